@@ -1,0 +1,10 @@
+"""Filters, block maxima and bootstrap intervals for gridded climate data.
+
+Importing this package gives every ``xarray.DataArray`` the accessor ``.boot``.
+"""
+
+from xboot import simulate
+from xboot._accessor import BootAccessor
+from xboot._version import VERSION as __version__
+
+__all__ = ["BootAccessor", "__version__", "simulate"]

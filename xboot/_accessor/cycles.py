@@ -1,0 +1,5 @@
+from xboot._accessor.base import Methods
+
+
+class CycleMethods(Methods):
+    pass

@@ -1,0 +1,1 @@
+"""Analyses: turn options into integer plans, call kernels and label the result."""

@@ -1,0 +1,174 @@
+"""The KZ, KZFT and band-pass filters."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels import kz as kernels
+from xboot._kernels.jit import Array
+from xboot._kernels.totals import Totals
+from xboot._plumbing import checks
+from xboot._plumbing.graphs import Output, Span, map_spans, reduce_cells
+from xboot._plumbing.results import coordinate, labelled_array
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import Duration, TimeAxis
+
+MAX_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class _Filter:
+    """A filter's checked settings."""
+
+    window: int
+    iterations: int
+    edges: str
+
+    @classmethod
+    def checked(cls, window: int, iterations: Any, edges: Any) -> "_Filter":
+        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+        return cls(window, iterations, checks.choice("edges", edges, ("shrink", "nan")))
+
+    @property
+    def reach(self) -> int:
+        return self.iterations * (self.window // 2)
+
+    def run(
+        self, compute: Callable[..., Array], series: Series, dtype: Any, **options: Any
+    ) -> xr.Variable:
+        size = series.axis.size
+        plan = partial(self._plan, compute, size)
+        return map_spans(plan, series, size, dtype, overlap=2 * self.reach, **options)
+
+    def _plan(self, compute: Callable[..., Array], size: int, start: int, stop: int) -> Span:
+        first = max(start - self.reach, 0)
+        steps = np.arange(first, min(stop + self.reach, size))
+        return Span(steps, partial(self._compute, compute, size, first, start, stop))
+
+    def _compute(
+        self,
+        compute: Callable[..., Array],
+        size: int,
+        first: int,
+        start: int,
+        stop: int,
+        *data: Any,
+    ) -> Array:
+        keep = slice(start - first, stop - first)
+        result = compute(
+            *data, window=self.window, iterations=self.iterations, first_step=first, keep=keep
+        )
+        if self.edges == "nan":
+            blank = np.nan * (1 + 1j) if result.dtype.kind == "c" else np.nan
+            result[..., : max(self.reach - start, 0), :] = blank
+            result[..., max(size - self.reach - start, 0) :, :] = blank
+        return result
+
+
+def kz(series: Series, window: Duration, iterations: int, edges: str) -> xr.DataArray:
+    settings = _Filter.checked(series.axis.window(window), iterations, edges)
+    return labelled_array(
+        series,
+        settings.run(kernels.kz, series, series.dtype),
+        analysis="kz",
+        settings=vars(settings),
+        attrs={"long_name": f"KZ-filtered {series.long_name}"},
+        steps=np.arange(series.axis.size),
+    )
+
+
+def kzft(
+    series: Series,
+    window: Duration,
+    iterations: int,
+    period: Duration | None,
+    frequency: float | None,
+    edges: str,
+) -> xr.DataArray:
+    settings = _Filter.checked(series.axis.window(window), iterations, edges)
+    if (period is None) == (frequency is None):
+        raise ValueError("Give exactly one of period and frequency.")
+    if period is not None:
+        frequency = 1 / series.axis.period(period)
+    elif not 0 <= checks.number("frequency", frequency) <= 0.5:
+        raise ValueError(f"frequency must be from 0 to 0.5 cycles per step; got {frequency}.")
+    dtype = np.result_type(series.dtype, np.complex64)
+    return labelled_array(
+        series,
+        settings.run(partial(kernels.kzft, frequency=frequency), series, dtype),
+        analysis="kzft",
+        settings={**vars(settings), "frequency": frequency},
+        attrs={"long_name": f"KZFT of {series.long_name}"},
+        steps=np.arange(series.axis.size),
+    )
+
+
+def bandpass(
+    series: Series,
+    periods: Duration | Sequence[Duration],
+    window: Duration | None,
+    iterations: int,
+    edges: str,
+) -> xr.DataArray:
+    lengths = period_lengths(series.axis, periods)
+    frequencies = [1 / length for length in lengths]
+    settings = _Filter.checked(band_window(series.axis, frequencies, window), iterations, edges)
+    means = reduce_cells(
+        Totals.of, Totals.means, [series], {"mean": Output({"one": 1})}, join_steps=settings.window
+    )
+    components = settings.run(
+        partial(_components, frequencies),
+        series,
+        series.dtype,
+        leading={"period": len(lengths)},
+        companions=[means["mean"].data],
+    )
+    return labelled_array(
+        series,
+        components,
+        analysis="bandpass",
+        settings={**vars(settings), "periods": lengths},
+        attrs={"long_name": f"band-passed {series.long_name}"},
+        coords={"period": period_coordinate(lengths)},
+        steps=np.arange(series.axis.size),
+    )
+
+
+def period_lengths(axis: TimeAxis, periods: Duration | Sequence[Duration]) -> list[float]:
+    """One or more distinct periods, in steps."""
+    lengths = [axis.period(period) for period in checks.listed("periods", periods)]
+    if len(set(lengths)) < len(lengths):
+        raise ValueError(f"periods must differ; in steps they are {lengths}.")
+    return lengths
+
+
+def period_coordinate(lengths: Sequence[float]) -> xr.Variable:
+    return coordinate("period", lengths, long_name="period in time steps")
+
+
+def band_window(axis: TimeAxis, frequencies: Sequence[float], window: Duration | None) -> int:
+    """The user's window, or the first odd count above 2 / (the closest two frequencies' distance).
+
+    Frequency 0 and the mirror images beyond 1/2 count as neighbours, or they would leak in.
+    """
+    if window is not None:
+        return axis.window(window)
+    neighbours = np.unique([0.0, *frequencies, *(1 - frequency for frequency in frequencies)])
+    needed = math.floor(round(2 / np.diff(neighbours).min(), 6)) + 1
+    needed += 1 - needed % 2
+    if needed > axis.size:
+        raise ValueError(
+            f"Separating these periods takes a window of {needed} steps, and the record has "
+            f"{axis.size}. Give a shorter window, or periods that lie further apart."
+        )
+    return needed
+
+
+def _components(frequencies: Sequence[float], values: Array, mean: Array, **options: Any) -> Array:
+    transforms = (kernels.kzft(values, frequency=f, centre=mean[0], **options) for f in frequencies)
+    return np.stack(list(map(kernels.real_component, transforms, frequencies)))

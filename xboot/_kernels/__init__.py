@@ -1,0 +1,1 @@
+"""Kernels: NumPy arrays in and out, with no xarray and no Dask."""

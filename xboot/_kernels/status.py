@@ -1,0 +1,17 @@
+"""Why a cell has no result, or a doubtful one. The codes are stored in users' files."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    OK = 0
+    NO_DATA = 1
+    TOO_FEW_BLOCKS = 2
+    CONSTANT = 3
+    FIT_FAILED = 4
+    MANY_REPLICATES_FAILED = 5
+    OUTSIDE_CALIBRATED_RANGE = 6
+
+
+# Above this share of failed replicates a cell is flagged.
+MAX_FAILED_SHARE = 0.1

@@ -1,0 +1,1 @@
+"""Plumbing: time axes, Dask graphs, option checks and result labels."""

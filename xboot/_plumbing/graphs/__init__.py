@@ -1,0 +1,21 @@
+"""Everything that knows about Dask.
+
+Each function here runs NumPy code on (time, cells) blocks: at once for NumPy-backed input, and
+as a lazy graph for Dask-backed input. Blocks are read-only, native floats and contiguous in
+either order.
+"""
+
+from xboot._plumbing.graphs.cells import Output, map_cells, reduce_cells
+from xboot._plumbing.graphs.sources import generate_cells
+from xboot._plumbing.graphs.spans import Span, map_spans
+from xboot._plumbing.graphs.tiles import evenly_chunked
+
+__all__ = [
+    "Output",
+    "Span",
+    "evenly_chunked",
+    "generate_cells",
+    "map_cells",
+    "map_spans",
+    "reduce_cells",
+]

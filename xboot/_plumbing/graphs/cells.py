@@ -1,0 +1,243 @@
+"""Graphs for analyses that need each cell's whole record."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+
+from xboot._kernels.jit import Array
+from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.tiles import Chunks, Index, columns
+from xboot._plumbing.series import Series
+
+# A tile of this many cells takes a second or a few; a smaller one is mostly overhead.
+_MAX_TILE_CELLS = 2048
+_MIN_TILE_CELLS = 16
+
+
+class Output(NamedTuple):
+    """The dimensions that a variable has besides the grid's, and its type."""
+
+    sizes: Mapping[str, int]
+    dtype: Any = np.float64
+
+
+class Summary(Protocol):
+    """What is left of a stretch of time once it has been shrunk."""
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The summary of consecutive stretches."""
+
+    def take(self, cells: Array) -> Self:
+        """The summary of some of the cells."""
+
+
+Outputs: TypeAlias = Mapping[str, Output]
+Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
+
+
+def map_cells(analyse: Analysis, series: Series, outputs: Outputs) -> dict[str, xr.Variable]:
+    """Apply ``analyse(values)``, which returns a (*sizes, cells) array for each output.
+
+    Time-chunked input is rechunked, so prefer `reduce_cells` where a summary exists.
+    """
+    max_cells = _tile_cells(series, outputs, series.axis.size * series.dtype.itemsize)
+    if not tiling.is_lazy(series.data):
+        values = columns(series.data, series.dtype)
+        return _eager(
+            lambda cells: analyse(columns(values[:, cells], series.dtype)),
+            series,
+            outputs,
+            max_cells,
+        )
+    tiles = tiling.split_grid(series.data.chunks[1:], max_cells)
+    (data,) = tiling.tiled([series.data], tiles)
+    run = partial(_analyse_block, analyse, series.dtype)
+    tasks = {index: (run, (data.name, 0, *index)) for index in tiling.indices(tiles)}
+    return _lazy(tokenize(run, data), tasks, {}, [data], series, outputs, tiles)
+
+
+def reduce_cells(
+    shrink: Callable[[Array, int], Summary],
+    analyse: Analysis,
+    inputs: Sequence[Series],
+    outputs: Outputs,
+    *,
+    join_steps: float,
+    companions: Sequence[Any] = (),
+) -> dict[str, xr.Variable]:
+    """Shrink each time chunk where it lies, and gather only the summaries.
+
+    ``shrink(values, first_step)`` sees each chunk. ``analyse(*summaries, *companions)`` sees one
+    joined summary for each input, and its cells' part of each (n, *grid) companion. Summaries of
+    short chunks are first joined into stretches of `join_steps`, which shrinks them further.
+    """
+    series = inputs[0]
+    max_cells = _tile_cells(series, outputs, 0)
+    if not tiling.is_lazy(*(each.data for each in inputs), *companions):
+        flat = [columns(each.data, each.dtype) for each in inputs]
+        extras = [columns(companion, np.float64) for companion in companions]
+
+        def analyse_cells(cells: slice) -> Mapping[str, Array]:
+            summaries = (shrink(columns(values[:, cells], values.dtype), 0) for values in flat)
+            return analyse(*summaries, *(extra[:, cells] for extra in extras))
+
+        return _eager(analyse_cells, series, outputs, max_cells)
+
+    arrays = [da.asarray(each.data) for each in inputs]
+    grid = arrays[0].chunks[1:]
+    arrays = [array.rechunk((array.chunks[0], *grid)) for array in arrays]
+    tiles = tiling.split_grid(grid, max_cells)
+    extras = tiling.tiled(companions, tiles)
+    layer: dict[Any, Any] = {}
+    parts = [
+        _add_summaries(layer, partial(_shrink_block, shrink, each.dtype), array, tiles, join_steps)
+        for each, array in zip(inputs, arrays, strict=True)
+    ]
+    run = partial(_analyse_summaries, analyse)
+    tasks = {
+        index: (run, [keys[index] for keys in parts], [(e.name, 0, *index) for e in extras])
+        for index in tiling.indices(tiles)
+    }
+    token = tokenize(shrink, run, arrays, extras, tiles)
+    return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles)
+
+
+def _add_summaries(
+    layer: dict[Any, Any],
+    shrink: Callable[..., Summary],
+    data: da.Array,
+    tiles: Chunks,
+    steps: float,
+) -> dict[Index, list[Any]]:
+    """Add the tasks that shrink, join and split; return each tile's keys in time order."""
+    token = tokenize(shrink, data, tiles, steps)
+    grid = data.chunks[1:]
+    starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
+    stretches: list[list[int]] = []
+    for chunk, start in enumerate(starts):
+        if not stretches or start - starts[stretches[-1][0]] >= steps:
+            stretches.append([])
+        stretches[-1].append(chunk)
+
+    whole: dict[Index, list[Any]] = {index: [] for index in tiling.indices(grid)}
+    for index, keys in whole.items():
+        for stretch in stretches:
+            shrunk = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
+            for chunk, key in zip(stretch, shrunk, strict=True):
+                layer[key] = (shrink, (data.name, chunk, *index), starts[chunk])
+            keys.append(shrunk[0] if len(shrunk) == 1 else (f"join-{token}", stretch[0], *index))
+            if len(shrunk) > 1:
+                layer[keys[-1]] = (_join, shrunk)
+    if tiles == grid:
+        return whole
+
+    split: dict[Index, list[Any]] = {}
+    for index, holder, place in tiling.locate_tiles(grid, tiles):
+        take = partial(_take, tiling.shape_at(grid, holder), place)
+        split[index] = [(f"split-{token}", i, *index) for i in range(len(stretches))]
+        layer.update(zip(split[index], ((take, key) for key in whole[holder]), strict=True))
+    return split
+
+
+def _shrink_block(shrink: Callable[..., Summary], dtype: Any, block: Array, start: int) -> Summary:
+    return shrink(columns(block, dtype), start)
+
+
+def _join(parts: Sequence[Summary]) -> Summary:
+    return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
+
+
+def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) -> Summary:
+    ranges = np.ix_(*(np.arange(part.start, part.stop) for part in place))
+    return summary.take(np.ravel(np.ravel_multi_index(ranges, shape)))
+
+
+def _analyse_block(analyse: Analysis, dtype: Any, block: Array) -> Mapping[str, Array]:
+    return analyse(columns(block, dtype))
+
+
+def _analyse_summaries(
+    analyse: Analysis, parts: Sequence[Sequence[Summary]], extras: Sequence[Array]
+) -> Mapping[str, Array]:
+    return analyse(*map(_join, parts), *(columns(extra, np.float64) for extra in extras))
+
+
+def _tile_cells(series: Series, outputs: Outputs, input_bytes: int) -> int:
+    """How many cells one task takes. Replicates have no say, so the graph ignores `n_boot`."""
+    cells = math.prod(series.data.shape[1:])
+    cell_bytes = {
+        name: math.prod(output.sizes.values()) * np.dtype(output.dtype).itemsize
+        for name, output in outputs.items()
+    }
+    replicate_bytes = cell_bytes.pop("replicates", 0)
+    max_cells = min(
+        tiling.TASK_BYTES // max(input_bytes, sum(cell_bytes.values()), 1), _MAX_TILE_CELLS
+    )
+    held = cells
+    if tiling.is_lazy(series.data):
+        max_cells = min(max_cells, max(cells // tiling.MIN_TASKS, _MIN_TILE_CELLS))
+        held = math.prod(map(max, tiling.split_grid(series.data.chunks[1:], max_cells)))
+    if held * replicate_bytes > tiling.MAX_CHUNK_BYTES:
+        raise ValueError(
+            f"keep_replicates=True needs {held * replicate_bytes / 2**30:.1f} GiB for one chunk of "
+            f"{held:,} cells; the limit is {tiling.MAX_CHUNK_BYTES / 2**30:g} GiB. Lower n_boot, "
+            "select fewer cells or chunk the grid more finely."
+        )
+    return max(max_cells, 1)
+
+
+def _eager(
+    analyse: Callable[[slice], Mapping[str, Array]], series: Series, outputs: Outputs, step: int
+) -> dict[str, xr.Variable]:
+    grid = series.data.shape[1:]
+    cells = math.prod(grid)
+    flat = {name: np.empty((*o.sizes.values(), cells), o.dtype) for name, o in outputs.items()}
+    for first in range(0, cells, step):
+        results = analyse(slice(first, first + step))
+        for name, array in flat.items():
+            array[..., first : first + step] = results[name]
+    return {
+        name: tiling.like_input(series, outputs[name].sizes, array.reshape(array.shape[:-1] + grid))
+        for name, array in flat.items()
+    }
+
+
+def _lazy(
+    token: str,
+    tasks: Mapping[Index, Any],
+    layer: dict[Any, Any],
+    sources: Sequence[da.Array],
+    series: Series,
+    outputs: Outputs,
+    tiles: Chunks,
+) -> dict[str, xr.Variable]:
+    name = f"analyse-{token}"
+    layer.update(((name, 0, *index), task) for index, task in tasks.items())
+    shared = HighLevelGraph.from_collections(name, layer, dependencies=sources)
+    variables = {}
+    for output_name, output in outputs.items():
+        shape = tuple(output.sizes.values())
+        key = f"{output_name}-{token}"
+        picks = {
+            (key, *(0,) * len(shape), *index): (
+                partial(_pick, output_name, shape + tiling.shape_at(tiles, index), output.dtype),
+                (name, 0, *index),
+            )
+            for index in tasks
+        }
+        graph = HighLevelGraph({**shared.layers, key: picks}, {**shared.dependencies, key: {name}})
+        data = da.Array(graph, key, (*((size,) for size in shape), *tiles), dtype=output.dtype)
+        variables[output_name] = xr.Variable((*output.sizes, *series.grid_dims), data)
+    return variables
+
+
+def _pick(name: str, shape: tuple[int, ...], dtype: Any, results: Mapping[str, Array]) -> Array:
+    return np.asarray(results[name], dtype).reshape(shape)

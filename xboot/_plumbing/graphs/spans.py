@@ -1,0 +1,109 @@
+"""Graphs for analyses whose every output step needs only the input near it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+
+from xboot._kernels.jit import Array
+from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.tiles import columns
+from xboot._plumbing.series import Series
+
+# Source chunks under one output chunk are all in memory at once.
+_SOURCE_BYTES = 4 * tiling.TASK_BYTES
+_MIN_TASK_BYTES = 4 * 2**20
+
+
+class Span(NamedTuple):
+    """How to compute a stretch of the output."""
+
+    steps: Array  # the input steps that it needs, ascending
+    compute: Callable[..., Array]  # (their values, *companions) -> (*leading, stretch, cells)
+
+
+def map_spans(
+    plan: Callable[[int, int], Span],
+    series: Series,
+    size: int,
+    dtype: Any,
+    *,
+    overlap: int,
+    leading: Mapping[str, int] | None = None,
+    companions: Sequence[Any] = (),
+) -> xr.Variable:
+    """Compute `size` output steps, of which ``plan(start, stop)`` describes a stretch.
+
+    `overlap` is about how many more steps a stretch reads than it writes.
+    """
+    leading = leading or {}
+    dims = (*leading, series.axis.dim)
+    lead = tuple(leading.values())
+    if not tiling.is_lazy(series.data):
+        steps, compute = plan(0, size)
+        values = columns(series.data[_as_slice(steps)], series.dtype)
+        result = compute(values, *(columns(extra, np.float64) for extra in companions))
+        return tiling.like_input(series, dims, result.reshape(*lead, size, *series.data.shape[1:]))
+
+    step_bytes = math.prod(lead) * np.dtype(dtype).itemsize
+    length, tiles = _task_shape(series.data, size, overlap, step_bytes)
+    data = series.data.rechunk((series.data.chunks[0], *tiles))
+    extras = tiling.tiled(companions, tiles)
+    name = f"filter-{tokenize(plan, data, extras, size, length)}"
+    edges = np.cumsum([0, *data.chunks[0]])
+    lengths = tuple(min(length, size - start) for start in range(0, size, length))
+    layer = {}
+    for number, start in enumerate(range(0, size, length)):
+        steps, compute = plan(start, start + lengths[number])
+        cuts = np.searchsorted(steps, edges)
+        chunks = np.flatnonzero(np.diff(cuts)).tolist()
+        rows = [_as_slice(steps[cuts[i] : cuts[i + 1]] - edges[i]) for i in chunks]
+        run = partial(_compute_span, compute, rows, series.dtype)
+        for index in tiling.indices(tiles):
+            layer[(name, *(0,) * len(lead), number, *index)] = (
+                run,
+                [(data.name, chunk, *index) for chunk in chunks],
+                [(extra.name, 0, *index) for extra in extras],
+            )
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[data, *extras])
+    lazy = da.Array(graph, name, (*((n,) for n in lead), lengths, *tiles), dtype=dtype)
+    return xr.Variable((*dims, *series.grid_dims), lazy)
+
+
+def _task_shape(
+    data: da.Array, size: int, overlap: int, step_bytes: int
+) -> tuple[int, tiling.Chunks]:
+    """The steps and the tiles of the output chunks."""
+    chunk_cells = math.prod(map(max, data.chunks[1:]))
+    affordable = _SOURCE_BYTES // (chunk_cells * data.dtype.itemsize)
+    # Long stretches waste less on overlap, but keep more source chunks alive.
+    length = min(max(max(data.chunks[0]), min(8 * overlap, affordable), overlap // 3), size)
+    budget = np.clip(data.nbytes // tiling.MIN_TASKS, _MIN_TASK_BYTES, tiling.TASK_BYTES)
+    cell_bytes = max((length + overlap) * data.dtype.itemsize, length * step_bytes)
+    return length, tiling.split_grid(data.chunks[1:], int(budget) // cell_bytes)
+
+
+def _as_slice(steps: Array) -> slice | Array:
+    """A slice gives a view where an index array would give a copy."""
+    if steps[-1] - steps[0] + 1 == len(steps):
+        return slice(int(steps[0]), int(steps[-1]) + 1)
+    return steps
+
+
+def _compute_span(
+    compute: Callable[..., Array],
+    rows: Sequence[slice | Array],
+    dtype: Any,
+    blocks: Sequence[Array],
+    extras: Sequence[Array],
+) -> Array:
+    parts = [block[steps] for block, steps in zip(blocks, rows, strict=True)]
+    values = columns(parts[0] if len(parts) == 1 else np.concatenate(parts), dtype)
+    result = compute(values, *(columns(extra, np.float64) for extra in extras))
+    return result.reshape(*result.shape[:-1], *blocks[0].shape[1:])

@@ -1,0 +1,97 @@
+"""Tiles: the groups of cells that one task handles."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.jit import Array
+from xboot._plumbing.series import Series
+
+Chunks: TypeAlias = tuple[tuple[int, ...], ...]
+Index: TypeAlias = tuple[int, ...]
+
+# What one task should hold of the input, or of the output.
+TASK_BYTES = 64 * 2**20
+# Beyond this a task's result would sink an ordinary worker.
+MAX_CHUNK_BYTES = 2**30
+# Work is spread over this many tasks even if it would fit in one.
+MIN_TASKS = 32
+
+
+def is_lazy(*arrays: Any) -> bool:
+    """Whether a graph is called for. Arrays without cells need none."""
+    return any(isinstance(a, da.Array) for a in arrays) and all(a.size for a in arrays)
+
+
+def columns(block: Any, dtype: Any) -> Array:
+    """A (time, *grid) block as (time, cells), copied only if it must be."""
+    if isinstance(block, da.Array):  # only one without cells gets here
+        block = np.empty(block.shape, dtype)
+    flat = block.reshape(len(block), math.prod(block.shape[1:]))
+    time_is_fastest = abs(flat.strides[0]) < abs(flat.strides[1])
+    flat = np.require(flat, dtype, ["F" if time_is_fastest else "C", "A", "E"]).view()
+    # Besides guarding the input, this spares Numba a second, writable signature.
+    flat.flags.writeable = False
+    return flat
+
+
+def split_grid(chunks: Chunks, max_cells: int) -> Chunks:
+    """Split each chunk of a grid into tiles of at most `max_cells`, keeping rows whole."""
+    tiles = []
+    room = max(max_cells, 1)
+    for sizes in reversed(chunks):
+        longest = max(sizes)
+        length = min(room, longest)
+        # A divisor keeps the tiles equal, which Zarr demands.
+        divisors = (n for n in range(length, length // 2, -1) if longest % n == 0)
+        length = next(divisors, length)
+        tiles.append(tuple(min(length, n - at) for n in sizes for at in range(0, n, length)))
+        room //= length
+    return tuple(reversed(tiles))
+
+
+def indices(chunks: Chunks) -> Iterator[Index]:
+    return itertools.product(*(range(len(sizes)) for sizes in chunks))
+
+
+def shape_at(chunks: Chunks, index: Index) -> tuple[int, ...]:
+    return tuple(sizes[i] for sizes, i in zip(chunks, index, strict=True))
+
+
+def locate_tiles(chunks: Chunks, tiles: Chunks) -> Iterator[tuple[Index, Index, tuple[slice, ...]]]:
+    """Each tile's index, the index of the chunk that holds it, and its place in that chunk."""
+    per_axis = []
+    for outer, inner in zip(chunks, tiles, strict=True):
+        edges, starts = np.cumsum([0, *outer]), np.cumsum([0, *inner[:-1]])
+        holders = np.searchsorted(edges, starts, side="right") - 1
+        offsets = (starts - edges[holders]).tolist()
+        places = [slice(at, at + n) for at, n in zip(offsets, inner, strict=True)]
+        per_axis.append(list(zip(itertools.count(), holders.tolist(), places)))
+    for parts in itertools.product(*per_axis):
+        yield tuple(p[0] for p in parts), tuple(p[1] for p in parts), tuple(p[2] for p in parts)
+
+
+def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
+    """(n, *grid) arrays with one chunk for each tile."""
+    return [da.asarray(array).rechunk((-1, *tiles)) for array in arrays]
+
+
+def evenly_chunked(variable: xr.Variable) -> xr.Variable:
+    """The variable with chunks that Zarr accepts: equal, but for a smaller last one."""
+    uneven = {
+        dim: max(sizes)
+        for dim, sizes in variable.chunksizes.items()
+        if any(size != max(sizes) for size in sizes[:-1])
+    }
+    return variable.chunk(uneven) if uneven else variable
+
+
+def like_input(series: Series, dims: Iterable[str], values: Array) -> xr.Variable:
+    """Name the axes of a computed result; it is lazy if the input was, which had no cells."""
+    variable = xr.Variable((*dims, *series.grid_dims), values)
+    return variable.chunk() if isinstance(series.data, da.Array) else variable

@@ -1,0 +1,193 @@
+"""Build the labelled arrays and interval datasets that users get back."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.graphs import Output, evenly_chunked
+from xboot._plumbing.series import Series
+from xboot._version import VERSION
+
+# Ranges, packing and the like describe the input's values, not the result's.
+_INHERITED = ("units", "grid_mapping")
+_STATUS_ATTRS = {
+    "long_name": "why a cell has no result or a doubtful one",
+    "flag_values": np.array(list(Status), np.int8),
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
+
+
+def interval_outputs(
+    sizes: Mapping[str, int],
+    bootstrap: Bootstrap,
+    *,
+    status_sizes: Mapping[str, int] | None = None,
+    dtype: Any = np.float64,
+) -> dict[str, Output]:
+    """The variables of every interval result."""
+    outputs = dict.fromkeys(("estimate", "lower", "upper", "std_error"), Output(sizes, dtype))
+    outputs["status"] = Output(status_sizes or {}, np.int8)
+    outputs["n_replicates"] = Output(status_sizes or {}, np.int32)
+    if bootstrap.keep_replicates:
+        outputs["replicates"] = Output({"replicate": bootstrap.n_boot, **sizes}, dtype)
+    return outputs
+
+
+def blank_results(outputs: Mapping[str, Output], cells: int) -> dict[str, Array]:
+    """Arrays for one task to fill: NaN where the type has one, and otherwise 0."""
+    return {
+        name: np.full((*sizes.values(), cells), np.nan if np.dtype(dtype).kind == "f" else 0, dtype)
+        for name, (sizes, dtype) in outputs.items()
+    }
+
+
+def interval_dataset(
+    series: Series,
+    variables: Mapping[str, xr.Variable],
+    bootstrap: Bootstrap,
+    *,
+    analysis: str,
+    settings: Mapping[str, Any],
+    long_name: str,
+    units: str,
+    coords: Mapping[str, Any] | None = None,
+    extra_attrs: Mapping[str, Mapping[str, Any]] | None = None,
+) -> xr.Dataset:
+    """Label the variables of `interval_outputs`, and any others that `extra_attrs` describes."""
+    percent = f"{100 * bootstrap.level:g}%"
+    names = {
+        "estimate": long_name,
+        "lower": f"lower {percent} bound of {long_name}",
+        "upper": f"upper {percent} bound of {long_name}",
+        "std_error": f"bootstrap standard error of {long_name}",
+        "replicates": f"bootstrap replicates of {long_name}",
+    }
+    attrs: dict[str, Mapping[str, Any]] = {
+        name: {**_inherited(series), "long_name": text, "units": units}
+        for name, text in names.items()
+    }
+    attrs["status"] = _STATUS_ATTRS
+    attrs["n_replicates"] = {"long_name": "replicates that entered the interval", "units": "1"}
+    attrs.update(extra_attrs or {})
+    coords = dict(coords or {})
+    if bootstrap.keep_replicates:
+        coords["replicate"] = np.arange(bootstrap.n_boot)
+    return xr.Dataset(
+        {name: _finished(series, variable, attrs[name]) for name, variable in variables.items()},
+        _coordinates(series, variables, coords),
+        _provenance(series, analysis, {**settings, **asdict(bootstrap)}),
+    )
+
+
+def labelled_array(
+    series: Series,
+    variable: xr.Variable,
+    *,
+    analysis: str,
+    settings: Mapping[str, Any],
+    attrs: Mapping[str, Any],
+    coords: Mapping[str, Any] | None = None,
+    steps: Array | None = None,
+) -> xr.DataArray:
+    """Label a result that is one array, with the input's name and units unless `attrs` differ.
+
+    If it runs along time, `steps` says which steps of the regular axis it holds; it then comes
+    back on those of them that the user's array has.
+    """
+    dim, positions = series.axis.dim, series.axis.positions
+    source = series.array
+    if steps is not None and not len(steps) == len(positions) == series.axis.size:
+        _, kept, stamps = np.intersect1d(steps, positions, assume_unique=True, return_indices=True)
+        variable, source = variable.isel({dim: kept}), source.isel({dim: stamps})
+    along_time = {
+        str(name): coordinate.variable
+        for name, coordinate in source.coords.items()
+        if steps is not None and dim in coordinate.dims
+    }
+    attrs = {**_inherited(series), **attrs, **_provenance(series, analysis, settings)}
+    return xr.DataArray(
+        _finished(series, variable, attrs),
+        _coordinates(series, {"": variable}, {**along_time, **(coords or {})}),
+        name=series.array.name,
+    )
+
+
+def coordinate(dim: str, labels: Any, **attrs: Any) -> xr.Variable:
+    """A new dimension's labels, or one scalar label, in a form that every file format stores."""
+    values = labels if isinstance(labels, pd.Index) else np.asarray(labels)
+    if values.dtype.kind == "U":  # Zarr has no stable fixed-width string
+        values = values.astype(object)
+    return xr.Variable(dim if values.ndim else (), values, attrs)
+
+
+def check_free_names(series: Series, *names: str) -> None:
+    """Refuse a grid that already uses a name that the result needs."""
+    coords = series.array.coords
+    for name in set(names) - {series.axis.dim}:
+        on_grid = name in coords and coords[name].ndim and series.axis.dim not in coords[name].dims
+        if on_grid or name in series.grid_dims:
+            raise ValueError(
+                f"The result needs the name {name!r}, which the array already uses. "
+                f"Rename it first: .rename({name}='{name}_')."
+            )
+
+
+def _inherited(series: Series) -> dict[str, Any]:
+    known = {**series.array.encoding, **series.array.attrs}
+    return {name: known[name] for name in _INHERITED if name in known}
+
+
+def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, Any]) -> xr.Variable:
+    """New dimensions first, then the input's in their order."""
+    check_free_names(series, *(str(d) for d in variable.dims if variable.dims.count(d) > 1))
+    order = [dim for dim in series.array.dims if dim in variable.dims]
+    finished = evenly_chunked(variable.transpose(..., *order))
+    finished.attrs = dict(attrs)
+    return finished
+
+
+def _coordinates(
+    series: Series, variables: Mapping[str, xr.Variable], new: Mapping[str, Any]
+) -> xr.Coordinates:
+    check_free_names(series, *variables, *new)
+    source = series.array.coords.to_dataset().drop_dims(series.axis.dim, errors="ignore")
+    source = source.drop_vars([*variables, *new], errors="ignore")
+    merged = source.assign_coords({k: v for k, v in new.items() if v is not None}).copy()
+    lazy = {name: evenly_chunked(v) for name, v in merged.variables.items() if v.chunks}
+    merged = merged.assign_coords(lazy)
+    for variable in merged.variables.values():
+        # One format's storage settings break another's writer, and the bounds stay behind.
+        dated = "since" in str(variable.encoding.get("units"))
+        kept = ("units", "calendar", "dtype") if dated else ()
+        variable.encoding = {
+            key: variable.encoding[key] for key in kept if key in variable.encoding
+        }
+        variable.attrs.pop("bounds", None)
+    return merged.coords
+
+
+def _provenance(series: Series, analysis: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as attributes that NetCDF and Zarr can hold; those left unset are left out."""
+    recorded = {name: _storable(value) for name, value in settings.items() if value is not None}
+    return {"analysis": analysis, "dim": series.axis.dim, **recorded, "xboot_version": VERSION}
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "fiub":
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        items = [_storable(item) for item in value]
+        return items if all(isinstance(item, Real) for item in items) else " ".join(map(str, items))
+    if isinstance(value, bool):
+        return int(value)
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
+    return value if isinstance(value, int | float) else str(value)

@@ -1,0 +1,18 @@
+"""Everything that knows about calendars and time axes."""
+
+from xboot._plumbing.timeaxis.axis import Duration, TimeAxis
+from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks
+from xboot._plumbing.timeaxis.calendars import daily_dates
+from xboot._plumbing.timeaxis.reading import read_axis
+from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons
+
+__all__ = [
+    "Blocks",
+    "Duration",
+    "Seasons",
+    "TimeAxis",
+    "assign_seasons",
+    "cut_blocks",
+    "daily_dates",
+    "read_axis",
+]

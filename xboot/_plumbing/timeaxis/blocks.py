@@ -1,0 +1,97 @@
+"""Cut a time axis into years, seasons or runs of steps."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xboot._kernels.jit import Array
+from xboot._plumbing import checks
+from xboot._plumbing.timeaxis.axis import TimeAxis
+
+_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_INITIALS = "".join(month[0] for month in _MONTHS)
+_ANCHORED_YEAR = re.compile(rf"YEAR|YS|Y([SE])-({'|'.join(_MONTHS)})")
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Blocks as ranges of steps. A first or last year may overhang the record a little."""
+
+    starts: Array
+    stops: Array
+    window: int  # the usual length, without leap days
+    labels: pd.Index | None
+    unit: str  # what to call one block
+    leftover: int = 0  # steps after the last block of a fixed length
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+
+def cut_blocks(axis: TimeAxis, block: Any, season: Any, min_valid: float) -> Blocks:
+    """The blocks of which the record spans at least the share `min_valid`."""
+    if not isinstance(block, str):
+        if season is not None:
+            raise ValueError("season makes each block one season; leave block at 'year'.")
+        return _counted_blocks(axis, checks.integer("block", block, 1))
+    first, length = _year_start(block), 12
+    if season is not None:
+        year_start, (first, length) = first, _season_months(season)
+        if year_start and 0 < (year_start - first) % 12 < length:
+            raise ValueError(f"block={block!r} would split season={season!r}; leave block out.")
+    return _calendar_blocks(axis, first, length, min_valid)
+
+
+def _counted_blocks(axis: TimeAxis, length: int) -> Blocks:
+    if length > axis.size:
+        raise ValueError(f"block must be at most the record's {axis.size} steps; got {length}.")
+    starts = np.arange(axis.size // length) * length
+    return Blocks(starts, starts + length, length, axis.labels(starts), "block", axis.size % length)
+
+
+def _calendar_blocks(axis: TimeAxis, first: int, length: int, min_valid: float) -> Blocks:
+    unit = "year" if length == 12 else "season"
+    calendar = axis.require_calendar(f"A block of one {unit}")
+    last_month = calendar.months(axis.ticks(np.array([axis.size - 1])))[0]
+    # Two spare years keep a short record's leap year from setting the window.
+    months = 12 * np.arange(axis.first_month // 12 - 1, last_month // 12 + 3) + first
+    starts, stops = axis.first_steps(months), axis.first_steps(months + length)
+    if (stops == starts).any() or axis.step_months > length:
+        raise ValueError(f"The steps along {axis.dim!r} are longer than one {unit}.")
+    window = int(np.quantile(stops - starts, 0.5, method="lower"))
+    spanned = np.minimum(stops, axis.size) - np.maximum(starts, 0)
+    kept = (spanned > 0) & (spanned / (stops - starts) >= min_valid)
+    if not kept.any():
+        raise ValueError(f"The record holds no whole {unit}. Use a shorter block, in steps.")
+    starts, stops = starts[kept], stops[kept]
+    if axis.step_months == 12:
+        return Blocks(starts, stops, window, axis.labels(starts), unit)
+    return Blocks(starts, stops, window, calendar.dates(calendar.month_starts(months[kept])), unit)
+
+
+def _year_start(block: str) -> int:
+    match = _ANCHORED_YEAR.fullmatch(block.upper())
+    if match is None:
+        raise ValueError(
+            "block must be a number of steps, 'year', or an anchored year such as 'YS-OCT'; "
+            f"got {block!r}."
+        )
+    return (_MONTHS.index(match[2]) + (match[1] == "E")) % 12 if match[2] else 0
+
+
+def _season_months(season: Any) -> tuple[int, int]:
+    """A season's first month, counted from 0, and its length in months."""
+    if isinstance(season, str):
+        if 2 <= len(season) <= 12 and (first := (2 * _INITIALS).find(season.upper())) >= 0:
+            return first, len(season)
+    else:
+        months = [checks.integer("season", m, 1, 12) - 1 for m in checks.listed("season", season)]
+        for first in months:
+            if sorted((month - first) % 12 for month in months) == list(range(len(months))):
+                return first, len(months)
+    raise ValueError(
+        f"season must name consecutive months, such as 'JJA', 'DJF' or [11, 12, 1]; got {season!r}."
+    )

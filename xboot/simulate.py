@@ -1,0 +1,231 @@
+"""Seeded, lazy synthetic data with known truth.
+
+Each cell has its own random stream, so its values do not depend on chunks or workers. Time is
+daily from 1981 on the ``noleap`` calendar.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels import synthetic as _synthetic
+from xboot._plumbing import checks as _checks
+from xboot._plumbing import graphs as _graphs
+from xboot._plumbing import timeaxis as _timeaxis
+
+__all__ = ["armax", "armax_return_level", "climate", "cycles"]
+
+
+def armax(
+    n_years: int = 40,
+    *,
+    shape: float = 0.0,
+    beta: float = 0.0,
+    n_cells: int | None = None,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """Simulate the ARMAX-GPD model of Bücher and Staud.
+
+    Values follow a standard generalised Pareto distribution. On the unit Fréchet scale they obey
+    ``Y[t] = max(beta * Y[t - 1], (1 - beta) * W[t])`` with independent ``W``.
+
+    Parameters
+    ----------
+    n_years : int, default 40
+        The length of the record, in years of 365 days.
+    shape : float, default 0
+        The tail's shape; positive is heavy.
+    beta : float, default 0
+        Serial dependence, from 0 (none) up to but not including 1.
+    n_cells : int, optional
+        Give this many independent records along a dimension ``cell``.
+    seed : int, optional
+        Drawn afresh if not given, and recorded in the attributes.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy values; `armax_return_level` gives their true return levels.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> xboot.simulate.armax(40, shape=0.1, beta=0.5, n_cells=3, seed=0).shape
+    (14600, 3)
+    """
+    _check_armax(shape, beta)
+    steps, seed = _synthetic.DAYS * _checks.integer("n_years", n_years, 1), _checks.fixed_seed(seed)
+    make = partial(_synthetic.armax_gpd, seed, steps, shape, beta)
+    attrs = {"long_name": "synthetic ARMAX-GPD series", "shape": shape, "beta": beta, "seed": seed}
+    return _records("armax", make, steps, n_cells, attrs)
+
+
+def armax_return_level(
+    return_period: Any = 100, *, shape: float = 0.0, beta: float = 0.0, block: int = 365
+) -> Any:
+    """Give the exact return level of `armax` data.
+
+    Parameters
+    ----------
+    return_period : float or array_like, default 100
+        In blocks.
+    shape, beta
+        As in `armax`.
+    block : int, default 365
+        Steps in a block.
+
+    Returns
+    -------
+    float or array_like
+        The level that a block's maximum exceeds with probability ``1 / return_period``.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> round(float(xboot.simulate.armax_return_level(100)), 3)
+    10.5
+    """
+    _check_armax(shape, beta)
+    if not np.all(np.greater(return_period, 1)):
+        raise ValueError(f"return_period must be above 1; got {return_period}.")
+    independent_steps = beta + (1 - beta) * _checks.integer("block", block, 1)
+    exceedance = -np.expm1(np.log1p(np.divide(-1, return_period)) / independent_steps)
+    return _synthetic.box_cox(-np.log(exceedance), shape)
+
+
+def cycles(
+    n_steps: int = 1000,
+    *,
+    periods: Sequence[float] = (10, 25),
+    amplitudes: float | Sequence[float] = 1.0,
+    noise_std: float = 1.0,
+    phi: float = 0.0,
+    n_cells: int | None = None,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """Simulate a sum of sine waves in Gaussian AR(1) noise.
+
+    Parameters
+    ----------
+    n_steps : int, default 1000
+        The length of the record.
+    periods : sequence of float, default (10, 25)
+        In steps. Every wave starts at zero and rises.
+    amplitudes : float or sequence of float, default 1
+        One for all the waves, or one for each.
+    noise_std : float, default 1
+        The standard deviation of the noise.
+    phi : float, default 0
+        The noise's correlation from one step to the next.
+    n_cells, seed
+        As in `armax`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy values, with the noiseless sum as a coordinate ``truth``.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> xboot.simulate.cycles(8, periods=[4], seed=0).truth[:2].values
+    array([0., 1.])
+    """
+    steps, seed = _checks.integer("n_steps", n_steps, 1), _checks.fixed_seed(seed)
+    lengths = np.array([_checks.number("periods", p) for p in _checks.listed("periods", periods)])
+    heights = [_checks.number("amplitudes", a) for a in _checks.listed("amplitudes", amplitudes)]
+    if lengths.min() < 2 or len(heights) not in (1, len(lengths)):
+        raise ValueError("Give periods of at least 2 steps, and one amplitude or one for each.")
+    if _checks.number("noise_std", noise_std) < 0 or abs(_checks.number("phi", phi)) >= 1:
+        raise ValueError("noise_std must not be negative, and phi must lie between -1 and 1.")
+    truth = (heights * np.sin(2 * np.pi * np.arange(steps)[:, None] / lengths)).sum(axis=1)
+    make = partial(_synthetic.signal_in_noise, seed, truth, noise_std, phi)
+    attrs = {"long_name": "synthetic cycles in noise", "seed": seed}
+    return _records("cycles", make, steps, n_cells, attrs).assign_coords(truth=("time", truth))
+
+
+def climate(
+    n_years: int = 40, *, n_lat: int = 24, n_lon: int = 36, seed: int | None = None
+) -> xr.Dataset:
+    """Simulate daily temperature and rain on an island, with seasons and NaN over the sea.
+
+    Parameters
+    ----------
+    n_years : int, default 40
+        The length of the record.
+    n_lat, n_lon : int, default 24 and 36
+        The size of the grid.
+    seed
+        As in `armax`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy float32 ``tas`` and ``pr``, and the truth as maps: ``tas_mean`` and
+        ``tas_amplitude`` of the yearly cycle, and ``pr_location``, ``pr_scale`` and ``pr_shape``
+        of the yearly maxima, which are exactly GEV.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> xboot.simulate.climate(10, n_lat=4, n_lon=6, seed=0).pr.shape
+    (3650, 4, 6)
+    """
+    years, seed = _checks.integer("n_years", n_years, 1), _checks.fixed_seed(seed)
+    grid = _checks.integer("n_lat", n_lat, 1), _checks.integer("n_lon", n_lon, 1)
+    y, x = ((np.arange(size) + 0.5) / size * 2 - 1 for size in grid)
+    north, east = np.meshgrid(y, x, indexing="ij")
+    coast = 0.95 + 0.12 * np.sin(5 * np.arctan2(north, east))
+    land = np.where(np.hypot(north, east) < coast, 1.0, np.nan)
+    location = land * (35 + 35 * np.exp(-4 * (east + 0.3) ** 2 - 2 * north**2))
+    truth = {
+        "tas_mean": (land * (283 - 6 * north), "K"),
+        "tas_amplitude": (land * (9 + 3 * east), "K"),
+        "pr_location": (location, "mm d-1"),
+        "pr_scale": (location / 4, "mm d-1"),
+        "pr_shape": (land * (0.1 - 0.05 * north), "1"),
+    }
+    maps = [values for values, _ in truth.values()]
+    makers = {
+        "tas": (partial(_synthetic.temperature, seed, years, *maps[:2]), "air temperature", "K"),
+        "pr": (partial(_synthetic.rain, seed, years, *maps[2:]), "precipitation", "mm d-1"),
+    }
+    steps = _synthetic.DAYS * years
+    dataset = xr.Dataset(
+        coords={
+            "time": _timeaxis.daily_dates(steps),
+            "lat": ("lat", 50 + 10 * y, {"long_name": "latitude", "units": "degrees_north"}),
+            "lon": ("lon", 15 * x, {"long_name": "longitude", "units": "degrees_east"}),
+        },
+        attrs={"title": "synthetic climate", "seed": seed},
+    )
+    for name, (make, long_name, units) in makers.items():
+        data = _graphs.generate_cells(make, steps, grid, np.float32)
+        attrs = {"long_name": f"synthetic {long_name}", "units": units}
+        dataset[name] = (("time", "lat", "lon"), data, attrs)
+    for name, (values, units) in truth.items():
+        dataset[name] = (("lat", "lon"), values, {"units": units})
+    return dataset
+
+
+def _check_armax(shape: float, beta: float) -> None:
+    _checks.number("shape", shape)
+    if not 0 <= _checks.number("beta", beta) < 1:
+        raise ValueError(f"beta must be from 0 up to but not including 1; got {beta}.")
+
+
+def _records(
+    name: str, make: Callable[[int], Any], steps: int, n_cells: int | None, attrs: dict[str, Any]
+) -> xr.DataArray:
+    cells = 1 if n_cells is None else _checks.integer("n_cells", n_cells, 1)
+    records = xr.DataArray(
+        _graphs.generate_cells(make, steps, (cells,), np.float64),
+        coords={"time": _timeaxis.daily_dates(steps)},
+        dims=("time", "cell"),
+        name=name,
+        attrs={**attrs, "units": "1"},
+    )
+    return records.isel(cell=0) if n_cells is None else records
