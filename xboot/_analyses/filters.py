@@ -95,7 +95,8 @@ def kzft(
         raise ValueError("Give exactly one of period and frequency.")
     if period is not None:
         frequency = 1 / series.axis.period(period)
-    elif not 0 <= checks.number("frequency", frequency) <= 0.5:
+    frequency = checks.number("frequency", frequency)
+    if not 0 <= frequency <= 0.5:
         raise ValueError(f"frequency must be from 0 to 0.5 cycles per step; got {frequency}.")
     dtype = np.result_type(series.dtype, np.complex64)
     return labelled_array(

@@ -29,12 +29,17 @@ class _SharedCache(FunctionCache):
                 super().save_overload(sig, data)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     with contextlib.suppress(RuntimeError):  # raised when no cache folder is writable
         compiled._cache = _SharedCache(function)
     return cast(Function, compiled)
+
+
+def fused_kernel(function: Function) -> Function:
+    """A kernel that may fuse a multiplication and an addition. NaN and infinity still work."""
+    return kernel(function, fastmath={"contract"})
 
 
 def inline(function: Function) -> Function:

@@ -128,6 +128,10 @@ def coordinate(dim: str, labels: Any, **attrs: Any) -> xr.Variable:
     return xr.Variable(dim if values.ndim else (), values, attrs)
 
 
+def squared_units(units: str) -> str:
+    return units if units == "1" else f"({units})^2"
+
+
 def check_free_names(series: Series, *names: str) -> None:
     """Refuse a grid that already uses a name that the result needs."""
     coords = series.array.coords

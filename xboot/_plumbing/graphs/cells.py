@@ -43,25 +43,30 @@ Outputs: TypeAlias = Mapping[str, Output]
 Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
 
 
-def map_cells(analyse: Analysis, series: Series, outputs: Outputs) -> dict[str, xr.Variable]:
-    """Apply ``analyse(values)``, which returns a (*sizes, cells) array for each output.
+def map_cells(
+    analyse: Analysis, series: Series, outputs: Outputs, companions: Sequence[Any] = ()
+) -> dict[str, xr.Variable]:
+    """Apply ``analyse(values, *companions)``, which returns a (*sizes, cells) array for each output.
 
     Time-chunked input is rechunked, so prefer `reduce_cells` where a summary exists.
     """
     max_cells = _tile_cells(series, outputs, series.axis.size * series.dtype.itemsize)
-    if not tiling.is_lazy(series.data):
+    if not tiling.is_lazy(series.data, *companions):
         values = columns(series.data, series.dtype)
+        flat = [columns(companion, np.float64) for companion in companions]
         return _eager(
-            lambda cells: analyse(columns(values[:, cells], series.dtype)),
+            lambda cells: _analyse_block(
+                analyse, series.dtype, values[:, cells], *(extra[:, cells] for extra in flat)
+            ),
             series,
             outputs,
             max_cells,
         )
-    tiles = tiling.split_grid(series.data.chunks[1:], max_cells)
-    (data,) = tiling.tiled([series.data], tiles)
+    tiles = tiling.split_grid(da.asarray(series.data).chunks[1:], max_cells)
+    sources = tiling.tiled([series.data, *companions], tiles)
     run = partial(_analyse_block, analyse, series.dtype)
-    tasks = {index: (run, (data.name, 0, *index)) for index in tiling.indices(tiles)}
-    return _lazy(tokenize(run, data), tasks, {}, [data], series, outputs, tiles)
+    tasks = {i: (run, *((each.name, 0, *i) for each in sources)) for i in tiling.indices(tiles)}
+    return _lazy(tokenize(run, sources), tasks, {}, sources, series, outputs, tiles)
 
 
 def reduce_cells(
@@ -83,11 +88,11 @@ def reduce_cells(
     max_cells = _tile_cells(series, outputs, 0)
     if not tiling.is_lazy(*(each.data for each in inputs), *companions):
         flat = [columns(each.data, each.dtype) for each in inputs]
-        extras = [columns(companion, np.float64) for companion in companions]
+        flat_extras = [columns(companion, np.float64) for companion in companions]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
             summaries = (shrink(columns(values[:, cells], values.dtype), 0) for values in flat)
-            return analyse(*summaries, *(extra[:, cells] for extra in extras))
+            return analyse(*summaries, *(extra[:, cells] for extra in flat_extras))
 
         return _eager(analyse_cells, series, outputs, max_cells)
 
@@ -160,8 +165,10 @@ def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) ->
     return summary.take(np.ravel(np.ravel_multi_index(ranges, shape)))
 
 
-def _analyse_block(analyse: Analysis, dtype: Any, block: Array) -> Mapping[str, Array]:
-    return analyse(columns(block, dtype))
+def _analyse_block(
+    analyse: Analysis, dtype: Any, block: Array, *extras: Array
+) -> Mapping[str, Array]:
+    return analyse(columns(block, dtype), *(columns(extra, np.float64) for extra in extras))
 
 
 def _analyse_summaries(
@@ -214,7 +221,7 @@ def _lazy(
     token: str,
     tasks: Mapping[Index, Any],
     layer: dict[Any, Any],
-    sources: Sequence[da.Array],
+    sources: Sequence[Any],
     series: Series,
     outputs: Outputs,
     tiles: Chunks,
@@ -226,7 +233,7 @@ def _lazy(
     for output_name, output in outputs.items():
         shape = tuple(output.sizes.values())
         key = f"{output_name}-{token}"
-        picks = {
+        picks: dict[Any, Any] = {
             (key, *(0,) * len(shape), *index): (
                 partial(_pick, output_name, shape + tiling.shape_at(tiles, index), output.dtype),
                 (name, 0, *index),

@@ -58,7 +58,7 @@ def map_spans(
     name = f"filter-{tokenize(plan, data, extras, size, length)}"
     edges = np.cumsum([0, *data.chunks[0]])
     lengths = tuple(min(length, size - start) for start in range(0, size, length))
-    layer = {}
+    layer: dict[Any, Any] = {}
     for number, start in enumerate(range(0, size, length)):
         steps, compute = plan(start, start + lengths[number])
         cuts = np.searchsorted(steps, edges)
@@ -71,7 +71,8 @@ def map_spans(
                 [(data.name, chunk, *index) for chunk in chunks],
                 [(extra.name, 0, *index) for extra in extras],
             )
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[data, *extras])
+    sources: list[Any] = [data, *extras]
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
     lazy = da.Array(graph, name, (*((n,) for n in lead), lengths, *tiles), dtype=dtype)
     return xr.Variable((*dims, *series.grid_dims), lazy)
 

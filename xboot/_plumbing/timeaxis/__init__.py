@@ -4,7 +4,7 @@ from xboot._plumbing.timeaxis.axis import Duration, TimeAxis
 from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks
 from xboot._plumbing.timeaxis.calendars import daily_dates
 from xboot._plumbing.timeaxis.reading import read_axis
-from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons
+from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_offset
 
 __all__ = [
     "Blocks",
@@ -13,6 +13,7 @@ __all__ = [
     "TimeAxis",
     "assign_seasons",
     "cut_blocks",
+    "cycle_offset",
     "daily_dates",
     "read_axis",
 ]

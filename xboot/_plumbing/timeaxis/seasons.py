@@ -1,5 +1,6 @@
 """Give each step its place in a cycle."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,21 +21,34 @@ class Seasons:
 
 
 def assign_seasons(axis: TimeAxis, period: Duration) -> Seasons:
-    """Seasons of a year start on 1 January and of a day at midnight; others at the first step."""
+    """A season is the count of whole steps since its cycle began, or in a year a date.
+
+    With a fractional period, only some cycles reach the last season.
+    """
     length = axis.period(period)
-    steps = np.arange(axis.size)
-    months, ticks = parse_duration("period", period) if is_duration(period) else (0, 0)
-    if months == 12 and axis.step_ticks and DAY % axis.step_ticks == 0:
+    if _months_and_ticks(period)[0] == 12 and axis.step_ticks and DAY % axis.step_ticks == 0:
         return _dates_of_year(axis)
-    if length % 1:
-        raise ValueError(
-            f"Seasons need a whole number of steps in a period; {period!r} is {length:g} steps."
-        )
+    cycle, into = np.divmod(np.arange(axis.size) + math.floor(cycle_offset(axis, period)), length)
+    return Seasons(into.astype(np.int64), cycle.astype(np.int64), math.ceil(length))
+
+
+def cycle_offset(axis: TimeAxis, period: Duration) -> float:
+    """Steps from the start of the first cycle to the first stamp.
+
+    A year starts on 1 January and a day at midnight; other cycles start at the first step.
+    """
+    months, ticks = _months_and_ticks(period)
     if months == 12 and axis.step_months:
-        steps += axis.first_month % 12 // axis.step_months
-    elif ticks == DAY:
-        steps += axis.origin % DAY // axis.step_ticks
-    return Seasons(steps % int(length), steps // int(length), int(length))
+        return axis.first_month % 12 // axis.step_months
+    if months == 12:
+        january = np.array([axis.first_month // 12 * 12])
+        new_year = axis.require_calendar("A year").month_starts(january)[0]
+        return float((axis.origin - new_year) / axis.step_ticks)
+    return axis.origin % DAY / axis.step_ticks if ticks == DAY else 0.0
+
+
+def _months_and_ticks(period: Duration) -> tuple[float, float]:
+    return parse_duration("period", period) if is_duration(period) else (0, 0)
 
 
 def _dates_of_year(axis: TimeAxis) -> Seasons:

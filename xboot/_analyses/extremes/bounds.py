@@ -1,0 +1,82 @@
+"""The kinds of interval for maxima."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from xboot._analyses.extremes.plans import Plan
+from xboot._kernels.extremes import calibration
+from xboot._kernels.extremes.estimates import Maxima
+from xboot._kernels.intervals import quantiles
+from xboot._kernels.jit import Array
+from xboot._plumbing.checks import Bootstrap
+
+_DRAWS, _DRAWS_LEVEL = 2048, 0.99
+_MANY_DRAWS, _MANY_DRAWS_LEVEL = 32768, 0.999
+
+
+class Enlargement(NamedTuple):
+    """Bücher and Staud's factor for the errors, as a plane in the blocks and the shape."""
+
+    constant: float
+    per_block: float
+    per_shape: float
+
+    def factor(self, blocks: Array, shape: Array) -> Array:
+        return np.maximum(self.constant + self.per_block * blocks + self.per_shape * shape, 1)
+
+    @staticmethod
+    def outside(blocks: Array, shape: Array) -> Array:
+        return (blocks < 40) | (blocks > 100) | ~(np.abs(shape) <= 0.2)
+
+
+LEVEL_ENLARGEMENT = Enlargement(2.48, -0.01, 0.68)
+MEAN_ENLARGEMENT = Enlargement(1.222, -0.001, 0.251)
+
+
+def check_corrected(plan: Plan, is_covered: bool) -> None:
+    if plan.interval == "corrected" and not (is_covered and plan.bootstrap.level == 0.95):
+        raise ValueError(
+            "interval='corrected' was fitted only at level=0.95, for the mean and for the "
+            "100-block return level of a GEV likelihood fit. Use interval='calibrated'."
+        )
+
+
+def plain_bounds(
+    interval: str,
+    estimate: Array,
+    replicates: Array,
+    maxima: Maxima,
+    bootstrap: Bootstrap,
+    factor: Array | None = None,
+) -> list[Array]:
+    """Bounds from (cells, n) estimates and the (cells, n, n_boot) replicates about them."""
+    if interval == "expanded":
+        # A bootstrap of few blocks is too narrow, as a normal interval is beside Student's.
+        rings = maxima.rings[:, None]
+        tail = ndtr(np.sqrt(rings / (rings - 1)) * stdtrit(rings - 1, bootstrap.tails[0]))
+        return quantiles(replicates, tail, 1 - tail)
+    low, high = quantiles(replicates, *bootstrap.tails)
+    if interval == "percentile":
+        return [low, high]
+    stretch = 1 if factor is None else factor[:, None]
+    return [estimate - stretch * (high - estimate), estimate - stretch * (low - estimate)]
+
+
+def calibrated_bounds(plausible: Callable[[int], Array], bootstrap: Bootstrap) -> list[Array]:
+    """Quantiles of ``plausible(count)``, which gives (cells, n, count) draws of the truth."""
+    tail = max(bootstrap.tails[0], (1 - _DRAWS_LEVEL) / 2)
+    low, high = quantiles(plausible(_DRAWS), tail, 1 - tail)
+    if bootstrap.level <= _DRAWS_LEVEL:
+        return [low, high]
+    # Far tails need more draws; the envelope keeps the intervals nested across the switch.
+    far_low, far_high = quantiles(plausible(_MANY_DRAWS), *bootstrap.tails)
+    return [np.minimum(low, far_low), np.maximum(high, far_high)]
+
+
+def outside_table(maxima: Maxima, k: int, bootstrap: Bootstrap) -> Array:
+    """Whether each cell's design is one that the calibration never met."""
+    beyond = k > calibration.MAX_K or bootstrap.level > _MANY_DRAWS_LEVEL
+    return (maxima.blocks < calibration.BLOCKS[0]) | (maxima.rings < calibration.MIN_RINGS) | beyond

@@ -1,0 +1,92 @@
+"""Block maxima as a series of their own."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes.plans import Sampling, describe_extreme, reject_k
+from xboot._kernels.extremes.peaks import Peaks, ragged_ranges
+from xboot._kernels.extremes.samples import ring_edges, weighted_maxima
+from xboot._kernels.extremes.windows import window_maxima
+from xboot._kernels.jit import Array
+from xboot._plumbing.graphs import Output, Span, map_spans, reduce_cells
+from xboot._plumbing.results import coordinate, labelled_array
+from xboot._plumbing.series import Series
+
+
+def block_maxima(
+    series: Series, block: Any, season: Any, method: str, k: int, tail: str, min_valid: float
+) -> xr.DataArray:
+    sampling, blocks, settings = Sampling.checked(series, block, season, method, k, tail, min_valid)
+    label = partial(
+        labelled_array,
+        series,
+        analysis="block_maxima",
+        settings=settings,
+        attrs={"long_name": f"{method} {describe_extreme(series, sampling, blocks)}"},
+    )
+    dim = series.axis.dim
+    if method == "disjoint":
+        variables = reduce_cells(
+            sampling.shrink,
+            partial(_disjoint, sampling),
+            [series],
+            {"maxima": Output({dim: len(blocks)}, series.dtype)},
+            join_steps=sampling.join_steps,
+        )
+        coords = {} if blocks.labels is None else {dim: coordinate(dim, blocks.labels)}
+        return label(variables["maxima"], coords=coords)
+
+    if method == "sliding":
+        reject_k(k, method)
+        k = len(blocks)
+    elif k > len(blocks):
+        raise ValueError(f"k must be at most the record's {len(blocks)} blocks; got {k}.")
+    steps, plan = _window_plan(sampling, k, series.axis.size, whole_record=season is None)
+    overlap = blocks.window * (1 if method == "sliding" else k)
+    return label(map_spans(plan, series, len(steps), series.dtype, overlap=overlap), steps=steps)
+
+
+def _disjoint(sampling: Sampling, peaks: Peaks) -> dict[str, Array]:
+    valid = sampling.valid_blocks(peaks.present_by_block(sampling.layout))
+    edges = ring_edges(0, valid.shape[1], 1)
+    sample = weighted_maxima(peaks, sampling.layout, valid, edges, disjoint=True)
+    maxima = np.full(valid.shape, np.nan)
+    maxima[sample.cells, sample.rings] = sampling.sign * sample.values
+    return {"maxima": maxima.T}
+
+
+def _window_plan(sampling: Sampling, k: int, size: int, whole_record: bool) -> tuple[Array, Any]:
+    """The steps at which windows start, and the plan for any stretch of them."""
+    starts, stops = sampling.layout.block_starts, sampling.layout.block_stops
+    steps = ragged_ranges(starts, stops - starts)
+    edges = np.cumsum([0, *(stops - starts)])[ring_edges(0, len(starts), k)]
+    rows = np.where(steps < size, np.maximum(steps, -1), -1)
+    if whole_record:
+        # Partial years at either end become rings with nothing in them.
+        before, after = np.arange(starts[0]), np.arange(stops[-1], size)
+        steps = np.concatenate([before, steps, after])
+        rows = np.pad(rows, (len(before), len(after)), constant_values=-1)
+        edges = np.unique([0, *(edges + len(before)), len(steps)])
+    first, last = np.searchsorted(steps, [0, size])
+    return steps[first:last], partial(_window_span, sampling, rows, edges, first)
+
+
+def _window_span(
+    sampling: Sampling, rows: Array, edges: Array, skip: int, start: int, stop: int
+) -> Span:
+    window = sampling.layout.window
+    cuts = np.clip(edges, start + skip, stop + skip)
+    rings = np.flatnonzero(np.diff(cuts))
+    sizes = np.diff(cuts)[rings] + window - 1
+    ring = np.repeat(rings, sizes)
+    turned = ragged_ranges(cuts[rings] - edges[rings], sizes) % np.diff(edges)[ring]
+    wanted = rows[edges[ring] + turned]
+    # A task needs some input to learn its cells from, even if it reads none of it.
+    steps = np.flatnonzero(np.bincount(wanted[wanted >= 0])) if wanted.max() >= 0 else np.arange(1)
+    local = np.where(wanted < 0, -1, np.searchsorted(steps, wanted)).astype(np.int32)
+    needed = max(np.ceil(sampling.min_valid * window - 1e-9), 1)
+    bounds = np.cumsum([0, *sizes])
+    return Span(steps, partial(window_maxima, local, bounds, window, needed, sampling.sign))

@@ -1,0 +1,1 @@
+"""Kernels for block maxima and the distributions fitted to them."""

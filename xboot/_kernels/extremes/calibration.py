@@ -1,0 +1,174 @@
+"""Where the truth lay, in simulated records that looked like this one.
+
+Location and scale drop out of the problem, so the error of a fit depends only on the shape, the
+number of blocks and how the windows overlap. A table holds that error's distribution given what
+a record shows of these and given its bootstrap spreads. Draws from it are plausible true
+parameters, and their quantiles bound any return level or period. Bounds therefore rise with the
+return period and nest as the level grows. ``benchmarks/make_calibration.py`` makes the table.
+"""
+
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from xboot._kernels.extremes.elementary import exp
+from xboot._kernels.extremes.estimates import Estimates, Maxima
+from xboot._kernels.extremes.moments import shape_from_skewness
+from xboot._kernels.intervals import standard_error
+from xboot._kernels.jit import Array, fused_kernel
+
+TABLE = "calibration.npz"
+BLOCKS = (10, 400)  # longer records are treated as the longest, and scaled by 1 / sqrt(blocks)
+SHAPES = (-0.9, 1.0)
+MEAN_SHAPES = (-0.9, 0.7)  # the mean itself is infinite from shape 1
+MIN_RINGS = 5
+MAX_K = 4
+# Products of the earlier scores on which an error may depend: 1, a, b, a², ab, b².
+SCORE_TERMS = 6
+
+
+class Evidence(NamedTuple):
+    """What each cell's record shows."""
+
+    shape: Array
+    blocks: Array
+    covariates: Array  # (cells, n)
+
+    def base_terms(self) -> Array:
+        """Polynomials of degree 4 in the shape and 2 in 1 / sqrt(blocks), lowest orders first."""
+        x = np.clip(self.shape, *SHAPES)
+        h = 7 / np.sqrt(np.clip(self.blocks, *BLOCKS)) - 1.2
+        first = [x**0, h, x, x * h, x * x]
+        rest = [x * x * h, h * h, x * h * h, x * x * h * h]
+        return np.stack(first + rest + [x**i * h**j for i in (3, 4) for j in range(3)], axis=1)
+
+
+class Model(NamedTuple):
+    """A chain of skewed, stretched normal laws, each given the scores of those before it."""
+
+    trends: Array  # (covariates, base terms + covariates): each covariate's usual value
+    ranges: Array  # (covariates, 3): the spread about that value, and its least and most
+    coefficients: Array  # (stages, 4, score terms, features): centre, log spread, skew, log stretch
+
+    def features(self, evidence: Evidence) -> Array:
+        known = base = evidence.base_terms()
+        for trend, (spread, least, most), covariate in zip(
+            self.trends, self.ranges, evidence.covariates.T, strict=True
+        ):
+            usual = (known * trend[: known.shape[1]]).sum(axis=1)
+            known = np.column_stack([known, np.clip((covariate - usual) / spread, least, most)])
+        unusual = known[:, base.shape[1] :].T
+        mixed = [each[:, None] * base[:, :5] for each in unusual]
+        pairs = [a * b for i, a in enumerate(unusual) for b in unusual[i:]]
+        return np.column_stack([base, *mixed, *pairs])
+
+    def laws(self, evidence: Evidence) -> Array:
+        """(cells, stages, 4, score terms). Not by BLAS, whose rounding varies with the batch."""
+        return (self.features(evidence)[:, None, None, None] * self.coefficients).sum(axis=-1)
+
+    def errors(self, evidence: Evidence, count: int) -> Array:
+        """(cells, stages, count) draws of the errors, in an order that no seed affects."""
+        out = np.empty((len(evidence.blocks), len(self.coefficients), count), np.float32)
+        _draw(self.laws(evidence).astype(np.float32), *_lattice(count), out)
+        return out / np.sqrt(evidence.blocks)[:, None, None]
+
+
+def score(error: Array, centre: Array, log_spread: Array, skew: Array, log_stretch: Array) -> Array:
+    """The standard normal value that an error corresponds to."""
+    return np.sinh(np.arcsinh((error - centre) * np.exp(-log_spread)) * np.exp(-log_stretch) - skew)
+
+
+@cache
+def _model(name: str) -> Model:
+    with (files(__package__) / TABLE).open("rb") as file, np.load(file) as table:
+        return Model(*(table[f"{name}_{field}"].astype(np.float64) for field in Model._fields))
+
+
+def _design(maxima: Maxima) -> list[Array]:
+    """How far sliding gains on disjoint maxima, which seasons undo, and the blocks in a ring."""
+    concentration = maxima.blocks * maxima.ordered.sums(maxima.ordered.shares**2)
+    return [concentration, np.log(maxima.blocks / maxima.rings)]
+
+
+def _log_spread(maxima: Maxima, replicates: Array) -> Array:
+    unbiased = np.sqrt(maxima.blocks * maxima.rings / (maxima.rings - 1))
+    return np.log(np.maximum(standard_error(replicates) * unbiased, 1e-6))
+
+
+def parameter_evidence(maxima: Maxima, fits: Estimates) -> Evidence:
+    _, scale, shape = fits.estimate[..., 0].T
+    locations, scales, shapes = fits.replicates.swapaxes(0, 1)
+    spreads = [_log_spread(maxima, each) for each in (shapes, np.log(scales), locations)]
+    spreads[2] -= np.log(scale)
+    return Evidence(shape, maxima.blocks, np.column_stack([*_design(maxima), *spreads]))
+
+
+def mean_evidence(maxima: Maxima, moments: Estimates) -> Evidence:
+    _, _, unit, third = moments.estimate[..., 0].T
+    shape = shape_from_skewness(third / unit)
+    spread = _log_spread(maxima, moments.replicates[:, 0] / unit[:, None])
+    return Evidence(shape, maxima.blocks, np.column_stack([*_design(maxima), spread]))
+
+
+def distance_evidence(maxima: Maxima, shape: Array) -> Evidence:
+    return Evidence(shape, maxima.blocks, _design(maxima)[0][:, None])
+
+
+def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: int) -> Array:
+    """(cells, 3, count) draws of the true location, scale and shape."""
+    errors = _model(name).errors(evidence, count)
+    location, scale, shape = estimate.swapaxes(0, 1)
+    draws = np.empty((len(errors), 3, count))
+    draws[:, 0] = location + scale * errors[:, -1]
+    draws[:, 1] = scale * np.exp(errors[:, -2])
+    draws[:, 2] = shape + errors[:, 0] if errors.shape[1] == 3 else shape
+    return draws
+
+
+def plausible_means(evidence: Evidence, moments: Array, count: int) -> Array:
+    """(cells, 1, count) draws of the true mean, whose error counts in second L-moments."""
+    return moments[:, :1] + moments[:, 2:3] * _model("mean").errors(evidence, count)
+
+
+def distance_pvalue(name: str, evidence: Evidence, distance: Array) -> Array:
+    """How often a record that does follow the distribution lies this far from its own fit."""
+    return ndtr(-score(np.log(distance), *_model(f"{name}_distance").laws(evidence)[:, 0, :, 0].T))
+
+
+@cache
+def _lattice(count: int) -> tuple[Array, Array]:
+    """Evenly spread normal scores in three dimensions: their inverse sinh, and their products."""
+    plastic = 1.324717957244746  # its powers spread points in a plane as the golden ratio on a line
+    index = np.arange(count)
+    ranks = [index] + [np.argsort(np.argsort(index / plastic**power % 1)) for power in (1, 2)]
+    scores = ndtri((np.array(ranks) + 0.5) / count)
+    return np.arcsinh(scores).astype(np.float32), score_terms(*scores[:2]).astype(np.float32)
+
+
+def score_terms(a: Array, b: Array) -> Array:
+    return np.stack([np.ones_like(a), a, b, a * a, a * b, b * b])
+
+
+@fused_kernel
+def _draw(laws: Array, angles: Array, terms: Array, out: Array) -> None:
+    """The inverse of `score`, for each cell, stage and point of the lattice."""
+    cells, stages, count = out.shape
+    law = np.empty((4, count), np.float32)
+    for cell in range(cells):
+        for stage in range(stages):
+            law[:] = 0
+            for part in range(4):
+                for term in range(SCORE_TERMS):
+                    weight = laws[cell, stage, part, term]
+                    if weight != 0:
+                        for i in range(count):
+                            law[part, i] += weight * terms[term, i]
+            for i in range(count):
+                rise = exp((angles[stage, i] + law[2, i]) * exp(law[3, i]))
+                sinh = np.float32(0.5) * (rise - np.float32(1) / rise)
+                law[0, i] += exp(law[1, i]) * sinh
+            for i in range(count):
+                out[cell, stage, i] = law[0, i]

@@ -1,0 +1,119 @@
+"""The sliding-circular bootstrap: an estimate, and errors taken from resampled rings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.extremes.draws import Draws
+from xboot._kernels.extremes.likelihood import SHAPE_LIMITS, maximise_likelihood
+from xboot._kernels.extremes.moments import match_moments
+from xboot._kernels.extremes.peaks import Layout, Peaks
+from xboot._kernels.extremes.samples import Sample, ring_edges, weighted_maxima
+from xboot._kernels.jit import Array
+
+
+class Estimates(NamedTuple):
+    """Three arrays of (cells, quantities, draws); the first two have a single draw."""
+
+    estimate: Array
+    anchor: Array  # the estimate from the circular sample, about which the replicates scatter
+    replicates: Array
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Estimates":
+        return Estimates(*map(function, self))
+
+    @property
+    def shifted(self) -> Array:
+        """The replicates, moved to scatter about the estimate."""
+        with np.errstate(invalid="ignore"):
+            return self.replicates + (self.estimate - self.anchor)
+
+
+@dataclass(frozen=True)
+class Maxima:
+    """The samples of a batch of cells: one to estimate from and one to resample."""
+
+    peaks: Peaks
+    layout: Layout
+    valid: Array  # (cells, blocks)
+    span: range  # the blocks to use
+    method: str
+    k: int
+    draws: Draws
+
+    def _sample(self, blocks_per_ring: int, tidy: bool) -> Sample:
+        edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)
+        disjoint = self.method == "disjoint"
+        return weighted_maxima(
+            self.peaks, self.layout, self.valid, edges, disjoint=disjoint, tidy=tidy
+        )
+
+    def samples(self, tidy: bool) -> tuple[Sample, Sample]:
+        """The sample to estimate from, and the circular one."""
+        circular = self._sample(self.k, tidy)
+        return self._sample(
+            len(self.span), tidy
+        ) if self.method == "sliding" else circular, circular
+
+    @cached_property
+    def _tidy(self) -> tuple[Sample, Sample]:
+        return self.samples(True)
+
+    @cached_property
+    def ordered(self) -> Sample:
+        """The sample to estimate from, sorted."""
+        return self._tidy[0].sorted()
+
+    @property
+    def circular(self) -> Sample:
+        return self._tidy[1]
+
+    @cached_property
+    def blocks(self) -> Array:
+        return self.valid[:, self.span.start : self.span.stop].sum(axis=1)
+
+    @cached_property
+    def rings(self) -> Array:
+        """How many rings each cell resamples."""
+        return self.draws.occupied(self.circular).sum(axis=1)
+
+    def mapped(self, rising: Callable[[Array, Array], Array]) -> "Maxima":
+        """The maxima of ``rising(values, their cells)``, which must keep each cell's order."""
+        cells = np.repeat(np.arange(len(self.valid)), self.peaks.sizes.sum(axis=1))
+        values = rising(self.peaks.values.astype(np.float64), cells)
+        return replace(self, peaks=self.peaks._replace(values=values))
+
+    def estimates(self, statistic: Callable[[Sample, Draws | None], Array]) -> Estimates:
+        """Apply a statistic of sorted samples."""
+        circular = self.circular.sorted()
+        return Estimates(
+            statistic(self.ordered, None),
+            statistic(circular, None),
+            statistic(circular, self.draws),
+        )
+
+
+def fit_distribution(maxima: Maxima, gumbel: bool, estimator: str) -> Estimates:
+    """Location, scale and shape; NaN where a fit failed."""
+    if estimator == "pwm":
+        return maxima.estimates(partial(match_moments, gumbel=gumbel))
+    estimate = likeliest(maxima, gumbel)
+    if maxima.draws.n_boot == 0:
+        return Estimates(estimate, estimate, estimate[..., :0])
+    anchor = maximise_likelihood(maxima.circular, None, estimate[..., 0], gumbel)
+    replicates = maximise_likelihood(maxima.circular, maxima.draws, anchor[..., 0], gumbel)
+    return Estimates(estimate, anchor, replicates)
+
+
+def likeliest(maxima: Maxima, gumbel: bool) -> Array:
+    """The maximum likelihood estimate, searched for from the moments' one."""
+    start = match_moments(maxima.ordered, None, gumbel)[..., 0]
+    estimate = maximise_likelihood(maxima.ordered, None, start, gumbel)
+    # On a limit the likelihood is still rising, so that is no estimate. Replicates there are
+    # kept, as dropping them would cut off a tail of their distribution.
+    shape = estimate[:, 2, 0]
+    estimate[(shape < SHAPE_LIMITS[0] + 1e-6) | (shape > SHAPE_LIMITS[1] - 1e-6)] = np.nan
+    return estimate

@@ -1,0 +1,43 @@
+"""The GEV distribution. Parameters are (cells, 3, draws): location, scale and shape."""
+
+import numpy as np
+
+from xboot._kernels.extremes.samples import Sample
+from xboot._kernels.jit import Array
+
+
+def return_levels(parameters: Array, periods: Array) -> Array:
+    """(cells, periods, draws) levels exceeded once in each number of blocks."""
+    location, scale, shape = (parameters[:, None, i] for i in range(3))
+    gumbel = -np.log(-np.log1p(-1 / periods))[:, None]
+    shape = _off_zero(shape)
+    with np.errstate(over="ignore"):
+        return location + scale / shape * np.expm1(shape * gumbel)
+
+
+def return_periods(parameters: Array, values: Array) -> Array:
+    """(cells, n, draws) periods of (cells, n) values; infinite beyond the upper endpoint."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return -1 / np.expm1(-_rate(values[..., None], *(parameters[:, None, i] for i in range(3))))
+
+
+def cramer_von_mises(ordered: Sample, parameters: Array, blocks: Array) -> Array:
+    """Each cell's squared distance between its maxima and its fit, times its number of blocks."""
+    cells = ordered.cells
+    fitted = np.exp(-_rate(ordered.values, *parameters[cells, :, 0].T))
+    totals = ordered.sums(ordered.weights)
+    above = (np.cumsum(ordered.weights) - (np.cumsum(totals) - totals)[cells]) / totals[cells]
+    below = above - ordered.shares
+    return blocks * ordered.sums((above - fitted) ** 3 - (below - fitted) ** 3) / 3
+
+
+def _rate(values: Array, location: Array, scale: Array, shape: Array) -> Array:
+    """-log(distribution function), which is 0 above the support and infinite below it."""
+    shape = _off_zero(shape)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.exp(-np.log1p(np.maximum(shape * (values - location) / scale, -1)) / shape)
+
+
+def _off_zero(shape: Array) -> Array:
+    """expm1 and log1p are exact for tiny shapes, so only zero itself needs moving."""
+    return np.where(shape == 0, 1e-100, shape)

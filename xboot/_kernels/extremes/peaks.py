@@ -1,0 +1,175 @@
+"""Shrink a series to the values that can be a window's maximum.
+
+Blocks are cut into pieces no longer than a window plus one step. Any window, wrapped or not,
+then meets a piece in its head, its tail or the whole of it, so only the running records from
+either end of a piece matter: about a dozen of a year's daily values.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.jit import Array, kernel
+
+_MAX_PIECE = 2**16  # offsets are stored in 16 bits
+_LANES = 16
+_MAX_BUFFER = 2**24
+
+
+class Layout(NamedTuple):
+    """Blocks and their pieces, in steps of the record."""
+
+    window: int
+    block_starts: Array
+    block_stops: Array
+    piece_starts: Array
+    piece_stops: Array
+    piece_blocks: Array
+
+    @classmethod
+    def of(cls, starts: Array, stops: Array, window: int) -> "Layout":
+        longest = min(window + 1, _MAX_PIECE)
+        counts = -((starts - stops) // longest)
+        blocks = np.repeat(np.arange(len(starts)), counts)
+        piece_starts = starts[blocks] + longest * ragged_ranges(np.zeros_like(counts), counts)
+        piece_stops = np.minimum(piece_starts + longest, stops[blocks])
+        return cls(window, starts, stops, piece_starts, piece_stops, blocks)
+
+
+class Peaks(NamedTuple):
+    """The records of some pieces, ordered by cell, then piece, then time."""
+
+    pieces: Array  # which pieces these are
+    present: Array  # (cells, pieces): finite values seen
+    sizes: Array  # (cells, pieces): records kept
+    offsets: Array  # each record's place in its piece
+    values: Array
+
+    @classmethod
+    def of(cls, layout: Layout, sign: int, values: Array, first_step: int) -> "Peaks":
+        """The peaks of ``sign * values``, a (time, cells) stretch that starts at `first_step`."""
+        starts, stops = layout.piece_starts - first_step, layout.piece_stops - first_step
+        pieces = np.flatnonzero((stops > 0) & (starts < len(values)))
+        lanes = max(min(_LANES, values.shape[1], _MAX_BUFFER // len(values)), 1)
+        return cls(pieces, *_scan(values, sign, starts[pieces], stops[pieces], lanes))
+
+    @classmethod
+    def join(cls, parts: Sequence["Peaks"]) -> "Peaks":
+        pieces = np.concatenate([part.pieces for part in parts])
+        present = np.hstack([part.present for part in parts])
+        sizes = np.hstack([part.sizes for part in parts])
+        totals = np.stack([part.sizes.sum(axis=1) for part in parts])
+        by_cell = ragged_ranges(_starts(totals).T.ravel(), totals.T.ravel())
+        offsets = np.concatenate([part.offsets for part in parts])[by_cell]
+        values = np.concatenate([part.values for part in parts])[by_cell]
+        unique, firsts = np.unique(pieces, return_index=True)
+        if len(unique) == len(pieces):
+            return cls(pieces, present, sizes, offsets, values)
+        present, sizes = (np.add.reduceat(a, firsts, 1, np.int32) for a in (present, sizes))
+        kept = _prune(values, sizes.reshape(-1))
+        return cls(unique, present, sizes, offsets[kept], values[kept])
+
+    def take(self, cells: Array) -> "Peaks":
+        totals = self.sizes.sum(axis=1)
+        kept = ragged_ranges(_starts(totals)[cells], totals[cells])
+        return Peaks(
+            self.pieces,
+            self.present[cells],
+            self.sizes[cells],
+            self.offsets[kept],
+            self.values[kept],
+        )
+
+    def present_by_block(self, layout: Layout) -> Array:
+        """(cells, blocks): how many finite values each block holds."""
+        counts = np.zeros((len(layout.block_starts), len(self.present)), np.int64)
+        np.add.at(counts, layout.piece_blocks[self.pieces], self.present.T.astype(np.int64))
+        return counts.T
+
+
+def ragged_ranges(starts: Array, sizes: Array) -> Array:
+    """``arange(start, start + size)`` for each pair, end to end."""
+    return np.repeat(starts - _starts(sizes), sizes) + np.arange(sizes.sum())
+
+
+def _starts(sizes: Array) -> Array:
+    return np.cumsum(sizes).reshape(sizes.shape) - sizes
+
+
+@kernel
+def _find_records(line: Array, places: Array) -> int:
+    """Write where the records from the left and from the right stand; return how many."""
+    found, best = 0, -np.inf
+    for i in range(len(line)):
+        if line[i] > best:
+            best = line[i]
+            places[found] = i
+            found += 1
+    if found == 0:
+        return 0
+    rising, best = found, -np.inf
+    after_top = line[places[found - 1] + 1 :]
+    for back in range(len(after_top)):
+        i = max(len(after_top) - 1 - back, 0)
+        if after_top[i] > best:
+            best = after_top[i]
+            places[found] = len(line) - 1 - back
+            found += 1
+    for i in range((found - rising) // 2):
+        places[rising + i], places[found - 1 - i] = places[found - 1 - i], places[rising + i]
+    return found
+
+
+@kernel
+def _scan(
+    values: Array, sign: int, starts: Array, stops: Array, lanes: int
+) -> tuple[Array, Array, Array, Array]:
+    steps, cells = values.shape
+    present = np.zeros((cells, len(starts)), np.int32)
+    sizes = np.zeros((cells, len(starts)), np.int32)
+    offsets, peaks = np.empty(0, np.uint16), np.empty(0, values.dtype)
+    lines = np.empty((lanes, steps), values.dtype)
+    places = np.empty(min(steps, _MAX_PIECE), np.int64)
+    factor, lowest = values.dtype.type(sign), values.dtype.type(-np.inf)
+    total = 0
+    for first in range(0, cells, lanes):
+        width, first = min(lanes, cells - first), max(first, 0)
+        for step in range(steps):
+            for lane in range(width):
+                lines[lane, step] = values[step, first + lane]
+        for lane in range(width):
+            if total + steps > len(peaks):  # a monotone series keeps every value
+                offsets = np.concatenate((offsets, np.empty(len(peaks) + steps, np.uint16)))
+                peaks = np.concatenate((peaks, np.empty(len(peaks) + steps, values.dtype)))
+            for piece in range(len(starts)):
+                start = max(starts[piece], 0)
+                line = lines[lane, start : stops[piece]]
+                count = 0
+                for i in range(len(line)):
+                    finite = math.isfinite(line[i])
+                    line[i] = factor * line[i] if finite else lowest
+                    count += finite
+                found = _find_records(line, places) if count else 0
+                for i in range(found):
+                    offsets[total + i] = places[i] + start - starts[piece]
+                    peaks[total + i] = line[places[i]]
+                present[first + lane, piece], sizes[first + lane, piece] = count, found
+                total += found
+    return present, sizes, offsets[:total].copy(), peaks[:total].copy()
+
+
+@kernel
+def _prune(values: Array, sizes: Array) -> Array:
+    """The indices of the records within each group of values; `sizes` shrinks to match."""
+    kept = np.empty(len(values), np.int64)
+    first = total = 0
+    for group in range(len(sizes)):
+        found = _find_records(values[first : first + sizes[group]], kept[total:])
+        for i in range(total, total + found):
+            kept[i] += first
+        first += sizes[group]
+        sizes[group] = found
+        total += found
+    return kept[:total]

@@ -1,0 +1,181 @@
+"""Disjoint, sliding and circular block maxima as (value, weight) pairs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.extremes.peaks import Layout, Peaks
+from xboot._kernels.jit import Array, kernel
+
+
+class Sample(NamedTuple):
+    """Weighted maxima of several cells, end to end."""
+
+    bounds: Array  # cell i owns bounds[i]:bounds[i + 1]
+    values: Array
+    weights: Array  # how many windows have this maximum
+    rings: Array  # the outer block that each came from
+
+    @property
+    def cells(self) -> Array:
+        """The cell of each value."""
+        return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+
+    def sums(self, terms: Array) -> Array:
+        """Each cell's sum of one term a value. No cell may be empty."""
+        return np.add.reduceat(terms, self.bounds[:-1])
+
+    @property
+    def shares(self) -> Array:
+        """The weights, adding to one in each cell."""
+        return self.weights / self.sums(self.weights)[self.cells]
+
+    def sorted(self) -> "Sample":
+        order = order_within(self.bounds, self.values)
+        return Sample(self.bounds, self.values[order], self.weights[order], self.rings[order])
+
+
+def ring_edges(first: int, last: int, k: int) -> Array:
+    """Group the blocks first..last-1 by k into rings; those left over join the last ring."""
+    edges = first + k * np.arange(max((last - first) // k, 1) + 1)
+    edges[-1] = last
+    return edges
+
+
+def weighted_maxima(
+    peaks: Peaks, layout: Layout, valid: Array, edges: Array, *, disjoint: bool, tidy: bool = True
+) -> Sample:
+    """The maxima of all windows in each ring, whose valid blocks are joined into a circle.
+
+    With `disjoint`, a ring gives just its maximum. Without `tidy`, the sample stays in time order
+    and windows that hold no value are kept as NaN.
+    """
+    blocks = layout.piece_blocks[peaks.pieces]
+    return Sample(
+        *_ring_maxima(
+            peaks.sizes,
+            peaks.offsets,
+            peaks.values.astype(np.float64),
+            np.searchsorted(blocks, np.arange(len(layout.block_starts) + 1)),
+            layout.piece_starts[peaks.pieces] - layout.block_starts[blocks],
+            layout.block_stops - layout.block_starts,
+            np.ascontiguousarray(valid),
+            edges,
+            0 if disjoint else layout.window,
+            tidy,
+        )
+    )
+
+
+@kernel
+def _ring_maxima(
+    sizes: Array,
+    offsets: Array,
+    peaks: Array,
+    block_pieces: Array,
+    piece_offsets: Array,
+    block_lengths: Array,
+    valid: Array,
+    edges: Array,
+    window: int,
+    tidy: bool,
+) -> tuple[Array, Array, Array, Array]:
+    cells, pieces = sizes.shape
+    firsts = np.zeros(cells * pieces + 1, np.int64)
+    for i in range(cells * pieces):
+        firsts[i + 1] = firsts[i] + sizes[i // pieces, i % pieces]
+    # Each peak can start a run, and so can the empty stretch after it and the start of a ring.
+    room = 2 * len(peaks) + cells * len(edges)
+    values, weights, rings = np.empty(room), np.empty(room), np.empty(room, np.int64)
+    bounds = np.zeros(cells + 1, np.int64)
+    places, heights = np.empty(2 * len(peaks), np.int64), np.empty(2 * len(peaks))
+    total = 0
+    for cell in range(cells):
+        for ring in range(len(edges) - 1):
+            count = length = 0
+            for block in range(edges[ring], edges[ring + 1]):
+                if not valid[cell, block]:
+                    continue
+                for piece in range(block_pieces[block], block_pieces[block + 1]):
+                    at = cell * pieces + piece
+                    for i in range(firsts[at], firsts[at + 1]):
+                        places[count] = length + piece_offsets[piece] + offsets[i]
+                        heights[count] = peaks[i]
+                        count += 1
+                length += block_lengths[block]
+            if count == 0:
+                continue
+            span = min(window, length) if window else length
+            runs = _slide(places, heights, count, length, span, values[total:], weights[total:])
+            if tidy:
+                runs = _tidy(values[total:], weights[total:], runs)
+            if not window:
+                weights[total] = 1.0
+            rings[total : total + runs] = ring
+            total += runs
+        bounds[cell + 1] = total
+    return bounds, values[:total], weights[:total], rings[:total]
+
+
+@kernel
+def _slide(
+    places: Array, heights: Array, count: int, length: int, window: int, values: Array, runs: Array
+) -> int:
+    """Slide a window round a circle of sparse values, jumping from change to change."""
+    for i in range(count):
+        places[count + i], heights[count + i] = places[i] + length, heights[i]
+    # The queue of falling candidates overwrites values that have been read.
+    front = back = entering = start = found = 0
+    while start < length:
+        while entering < 2 * count and places[entering] < start + window:
+            while back > front and heights[back - 1] <= heights[entering]:
+                back -= 1
+            places[back], heights[back] = places[entering], heights[entering]
+            back += 1
+            entering += 1
+        while front < back and places[front] < start:
+            front += 1
+        stop, value = length, np.nan
+        if entering < 2 * count:
+            stop = min(stop, places[entering] - window + 1)
+        if front < back:
+            stop, value = min(stop, places[front] + 1), heights[front]
+        if found == 0 or values[found - 1] != value:
+            values[found], runs[found] = value, 0.0
+            found += 1
+        runs[found - 1] += stop - start
+        start = stop
+    return found
+
+
+@kernel
+def _tidy(values: Array, weights: Array, count: int) -> int:
+    """Drop empty windows, and join the run that wraps from the circle's end to its start."""
+    if count > 1 and values[0] == values[count - 1]:
+        count -= 1
+        weights[0] += weights[count]
+    kept = 0
+    for i in range(count):
+        if not np.isnan(values[i]):
+            values[kept], weights[kept] = values[i], weights[i]
+            kept += 1
+    return kept
+
+
+def order_within(bounds: Array, values: Array) -> Array:
+    """The indices that sort each cell's values."""
+    sizes = np.diff(bounds)
+    filled = np.arange(sizes.max(initial=0)) < sizes[:, None]
+    padded = np.full(filled.shape, np.inf)
+    padded[filled] = values
+    return (np.argsort(padded, axis=1, kind="stable") + bounds[:-1, None])[filled]
+
+
+def largest_tie(ordered: Sample) -> Array:
+    """The share of each cell's weight that its commonest value holds."""
+    new = np.diff(ordered.values, prepend=np.nan) != 0
+    new[ordered.bounds[:-1]] = True
+    firsts = np.flatnonzero(new)
+    ties = np.add.reduceat(ordered.weights, firsts)
+    largest = np.maximum.reduceat(ties, np.searchsorted(firsts, ordered.bounds[:-1]))
+    return largest / ordered.sums(ordered.weights)
