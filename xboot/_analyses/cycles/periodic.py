@@ -1,0 +1,155 @@
+"""Bands for the periodic part of a series, and intervals for its harmonics."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.cycles.periods import (
+    Harmonic,
+    common_cycle,
+    list_harmonics,
+    published_components,
+)
+from xboot._analyses.cycles.slabs import Slabs
+from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
+from xboot._kernels.cycles.regression import Waves
+from xboot._kernels.cycles.vmbpbb import published_band
+from xboot._kernels.cycles.waves import Band, amplitudes_and_phases, residual_band
+from xboot._plumbing import checks
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import Duration, TimeAxis, cycle_offset
+
+_METHODS = ("residual", "vmbpbb", "pbb")
+
+
+def periodic_mean(
+    series: Series,
+    periods: Duration | Sequence[Duration],
+    n_harmonics: int,
+    method: str,
+    window: Duration | None,
+    iterations: int,
+    band: str | None,
+    components: bool,
+    simultaneous: bool,
+    bootstrap: Bootstrap,
+) -> xr.Dataset:
+    axis, seed, n_boot = series.axis, bootstrap.seed, bootstrap.n_boot
+    listed = list_harmonics(axis, periods, n_harmonics)
+    _check_method(method, n_harmonics, window, iterations, band)
+    steps = common_cycle(axis, periods)
+    sizes, sums = {axis.dim: steps}, [slice(0, len(listed))]
+    coords: dict[str, Any] = {axis.dim: _time_coordinate(series, steps)}
+    if checks.flag("components", components):
+        sizes, sums = (
+            {"period": len(listed), **sizes},
+            [slice(i, i + 1) for i in range(len(listed))],
+        )
+        coords["period"] = period_coordinate([harmonic.length for harmonic in listed])
+    simultaneous = checks.flag("simultaneous", simultaneous)
+    shown = Band(steps, sums, bootstrap.level, simultaneous, bootstrap.keep_replicates)
+
+    settings: dict[str, Any]
+    if method == "residual":
+        waves = _waves(axis, listed)
+        analyse = partial(residual_band, waves, shown, seed, n_boot)
+        held, settings = _held_by_fit(waves, n_boot), {"block_length": waves.block_length}
+    else:
+        window, band = 1 if method == "pbb" else window, band or "values"
+        parts = published_components(axis, listed, window, iterations, seed, n_boot)
+        analyse = partial(published_band, parts, shown, band == "mean")
+        held = n_boot * max(part.resampler.layout.period for part in parts)
+        settings = {"band": band, "window": parts[0].window, "iterations": iterations}
+    held = max(held, bootstrap.keep_replicates * n_boot * steps * len(sums))
+    longest = max(harmonic.length for harmonic in listed)
+    return interval_dataset(
+        series,
+        Slabs(analyse, interval_outputs(sizes, bootstrap), held, longest).over(series),
+        bootstrap,
+        analysis="periodic_mean",
+        settings={
+            "periods": checks.listed("periods", periods),
+            "n_harmonics": n_harmonics,
+            "method": method,
+            **settings,
+            "components": components,
+            "simultaneous": simultaneous,
+        },
+        long_name=f"periodic part of {series.long_name}",
+        units=series.units,
+        coords=coords,
+    )
+
+
+def harmonics(
+    series: Series, periods: Duration | Sequence[Duration], n_harmonics: int, bootstrap: Bootstrap
+) -> xr.Dataset:
+    listed = list_harmonics(series.axis, periods, n_harmonics)
+    lengths, waves = [harmonic.length for harmonic in listed], _waves(series.axis, listed)
+    slabs = Slabs(
+        partial(amplitudes_and_phases, waves, bootstrap.level, bootstrap.seed, bootstrap.n_boot),
+        interval_outputs({"period": len(listed), "parameter": 2}, bootstrap),
+        _held_by_fit(waves, bootstrap.n_boot),
+        max(lengths),
+    )
+    return interval_dataset(
+        series,
+        slabs.over(series),
+        bootstrap,
+        analysis="harmonics",
+        settings={
+            "periods": checks.listed("periods", periods),
+            "n_harmonics": n_harmonics,
+            "block_length": waves.block_length,
+        },
+        long_name=f"amplitude, and phase in radians, of the harmonics of {series.long_name}",
+        units=series.units,
+        coords={
+            "period": period_coordinate(lengths),
+            "parameter": coordinate(
+                "parameter", ["amplitude", "phase"], comment="phase is in radians"
+            ),
+        },
+    )
+
+
+def _check_method(
+    method: str, n_harmonics: int, window: Duration | None, iterations: int, band: str | None
+) -> None:
+    checks.choice("method", method, _METHODS)
+    checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+    if method != "vmbpbb" and (window is not None or iterations != 1):
+        raise ValueError(
+            f"method={method!r} has no filter, so it takes no window or iterations. "
+            "Leave them out, or use method='vmbpbb'."
+        )
+    if method == "pbb" and n_harmonics != 1:
+        raise ValueError("method='pbb' keeps every harmonic of a period; leave n_harmonics out.")
+    if band is not None:
+        checks.choice("band", band, ("values", "mean"))
+        if method == "residual":
+            raise ValueError("band applies to method='vmbpbb' and 'pbb' only; leave it out.")
+
+
+def _waves(axis: TimeAxis, listed: Sequence[Harmonic]) -> Waves:
+    frequencies = np.array([1 / harmonic.length for harmonic in listed])
+    offsets = np.array([cycle_offset(axis, harmonic.period) for harmonic in listed], np.float64)
+    return Waves(frequencies, offsets, axis.size)
+
+
+def _held_by_fit(waves: Waves, n_boot: int) -> int:
+    return 2 * len(waves.frequencies) * max(waves.size, n_boot)
+
+
+def _time_coordinate(series: Series, steps: int) -> xr.Variable | None:
+    dim, labels = series.axis.dim, series.axis.labels(np.arange(steps))
+    if labels is None:
+        return None
+    time = coordinate(dim, labels, **series.array[dim].attrs)
+    time.encoding = dict(series.array[dim].encoding)
+    return time

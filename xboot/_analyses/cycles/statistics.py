@@ -1,0 +1,122 @@
+"""Intervals for statistics of the whole record and for its seasonal means."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.cycles import plans
+from xboot._analyses.cycles.plans import BlockLength, Plan
+from xboot._kernels.cycles import climatology, statistics
+from xboot._plumbing import checks
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.graphs import Output
+from xboot._plumbing.results import interval_dataset, interval_outputs, squared_units
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import Duration
+
+_LONG_NAMES = {
+    "mean": "mean",
+    "var": "variance",
+    "std": "standard deviation",
+    "median": "median",
+    "trend": "linear trend",
+}
+
+
+def ci(
+    series: Series,
+    statistic: str | Callable[..., Any],
+    period: Duration | None,
+    scheme: str | None,
+    block_length: BlockLength,
+    bootstrap: Bootstrap,
+) -> xr.Dataset:
+    scheme = plans.scheme_name(scheme, period)
+    plan = Plan.checked(series, scheme, period, block_length, bootstrap.seed, bootstrap.n_boot)
+    units = series.units
+    if callable(statistic):
+        _check_function(statistic, series.axis.size)
+        name, units = getattr(statistic, "__name__", "statistic"), "unknown"
+    else:
+        name = _LONG_NAMES[checks.choice("statistic", statistic, _LONG_NAMES)]
+
+    if callable(statistic) or statistic == "median":
+        if period is not None:
+            plans.require_seasonal(scheme, "this statistic with a period")
+        function = statistic if callable(statistic) else None
+        analyse = partial(statistics.general_interval, function, plan.resampler, bootstrap.level)
+    else:
+        analyse = partial(statistics.linear_interval, statistic, plan.resampler, bootstrap.level)
+    outputs = interval_outputs({}, bootstrap) | {"block_length": Output({})}
+    variables = plan.run(analyse, series, outputs, bootstrap.n_boot)
+
+    if statistic == "var":
+        units = squared_units(series.units)
+    elif statistic == "trend":
+        per = "step" if series.axis.calendar is None else "year"
+        units = f"{per}-1" if series.units == "1" else f"{series.units} {per}-1"
+        steps = 1 if per == "step" else series.axis.steps("A trend", per)
+        for scaled in variables.keys() - {"status", "n_replicates", "block_length"}:
+            variables[scaled] = variables[scaled] * steps
+    return interval_dataset(
+        series,
+        variables,
+        bootstrap,
+        analysis="ci",
+        settings={"statistic": statistic, **plan.settings},
+        long_name=f"{name} of {series.long_name}",
+        units=units,
+        extra_attrs={"block_length": plans.LENGTH_ATTRS},
+    )
+
+
+def _check_function(function: Callable[..., Any], steps: int) -> None:
+    """Try the function now, or its mistake would surface only in a worker."""
+    trial = 2 + np.sin(np.arange(3 * steps) * math.e).reshape(3, steps)
+    rule = "statistic must take (samples, axis) and give one real number for each series"
+    try:
+        with np.errstate(all="ignore"):
+            result = np.asarray(function(trial, axis=-1))
+    except TypeError as error:
+        raise TypeError(f"{rule}, as numpy.nanmean does; calling it raised: {error}") from error
+    if result.shape != (3,) or result.dtype.kind not in "fiub":
+        raise ValueError(f"{rule}; for 3 series it gave {result.dtype} of shape {result.shape}.")
+
+
+def seasonal_mean(
+    series: Series,
+    period: Duration,
+    scheme: str,
+    block_length: BlockLength,
+    simultaneous: bool,
+    bootstrap: Bootstrap,
+) -> xr.Dataset:
+    series.axis.period(period)
+    scheme = plans.scheme_name(scheme, period)
+    plans.require_seasonal(scheme, "seasonal means")
+    plan = Plan.checked(series, scheme, period, block_length, bootstrap.seed, bootstrap.n_boot)
+    layout = plan.resampler.layout
+    analyse = partial(
+        climatology.seasonal_means,
+        plan.resampler,
+        bootstrap.level,
+        checks.flag("simultaneous", simultaneous),
+        bootstrap.keep_replicates,
+    )
+    outputs = interval_outputs({"season": layout.period}, bootstrap) | {"block_length": Output({})}
+    held = bootstrap.n_boot * (layout.period if bootstrap.keep_replicates else 1)
+    return interval_dataset(
+        series,
+        plan.run(analyse, series, outputs, max(held, 2**15)),
+        bootstrap,
+        analysis="seasonal_mean",
+        settings={**plan.settings, "simultaneous": simultaneous},
+        long_name=f"seasonal mean of {series.long_name}",
+        units=series.units,
+        coords={"season": plans.season_coordinate(layout)},
+        extra_attrs={"block_length": plans.LENGTH_ATTRS},
+    )

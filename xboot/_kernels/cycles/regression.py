@@ -1,0 +1,178 @@
+"""The residual method: least squares on sines and cosines, and a block bootstrap of its errors."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.cycles import bounds
+from xboot._kernels.cycles.algebra import dot, product
+from xboot._kernels.cycles.dependence import spectral_shortfall
+from xboot._kernels.cycles.schemes import SCHEMES, Resampler
+from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.sums import replicate_sums
+from xboot._kernels.jit import Array, kernel
+from xboot._kernels.status import Status
+
+# A straight line through this many cycles takes under 1% of a wave's variance.
+_CYCLES_PER_LINE = 8
+_MOST_BLOCKS = 40
+_WORST_CONDITION = 1e6
+# The autoregression corrects the blocks; it does not get to replace them.
+_SHORTFALL_LIMITS = (0.5, 4.0)
+_LEAST_KEPT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The waves to fit on a record of `size` steps."""
+
+    frequencies: Array  # in cycles per step
+    offsets: Array  # steps from each wave's phase 0 to the first step
+    size: int
+
+    def basis(self) -> Array:
+        """The cosine and the sine of each wave in turn, as (2 x waves, steps)."""
+        turns = self.frequencies[:, None] * (self.offsets[:, None] + np.arange(self.size))
+        angles = 2 * np.pi * (turns % 1)
+        basis = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        for wave in np.flatnonzero(self.frequencies == 0.5):  # its two rows are proportional
+            basis[wave, np.abs(basis[wave, :, 0]).argmin()] = 0.0
+        return basis.reshape(-1, self.size)
+
+    @cached_property
+    def line_edges(self) -> Array:
+        """The slow part is a straight line between each two of these steps."""
+        lines = max(int(self.size * self.frequencies.min() / _CYCLES_PER_LINE), 1)
+        return np.linspace(0, self.size, lines + 1).round().astype(np.int64)
+
+    @cached_property
+    def block_length(self) -> int:
+        """Long blocks, and whole cycles where the record has enough. All cells share it."""
+        length = min(max(math.sqrt(self.size), self.size / _MOST_BLOCKS), self.size / 4)
+        cycles = round(length * self.frequencies.min())
+        return max(round(cycles / self.frequencies.min() if cycles else length), 1)
+
+
+class Fit(NamedTuple):
+    coefficients: Array  # (cells, 2 x waves)
+    errors: Array  # (cells, replicates, 2 x waves), centred
+    covariance: Array
+    kept: Array  # (cells, waves): the share of the blocks' variance that the fit leaves
+    valid: Array
+    status: Array
+
+
+def fit_waves(waves: Waves, basis: Array, seed: int, n_boot: int, rows: Array) -> Fit:
+    """Fit, and resample circular blocks of residuals, each with the phases it had.
+
+    So seasonal noise and gaps stay in their season, whatever the periods are.
+    """
+    columns, moments = _normal_equations(rows, basis, waves.line_edges)
+    gram = moments[:, :-1, :-1] + np.diag(~basis.any(axis=1) * waves.size / 2)
+    eigenvalues = np.linalg.eigvalsh(gram)
+    failed = eigenvalues[:, 0] * _WORST_CONDITION <= np.maximum(eigenvalues[:, -1], 1)
+    gram[failed] = np.eye(len(basis))
+    inverse = np.linalg.inv(gram)
+    coefficients = product(moments[:, -1:, :-1], inverse)[:, 0]
+    residuals, scores = _residuals_and_scores(columns, coefficients)
+
+    length = waves.block_length
+    lengths = np.full(len(rows), length)
+    resampler = Resampler(SCHEMES["circular"], Layout(np.arange(waves.size)), seed, range(n_boot))
+    errors = product(replicate_sums(scores, resampler, lengths), inverse)
+    valid = (~np.isnan(rows)).astype(np.float64)
+    kept = 1 - _taken_steps(waves) / (waves.size * bounds.even_share(valid, lengths))[:, None]
+    shortfall = np.clip(
+        spectral_shortfall(residuals, waves.frequencies, length), *_SHORTFALL_LIMITS
+    )
+    errors *= np.repeat(np.sqrt(shortfall / np.maximum(kept, _LEAST_KEPT)), 2, axis=1)[:, None]
+    errors -= product(np.full((len(rows), 1, n_boot), 1 / max(n_boot, 1)), errors)
+    covariance = product(errors.transpose(0, 2, 1), errors) / (n_boot - 1 if n_boot else np.nan)
+
+    too_few = (kept.min(axis=1) < _LEAST_KEPT) & (n_boot > 0)
+    status = np.select([failed, too_few], [Status.FIT_FAILED, Status.TOO_FEW_BLOCKS], Status.OK)
+    return Fit(coefficients, errors, covariance, kept, valid, status)
+
+
+def freedom(waves: Waves, basis: Array, fit: Fit, chosen: slice) -> Array:
+    """The degrees of freedom of the variance of the sum of some waves, as (cells, 1)."""
+    rows = basis[2 * chosen.start : 2 * chosen.stop]
+    influence = (rows * rows[:, :1]).sum(axis=0)
+    length = waves.block_length
+    share = bounds.even_share(fit.valid * influence**2, np.full(len(fit.valid), length))
+    # Overlapping blocks are worth half as much again as disjoint ones.
+    return (1.5 * waves.size / length * share * fit.kept[:, chosen].min(axis=1))[:, None]
+
+
+def _taken_steps(waves: Waves) -> Array:
+    """How many steps' worth of each wave's variance the fit takes out of the blocks.
+
+    Each fitted frequency takes what Fejér's kernel, the blocks' spectral window, sees of it.
+    """
+    frequencies, length = waves.frequencies, waves.block_length
+    fitted = np.concatenate([[0.0], frequencies, -frequencies[frequencies < 0.5]])
+    parameters = np.where(fitted == 0, 2 * (len(waves.line_edges) - 1), 1)
+    distance = (frequencies[:, None] - fitted + 0.5) % 1 - 0.5
+    seen = length * (np.sinc(length * distance) / np.sinc(distance)) ** 2
+    return (parameters * seen).sum(axis=1)
+
+
+@kernel
+def _normal_equations(rows: Array, basis: Array, edges: Array) -> tuple[Array, Array]:
+    """The basis and then the values, less their slow parts and 0 in gaps; and their products."""
+    count = len(basis) + 1
+    columns = np.empty((len(rows), count, rows.shape[1]))
+    moments = np.empty((len(rows), count, count))
+    for cell in range(len(rows)):
+        for line in range(len(edges) - 1):
+            start, stop = edges[line], edges[line + 1]
+            values = rows[cell, start:stop]
+            level, ramp = _line_directions(values)
+            for i in range(count):
+                source = basis[i, start:stop] if i < len(basis) else values
+                column = columns[cell, i, start:stop]
+                for step in range(len(column)):
+                    column[step] = source[step] if level[step] else 0.0
+                height, slope = dot(column, level), dot(column, ramp)
+                for step in range(len(column)):
+                    column[step] -= height * level[step] + slope * ramp[step]
+        for i in range(count):
+            for j in range(i + 1):
+                moments[cell, i, j] = moments[cell, j, i] = dot(columns[cell, i], columns[cell, j])
+    return columns, moments
+
+
+@kernel
+def _line_directions(values: Array) -> tuple[Array, Array]:
+    """A constant and a ramp that are orthonormal on the steps with values, and 0 elsewhere."""
+    level, ramp = np.zeros(len(values)), np.zeros(len(values))
+    count = total = squares = 0.0
+    for step in range(len(values)):
+        if not np.isnan(values[step]):
+            count, total, squares = count + 1, total + step, squares + float(step) ** 2
+    height = 1 / math.sqrt(count)
+    slope = 1 / math.sqrt(squares - total * total / count) if count > 1 else 0.0
+    for step in range(len(values)):
+        if not np.isnan(values[step]):
+            level[step], ramp[step] = height, slope * (step - total / count)
+    return level, ramp
+
+
+@kernel
+def _residuals_and_scores(columns: Array, coefficients: Array) -> tuple[Array, Array]:
+    cells, count, size = columns.shape
+    residuals, scores = np.empty((cells, size)), np.empty((cells, count - 1, size))
+    for cell in range(cells):
+        for step in range(size):
+            residuals[cell, step] = columns[cell, count - 1, step]
+        for i in range(count - 1):
+            coefficient = coefficients[cell, i]
+            for step in range(size):
+                residuals[cell, step] -= coefficient * columns[cell, i, step]
+        for i in range(count - 1):
+            for step in range(size):
+                scores[cell, i, step] = columns[cell, i, step] * residuals[cell, step]
+    return residuals, scores

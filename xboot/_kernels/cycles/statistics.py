@@ -1,0 +1,210 @@
+"""Intervals for one statistic of a whole record."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xboot._kernels import intervals
+from xboot._kernels.cycles import bounds
+from xboot._kernels.cycles.lengths import interval_lengths, series_lengths
+from xboot._kernels.cycles.schemes import Resampler, by_length
+from xboot._kernels.cycles.seasons import Layout, fit_seasons
+from xboot._kernels.cycles.sums import replicate_ramps, replicate_sums
+from xboot._kernels.jit import Array, kernel
+from xboot._kernels.status import MAX_FAILED_SHARE, Status
+
+Function = Callable[..., Any]
+
+
+class _Linear(NamedTuple):
+    """A statistic whose error is a sum over the record."""
+
+    estimate: Array
+    influence: Array  # the series whose dependence sets the block length
+    errors: Callable[[Resampler, Array], Array]  # block lengths to (cells, replicates, 1)
+
+
+def linear_interval(
+    statistic: str, resampler: Resampler, level: float, rows: Array, lengths: Array | None
+) -> dict[str, Array]:
+    """The mean, variance, standard deviation or trend a step."""
+    rows = resampler.layout.spread(rows)
+    valid = ~np.isnan(rows)
+    counts = np.count_nonzero(valid, axis=1)
+    linearise = {"mean": _mean, "var": _variance, "std": _variance, "trend": _trend}[statistic]
+    estimate, influence, draw_errors = linearise(rows, counts, resampler.layout)
+    if lengths is None:
+        lengths = interval_lengths(influence, counts, resampler)
+    errors = draw_errors(resampler, lengths)
+
+    n_boot, score = resampler.n_boot, bounds.normal_score(level)
+    moments = bounds.Moments([(bounds.EVERY, bounds.EVERY, errors)], len(rows), n_boot, 1)
+    stretch, status = _stretch(valid, resampler, lengths, score, has_slope=statistic == "trend")
+    reach, skewness = stretch * moments.spread[:, 0], moments.skewness[:, 0]
+    results = {
+        "estimate": estimate,
+        "lower": estimate + reach * bounds.skewed_score(-score, skewness),
+        "upper": estimate + reach * bounds.skewed_score(score, skewness),
+        "replicates": estimate[:, None] + errors[..., 0],
+    }
+    if statistic in ("var", "std"):
+        power = 1 if statistic == "var" else 0.5
+        results = {name: np.maximum(values, 0) ** power for name, values in results.items()}
+    return results | _counted(results, status, lengths)
+
+
+def _mean(rows: Array, counts: Array, layout: Layout) -> _Linear:
+    # Gaps count as zeros here, so that the error they cause by hiding a season is resampled too.
+    overall = fit_seasons(rows, 1)
+    influence = overall.anomalies
+    if layout.period > 1:
+        influence = _less_seasons(influence, layout)
+
+    def errors(resampler: Resampler, lengths: Array) -> Array:
+        return replicate_sums(influence[:, None], resampler, lengths) / counts[:, None, None]
+
+    return _Linear(overall.means[:, 0], influence, errors)
+
+
+def _less_seasons(rows: Array, layout: Layout) -> Array:
+    """Anomalies from the seasonal means. A slot without a step is no gap, and stays at 0."""
+    if layout.size > len(layout.slots):
+        rows = layout.spread(rows.take(layout.slots, axis=1))
+    return fit_seasons(rows, layout.period).anomalies
+
+
+def _variance(rows: Array, counts: Array, layout: Layout) -> _Linear:
+    mean = _mean(rows, counts, layout)
+    square = _mean((rows - mean.estimate[:, None]) ** 2, counts, layout)
+
+    def errors(resampler: Resampler, lengths: Array) -> Array:
+        return square.errors(resampler, lengths) - mean.errors(resampler, lengths) ** 2
+
+    return square._replace(errors=errors)
+
+
+def _trend(rows: Array, counts: Array, layout: Layout) -> _Linear:
+    """Least squares with one intercept for each season."""
+    steps = layout.spread(np.arange(len(layout.slots), dtype=np.float64)[None])
+    times = fit_seasons(np.where(np.isnan(rows), np.nan, steps), layout.period).anomalies
+    anomalies = fit_seasons(rows, layout.period).anomalies
+    leverage = (times * times).sum(axis=1)
+    slope = (times * anomalies).sum(axis=1) / leverage
+    residuals = anomalies - slope[:, None] * times
+    # A replicate scatters the gaps; this restores the leverage of the times that have values.
+    scale = np.sqrt(12 / ((layout.size**2 - 1) * counts * leverage))
+
+    def errors(resampler: Resampler, lengths: Array) -> Array:
+        return replicate_ramps(residuals, resampler, lengths) * scale[:, None, None]
+
+    return _Linear(slope, residuals, errors)
+
+
+def general_interval(
+    function: Function | None,
+    resampler: Resampler,
+    level: float,
+    rows: Array,
+    lengths: Array | None,
+) -> dict[str, Array]:
+    """A function ``f(samples, axis)`` of the replicate series, or else their median."""
+    valid = ~np.isnan(resampler.layout.spread(rows))
+    if lengths is None:
+        lengths = series_lengths(rows, resampler)
+    evaluate = _median_of if function is None else lambda some: _function_of(function, some)
+    estimate = evaluate(rows)(np.arange(rows.shape[1], dtype=np.uint32)[None])[:, 0]
+    replicates = np.empty((len(rows), resampler.n_boot))
+    for length, cells in by_length(lengths):
+        statistic = evaluate(rows[cells])
+        for batch, steps in resampler.steps(length):
+            replicates[cells, batch] = statistic(steps)
+    replicates[np.isinf(replicates)] = np.nan
+
+    stretch, status = _stretch(valid, resampler, lengths, bounds.normal_score(level))
+    low, middle, high = intervals.quantiles(replicates, (1 - level) / 2, 0.5, (1 + level) / 2)
+    results = {
+        "estimate": estimate,
+        "lower": estimate + stretch * (low - middle),
+        "upper": estimate + stretch * (high - middle),
+        "replicates": replicates,
+    }
+    return results | _counted(results, status, lengths)
+
+
+def _function_of(function: Function, rows: Array) -> Callable[[Array], Array]:
+    has_gaps = intervals.count_valid(rows) < rows.shape[1]
+
+    def evaluate(steps: Array) -> Array:
+        values = np.full((len(rows), len(steps)), np.nan)
+        for cell, row in enumerate(rows):
+            samples = row.take(steps)
+            filled: Any = bounds.EVERY
+            if has_gaps[cell]:  # a replicate of nothing but gaps would make NumPy warn
+                filled = ~np.isnan(samples).all(axis=1)
+            if (samples := samples[filled]).size:
+                values[cell, filled] = function(samples, axis=-1)
+        return values
+
+    return evaluate
+
+
+def _median_of(rows: Array) -> Callable[[Array], Array]:
+    order = np.argsort(rows, axis=1).astype(np.uint32)
+    counts = intervals.count_valid(rows)
+    return lambda steps: _medians(rows, order, counts, steps)
+
+
+@kernel
+def _medians(rows: Array, order: Array, counts: Array, steps: Array) -> Array:
+    """Sort once; a replicate then only changes how often each value counts."""
+    size = rows.shape[1]
+    medians = np.full((len(rows), len(steps)), np.nan)
+    for replicate in range(len(steps)):
+        times_drawn = np.zeros(size, np.int32)
+        for step in steps[replicate]:
+            times_drawn[step] += 1
+        for cell in range(len(rows)):
+            total, below, low = size, 0, np.nan
+            for step in order[cell, counts[cell] :]:
+                total -= times_drawn[step]
+            for step in order[cell, : counts[cell]]:
+                below += times_drawn[step]
+                if 2 * below >= total > 0:
+                    low = rows[cell, step] if np.isnan(low) else low
+                    if 2 * below > total:
+                        medians[cell, replicate] = (low + rows[cell, step]) / 2
+                        break
+    return medians
+
+
+def _stretch(
+    valid: Array, resampler: Resampler, lengths: Array, score: float, has_slope: bool = False
+) -> tuple[Array, Array]:
+    """How much to widen an interval that rests on few blocks, and each cell's status.
+
+    Fitted means take their share of the variance out of the blocks, and what is left has few
+    degrees of freedom. Both follow from the scheme and the gaps, not from the values.
+    """
+    period = resampler.layout.period
+    size = valid.shape[1] * bounds.even_share(valid.astype(np.float64), lengths)
+    taken = period * resampler.lag_weights(lengths, period)[0]
+    kept = 1 - (taken + has_slope * resampler.lag_weights(lengths)[0]) / size
+    start_spacing = np.gcd(lengths, period) if resampler.scheme.aligned else 1
+    freedom = size * kept / (start_spacing * resampler.lag_weights(lengths, start_spacing)[1])
+    stretch = bounds.widening(score, freedom, resampler.n_boot) / np.sqrt(kept)
+    too_few = np.isnan(stretch) & (resampler.n_boot > 0)
+    return stretch, np.where(too_few, Status.TOO_FEW_BLOCKS, Status.OK)
+
+
+def _counted(results: dict[str, Array], status: Array, lengths: Array) -> dict[str, Array]:
+    replicates = results["replicates"]
+    count = intervals.count_valid(replicates)
+    many_failed = (status == Status.OK) & (count < (1 - MAX_FAILED_SHARE) * replicates.shape[1])
+    status = np.where(many_failed, Status.MANY_REPLICATES_FAILED, status)
+    return {
+        "std_error": intervals.standard_error(replicates),
+        "n_replicates": count,
+        "status": np.where(np.isfinite(results["estimate"]), status, Status.FIT_FAILED),
+        "block_length": lengths,
+    }

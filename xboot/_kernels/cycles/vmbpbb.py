@@ -1,0 +1,108 @@
+"""Valachovic's VMBPBB and PBB, as published: each component's phases are resampled on their own."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels import intervals, kz
+from xboot._kernels.cycles import bounds
+from xboot._kernels.cycles.schemes import Resampler, batch_slices
+from xboot._kernels.cycles.seasons import fit_seasons
+from xboot._kernels.cycles.sums import replicate_season_means
+from xboot._kernels.cycles.waves import Band, stacked
+from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
+
+
+class Component(NamedTuple):
+    frequency: float
+    window: int  # 1 leaves the series unfiltered, which is PBB
+    iterations: int
+    resampler: Resampler
+
+    def of(self, rows: Array) -> Array:
+        """The component of each row, with the row's gaps."""
+        centred = rows - fit_seasons(rows, 1).means
+        if self.window == 1:
+            return centred
+        columns = np.ascontiguousarray(centred.T)
+        transform = kz.kzft(columns, self.window, self.iterations, self.frequency)
+        return np.where(np.isnan(rows), np.nan, kz.real_component(transform, self.frequency).T)
+
+
+class _Cycle(NamedTuple):
+    """One cycle of a component."""
+
+    means: Array  # (cells, phases)
+    errors: Array  # (cells, replicates, phases)
+    phases: Array  # of each step of the band
+
+
+def published_band(
+    components: Sequence[Component], band: Band, of_means: bool, rows: Array
+) -> dict[str, Array]:
+    """Percentiles of the resampled values, or of their mean in each phase."""
+    cycles = [_resampled(each, rows, band.steps, of_means) for each in components]
+    results = stacked([_percentiles(cycles[chosen], band) for chosen in band.sums])
+    n_boot = components[0].resampler.n_boot
+    empty = np.isnan(results["upper" if n_boot else "estimate"]).all(axis=(1, 2))
+    return results | {
+        "status": np.where(empty, Status.TOO_FEW_BLOCKS, Status.OK),
+        "n_replicates": np.full(len(rows), n_boot),
+    }
+
+
+def _resampled(component: Component, rows: Array, steps: int, of_means: bool) -> _Cycle:
+    resampler = component.resampler
+    layout = resampler.layout
+    values = layout.spread(component.of(rows))
+    means, counts, anomalies = fit_seasons(values, layout.period)
+    errors = np.empty((len(rows), resampler.n_boot, layout.period))
+    if of_means:
+        lengths = np.ones(len(rows), np.int64)
+        for cells, batch, some in replicate_season_means(anomalies, counts, resampler, lengths):
+            errors[cells, batch] = some
+    else:
+        uniform = resampler.generator(layout.period).random(errors.shape[1:])
+        for cell, row in enumerate(values):
+            errors[cell] = _draw_present(anomalies[cell], ~np.isnan(row), counts[cell], uniform)
+    errors += np.where(counts > 1, 0.0, np.nan)[:, None]  # one value has no spread to show
+    return _Cycle(means, errors, layout.slots[:steps] % layout.period)
+
+
+def _draw_present(row: Array, present: Array, counts: Array, uniform: Array) -> Array:
+    """For each column of `uniform`, values of that phase that are not gaps."""
+    slots = np.flatnonzero(present)
+    grouped = row[slots[np.argsort(slots % len(counts), kind="stable")]]
+    places = np.cumsum(counts) - counts + np.floor(uniform * counts)
+    return grouped.take(places.astype(np.intp), mode="clip")
+
+
+def _percentiles(cycles: Sequence[_Cycle], band: Band) -> dict[str, Array]:
+    estimate = np.sum([cycle.means[:, cycle.phases] for cycle in cycles], axis=0)
+    n_boot = cycles[0].errors.shape[1]
+
+    def errors(replicates: slice, steps: slice) -> Array:
+        parts = [cycle.errors[:, replicates].take(cycle.phases[steps], axis=2) for cycle in cycles]
+        return np.sum(parts, axis=0)
+
+    below, above, spread = np.empty((3, *estimate.shape))
+    tails = (1 - band.level) / 2, (1 + band.level) / 2
+    for steps in batch_slices(band.steps, max(n_boot, 1)):
+        some = np.ascontiguousarray(errors(bounds.EVERY, steps).swapaxes(1, 2))
+        below[:, steps], above[:, steps] = intervals.quantiles(some, *tails)
+        spread[:, steps] = intervals.standard_error(some)
+    if band.simultaneous:
+        batches = (
+            (bounds.EVERY, batch, np.nan_to_num(errors(batch, bounds.EVERY)))
+            for batch in batch_slices(n_boot, band.steps)
+        )
+        score = bounds.simultaneous_score(
+            batches, np.zeros_like(spread), spread, n_boot, band.level
+        )
+        below, above = np.minimum(below, -score * spread), np.maximum(above, score * spread)
+    results = {"estimate": estimate, "lower": estimate + below, "upper": estimate + above}
+    if band.keep_replicates:
+        results["replicates"] = estimate[:, None] + errors(bounds.EVERY, bounds.EVERY)
+    return results | {"std_error": spread}

@@ -1,0 +1,109 @@
+"""Bands for the curves that fitted waves trace, and intervals for their amplitudes and phases."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xboot._kernels import intervals
+from xboot._kernels.cycles import bounds
+from xboot._kernels.cycles.algebra import product
+from xboot._kernels.cycles.regression import Fit, Waves, fit_waves, freedom
+from xboot._kernels.cycles.schemes import batch_slices
+from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
+
+
+@dataclass(frozen=True)
+class Band:
+    """What a band is to show."""
+
+    steps: int  # from the start of the record
+    sums: Sequence[slice]  # the waves that each curve adds up
+    level: float
+    simultaneous: bool
+    keep_replicates: bool
+
+
+def residual_band(
+    waves: Waves, band: Band, seed: int, n_boot: int, rows: Array
+) -> dict[str, Array]:
+    basis = waves.basis()
+    fit = fit_waves(waves, basis, seed, n_boot, rows)
+    curves = [
+        _curve(basis, fit, band, chosen, freedom(waves, basis, fit, chosen)) for chosen in band.sums
+    ]
+    return _with_status(stacked(curves), fit)
+
+
+def stacked(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
+    """Join results along a new axis before the last."""
+    return {name: np.stack([part[name] for part in parts], axis=-2) for name in parts[0]}
+
+
+def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) -> dict[str, Array]:
+    terms = slice(2 * chosen.start, 2 * chosen.stop)
+    shapes, errors = np.ascontiguousarray(basis[terms, : band.steps]), fit.errors[..., terms]
+    n_boot = errors.shape[1]
+    estimate = product(fit.coefficients[:, None, terms], shapes)[:, 0]
+    variance = (product(fit.covariance[:, terms, terms], shapes) * shapes).sum(axis=1)
+    spread = np.sqrt(np.maximum(variance, 0))
+    score: Array | float = bounds.normal_score(band.level)
+    if band.simultaneous:
+        batches = (
+            (bounds.EVERY, batch, product(errors[:, batch], shapes))
+            for batch in batch_slices(n_boot, band.steps)
+        )
+        score = bounds.simultaneous_score(batches, 0 * spread, spread, n_boot, band.level)
+    reach = spread * score * bounds.widening(score, degrees, n_boot)
+    results = {"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach}
+    if band.keep_replicates:
+        results["replicates"] = estimate[:, None] + product(errors, shapes)
+    return results | {"std_error": spread}
+
+
+def amplitudes_and_phases(
+    waves: Waves, level: float, seed: int, n_boot: int, rows: Array
+) -> dict[str, Array]:
+    """Of ``amplitude * cos(angle - phase)``, as (cells, waves, 2)."""
+    basis = waves.basis()
+    fit = fit_waves(waves, basis, seed, n_boot, rows)
+    parts = [
+        _polar(fit, wave, level, freedom(waves, basis, fit, slice(wave, wave + 1))[:, 0])
+        for wave in range(len(waves.frequencies))
+    ]
+    return _with_status(stacked(parts), fit)
+
+
+def _polar(fit: Fit, wave: int, level: float, degrees: Array) -> dict[str, Array]:
+    point = fit.coefficients[:, 2 * wave] + 1j * fit.coefficients[:, 2 * wave + 1]
+    amplitude, phase = np.abs(point), np.angle(point)
+    errors = fit.errors[..., 2 * wave] + 1j * fit.errors[..., 2 * wave + 1]
+    errors *= np.exp(-1j * phase)[:, None]  # now real along the wave's direction
+    along, across = intervals.standard_error(errors.real), intervals.standard_error(errors.imag)
+    n_boot, score = errors.shape[1], bounds.normal_score(level)
+    score_t = score * bounds.widening(score, degrees, n_boot)
+    # An amplitude is never negative, so noise alone lifts it off 0. Only a test in the plane of
+    # both coefficients (the F quantile for 2 and `degrees`) keeps its level there.
+    critical = np.sqrt(degrees * np.expm1(-2 * math.log1p(-level) / degrees))
+    absent = amplitude <= critical * along
+    sine = score_t * across / amplitude
+    turn = np.where(absent | (sine >= 1), np.pi, np.arcsin(sine))
+    lowest = np.where(absent, 0.0, amplitude - score_t * along)
+    moved = amplitude[:, None] + errors
+    replicates = np.stack([np.abs(moved), phase[:, None] + np.angle(moved)], axis=-1)
+    return {
+        "estimate": np.stack([amplitude, phase], axis=-1),
+        "lower": np.stack([lowest, phase - turn], axis=-1),
+        "upper": np.stack([amplitude + score_t * along, phase + turn], axis=-1),
+        "std_error": intervals.standard_error(np.ascontiguousarray(replicates.swapaxes(1, 2))),
+        "replicates": replicates,
+    }
+
+
+def _with_status(results: dict[str, Array], fit: Fit) -> dict[str, Array]:
+    cells, n_boot, _ = fit.errors.shape
+    unbounded = np.isnan(results["upper"]).any(axis=(1, 2)) & (n_boot > 0)
+    status = np.where(unbounded & (fit.status == Status.OK), Status.TOO_FEW_BLOCKS, fit.status)
+    return results | {"status": status, "n_replicates": np.full(cells, n_boot)}
