@@ -3,8 +3,8 @@
 Importing this package gives every ``xarray.DataArray`` the accessor ``.boot``.
 """
 
-from xboot import simulate
+from xboot import plot, simulate
 from xboot._accessor import BootAccessor
 from xboot._version import VERSION as __version__
 
-__all__ = ["BootAccessor", "__version__", "simulate"]
+__all__ = ["BootAccessor", "__version__", "plot", "simulate"]

@@ -53,6 +53,11 @@ def real_component(transform: Array, frequency: float) -> Array:
     return transform.real * (1 if frequency in (0, 0.5) else 2)
 
 
+def energy_gain(distance: Array, window: int, iterations: int) -> Array:
+    """The share of energy that passes at a distance from the filter's frequency."""
+    return (np.sinc(window * distance) / np.sinc(distance)) ** (2 * iterations)
+
+
 @kernel
 def _filter(
     values: Array,

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xboot._plumbing.results import check_free_names
 from xboot._plumbing.series import Series
 
 
@@ -20,7 +19,7 @@ def on_grid(values: xr.DataArray, series: Series, name: str) -> tuple[Any, dict[
     own = {str(dim): size for dim, size in values.sizes.items() if dim not in series.grid_dims}
     if 0 in own.values():
         raise ValueError(f"{name} is empty; give at least one value.")
-    check_free_names(series, *own)
+    series.check_free_names(*own)
     data = _broadcast(values.variable, own, series)
     return data.reshape(math.prod(own.values()), *series.data.shape[1:]), own
 

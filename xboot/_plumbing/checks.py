@@ -41,7 +41,8 @@ def number(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    # Attributes store a flag as 0 or 1.
+    if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
         raise TypeError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 

@@ -132,18 +132,6 @@ def squared_units(units: str) -> str:
     return units if units == "1" else f"({units})^2"
 
 
-def check_free_names(series: Series, *names: str) -> None:
-    """Refuse a grid that already uses a name that the result needs."""
-    coords = series.array.coords
-    for name in set(names) - {series.axis.dim}:
-        on_grid = name in coords and coords[name].ndim and series.axis.dim not in coords[name].dims
-        if on_grid or name in series.grid_dims:
-            raise ValueError(
-                f"The result needs the name {name!r}, which the array already uses. "
-                f"Rename it first: .rename({name}='{name}_')."
-            )
-
-
 def _inherited(series: Series) -> dict[str, Any]:
     known = {**series.array.encoding, **series.array.attrs}
     return {name: known[name] for name in _INHERITED if name in known}
@@ -151,7 +139,6 @@ def _inherited(series: Series) -> dict[str, Any]:
 
 def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, Any]) -> xr.Variable:
     """New dimensions first, then the input's in their order."""
-    check_free_names(series, *(str(d) for d in variable.dims if variable.dims.count(d) > 1))
     order = [dim for dim in series.array.dims if dim in variable.dims]
     finished = evenly_chunked(variable.transpose(..., *order))
     finished.attrs = dict(attrs)
@@ -161,7 +148,7 @@ def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, Any]) -
 def _coordinates(
     series: Series, variables: Mapping[str, xr.Variable], new: Mapping[str, Any]
 ) -> xr.Coordinates:
-    check_free_names(series, *variables, *new)
+    series.check_free_names(*variables, *new)
     source = series.array.coords.to_dataset().drop_dims(series.axis.dim, errors="ignore")
     source = source.drop_vars([*variables, *new], errors="ignore")
     merged = source.assign_coords({k: v for k, v in new.items() if v is not None}).copy()

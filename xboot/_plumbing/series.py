@@ -53,6 +53,17 @@ class Series:
     def long_name(self) -> str:
         return str(self.array.attrs.get("long_name", self.array.name or "the series"))
 
+    def check_free_names(self, *names: str) -> None:
+        """Refuse a grid that already uses a name that the result needs."""
+        dim, coords = self.axis.dim, self.array.coords
+        for name in set(names) - {dim}:
+            on_grid = name in coords and coords[name].ndim and dim not in coords[name].dims
+            if on_grid or name in self.grid_dims:
+                raise ValueError(
+                    f"The result needs the name {name!r}, which the array already uses. "
+                    f"Rename it first: .rename({name}='{name}_')."
+                )
+
 
 def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)

@@ -46,7 +46,7 @@ Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
 def map_cells(
     analyse: Analysis, series: Series, outputs: Outputs, companions: Sequence[Any] = ()
 ) -> dict[str, xr.Variable]:
-    """Apply ``analyse(values, *companions)``, which returns a (*sizes, cells) array for each output.
+    """Apply ``analyse(values, *companions)``, which gives a (*sizes, cells) array for each output.
 
     Time-chunked input is rechunked, so prefer `reduce_cells` where a summary exists.
     """
@@ -179,6 +179,7 @@ def _analyse_summaries(
 
 def _tile_cells(series: Series, outputs: Outputs, input_bytes: int) -> int:
     """How many cells one task takes. Replicates have no say, so the graph ignores `n_boot`."""
+    series.check_free_names(*(dim for output in outputs.values() for dim in output.sizes))
     cells = math.prod(series.data.shape[1:])
     cell_bytes = {
         name: math.prod(output.sizes.values()) * np.dtype(output.dtype).itemsize

@@ -43,6 +43,7 @@ def map_spans(
     `overlap` is about how many more steps a stretch reads than it writes.
     """
     leading = leading or {}
+    series.check_free_names(*leading)
     dims = (*leading, series.axis.dim)
     lead = tuple(leading.values())
     if not tiling.is_lazy(series.data):

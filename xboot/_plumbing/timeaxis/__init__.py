@@ -2,7 +2,7 @@
 
 from xboot._plumbing.timeaxis.axis import Duration, TimeAxis
 from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks
-from xboot._plumbing.timeaxis.calendars import daily_dates
+from xboot._plumbing.timeaxis.calendars import as_numpy_dates, daily_dates
 from xboot._plumbing.timeaxis.reading import read_axis
 from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_offset
 
@@ -11,6 +11,7 @@ __all__ = [
     "Duration",
     "Seasons",
     "TimeAxis",
+    "as_numpy_dates",
     "assign_seasons",
     "cut_blocks",
     "cycle_offset",

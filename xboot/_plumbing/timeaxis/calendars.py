@@ -76,3 +76,14 @@ class Calendar:
 def daily_dates(days: int) -> pd.Index:
     """Days from 1 January 1981 in years of 365 days, for synthetic data."""
     return xr.date_range("1981-01-01", periods=days, calendar="noleap", use_cftime=True)
+
+
+def as_numpy_dates(dates: Array) -> Array:
+    """cftime dates at the same share of the same Gregorian month, for a plot's axis."""
+    calendar = Calendar(dates[0])
+    ticks = calendar.ticks(dates)
+    edges = calendar.months(ticks) + np.array([[0], [1]])
+    start, stop = calendar.month_starts(edges)
+    new_start, new_stop = Calendar(np.datetime64(0, "us")).month_starts(edges)
+    stretch = (new_stop - new_start) / (stop - start)
+    return (new_start + np.rint((ticks - start) * stretch).astype(np.int64)).astype("datetime64[us]")

@@ -1,0 +1,112 @@
+"""Regenerate the table behind the calibrated interval and the goodness-of-fit p-value."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks._calibration_records import simulate
+from xboot._kernels.extremes import calibration
+from xboot._kernels.extremes.calibration import Evidence, Model
+
+RECORDS = 500_000
+ALL = None
+# How many of the leading features each part of a law uses, for score terms of degree 0, 1 and 2.
+FEATURES_USED = [(ALL, ALL, 9), (ALL, 9, 4), (20, 4, 0), (9, 0, 0)]
+TERM_DEGREES = [0, 1, 1, 2, 2, 2]
+TERM_FIRST_STAGES = [0, 1, 2, 1, 2, 2]
+
+
+def ridge_solve(gram, right):
+    """Gumbel's models have no shape, so some of their features are zero."""
+    return np.linalg.solve(gram + np.diag(1e-9 * np.diag(gram) + 1e-4), right)
+
+
+def standardise(evidence):
+    """A model that knows each covariate's usual value and range, but no laws yet."""
+    known = evidence.base_terms()
+    count = evidence.covariates.shape[1]
+    trends, ranges = np.zeros((count, known.shape[1] + count)), np.zeros((count, 3))
+    for i, covariate in enumerate(evidence.covariates.T):
+        trend = np.linalg.lstsq(known, covariate, rcond=1e-9)[0]
+        residual = covariate - known @ trend
+        spread = max(residual.std(), 1e-3)
+        trends[i, : len(trend)] = trend
+        ranges[i] = spread, *np.quantile(residual / spread, [0.001, 0.999])
+        known = np.column_stack([known, np.clip(residual / spread, *ranges[i, 1:])])
+    return Model(trends, ranges, np.empty(0))
+
+
+def log_density(error, law):
+    score = calibration.score(error, *law)
+    reduced = (error - law[0]) * np.exp(-law[1])
+    return (np.log1p(score**2) - np.log1p(reduced**2) - score**2) / 2 - law[1] - law[3]
+
+
+def fit_stage(stage, features, terms, error):
+    """Maximum likelihood by the method of scoring. Returns the coefficients and the scores."""
+    used = np.zeros((4, len(terms), features.shape[1]), bool)
+    for part, counts in enumerate(FEATURES_USED):
+        for term, degree in enumerate(TERM_DEGREES):
+            used[part, term, : counts[degree]] = stage >= TERM_FIRST_STAGES[term]
+    parts, term_of, feature_of = np.nonzero(used)
+    design = features.T[feature_of] * terms[term_of]
+    rows = [slice(*np.searchsorted(parts, [part, part + 1])) for part in range(4)]
+
+    def laws(weights):
+        return np.stack([weights[row] @ design[row] for row in rows])
+
+    weights = np.zeros(len(design))
+    centre = design[rows[0]]
+    weights[rows[0]] = ridge_solve(centre @ centre.T, centre @ np.clip(error, -10, 10))
+    weights[rows[1].start] = np.log((error - laws(weights)[0]).std())
+    best = log_density(error, laws(weights)).sum()
+    for _ in range(200):
+        law, nudges = laws(weights), 1e-5 * np.eye(4)[..., None]
+        slopes = np.stack(
+            [log_density(error, law + n) - log_density(error, law - n) for n in nudges]
+        )
+        gradients = design * (slopes / 2e-5)[parts]
+        step = ridge_solve(gradients @ gradients.T, gradients.sum(axis=1))
+        lengths = [0.01, 0.1, 0.3, 0.6, 1, 1.5, 3]
+        change = laws(step)
+        with np.errstate(all="ignore"):
+            trials = [log_density(error, law + length * change).sum() for length in lengths]
+        if not np.nanmax(trials) > best + 0.05:
+            break
+        best, weights = np.nanmax(trials), weights + lengths[np.nanargmax(trials)] * step
+    coefficients = np.zeros(used.shape)
+    coefficients[used] = weights
+    return coefficients, calibration.score(error, *laws(weights))
+
+
+def fit_model(name, shape, blocks, covariates, errors):
+    least, most = calibration.MEAN_SHAPES if name == "mean" else calibration.SHAPES
+    kept = (shape >= least) & (shape <= most) & np.isfinite(np.hstack([covariates, errors])).all(1)
+    evidence = Evidence(shape[kept], blocks[kept], covariates[kept])
+    model = standardise(evidence)
+    features = model.features(evidence)
+    scores, stages = np.zeros((3, kept.sum())), []
+    for stage, error in enumerate(errors[kept].T):
+        terms = calibration.score_terms(*scores[:2])
+        coefficients, scores[stage] = fit_stage(stage, features, terms, error)
+        stages.append(coefficients)
+        tails = np.mean(scores[stage] < -1.96), np.mean(scores[stage] > 1.96)
+        print(f"{name}, stage {stage}: {kept.sum():,} records, 2.5% tails hold", np.round(tails, 4))
+    return model._replace(coefficients=np.stack(stages))
+
+
+def write_table(records):
+    table = {
+        f"{name}_{field}": values.astype(np.float32)
+        for name, columns in records.items()
+        for field, values in fit_model(name, *columns)._asdict().items()
+    }
+    np.savez_compressed(Path(calibration.__file__).with_name(calibration.TABLE), **table)
+
+
+def main():
+    write_table(simulate(RECORDS))
+
+
+if __name__ == "__main__":
+    main()

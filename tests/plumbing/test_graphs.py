@@ -1,0 +1,58 @@
+import dask
+import dask.array
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.oracles import daily_noise
+
+
+def task_count(result):
+    return len(result.__dask_graph__())
+
+
+def test_one_seed_under_every_scheduler(client):
+    data = daily_noise(12, cells=40)
+    lazy = data.chunk(time=365).boot.return_level(n_boot=50)
+    expected = data.boot.return_level(n_boot=50, seed=lazy.attrs["seed"])
+    with dask.config.set(num_workers=1):
+        xr.testing.assert_identical(lazy.compute(scheduler="processes"), expected)
+    for scheduler in ("threads", client):
+        xr.testing.assert_identical(lazy.compute(scheduler=scheduler), expected)
+
+
+def test_different_calls_do_not_share_tasks():
+    data = daily_noise(12).chunk(time=1000)
+    options = [{"seed": 0}, {"seed": 1}, {"seed": 0, "tail": "lower"}, {"seed": 0, "season": "JJA"}]
+    lazy = [data.boot.return_level(n_boot=20, **each).std_error for each in options]
+    lazy += [data.boot.kz(5), data.boot.kz(7), data.boot.circmax(), data.boot.circmax(k=3)]
+    for together, alone in zip(dask.compute(*lazy), lazy, strict=True):
+        xr.testing.assert_identical(together, alone.compute())
+
+
+@pytest.mark.parametrize("keep", [False, True])
+def test_the_graph_ignores_n_boot(keep):
+    data = daily_noise(12, cells=40).chunk(time=365)
+    few, many = (data.boot.fit(n_boot=n, keep_replicates=keep) for n in (37, 10_000))
+    assert task_count(few) == task_count(many)
+
+
+def test_one_huge_chunk_is_split():
+    data = xr.DataArray(dask.array.zeros((14600, 100, 100), chunks=-1), dims=("time", "y", "x"))
+    for result in (data.boot.return_level(block=365).upper, data.boot.kz(31), data.boot.circmax(365)):
+        assert result.data.npartitions >= 16
+
+
+def test_extremes_leave_the_raw_chunks_where_they_are():
+    graph = daily_noise(12, cells=40).chunk(time=365).boot.return_level().__dask_graph__()
+    assert not [name for name in graph.layers if "rechunk" in name]
+
+
+def test_absurd_sizes_are_refused_at_once():
+    data = xr.DataArray(dask.array.zeros((14600, 300, 300), chunks=(365, -1, -1)), dims=("time", "y", "x"))
+    with pytest.raises(ValueError, match="100,000"):
+        data.boot.return_level(block=365, n_boot=10**9)
+    with pytest.raises(ValueError, match="limit is 1 GiB"):
+        data.boot.return_level(np.arange(2, 30), block=365, n_boot=10**5, keep_replicates=True)
+    with pytest.raises(ValueError, match="20,000,000"):
+        data.boot.return_level(block=2, n_boot=10**5)

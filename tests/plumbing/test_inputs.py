@@ -1,0 +1,133 @@
+"""Whatever form the input takes, every kind of graph gives the plain input's answer."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.oracles import daily_noise
+
+CALLS = {
+    "kz": lambda x: x.boot.kz(31, 3, edges="nan"),
+    "kzft": lambda x: x.boot.kzft(31, 2, period=10),
+    "bandpass": lambda x: x.boot.bandpass([10, 30]),
+    "circmax": lambda x: x.boot.circmax(),
+    "sliding": lambda x: x.boot.block_maxima(method="sliding", season="DJF"),
+    "disjoint": lambda x: x.boot.block_maxima(),
+    "level": lambda x: x.boot.return_level([10, 50], n_boot=37, seed=0, keep_replicates=True),
+    "period": lambda x: x.boot.return_period(9, n_boot=20, seed=0, moving_window=11),
+}
+
+
+@pytest.fixture(params=CALLS)
+def call(request):
+    return CALLS[request.param]
+
+
+@pytest.fixture(scope="module")
+def data():
+    return daily_noise(12, cells=6)
+
+
+def assert_same(actual, expected):
+    """Only the mean that bandpass removes is summed in an order that depends on the chunks."""
+    if expected.attrs["analysis"] == "bandpass":
+        xr.testing.assert_allclose(actual, expected, rtol=1e-6, atol=1e-12)
+        actual = actual.copy(data=expected.data)
+    xr.testing.assert_identical(actual, expected)
+
+
+def dtypes(result):
+    return result.dtypes if isinstance(result, xr.Dataset) else result.dtype
+
+
+@pytest.mark.parametrize("chunks", [{}, {"time": 365}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 29}])
+def test_chunks_change_nothing(call, data, chunks, no_compute):
+    with no_compute():
+        lazy = call(data.chunk(chunks))
+    assert lazy.chunks
+    assert dtypes(lazy) == dtypes(lazy.compute()) == dtypes(call(data))
+    assert_same(lazy.compute(), call(data))
+
+
+def test_chunks_of_one_step(data):
+    short = data[:120]
+    for call in (CALLS["kz"], lambda x: x.boot.circmax(10), lambda x: x.boot.fit(block=10, seed=0)):
+        assert_same(call(short.chunk(time=1)).compute(), call(short))
+
+
+@pytest.mark.parametrize("chunks", [None, {"time": 1000}])
+def test_absent_and_shuffled_stamps(call, data, chunks):
+    kept = np.delete(np.arange(len(data)), [5, 6, *range(800, 900), 4000])
+    expected = call(data.where(xr.DataArray(np.isin(np.arange(len(data)), kept), dims="time")))
+    if expected.sizes.get("time", 0) > 12:
+        expected = expected.isel(time=expected.indexes["time"].isin(data.indexes["time"][kept]))
+    shuffled = data[np.random.default_rng(0).permutation(kept)]
+    assert_same(call(shuffled.chunk(chunks) if chunks else shuffled).compute(), expected)
+
+
+@pytest.mark.parametrize("dims", [("time", "y", "x"), ("y", "time", "x"), ("y", "x", "time")])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_coordinates_and_order_survive(call, data, dims, lazy):
+    coords = {"time": data.time, "lat": (("y", "x"), np.arange(6.0).reshape(2, 3)), "x": ["a", "b", "c"], "height": 2}
+    grid = xr.DataArray(data.values.reshape(-1, 2, 3), coords, ("time", "y", "x")).transpose(*dims)
+    grid = grid.copy(data=np.ascontiguousarray(grid))
+    result = call(grid.chunk(time=2000, x=2) if lazy else grid)
+    values, expected = (getattr(each, "upper", each) for each in (result, call(data)))
+    assert [d for d in values.dims if d in dims] == [d for d in dims if d in values.dims]
+    xr.testing.assert_identical(result.lat.drop_vars(["value", "return_period"], errors="ignore"), grid.lat)
+    np.testing.assert_allclose(values.stack(cell=["y", "x"]), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_one_series_and_none(call, data, lazy):
+    source = data.chunk(time=2000) if lazy else data
+    assert_same(call(source[:, 2]).compute(), call(data).isel(cell=2))
+    assert_same(call(source[:, :0]).compute(), call(data).isel(cell=slice(0)))
+
+
+@pytest.mark.parametrize(("dtype", "seen_as"), [("int16", float), (">f8", float), (">f4", "f4")])
+def test_storage_types(call, data, dtype, seen_as):
+    stored = (100 * data).round().astype(dtype)
+    stored.values.flags.writeable = False
+    expected = call(stored.astype(seen_as))
+    for result in (call(stored), call(stored.chunk(time=2000))):
+        assert dtypes(result) == dtypes(expected)
+        assert_same(result.compute(), expected)
+
+
+def test_infinity_is_missing(call, data):
+    spoilt = data.copy()
+    spoilt[100, 0], spoilt[400, 1] = np.inf, -np.inf
+    assert_same(call(spoilt), call(spoilt.where(np.isfinite(spoilt))))
+
+
+@pytest.mark.parametrize("dtype", [str, complex, "datetime64[ns]", "timedelta64[ns]", object])
+def test_values_must_be_real(call, data, dtype):
+    with pytest.raises(TypeError, match="real numbers"):
+        call(data.copy(data=np.zeros(data.shape, int).astype(dtype)))
+
+
+def test_packed_input_opened_raw_or_decoded(data, tmp_path):
+    packing = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -999}
+    data.where(data < 6).to_netcdf(tmp_path / "packed.nc", encoding={"x": packing})
+    decoded, raw = (xr.load_dataarray(tmp_path / "packed.nc", mask_and_scale=m) for m in (True, False))
+    assert_same(raw.boot.kz(5), decoded.boot.kz(5))
+    assert not decoded.boot.kz(5).encoding
+    assert raw.attrs["scale_factor"] == 0.01
+
+
+@pytest.mark.parametrize("name", sorted(set(CALLS) - {"kzft"}))
+def test_results_are_stored_as_they_are(data, name, tmp_path):
+    uneven = data.assign_coords(area=("cell", np.arange(6.0))).chunk(time=(365, 366, 3649), cell=(1, 3, 2))
+    result = CALLS[name](uneven)
+    dataset = result if isinstance(result, xr.Dataset) else result.to_dataset()
+    dataset.to_netcdf(tmp_path / "result.nc")
+    dataset.to_zarr(tmp_path / "result.zarr")
+    for path, engine in (("result.nc", "netcdf4"), ("result.zarr", "zarr")):
+        xr.testing.assert_identical(xr.load_dataset(tmp_path / path, engine=engine), dataset.compute())
+
+
+@pytest.mark.parametrize("name", ["return_period", "status"])
+def test_a_name_that_the_result_needs_is_refused(data, name):
+    with pytest.raises(ValueError, match=f"name '{name}'"):
+        data.rename(cell=name).boot.return_level([10, 20])

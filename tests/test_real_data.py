@@ -1,0 +1,55 @@
+"""Real climate files, and numbers that other people's software computed from them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+FILES = {
+    "hohenpeissenberg.nc": "pr",
+    "ahccd_1950-2013.nc": "tasmax",
+    "CanESM2_1950-2100.nc": "pr",
+    "NRCAN_SECan_1981-2010.nc": "max_n_day_precipitation_amount_n_5",
+    "prsn_day_CanESM5_historical_r1i1p1f1_gn_19910101-20101231.nc": "prsn",
+    "tas.sresb1.giss_model_e_r.run1.atm.da.nc": "tas",
+    "hadgem2_monthly/tas_Amon_HadGEM2-ES_rcp85_r1i1p1_200512-203011.nc": "tas",
+}
+
+
+def test_evd_fits(shared):
+    for row in pd.read_csv(shared / "reference" / "evd_annual_fits.csv").itertuples():
+        data = xr.load_dataset(shared / "data" / row.file)[row.variable]
+        data = data.sel(location=row.station) if "location" in data.dims else data
+        location, scale, shape = data.boot.fit(method="disjoint", n_boot=0).estimate.values
+        level = data.boot.return_level(method="disjoint", n_boot=0).estimate
+        assert shape == pytest.approx(row.shape, abs=1e-3)
+        np.testing.assert_allclose([location, scale, level], [row.location, row.scale, row.return_level_100], rtol=1e-3)
+
+
+def test_published_hohenpeissenberg_windows(shared):
+    rain = xr.load_dataset(shared / "data" / "hohenpeissenberg.nc").pr
+    published = pd.read_csv(shared / "reference" / "hohenpeissenberg_windows.csv")
+    windows = [rain.sel(time=slice(str(year), str(year + 39))).boot for year in published.first_year]
+    levels = [window.return_level(block=365, n_boot=0).estimate for window in windows]
+    means = [window.maxima_statistic("mean", block=365, n_boot=0).estimate for window in windows]
+    np.testing.assert_allclose(levels, published.return_level_100, rtol=0.002)
+    np.testing.assert_allclose(means, published.mean_maximum, rtol=1e-9)
+    in_one_call = rain.boot.return_level(moving_window=40, n_boot=0).estimate
+    np.testing.assert_allclose(in_one_call, published.return_level_100, rtol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The specified chunks separate the stored chunks")
+@pytest.mark.parametrize("name", FILES)
+def test_a_cluster_gives_the_numbers_of_memory(shared, client, no_compute, name):
+    def levels(dataset):
+        return dataset[FILES[name]].boot.return_level([10, 100], n_boot=40, seed=0)
+
+    loaded = xr.load_dataset(shared / "data" / name)
+    expected = levels(loaded)
+    assert (expected.status == 0).any()
+    yearly = tuple(np.unique(loaded.time.dt.year, return_counts=True)[1].tolist())
+    for chunks in ({}, {"time": yearly}):
+        with xr.open_dataset(shared / "data" / name, chunks=chunks) as dataset:
+            with no_compute():
+                lazy = levels(dataset)
+            xr.testing.assert_identical(lazy.compute(scheduler=client), expected)

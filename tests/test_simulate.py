@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+from xboot import simulate
+
+
+@pytest.mark.parametrize(("shape", "beta"), [(-0.2, 0), (0, 0.5), (0.3, 0.8)])
+def test_armax_has_its_margins_and_its_return_levels(shape, beta):
+    data = simulate.armax(1, shape=shape, beta=beta, n_cells=2000, seed=0).values
+    for day in (0, 200):
+        assert stats.kstest(data[day], stats.genpareto(shape).cdf).pvalue > 0.001
+    level = simulate.armax_return_level(4, shape=shape, beta=beta)
+    assert stats.binomtest(int((data.max(axis=0) > level).sum()), 2000, 1 / 4).pvalue > 0.001
+
+
+def test_cycles_have_the_stated_noise():
+    data = simulate.cycles(50_000, periods=[7, 30.5], amplitudes=[5, 2], noise_std=2, phi=0.6, seed=0)
+    noise = (data - data.truth).values
+    assert data.truth.var() == pytest.approx((25 + 4) / 2, rel=0.001)
+    assert noise.std() == pytest.approx(2, rel=0.02)
+    assert np.corrcoef(noise[1:], noise[:-1])[0, 1] == pytest.approx(0.6, abs=0.015)
+
+
+def test_climate_follows_its_truth():
+    data = simulate.climate(30, n_lat=6, n_lon=8, seed=0).compute()
+    np.testing.assert_array_equal(data.pr.isnull().all("time"), data.pr_scale.isnull())
+    assert 0.1 < data.pr_scale.isnull().mean() < 0.5
+    maxima = data.pr.values.reshape(30, 365, 6, 8).max(axis=1)
+    uniform = stats.genextreme.cdf(maxima, -data.pr_shape, data.pr_location, data.pr_scale)
+    assert stats.kstest(uniform[~np.isnan(uniform)], "uniform").pvalue > 0.001
+    np.testing.assert_allclose(data.tas.astype(float).mean("time"), data.tas_mean, atol=0.3)
+
+
+def test_data_is_lazy_and_its_seed_reproduces_it(no_compute):
+    with no_compute():
+        data = simulate.armax(1, n_cells=3)
+    xr.testing.assert_identical(data, simulate.armax(1, n_cells=5, seed=data.attrs["seed"])[:, :3])
+    assert not data.equals(simulate.armax(1, n_cells=3))

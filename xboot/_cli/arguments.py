@@ -1,0 +1,138 @@
+"""Subcommands and flags. A method's flags come from its signature, so the names cannot drift."""
+
+import inspect
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from xboot._accessor import BootAccessor
+from xboot._version import VERSION
+
+_METHODS = (
+    "kz",
+    "kzft",
+    "bandpass",
+    "block_maxima",
+    "circmax",
+    "fit",
+    "return_level",
+    "periodic_mean",
+    "seasonal_mean",
+)
+_LISTS = ("periods", "return_period", "season")
+_HELP = {
+    "window": "an odd number of steps, or a duration such as 31D",
+    "iterations": "passes of the filter",
+    "edges": "shrink or nan",
+    "period": "in steps, or a duration such as year",
+    "periods": "one or more, in steps or as durations",
+    "frequency": "in cycles per step",
+    "block": "a number of steps, year, or an anchored year such as YS-OCT",
+    "season": "such as DJF, or month numbers",
+    "k": "blocks in a circular outer block",
+    "tail": "upper, or lower for minima",
+    "min_valid": "the share of a block that must be present",
+    "min_blocks": "the fewest blocks worth fitting",
+    "return_period": "one or more, in blocks",
+    "dist": "gev, gumbel or frechet",
+    "estimator": "mle or pwm",
+    "interval": "calibrated, corrected, basic, percentile or expanded",
+    "moving_window": "repeat in every run of this many blocks",
+    "method": "as in the Python method",
+    "n_harmonics": "harmonics of each period",
+    "band": "values or mean, for vmbpbb and pbb",
+    "components": "one band for each period",
+    "simultaneous": "a band that holds the whole curve",
+    "scheme": "the block bootstrap",
+    "block_length": "in steps, or auto",
+    "level": "the confidence level",
+    "n_boot": "bootstrap replicates",
+    "seed": "drawn afresh if not given",
+    "keep_replicates": "store the replicates too",
+}
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"xboot: error: {message}. See '{self.prog} --help'.\n")
+
+
+def parse(argv: Sequence[str] | None) -> Namespace:
+    parser = _Parser(prog="xboot", description="Filters, maxima and intervals for climate files.")
+    parser.add_argument("--version", action="version", version=f"xboot {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in _METHODS:
+        summary = (getattr(BootAccessor, name).__doc__ or "").split("\n")[0].replace("`", "")
+        command = commands.add_parser(name.replace("_", "-"), help=summary, description=summary)
+        command.set_defaults(function=name)
+        _add_file_flags(command)
+        _add_method_flags(command, name)
+        _add_cluster_flags(command)
+    demo = commands.add_parser("demo", help="Map return levels of a synthetic grid on a cluster.")
+    demo.add_argument("-o", "--output", default="xboot-demo", help="a folder (default: xboot-demo)")
+    demo.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files")
+    _add_cluster_flags(demo)
+    return parser.parse_args(argv)
+
+
+def method_options(arguments: Namespace) -> dict[str, Any]:
+    """The options that the user gave; the method's own defaults serve for the others."""
+    options = {}
+    for name in _parameters(arguments.function).keys() & vars(arguments).keys():
+        value = getattr(arguments, name)
+        if name in _LISTS:
+            items = [_typed(part) for word in value for part in word.split(",") if part]
+            value = items[0] if len(items) == 1 else items
+        options[name] = value
+    return options
+
+
+def _parameters(method: str) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(getattr(BootAccessor, method)).parameters
+    return {name: each for name, each in parameters.items() if name not in ("self", "dim")}
+
+
+def _typed(word: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    return word
+
+
+def _add_file_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="NetCDF files, a quoted glob or a Zarr store")
+    add("-o", "--output", required=True, help="a path that ends in .nc or .zarr")
+    add("--overwrite", action="store_true", help="replace the output if it exists")
+    add("--variable", help="needed only if the input has several")
+    add("--dim", default="time", help="the time dimension (default: time)")
+    add("--drop-duplicates", action="store_true", help="keep the first of repeated timestamps")
+
+
+def _add_method_flags(command: ArgumentParser, method: str) -> None:
+    group = command.add_argument_group(f"options of da.boot.{method}")
+    for name, parameter in _parameters(method).items():
+        default = parameter.default
+        options: dict[str, Any] = {"nargs": "+"} if name in _LISTS else {"type": _typed}
+        text = _HELP[name]
+        if default is False:
+            options = {"action": "store_true"}
+        elif default is parameter.empty:
+            options["required"] = True
+        elif default is not None:
+            text += f" (default: {default})"
+        group.add_argument(f"--{name.replace('_', '-')}", default=SUPPRESS, help=text, **options)
+
+
+def _add_cluster_flags(command: ArgumentParser) -> None:
+    add = command.add_argument_group("cluster (a local one unless you name a scheduler)").add_argument
+    add("--scheduler", metavar="ADDRESS", help="join the scheduler at this address")
+    add("--scheduler-file", metavar="FILE", help="join the scheduler that this file describes")
+    add("--workers", type=int, help="local worker processes (default: from the number of cores)")
+    add("--memory-limit", metavar="SIZE", help="for each local worker, such as 2GB")

@@ -1,0 +1,64 @@
+"""Start or join a cluster for the command line."""
+
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, TypeAlias
+
+import dask
+
+from xboot._plumbing.graphs.tiles import TASK_BYTES
+
+Compute: TypeAlias = Callable[[Any, bool], Any]
+_CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def reading_chunks() -> Iterator[str]:
+    """The chunks to open files with: multiples of the stored ones, of a size that suits a task."""
+    with dask.config.set({"array.chunk-size": TASK_BYTES}):
+        yield "auto"
+
+
+@contextlib.contextmanager
+def cluster(
+    address: str | None, scheduler_file: str | None, workers: int | None, memory_limit: str | None
+) -> Iterator[Compute]:
+    """Yield ``compute(lazy, show_progress)``, on the named scheduler or on a local cluster."""
+    from distributed import Client, LocalCluster  # slow to import
+
+    local = workers is not None or memory_limit is not None
+    if bool(address) + bool(scheduler_file) + local > 1:
+        raise ValueError("Give one of --scheduler, --scheduler-file and a local cluster's sizes.")
+    if scheduler_file and not os.path.isfile(scheduler_file):  # a client would wait for ever
+        raise FileNotFoundError(f"The scheduler file {scheduler_file} does not exist.")
+    if workers is not None and workers < 1:
+        raise ValueError(f"--workers must be at least 1; got {workers}.")
+    with contextlib.ExitStack() as stack:
+        target: Any = address
+        if not address and not scheduler_file:
+            local_cluster = LocalCluster(
+                n_workers=workers,
+                memory_limit=memory_limit or "auto",
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,  # a failure reaches the user as an exception
+            )
+            target = stack.enter_context(local_cluster)
+        client = Client(target, scheduler_file=scheduler_file, timeout=_CONNECT_SECONDS)
+        yield partial(_compute, stack.enter_context(client))
+
+
+def _compute(client: Any, lazy: Any, show_progress: bool) -> Any:
+    from distributed import progress
+
+    future = client.compute(lazy)
+    if show_progress:
+        with contextlib.redirect_stdout(sys.stderr):
+            progress(future, notebook=False)
+            print()
+    return future.result()
