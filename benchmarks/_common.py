@@ -13,9 +13,9 @@ def best_time(function, repeats=5):
     function()
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         function()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 
@@ -24,3 +24,12 @@ def show(title, rows, digits=3):
     table = pd.DataFrame(rows).round(digits)
     print(f"\n{title}\n{table.to_string(index=False)}", flush=True)
     return table
+
+
+def run_named(studies, names):
+    """Run the functions with these names, or all of them."""
+    by_name = {study.__name__: study for study in studies}
+    if unknown := set(names) - set(by_name):
+        raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
+    for name in names or by_name:
+        by_name[name]()

@@ -11,6 +11,10 @@ from benchmarks._scoring import in_batches
 BATCH = 100
 
 
+def seasonal_spread(steps, period):
+    return 1 + 0.5 * np.cos(2 * np.pi * np.arange(steps) / period)
+
+
 def noise(steps, records, seed, phi=0.0, period=None, missing=0.0):
     """Gaussian AR(1) of unit variance; over a `period` its standard deviation goes 0.5 to 1.5."""
     generator = np.random.default_rng(seed)
@@ -18,7 +22,7 @@ def noise(steps, records, seed, phi=0.0, period=None, missing=0.0):
     shocks[1:] *= np.sqrt(1 - phi**2)
     values = lfilter([1], [1, -phi], shocks, axis=0)
     if period:
-        values *= 1 + 0.5 * np.cos(2 * np.pi * np.arange(steps) / period)[:, None]
+        values *= seasonal_spread(steps, period)[:, None]
     if missing:
         values[generator.random(values.shape) < missing] = np.nan
     return xr.DataArray(values, dims=("time", "cell"))

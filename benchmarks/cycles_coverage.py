@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import special
 
 import xboot  # noqa: F401 (registers the accessor)
-from benchmarks._common import show
+from benchmarks._common import run_named, show
 from benchmarks._cycles_records import covers, dated, noise, sines, study
 from benchmarks.cycles_paper import PAIRS, STEPS
 
@@ -25,7 +25,9 @@ def band_coverage(periods, records, simultaneous=False, phi=0.0, seasonal=False,
     spread_period = max(periods) if seasonal else None
     result = study(
         lambda count, seed: truth + 2 * noise(STEPS, count, seed, phi, spread_period, missing),
-        lambda series, seed: series.boot.periodic_mean(periods, simultaneous=simultaneous, seed=seed),
+        lambda series, seed: series.boot.periodic_mean(
+            periods, simultaneous=simultaneous, seed=seed
+        ),
         records,
         seed=sum(periods),
     )
@@ -141,7 +143,8 @@ def schemes(records=2000):
 def others(records=2000):
     truths = {"var": 1, "std": 1, "median": 0}
     rows = [
-        {"phi": phi} | {name: plain_coverage(name, truth, "MS", phi, records) for name, truth in truths.items()}
+        {"phi": phi}
+        | {name: plain_coverage(name, truth, "MS", phi, records) for name, truth in truths.items()}
         for phi in (0.0, 0.6, 0.8)
     ]
     show(f"Other statistics of 360 values, {records} records each", rows, 1)
@@ -167,28 +170,29 @@ def harmonics(records=2000):
     show(f"harmonics, where a standard error is 0.08; {records} records each", rows, 1)
 
 
-def rain_coverage(records, **options):
-    """30 years of days of which 40% are wet, with exponential amounts: the mean is 0.4."""
+def rain_coverage(wet, records, simultaneous=False):
+    """30 years of days, of which the share `wet` has exponential rain; that share is the mean."""
 
     def make(count, seed):
-        tail = special.ndtr(noise(30 * 365, count, seed, 0.4))
-        return np.maximum(-np.log(tail / 0.4), 0)
+        return np.maximum(-np.log(special.ndtr(noise(30 * 365, count, seed, 0.4)) / wet), 0)
 
-    result = study(
-        make, lambda series, seed: series.boot.seasonal_mean(365, seed=seed, **options), records, 8
-    )
-    return covers(result, 0.4, "season" if options.get("simultaneous") else None)
+    def analyse(series, seed):
+        return series.boot.seasonal_mean(365, simultaneous=simultaneous, seed=seed)
+
+    return covers(study(make, analyse, records, 8), wet, "season" if simultaneous else None)
 
 
 def rain(records=400):
-    row = {"each_day": rain_coverage(records), "whole_year": rain_coverage(records, simultaneous=True)}
-    show(f"seasonal_mean of skewed daily rain, {records} records", [row], 1)
+    rows = [
+        {"wet": wet, "each_day": rain_coverage(wet, records)}
+        | {"whole_year": rain_coverage(wet, records, simultaneous=True)}
+        for wet in (0.1, 0.4, 0.9)
+    ]
+    show(f"seasonal_mean of skewed daily rain, {records} records", rows, 1)
 
 
 def main(names=()):
-    studies = {each.__name__: each for each in (bands, defaults, schemes, others, harmonics, rain)}
-    for name in names or studies:
-        studies[name]()
+    run_named([bands, defaults, schemes, others, harmonics, rain], names)
 
 
 if __name__ == "__main__":

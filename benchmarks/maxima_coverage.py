@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from benchmarks._common import show
+from benchmarks._common import run_named, show
 from benchmarks._scoring import in_batches, rows, score
 from benchmarks.return_level_coverage import armax_study, stacked, summarise
 from xboot import simulate
@@ -102,9 +102,7 @@ def spearman():
 
 
 def main(names=()):
-    for study in (one_variable, frechet, spearman):
-        if not names or study.__name__ in names:
-            study()
+    run_named([one_variable, frechet, spearman], names)
 
 
 if __name__ == "__main__":

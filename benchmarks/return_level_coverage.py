@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks._common import show
+from benchmarks._common import run_named, show
 from benchmarks._scoring import in_batches, labelled, rows, score
 from xboot import simulate
 
@@ -125,9 +125,7 @@ def other_options(records=2000):
 
 
 def main(names=()):
-    for study in (default_interval, against_the_paper, other_options):
-        if not names or study.__name__ in names:
-            study()
+    run_named([default_interval, against_the_paper, other_options], names)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,9 @@ import xarray as xr
 def dated(values, start="1981-01-01", freq="D", calendar="standard", dims=None):
     values = np.asarray(values)
     use_cftime = calendar != "standard" or not "1700" < start < "2200"
-    time = xr.date_range(start, periods=len(values), freq=freq, calendar=calendar, use_cftime=use_cftime)
+    time = xr.date_range(
+        start, periods=len(values), freq=freq, calendar=calendar, use_cftime=use_cftime
+    )
     dims = dims or ("time", "cell")[: values.ndim]
     return xr.DataArray(values, {"time": time}, dims, name="x", attrs={"units": "mm"})
 
@@ -31,7 +33,9 @@ def slow_ring_maxima(values, window, min_count=1):
     """The maximum of the window that starts at each place on a circle."""
     windows = values[(np.arange(len(values))[:, None] + np.arange(window)) % len(values)]
     finite = np.isfinite(windows)
-    return np.where(finite.sum(axis=1) >= min_count, np.where(finite, windows, -np.inf).max(axis=1), np.nan)
+    return np.where(
+        finite.sum(axis=1) >= min_count, np.where(finite, windows, -np.inf).max(axis=1), np.nan
+    )
 
 
 def slow_circmax(values, window, k, min_count=1):

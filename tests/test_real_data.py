@@ -23,13 +23,17 @@ def test_evd_fits(shared):
         location, scale, shape = data.boot.fit(method="disjoint", n_boot=0).estimate.values
         level = data.boot.return_level(method="disjoint", n_boot=0).estimate
         assert shape == pytest.approx(row.shape, abs=1e-3)
-        np.testing.assert_allclose([location, scale, level], [row.location, row.scale, row.return_level_100], rtol=1e-3)
+        np.testing.assert_allclose(
+            [location, scale, level], [row.location, row.scale, row.return_level_100], rtol=1e-3
+        )
 
 
 def test_published_hohenpeissenberg_windows(shared):
     rain = xr.load_dataset(shared / "data" / "hohenpeissenberg.nc").pr
     published = pd.read_csv(shared / "reference" / "hohenpeissenberg_windows.csv")
-    windows = [rain.sel(time=slice(str(year), str(year + 39))).boot for year in published.first_year]
+    windows = [
+        rain.sel(time=slice(str(year), str(year + 39))).boot for year in published.first_year
+    ]
     levels = [window.return_level(block=365, n_boot=0).estimate for window in windows]
     means = [window.maxima_statistic("mean", block=365, n_boot=0).estimate for window in windows]
     np.testing.assert_allclose(levels, published.return_level_100, rtol=0.002)
@@ -53,3 +57,20 @@ def test_a_cluster_gives_the_numbers_of_memory(shared, client, no_compute, name)
             with no_compute():
                 lazy = levels(dataset)
             xr.testing.assert_identical(lazy.compute(scheduler=client), expected)
+
+
+def test_the_yearly_cycle_at_hohenpeissenberg(shared):
+    tas = xr.load_dataset(shared / "data" / "hohenpeissenberg.nc").tas
+    amplitude = tas.boot.harmonics("year", seed=0).sel(parameter="amplitude").squeeze()
+    monthly = tas.groupby("time.month").mean()
+    assert amplitude.estimate == pytest.approx(np.ptp(monthly.values) / 2, rel=0.05)
+    assert 0 < amplitude.lower < amplitude.estimate < amplitude.upper
+    assert 1 / tas.boot.periodogram().idxmax("frequency") == pytest.approx(365.2425, abs=0.1)
+
+
+def test_warming_leaves_the_band_of_the_cycle_alone(shared):
+    tasmax = xr.load_dataset(shared / "data" / "CanESM2_1950-2100.nc").tasmax
+    anomalies = tasmax.groupby("time.year") - tasmax.groupby("time.year").mean()
+    raw, level = (x.boot.periodic_mean("year", seed=0) for x in (tasmax, anomalies))
+    np.testing.assert_allclose(raw.estimate, level.estimate, atol=0.03)
+    np.testing.assert_allclose(raw.std_error, level.std_error, rtol=0.1)

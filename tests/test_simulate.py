@@ -16,7 +16,9 @@ def test_armax_has_its_margins_and_its_return_levels(shape, beta):
 
 
 def test_cycles_have_the_stated_noise():
-    data = simulate.cycles(50_000, periods=[7, 30.5], amplitudes=[5, 2], noise_std=2, phi=0.6, seed=0)
+    data = simulate.cycles(
+        50_000, periods=[7, 30.5], amplitudes=[5, 2], noise_std=2, phi=0.6, seed=0
+    )
     noise = (data - data.truth).values
     assert data.truth.var() == pytest.approx((25 + 4) / 2, rel=0.001)
     assert noise.std() == pytest.approx(2, rel=0.02)

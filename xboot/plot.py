@@ -249,7 +249,9 @@ def _label(variable: xr.DataArray) -> str:
 def _title(data: xr.Dataset | xr.DataArray) -> str:
     """What was selected to get here."""
     scalars = {name: each.values[()] for name, each in data.coords.items() if not each.ndim}
-    parts = (f"{k} = {v:g}" if isinstance(v, np.number) else f"{k} = {v}" for k, v in scalars.items())
+    parts = (
+        f"{k} = {v:g}" if isinstance(v, np.number) else f"{k} = {v}" for k, v in scalars.items()
+    )
     return _textwrap.fill(", ".join(parts), 60)
 
 
@@ -295,7 +297,8 @@ def _map(result: xr.Dataset, values: xr.DataArray, ax: "Axes | None", options: A
     x = result[_geographic(result, "longitude") or values.dims[-1]]
     y = result[_geographic(result, "latitude") or values.dims[0]]
     xs, ys, flagged = (
-        each.broadcast_like(values).transpose(*values.dims).values for each in (x, y, _flagged(result))
+        each.broadcast_like(values).transpose(*values.dims).values
+        for each in (x, y, _flagged(result))
     )
     finite = np.where(np.isfinite(values), values, np.nan)
     clipped = np.isfinite(finite).sum() > 50 and options.keys().isdisjoint({"vmax", "norm"})
@@ -309,7 +312,16 @@ def _map(result: xr.Dataset, values: xr.DataArray, ax: "Axes | None", options: A
     if flagged.any():
         place = {key: options[key] for key in options.keys() & {"transform"}}
         size = np.clip(20_000 / flagged.size, 2, 30)
-        ax.scatter(xs[flagged], ys[flagged], size, "red", marker="x", linewidths=0.8, label="flagged", **place)
+        ax.scatter(
+            xs[flagged],
+            ys[flagged],
+            size,
+            "red",
+            marker="x",
+            linewidths=0.8,
+            label="flagged",
+            **place,
+        )
         ax.legend(loc="upper right")
     ax.set(xlabel=_label(x), ylabel=_label(y), title=_title(result))
     return ax

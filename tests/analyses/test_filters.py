@@ -29,13 +29,17 @@ def test_a_dry_spell_is_exactly_zero():
 
 def test_edges_are_blanked_as_far_as_the_kernel_reaches():
     line = dated(np.arange(50.0))
-    np.testing.assert_allclose(line.boot.kz(5, 3, edges="nan"), line.where((line >= 6) & (line < 44)))
+    np.testing.assert_allclose(
+        line.boot.kz(5, 3, edges="nan"), line.where((line >= 6) & (line < 44))
+    )
 
 
 def test_energy_gain_matches_the_closed_form():
     window, distance = 21, 0.03
     wave = np.exp(2j * np.pi * (0.1 + distance) * np.arange(200))
-    real, imaginary = (dated(part).boot.kzft(window, 2, frequency=0.1) for part in (wave.real, wave.imag))
+    real, imaginary = (
+        dated(part).boot.kzft(window, 2, frequency=0.1) for part in (wave.real, wave.imag)
+    )
     gain = (np.sin(np.pi * window * distance) / (window * np.sin(np.pi * distance))) ** 4
     np.testing.assert_allclose(abs(real + 1j * imaginary)[20:-20] ** 2, gain)
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import dask
 import dask.array
 import numpy as np
@@ -11,10 +13,11 @@ def task_count(result):
     return len(result.__dask_graph__())
 
 
-def test_one_seed_under_every_scheduler(client):
+@pytest.mark.parametrize(("method", "first"), [("return_level", 100), ("seasonal_mean", "year")])
+def test_one_seed_under_every_scheduler(client, method, first):
     data = daily_noise(12, cells=40)
-    lazy = data.chunk(time=365).boot.return_level(n_boot=50)
-    expected = data.boot.return_level(n_boot=50, seed=lazy.attrs["seed"])
+    lazy = getattr(data.chunk(time=365).boot, method)(first, n_boot=50)
+    expected = getattr(data.boot, method)(first, n_boot=50, seed=lazy.attrs["seed"])
     with dask.config.set(num_workers=1):
         xr.testing.assert_identical(lazy.compute(scheduler="processes"), expected)
     for scheduler in ("threads", client):
@@ -33,13 +36,18 @@ def test_different_calls_do_not_share_tasks():
 @pytest.mark.parametrize("keep", [False, True])
 def test_the_graph_ignores_n_boot(keep):
     data = daily_noise(12, cells=40).chunk(time=365)
-    few, many = (data.boot.fit(n_boot=n, keep_replicates=keep) for n in (37, 10_000))
-    assert task_count(few) == task_count(many)
+    for call in (data.boot.fit, partial(data.boot.ci, "mean"), partial(data.boot.harmonics, 365)):
+        few, many = (call(n_boot=n, keep_replicates=keep) for n in (37, 10_000))
+        assert task_count(few) == task_count(many)
 
 
 def test_one_huge_chunk_is_split():
     data = xr.DataArray(dask.array.zeros((14600, 100, 100), chunks=-1), dims=("time", "y", "x"))
-    for result in (data.boot.return_level(block=365).upper, data.boot.kz(31), data.boot.circmax(365)):
+    for result in (
+        data.boot.return_level(block=365).upper,
+        data.boot.kz(31),
+        data.boot.circmax(365),
+    ):
         assert result.data.npartitions >= 16
 
 
@@ -49,7 +57,9 @@ def test_extremes_leave_the_raw_chunks_where_they_are():
 
 
 def test_absurd_sizes_are_refused_at_once():
-    data = xr.DataArray(dask.array.zeros((14600, 300, 300), chunks=(365, -1, -1)), dims=("time", "y", "x"))
+    data = xr.DataArray(
+        dask.array.zeros((14600, 300, 300), chunks=(365, -1, -1)), dims=("time", "y", "x")
+    )
     with pytest.raises(ValueError, match="100,000"):
         data.boot.return_level(block=365, n_boot=10**9)
     with pytest.raises(ValueError, match="limit is 1 GiB"):

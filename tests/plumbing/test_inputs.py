@@ -15,6 +15,14 @@ CALLS = {
     "disjoint": lambda x: x.boot.block_maxima(),
     "level": lambda x: x.boot.return_level([10, 50], n_boot=37, seed=0, keep_replicates=True),
     "period": lambda x: x.boot.return_period(9, n_boot=20, seed=0, moving_window=11),
+    "periodogram": lambda x: x.boot.periodogram(365, 2),
+    "periodic": lambda x: x.boot.periodic_mean("year", n_harmonics=2, n_boot=20, seed=0),
+    "vmbpbb": lambda x: x.boot.periodic_mean([5, 73], method="vmbpbb", n_boot=20, seed=0),
+    "harmonics": lambda x: x.boot.harmonics([7, "year"], n_boot=20, seed=0),
+    "seasonal": lambda x: x.boot.seasonal_mean("year", n_boot=20, seed=0),
+    "length": lambda x: x.boot.block_length("year"),
+    "trend": lambda x: x.boot.ci("trend", period="year", n_boot=37, seed=0, keep_replicates=True),
+    "resample": lambda x: x.boot.resample("cembb", period="year", n_boot=2, seed=0),
 }
 
 
@@ -40,7 +48,10 @@ def dtypes(result):
     return result.dtypes if isinstance(result, xr.Dataset) else result.dtype
 
 
-@pytest.mark.parametrize("chunks", [{}, {"time": 365}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 29}])
+@pytest.mark.parametrize(
+    "chunks",
+    [{}, {"time": 365}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 29}],
+)
 def test_chunks_change_nothing(call, data, chunks, no_compute):
     with no_compute():
         lazy = call(data.chunk(chunks))
@@ -59,7 +70,7 @@ def test_chunks_of_one_step(data):
 def test_absent_and_shuffled_stamps(call, data, chunks):
     kept = np.delete(np.arange(len(data)), [5, 6, *range(800, 900), 4000])
     expected = call(data.where(xr.DataArray(np.isin(np.arange(len(data)), kept), dims="time")))
-    if expected.sizes.get("time", 0) > 12:
+    if expected.sizes.get("time", 0) > 365:  # one value a step
         expected = expected.isel(time=expected.indexes["time"].isin(data.indexes["time"][kept]))
     shuffled = data[np.random.default_rng(0).permutation(kept)]
     assert_same(call(shuffled.chunk(chunks) if chunks else shuffled).compute(), expected)
@@ -68,13 +79,19 @@ def test_absent_and_shuffled_stamps(call, data, chunks):
 @pytest.mark.parametrize("dims", [("time", "y", "x"), ("y", "time", "x"), ("y", "x", "time")])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_coordinates_and_order_survive(call, data, dims, lazy):
-    coords = {"time": data.time, "lat": (("y", "x"), np.arange(6.0).reshape(2, 3)), "x": ["a", "b", "c"], "height": 2}
+    coords = {
+        "time": data.time,
+        "lat": (("y", "x"), np.arange(6.0).reshape(2, 3)),
+        "x": ["a", "b", "c"],
+        "height": 2,
+    }
     grid = xr.DataArray(data.values.reshape(-1, 2, 3), coords, ("time", "y", "x")).transpose(*dims)
     grid = grid.copy(data=np.ascontiguousarray(grid))
     result = call(grid.chunk(time=2000, x=2) if lazy else grid)
     values, expected = (getattr(each, "upper", each) for each in (result, call(data)))
     assert [d for d in values.dims if d in dims] == [d for d in dims if d in values.dims]
-    xr.testing.assert_identical(result.lat.drop_vars(["value", "return_period"], errors="ignore"), grid.lat)
+    xr.testing.assert_identical(result.lat.variable, grid.lat.variable)
+    assert list(result.x) == ["a", "b", "c"] and result.height == 2
     np.testing.assert_allclose(values.stack(cell=["y", "x"]), expected, atol=1e-12)
 
 
@@ -110,7 +127,9 @@ def test_values_must_be_real(call, data, dtype):
 def test_packed_input_opened_raw_or_decoded(data, tmp_path):
     packing = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -999}
     data.where(data < 6).to_netcdf(tmp_path / "packed.nc", encoding={"x": packing})
-    decoded, raw = (xr.load_dataarray(tmp_path / "packed.nc", mask_and_scale=m) for m in (True, False))
+    decoded, raw = (
+        xr.load_dataarray(tmp_path / "packed.nc", mask_and_scale=m) for m in (True, False)
+    )
     assert_same(raw.boot.kz(5), decoded.boot.kz(5))
     assert not decoded.boot.kz(5).encoding
     assert raw.attrs["scale_factor"] == 0.01
@@ -118,13 +137,17 @@ def test_packed_input_opened_raw_or_decoded(data, tmp_path):
 
 @pytest.mark.parametrize("name", sorted(set(CALLS) - {"kzft"}))
 def test_results_are_stored_as_they_are(data, name, tmp_path):
-    uneven = data.assign_coords(area=("cell", np.arange(6.0))).chunk(time=(365, 366, 3649), cell=(1, 3, 2))
+    uneven = data.assign_coords(area=("cell", np.arange(6.0))).chunk(
+        time=(365, 366, 3649), cell=(1, 3, 2)
+    )
     result = CALLS[name](uneven)
     dataset = result if isinstance(result, xr.Dataset) else result.to_dataset()
     dataset.to_netcdf(tmp_path / "result.nc")
     dataset.to_zarr(tmp_path / "result.zarr")
     for path, engine in (("result.nc", "netcdf4"), ("result.zarr", "zarr")):
-        xr.testing.assert_identical(xr.load_dataset(tmp_path / path, engine=engine), dataset.compute())
+        xr.testing.assert_identical(
+            xr.load_dataset(tmp_path / path, engine=engine), dataset.compute()
+        )
 
 
 @pytest.mark.parametrize("name", ["return_period", "status"])

@@ -44,7 +44,14 @@ def test_stamps_just_short_of_midnight_keep_their_year():
 
 @pytest.mark.parametrize(
     ("freq", "window", "steps"),
-    [("D", "31D", 31), ("D", "week", 7), ("D", "year", 365), ("h", "day", 25), ("MS", "year", 13), ("6h", pd.Timedelta("42h"), 7)],
+    [
+        ("D", "31D", 31),
+        ("D", "week", 7),
+        ("D", "year", 365),
+        ("h", "day", 25),
+        ("MS", "year", 13),
+        ("6h", pd.Timedelta("42h"), 7),
+    ],
 )
 def test_a_duration_becomes_the_nearest_odd_window(freq, window, steps):
     assert dated(np.zeros(400), freq=freq).boot.kz(window).attrs["window"] == steps
@@ -54,7 +61,10 @@ def test_a_duration_becomes_the_nearest_odd_window(freq, window, steps):
     ("time", "message"),
     [
         (MONTHS.insert(3, MONTHS[3]), r"2000-04-01.*drop_duplicates"),
-        (pd.date_range("2000", periods=99).insert(1, pd.Timestamp("2000-01-01 12:00")), "not evenly"),
+        (
+            pd.date_range("2000", periods=99).insert(1, pd.Timestamp("2000-01-01 12:00")),
+            "not evenly",
+        ),
         (pd.date_range("2000", periods=9).insert(9, pd.Timestamp("2200")), "absent"),
         (MONTHS.insert(0, pd.NaT), "missing values"),
         (MONTHS.tz_localize("UTC"), "time zone"),
@@ -74,7 +84,9 @@ def test_another_name_for_time(name):
     np.testing.assert_array_equal(data.rename(time=name).boot.kz(3, dim=name), data.boot.kz(3))
 
 
-@pytest.mark.parametrize("coords", [{}, {"time": np.arange(1990, 1996)}, {"time": np.arange(6) / 10}])
+@pytest.mark.parametrize(
+    "coords", [{}, {"time": np.arange(1990, 1996)}, {"time": np.arange(6) / 10}]
+)
 def test_without_dates_only_step_counts_work(coords):
     data = xr.DataArray([1.0, 5, 2, 3, 0, 4], coords, "time")
     np.testing.assert_array_equal(data.boot.block_maxima(2), [5, 3, 4])

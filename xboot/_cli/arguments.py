@@ -131,7 +131,9 @@ def _add_method_flags(command: ArgumentParser, method: str) -> None:
 
 
 def _add_cluster_flags(command: ArgumentParser) -> None:
-    add = command.add_argument_group("cluster (a local one unless you name a scheduler)").add_argument
+    add = command.add_argument_group(
+        "cluster (a local one unless you name a scheduler)"
+    ).add_argument
     add("--scheduler", metavar="ADDRESS", help="join the scheduler at this address")
     add("--scheduler-file", metavar="FILE", help="join the scheduler that this file describes")
     add("--workers", type=int, help="local worker processes (default: from the number of cores)")

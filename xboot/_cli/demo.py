@@ -33,8 +33,12 @@ def run_demo(arguments: Namespace) -> None:
         result["tas_slow_std"] = smooth.std("time", skipna=False).assign_attrs(
             long_name="standard deviation of KZ-filtered temperature", units="K"
         )
-        result["pr_circmax_mean"] = climate.pr.boot.circmax().mean("time", skipna=False).assign_attrs(
-            long_name="mean circular maximum of precipitation", units=climate.pr.units
+        result["pr_circmax_mean"] = (
+            climate.pr.boot.circmax()
+            .mean("time", skipna=False)
+            .assign_attrs(
+                long_name="mean circular maximum of precipitation", units=climate.pr.units
+            )
         )
         result = compute(result, True)
     with files.staged(netcdf, overwrite) as staging:

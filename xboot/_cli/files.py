@@ -22,7 +22,9 @@ def find_inputs(patterns: Sequence[str]) -> list[Path]:
     """Absolute paths, as workers may run in another folder."""
     paths: list[Path] = []
     for pattern in map(os.path.expanduser, patterns):
-        matches = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
+        matches = (
+            [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
+        )
         if not matches:
             raise FileNotFoundError(f"No file matches {pattern}.")
         paths += [Path(match).resolve() for match in matches]
@@ -56,14 +58,18 @@ def _is_zarr(path: Path) -> bool:
 
 def _open(path: Path, **options: Any) -> xr.Dataset:
     if path.is_dir() and not _is_zarr(path):
-        raise ValueError(f"{path} is a folder but no Zarr store. For files in it, use '{path}/*.nc'.")
+        raise ValueError(
+            f"{path} is a folder but no Zarr store. For files in it, use '{path}/*.nc'."
+        )
     options |= {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
     # With cftime throughout, files on both sides of the year 2262 can be joined.
     times = xr.coders.CFDatetimeCoder(use_cftime=True)
     try:
         return xr.open_dataset(path, decode_times=times, decode_timedelta=False, **options)
     except OSError as error:
-        raise ValueError(f"Cannot read {path} as NetCDF or Zarr: {error.strerror or error}.") from error
+        raise ValueError(
+            f"Cannot read {path} as NetCDF or Zarr: {error.strerror or error}."
+        ) from error
 
 
 def _only_variable(dataset: xr.Dataset, dim: str) -> str:

@@ -5,12 +5,13 @@ next, so the cost ignores the window and nothing is ever subtracted: a dry spell
 zero, and a huge value cannot spoil sums that do not hold it.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 
-from xboot._kernels.jit import Array, kernel
-from xboot._kernels.layout import empty_like_columns, lane_count
+from xboot._kernels import lanes
+from xboot._kernels.jit import Array, inline, kernel
+from xboot._kernels.lanes import as_lanes, get, load, put, store, where
 
 
 def kz(
@@ -22,9 +23,9 @@ def kz(
     that a chunk with enough overlap gives the same bits as the whole.
     """
     start, stop, _ = keep.indices(len(values))
-    out = empty_like_columns(values, stop - start, values.dtype)
-    lanes = lane_count(values, window * 8 * (iterations + 1))
-    _filter(values, None, None, window, iterations, first_step, start, lanes, out, None)
+    out = lanes.empty_like_columns(values, stop - start, values.dtype)
+    work = lanes.workspace(2 * iterations * (window + 2), np.float64)
+    _filter(values, window, iterations, first_step, start, work, out, None)
     return out
 
 
@@ -40,11 +41,13 @@ def kzft(
 ) -> Array:
     """The complex KZFT of the values less each cell's `centre`."""
     start, stop, _ = keep.indices(len(values))
-    out = empty_like_columns(values, stop - start, np.result_type(values.dtype, np.complex64))
+    out = lanes.empty_like_columns(values, stop - start, np.result_type(values.dtype, np.complex64))
     wave = np.exp(2j * np.pi * (frequency * (first_step + np.arange(len(values))) % 1))
-    centre = np.zeros(values.shape[1]) if centre is None else np.array(centre, np.float64)
-    lanes = lane_count(values, window * 16 * (iterations + 1))
-    _filter(values, wave, centre, window, iterations, first_step, start, lanes, None, out)
+    centres = np.zeros((1, values.shape[1])) + (0 if centre is None else centre)
+    work = lanes.workspace(3 * iterations * (window + 2), np.float64)
+    _filter(
+        values, window, iterations, first_step, start, work, out.real, (out.imag, wave, centres)
+    )
     return out
 
 
@@ -61,155 +64,94 @@ def energy_gain(distance: Array, window: int, iterations: int) -> Array:
 @kernel
 def _filter(
     values: Array,
-    wave: Array | None,
-    centre: Array | None,
     window: int,
     iterations: int,
     first_step: int,
     first_kept: int,
-    lanes: int,
-    real_out: Array | None,
-    complex_out: Array | None,
+    work: Array,
+    out: Array,
+    fourier: tuple[Array, Array, Array] | None,
 ) -> None:
-    """Filter `lanes` cells at a time. A row of a run holds their values, then their weights."""
-    steps, cells = values.shape
-    half = window // 2
-    planes = 1 if wave is None else 2
-    kept = 0
-    if real_out is not None:
-        kept = len(real_out)
-    if complex_out is not None:
-        kept = len(complex_out)
-    storage = np.empty((iterations + 1) * (window + 1) * (planes + 1) * lanes)
-    heads = np.empty((planes + 1) * lanes)
-    missing = np.empty(lanes)
+    """`fourier` holds the imaginary output, the wave and the centres.
 
-    first_cell, weighted = 0, False
-    while first_cell < cells:
-        width = min(lanes, cells - first_cell)
-        row_size = (planes + weighted) * width
-        runs = storage[: (iterations + 1) * (window + 1) * row_size]
-        runs[:] = 0.0
-        runs = runs.reshape(iterations + 1, window + 1, row_size)
-        missing[:] = 0.0
-        slots = np.arange(iterations + 1)
-        has_gaps = False
-        for top in range(-(first_step % window), first_kept + kept + iterations * half, window):
-            _load(values, wave, centre, top, first_cell, width, weighted, runs[slots[0]], missing)
+    Each pass has a track in `work` for the real part, the imaginary part and the weights.
+    """
+    steps, half, track = len(values), window // 2, window + 2
+    zero, one = as_lanes(0, work), as_lanes(1, work)
+    parts = 1 if fourier is None else 2
+    first, weighted = 0, False
+    while first < values.shape[1]:
+        tracks, present, centre = parts + weighted, zero, zero
+        work[: iterations * tracks * track * lanes.WIDTH] = 0
+        if fourier is not None:
+            centre = load(fourier[2], 0, first)
+        for top in range(-(first_step % window), first_kept + len(out) + iterations * half, window):
+            for i in range(window):
+                step, real, imag, weight = top + i, zero, zero, zero
+                if 0 <= step < steps:
+                    real = as_lanes(load(values, step, first), work)
+                    finite = real * 0 >= 0
+                    weight = where(finite, one, 0)
+                    present = present + weight
+                    # Without weights a gap stays NaN, which is right for a cell that is all gap.
+                    real = where(finite, real - centre, 0.0 if weighted else np.nan)
+                    if fourier is not None:
+                        real, imag = real * fourier[1][step].real, real * -fourier[1][step].imag
+                for at in range(0, iterations * tracks * track, tracks * track):
+                    step -= half
+                    inside = 0 <= step < steps
+                    if weighted:
+                        count = _slide(work, at + parts * track, i, weight)
+                        count = count if inside else zero
+                        weight = where(count >= 1, one, 0)
+                        scale = weight / max(count, 1)
+                    else:
+                        held = min(step + half, steps - 1) - max(step - half, 0) + 1
+                        scale = as_lanes(1 / held if inside else 0.0, work)
+                    real = _slide(work, at, i, real) * scale
+                    if fourier is not None:
+                        imag = _slide(work, at + track, i, imag) * scale
+                if 0 <= step - first_kept < len(out):
+                    if weighted:
+                        real = where(weight >= 1, real, np.nan)
+                    if fourier is not None:
+                        cos, sin = fourier[1][step].real, fourier[1][step].imag
+                        store(fourier[0], step - first_kept, first, real * sin + imag * cos)
+                        real = real * cos - imag * sin
+                    store(out, step - first_kept, first, real)
             # Weights double the work, so they wait for the first cell that is partly missing.
-            if not weighted and _partly_missing(missing, min(top + window, steps)):
-                has_gaps = True
+            if not weighted and _any_between(present, min(top + window, steps), work):
+                weighted = True
                 break
-            for done in range(1, iterations + 1):
-                run, tails = runs[slots[0]], runs[slots[done]]
-                _average(run, tails, heads, top - done * half, steps, planes * width, width)
-                slots[0], slots[done] = slots[done], slots[0]
-            run, row = runs[slots[0]], top - iterations * half
-            if real_out is not None:
-                _store_real(run, row - first_kept, first_cell, width, real_out)
-            if complex_out is not None and wave is not None:
-                _store_complex(run, wave, row, first_kept, first_cell, width, complex_out)
-        weighted = has_gaps
-        if not has_gaps:
-            first_cell += width
+            for at in range(0, iterations * tracks * track, track):
+                _start_run(work, at, window)
+        else:
+            first, weighted = first + lanes.WIDTH, False
 
 
-@kernel
-def _partly_missing(missing: Array, seen: int) -> bool:
-    for count in missing:  # noqa: SIM110 (Numba compiles no generators)
-        if 0 < count < seen:
-            return True
-    return False
+@inline
+def _slide(work: Array, at: int, i: int, value: Any) -> Any:
+    """The sum of the window that ends at a run's i-th value.
+
+    A track holds the sum of this run's head, then its values so far, then the last run's tails.
+    """
+    head = get(work, at) + value
+    put(work, at, head)
+    put(work, at + 1 + i, value)
+    return get(work, at + 2 + i) + head
 
 
-@kernel
-def _load(
-    values: Array,
-    wave: Array | None,
-    centre: Array | None,
-    top: int,
-    first_cell: int,
-    width: int,
-    weighted: bool,
-    run: Array,
-    missing: Array,
-) -> None:
-    # Without weights a missing value stays NaN, which is right for a cell that has no other.
-    absent = 0.0 if weighted else np.nan
-    first_cell, width = max(first_cell, 0), max(width, 0)  # spares the checks for negative indices
-    weights = max(run.shape[1] - width, 0)
-    for i in range(len(run) - 1):
-        step = top + i
-        if not 0 <= step < len(values):
-            run[i] = 0.0
-            continue
-        for lane in range(width):
-            run[i, lane] = values[step, first_cell + lane]
-        if weighted:
-            for lane in range(width):
-                run[i, weights + lane] = math.isfinite(run[i, lane])
-        if centre is not None:
-            for lane in range(width):
-                run[i, lane] -= centre[first_cell + lane]
-        for lane in range(width):
-            finite = math.isfinite(run[i, lane])
-            missing[lane] += 0.0 if finite else 1.0
-            run[i, lane] = run[i, lane] if finite else absent
-        if wave is not None:
-            turn = wave[step]
-            for lane in range(width):
-                run[i, width + lane] = -run[i, lane] * turn.imag
-                run[i, lane] *= turn.real
+@inline
+def _start_run(work: Array, at: int, window: int) -> None:
+    tail = as_lanes(0, work)
+    put(work, at, tail)
+    for slot in range(at + window, at, -1):
+        tail = tail + get(work, slot)
+        put(work, slot, tail)
 
 
-@kernel
-def _average(
-    run: Array, tails: Array, heads: Array, top: int, steps: int, size: int, width: int
-) -> None:
-    """One pass: `tails` becomes the means centred on `top` onward, and `run` its own tail sums."""
-    window, row_size = len(run) - 1, run.shape[1]
-    size, width = max(size, 0), max(width, 0)
-    heads[:] = 0.0
-    for i in range(window):
-        step = top + i
-        count = min(step + window // 2, steps - 1) - max(step - window // 2, 0) + 1
-        scale = 1.0 if row_size > size else 1.0 / count
-        for lane in range(row_size):
-            heads[lane] += run[i, lane]
-            tails[i, lane] = (tails[i + 1, lane] + heads[lane]) * scale
-        if not 0 <= step < steps:
-            tails[i] = 0.0
-        elif row_size > size:
-            for lane in range(width):
-                tails[i, lane] *= 1.0 / max(tails[i, size + lane], 1.0)
-            for lane in range(size - width):
-                tails[i, width + lane] *= 1.0 / max(tails[i, size + lane], 1.0)
-            for lane in range(width):
-                tails[i, size + lane] = min(tails[i, size + lane], 1.0)
-    for back in range(2, window + 1):
-        i = max(window - back, 0)
-        for lane in range(row_size):
-            run[i, lane] += run[i + 1, lane]
-
-
-@kernel
-def _store_real(run: Array, top: int, first_cell: int, width: int, out: Array) -> None:
-    first_cell, width = max(first_cell, 0), max(width, 0)
-    for i in range(max(-top, 0), min(len(run) - 1, len(out) - top)):
-        for lane in range(run.shape[1] - width):
-            run[i, lane] = run[i, lane] if run[i, width + lane] else np.nan
-        for lane in range(width):
-            out[top + i, first_cell + lane] = run[i, lane]
-
-
-@kernel
-def _store_complex(
-    run: Array, wave: Array, top: int, first_kept: int, first_cell: int, width: int, out: Array
-) -> None:
-    first_cell, width = max(first_cell, 0), max(width, 0)
-    for i in range(max(first_kept - top, 0), min(len(run) - 1, first_kept + len(out) - top)):
-        for lane in range(run.shape[1] - 2 * width):
-            run[i, lane] = run[i, lane] if run[i, 2 * width + lane] else np.nan
-        turn, row = wave[top + i], top + i - first_kept
-        for lane in range(width):
-            out[row, first_cell + lane] = complex(run[i, lane], run[i, width + lane]) * turn
+@inline
+def _any_between(counts: Any, limit: int, work: Array) -> bool:
+    """Whether a lane lies strictly between 0 and `limit`. It spoils the first head."""
+    put(work, 0, where(counts >= limit, counts * 0, counts))
+    return work[: lanes.WIDTH].any()

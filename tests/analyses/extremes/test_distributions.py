@@ -11,7 +11,9 @@ BOUNDS = ["estimate", "lower", "upper"]
 
 
 def yearly(shape, years, cells, seed=0):
-    return dated(stats.genextreme(-shape, 50, 10).rvs((years, cells), random_state=seed), "1701-01-01", "YS")
+    return dated(
+        stats.genextreme(-shape, 50, 10).rvs((years, cells), random_state=seed), "1701-01-01", "YS"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -57,19 +59,27 @@ def test_plain_intervals_follow_from_the_replicates(data):
     np.testing.assert_allclose([basic.lower, basic.upper], estimate - errors)
     np.testing.assert_allclose([corrected.lower, corrected.upper], estimate - factor * errors)
     np.testing.assert_allclose(basic.std_error, basic.replicates.std("replicate", ddof=1))
-    np.testing.assert_array_equal(corrected.status == Status.OUTSIDE_CALIBRATED_RANGE, abs(shape) > 0.2)
+    np.testing.assert_array_equal(
+        corrected.status == Status.OUTSIDE_CALIBRATED_RANGE, abs(shape) > 0.2
+    )
 
 
-@pytest.mark.parametrize("options", [{}, {"estimator": "pwm"}, {"dist": "gumbel"}, {"interval": "basic"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"estimator": "pwm"}, {"dist": "gumbel"}, {"interval": "basic"}]
+)
 @pytest.mark.parametrize(("factor", "offset"), [(1, 273.15), (1e-5, 0)])
 def test_units_convert_exactly(data, options, factor, offset):
-    plain, converted = (x.boot.return_level(seed=0, n_boot=200, **options) for x in (data, factor * data + offset))
+    plain, converted = (
+        x.boot.return_level(seed=0, n_boot=200, **options) for x in (data, factor * data + offset)
+    )
     xr.testing.assert_allclose((converted[BOUNDS] - offset) / factor, plain[BOUNDS], rtol=1e-6)
 
 
 def test_minima_are_mirrored_maxima(data):
     upper, lower = data.boot.return_level(seed=0), (-data).boot.return_level(seed=0, tail="lower")
-    np.testing.assert_allclose(-lower[["estimate", "upper", "lower"]].to_array(), upper[BOUNDS].to_array())
+    np.testing.assert_allclose(
+        -lower[["estimate", "upper", "lower"]].to_array(), upper[BOUNDS].to_array()
+    )
     fitted = (-data).boot.fit(tail="lower", n_boot=0).estimate
     np.testing.assert_allclose(fitted.T * [-1, 1, 1], data.boot.fit(n_boot=0).estimate.T)
     periods = (-data).boot.return_period(lower.estimate, tail="lower", n_boot=0)
@@ -78,7 +88,10 @@ def test_minima_are_mirrored_maxima(data):
 
 def test_bounds_rise_with_the_period_and_nest_with_the_level(data):
     periods = [1.01, 2, 10, 99, 100, 1000, 1e5]
-    results = [data.boot.return_level(periods, level=p, seed=0, n_boot=99) for p in (0.5, 0.9, 0.99, 0.9901, 0.999)]
+    results = [
+        data.boot.return_level(periods, level=p, seed=0, n_boot=99)
+        for p in (0.5, 0.9, 0.99, 0.9901, 0.999)
+    ]
     lower, upper = (np.array([each[name] for each in results]) for name in ("lower", "upper"))
     assert (np.diff(lower, axis=1) > 0).all() and (np.diff(upper, axis=1) > 0).all()
     assert (np.diff(lower, axis=0) <= 0).all() and (np.diff(upper, axis=0) >= 0).all()
@@ -94,7 +107,9 @@ def test_return_period_bounds_invert_the_return_level_bounds(data):
 def test_beyond_the_endpoint_is_infinite_and_unknown_is_nan(interval):
     values = xr.DataArray([-1e3, 70, 1e3, np.nan], dims="event")
     result = yearly(-0.4, 100, 1)[:, 0].boot.return_period(values, interval=interval, seed=0)
-    np.testing.assert_array_equal(result[BOUNDS].to_array()[:, [0, 2, 3]], [[1, np.inf, np.nan]] * 3)
+    np.testing.assert_array_equal(
+        result[BOUNDS].to_array()[:, [0, 2, 3]], [[1, np.inf, np.nan]] * 3
+    )
     assert 1 < result.lower[1] < result.estimate[1] < np.inf
     assert result.status == Status.OK
 
@@ -104,7 +119,9 @@ def test_lazy_values_broadcast_against_the_grid(data, no_compute):
     with no_compute():
         lazy = data.chunk(time=5000, cell=7).boot.return_period(maxima.chunk(cell=3), n_boot=0)
     location, scale, shape = data.boot.fit(n_boot=0).estimate.values
-    np.testing.assert_allclose(lazy.estimate, 1 / stats.genextreme.sf(maxima, -shape, location, scale))
+    np.testing.assert_allclose(
+        lazy.estimate, 1 / stats.genextreme.sf(maxima, -shape, location, scale)
+    )
     xr.testing.assert_equal(lazy.time, maxima.time)
     with pytest.raises(ValueError, match="differ along 'cell'"):
         data.boot.return_period(maxima[:, :5])
@@ -117,7 +134,9 @@ def test_the_default_interval_holds_its_level(years, shape):
     truth = simulate.armax_return_level(100, shape=shape, block=25)
     for level, margin in ((0.95, 0.021), (0.68, 0.044)):
         result = data.boot.return_level(block=25, level=level, n_boot=200, seed=0).dropna("cell")
-        assert ((result.lower < truth) & (truth < result.upper)).mean() == pytest.approx(level, abs=margin)
+        assert ((result.lower < truth) & (truth < result.upper)).mean() == pytest.approx(
+            level, abs=margin
+        )
 
 
 @pytest.mark.parametrize("options", [{}, {"estimator": "pwm"}, {"dist": "gumbel"}])
@@ -152,14 +171,23 @@ def test_troubled_cells_say_why_and_leave_the_rest_alone():
     data[:, 6] = -np.exp(-5 * data[:, 6])  # the shape is -5
     result = data.chunk(time=365).boot.return_level(seed=0).compute()
     meanings = np.array(result.status.flag_meanings.split())[result.status]
-    assert list(meanings) == ["no_data", *["constant"] * 2, *["too_few_blocks"] * 3, "fit_failed", "ok"]
+    assert list(meanings) == [
+        "no_data",
+        *["constant"] * 2,
+        *["too_few_blocks"] * 3,
+        "fit_failed",
+        "ok",
+    ]
     assert result[[*BOUNDS, "std_error"]].to_array()[:, :7].isnull().all()
     np.testing.assert_array_equal(result.n_replicates, [0] * 7 + [1000])
     xr.testing.assert_identical(result.isel(cell=7), clean[:, 7].boot.return_level(seed=0))
 
 
 def test_cells_beyond_the_calibration_are_flagged():
-    short, heavy = yearly(0, 8, 1).boot.fit(min_blocks=5, dist="gumbel"), yearly(1.25, 400, 1).boot.fit()
+    short, heavy = (
+        yearly(0, 8, 1).boot.fit(min_blocks=5, dist="gumbel"),
+        yearly(1.25, 400, 1).boot.fit(),
+    )
     for result in (short, heavy):
         assert result.status == Status.OUTSIDE_CALIBRATED_RANGE
         assert result.upper.notnull().all()

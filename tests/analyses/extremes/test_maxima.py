@@ -24,7 +24,9 @@ def test_windows_match_the_slow_version(seed):
     np.testing.assert_array_equal(minima.T, [-slow_ring_maxima(-cell, window) for cell in values.T])
 
 
-@pytest.mark.parametrize("calendar", ["standard", "proleptic_gregorian", "noleap", "all_leap", "360_day", "julian"])
+@pytest.mark.parametrize(
+    "calendar", ["standard", "proleptic_gregorian", "noleap", "all_leap", "360_day", "julian"]
+)
 @pytest.mark.parametrize(("start", "block"), [("1983-05-01T12", "year"), ("2297-01-20", "YS-OCT")])
 def test_years_match_xarray_and_partial_ones_are_left_out(calendar, start, block):
     data = noise(2920, start=start, calendar=calendar)
@@ -34,7 +36,9 @@ def test_years_match_xarray_and_partial_ones_are_left_out(calendar, start, block
 
 def test_outer_blocks_follow_calendar_years_and_take_in_the_odd_one():
     data = noise(2000, start="1998-10-01")
-    rings = [data.sel(time=years).values for years in (slice("1999", "2000"), slice("2001", "2003"))]
+    rings = [
+        data.sel(time=years).values for years in (slice("1999", "2000"), slice("2001", "2003"))
+    ]
     result = data.boot.circmax()
     inside = result.sel(time=slice("1999", "2003"))
     np.testing.assert_array_equal(inside, np.concatenate([slow_ring_maxima(r, 365) for r in rings]))

@@ -27,8 +27,12 @@ def test_replicates_are_whole_outer_blocks_moved_to_the_sliding_estimate():
     ring_means = slow_circmax(values, 10, 2).reshape(3, 20).mean(axis=1)
     shift = slow_ring_maxima(values, 10).mean() - ring_means.mean()
     possible = [np.mean(draw) + shift for draw in itertools.product(ring_means, repeat=3)]
-    result = dated(values).boot.maxima_statistic("mean", block=10, min_blocks=6, seed=0, keep_replicates=True)
-    np.testing.assert_allclose(np.unique(result.replicates.round(9)), np.unique(np.round(possible, 9)))
+    result = dated(values).boot.maxima_statistic(
+        "mean", block=10, min_blocks=6, seed=0, keep_replicates=True
+    )
+    np.testing.assert_allclose(
+        np.unique(result.replicates.round(9)), np.unique(np.round(possible, 9))
+    )
     assert result.std_error == pytest.approx(np.std(possible), rel=0.07)
 
 
@@ -42,14 +46,20 @@ def test_the_interval_that_was_used_is_recorded():
 
 def test_corrected_mean_enlarges_the_basic_interval():
     data = daily_noise(50)
-    basic, corrected = (data.boot.maxima_statistic("mean", interval=i, seed=0) for i in ("basic", "corrected"))
+    basic, corrected = (
+        data.boot.maxima_statistic("mean", interval=i, seed=0) for i in ("basic", "corrected")
+    )
     factor = 1.222 - 0.05 + 0.251 * data.boot.fit(n_boot=0).estimate.sel(parameter="shape")
-    np.testing.assert_allclose(corrected.upper - basic.estimate, factor * (basic.upper - basic.estimate))
+    np.testing.assert_allclose(
+        corrected.upper - basic.estimate, factor * (basic.upper - basic.estimate)
+    )
 
 
 def test_the_mean_holds_its_level_with_a_heavy_tail():
     law = stats.genextreme(-0.3)
-    result = dated(law.rvs((40, 2000), random_state=0), freq="YS").boot.maxima_statistic("mean", n_boot=100, seed=0)
+    result = dated(law.rvs((40, 2000), random_state=0), freq="YS").boot.maxima_statistic(
+        "mean", n_boot=100, seed=0
+    )
     assert 0.92 < ((result.lower < law.mean()) & (law.mean() < result.upper)).mean() < 0.975
 
 
@@ -57,7 +67,9 @@ def test_a_cell_whose_every_replicate_fails():
     def needs_every_year(values, weights):
         return values.mean() if len(values) == 30 else np.nan
 
-    result = daily_noise(30, 1).boot.maxima_statistic(needs_every_year, method="disjoint", n_boot=50, seed=0)
+    result = daily_noise(30, 1).boot.maxima_statistic(
+        needs_every_year, method="disjoint", n_boot=50, seed=0
+    )
     assert result.estimate.notnull() and result.lower.isnull() and result.upper.isnull()
     assert (result.n_replicates, result.status) == (0, Status.MANY_REPLICATES_FAILED)
 
@@ -79,7 +91,9 @@ def test_spearman_matches_scipy_on_the_blocks_that_both_have(method, no_compute)
     with no_compute():
         lazy = dated(grid).chunk(time=70).boot.maxima_correlation(dated(index), **options)
     np.testing.assert_allclose(lazy.estimate, expected)
-    xr.testing.assert_identical(lazy.compute(), dated(grid).boot.maxima_correlation(dated(index), **options))
+    xr.testing.assert_identical(
+        lazy.compute(), dated(grid).boot.maxima_correlation(dated(index), **options)
+    )
     assert ((lazy.lower > -1) & (lazy.lower < lazy.estimate) & (lazy.upper < 1)).all()
 
 

@@ -13,12 +13,16 @@ from xboot._kernels.extremes.samples import Sample
 def weighted_sample(shape, size=60, seed=0):
     rng = np.random.default_rng(seed)
     values = np.sort(stats.genextreme(-shape, 280, 3).rvs(size, random_state=rng))
-    return Sample(np.array([0, size]), values, rng.integers(1, 6, size) * 1.0, rng.permutation(size) % 20)
+    return Sample(
+        np.array([0, size]), values, rng.integers(1, 6, size) * 1.0, rng.permutation(size) % 20
+    )
 
 
 def simplex_fit(values, weights, start, gumbel=False):
     def loss(p):
-        return -(weights * stats.genextreme.logpdf(values, 0 if gumbel else -p[2], p[0], p[1])).sum()
+        return -(
+            weights * stats.genextreme.logpdf(values, 0 if gumbel else -p[2], p[0], p[1])
+        ).sum()
 
     options = {"xatol": 1e-7, "fatol": 1e-10}
     return optimize.minimize(loss, start[: 3 - gumbel], method="Nelder-Mead", options=options).x
@@ -46,7 +50,9 @@ def test_single_precision_replicates_match_refitting(shape):
 
 def test_the_search_is_continuous_through_gumbel():
     sample = weighted_sample(0)
-    fits = [maximise_likelihood(sample, None, np.array([[280, 3, s]]), False) for s in (-1e-9, 0, 1e-9)]
+    fits = [
+        maximise_likelihood(sample, None, np.array([[280, 3, s]]), False) for s in (-1e-9, 0, 1e-9)
+    ]
     np.testing.assert_allclose(fits, [fits[1]] * 3, atol=1e-10)
 
 
@@ -54,7 +60,9 @@ def test_the_search_is_continuous_through_gumbel():
 def test_levels_and_periods_match_scipy(shape):
     parameters, periods = np.array([[[5.0], [2], [shape]]]), np.array([1.01, 2, 100, 1e6])
     levels = gev.return_levels(parameters, periods)[..., 0]
-    np.testing.assert_allclose(levels[0], stats.genextreme(-shape, 5, 2).isf(1 / periods), rtol=1e-10)
+    np.testing.assert_allclose(
+        levels[0], stats.genextreme(-shape, 5, 2).isf(1 / periods), rtol=1e-10
+    )
     np.testing.assert_allclose(gev.return_periods(parameters, levels)[0, :, 0], periods, rtol=1e-8)
 
 
@@ -66,10 +74,17 @@ def test_moment_fit_has_the_samples_l_moments(shape):
     b1 = (ordered * rank / (n - 1)).mean()
     b2 = (ordered * rank * (rank - 1) / ((n - 1) * (n - 2))).mean()
     expected = [ordered.mean(), 2 * b1 - ordered.mean(), 6 * b2 - 6 * b1 + ordered.mean()]
-    np.testing.assert_allclose(sample_moments(sample, None)[0, :, 0], np.insert(expected, 1, ordered.var()))
+    np.testing.assert_allclose(
+        sample_moments(sample, None)[0, :, 0], np.insert(expected, 1, ordered.var())
+    )
 
     location, scale, fitted = match_moments(sample, None, False)[0, :, 0]
-    largest_of = [stats.genextreme(-fitted, location + scale * (r**fitted - 1) / fitted, scale * r**fitted).mean() for r in (1, 2, 3)]
+    largest_of = [
+        stats.genextreme(
+            -fitted, location + scale * (r**fitted - 1) / fitted, scale * r**fitted
+        ).mean()
+        for r in (1, 2, 3)
+    ]
     np.testing.assert_allclose(largest_of, [ordered.mean(), 2 * b1, 3 * b2], rtol=1e-9)
 
 

@@ -29,11 +29,15 @@ def test_weighted_maxima_of_joined_chunks_match_every_window(seed):
     sample = weighted_maxima(peaks, layout, valid, edges, disjoint=False)
 
     found, expected = Counter(), Counter()
-    for cell, ring, value, weight in zip(sample.cells, sample.rings, sample.values, sample.weights, strict=True):
+    for cell, ring, value, weight in zip(
+        sample.cells, sample.rings, sample.values, sample.weights, strict=True
+    ):
         found[cell, ring, value] += weight
     for cell, series in enumerate(values.T[::-1]):
         for ring, (first, last) in enumerate(pairwise(edges)):
-            if blocks := [series[starts[b] : stops[b]] for b in range(first, last) if valid[cell, b]]:
+            if blocks := [
+                series[starts[b] : stops[b]] for b in range(first, last) if valid[cell, b]
+            ]:
                 maxima = slow_ring_maxima(np.concatenate(blocks), window)
                 expected.update((cell, ring, value) for value in maxima[~np.isnan(maxima)])
     assert found == expected

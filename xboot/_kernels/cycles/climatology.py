@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.lengths import interval_lengths
@@ -11,6 +12,9 @@ from xboot._kernels.cycles.seasons import fit_seasons
 from xboot._kernels.cycles.sums import replicate_season_means
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
+
+_NEARBY_SHARE = 1 / 24  # of a cycle, to each side
+_CLEARLY_SKEWED = 0.3
 
 
 def seasonal_means(
@@ -46,10 +50,14 @@ def seasonal_means(
     )
     stretch = bounds.widening(score, (counts - weights) / squares, n_boot)
     reach = moments.spread * stretch / np.sqrt(1 - weights / counts)
+    below, above = reach * below, reach * above
+    if simultaneous:
+        borrowed = score * _borrowed_spread(moments)
+        below, above = np.minimum(below, borrowed), np.maximum(above, borrowed)
     results = {
         "estimate": means,
-        "lower": means + reach * below,
-        "upper": means + reach * above,
+        "lower": means + below,
+        "upper": means + above,
         "std_error": np.where(np.isnan(reach), np.nan, moments.spread),
     }
     if keep_replicates:
@@ -62,3 +70,17 @@ def seasonal_means(
         "n_replicates": np.full(len(rows), n_boot),
         "block_length": used,
     }
+
+
+def _borrowed_spread(moments: bounds.Moments) -> Array:
+    """The spread of nearby seasons, signed by the heavy side and 0 where errors are symmetric.
+
+    Among hundreds of seasons of rain, some have not yet met their storms and look calm.
+    """
+    weights = np.ones(2 * int(moments.spread.shape[1] * _NEARBY_SHARE) + 1)
+    variance, third = (
+        convolve1d(each, weights / len(weights), axis=1, mode="wrap")
+        for each in (moments.spread**2, moments.skewness * moments.spread**3)
+    )
+    skewness = np.nan_to_num(third / variance**1.5)
+    return np.sqrt(variance) * np.clip(skewness / _CLEARLY_SKEWED, -1, 1)

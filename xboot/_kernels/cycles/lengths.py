@@ -78,7 +78,13 @@ def _flat_top_memory(rows: Array) -> Array:
     quiet_run = max(5, int(math.log10(size)))
     most_lags = math.ceil(math.sqrt(size)) + quiet_run
     covariances = autocovariances(rows, most_lags)
-    quiet = np.abs(covariances) < covariances[:, :1] * 2 * math.sqrt(math.log10(size) / size)
+    # Correlations are scaled as in the arch package, or a borderline lag would move the cut-off.
+    ends = np.minimum(np.arange(most_lags + 1), size - 1)
+    early, late = (
+        covariances[:, :1] - np.cumsum(rows[:, steps] ** 2, axis=1) / size
+        for steps in (ends, ~ends)
+    )
+    quiet = covariances**2 < early * late * 4 * math.log10(size) / size
     runs = np.asarray(sliding_window_view(quiet[:, :-1], quiet_run, axis=1).all(axis=2))
     cut_off = np.where(runs.any(axis=1), np.clip(2 * runs.argmax(axis=1), 2, most_lags), most_lags)
     lags = np.arange(most_lags + 1)

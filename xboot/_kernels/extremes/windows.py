@@ -1,11 +1,10 @@
 """The maximum of every window, one value a step."""
 
-import math
-
 import numpy as np
 
+from xboot._kernels import lanes
 from xboot._kernels.jit import Array, kernel
-from xboot._kernels.layout import empty_like_columns, lane_count
+from xboot._kernels.lanes import as_lanes, get, load, put, store, where
 
 
 def window_maxima(
@@ -17,9 +16,9 @@ def window_maxima(
     of -1 gives minima.
     """
     steps = len(rows) - (len(bounds) - 1) * (window - 1)
-    out = empty_like_columns(values, steps, values.dtype)
-    lanes = lane_count(values, 2 * window * values.itemsize)
-    _sweep(values, rows, bounds, window, min_count, sign, lanes, out)
+    out = lanes.empty_like_columns(values, steps, values.dtype)
+    work = lanes.workspace(2 * (window + 1), values.dtype)
+    _sweep(values, rows, bounds, window, float(min_count), sign, work, out)
     return out
 
 
@@ -31,51 +30,37 @@ def _sweep(
     window: int,
     min_count: float,
     sign: int,
-    lanes: int,
+    work: Array,
     out: Array,
 ) -> None:
-    """Van Herk's method: a window is the tail of one run of rows and the head of the next."""
-    real = values.dtype.type
-    factor, lowest, needed = real(sign), real(-np.inf), real(min_count)
-    zero, one, blank = real(0), real(1), real(np.nan)
-    # The last row stands for an empty tail; the one before it holds the head.
-    best = np.full((window + 2, lanes), lowest, values.dtype)
-    seen = np.zeros((window + 2, lanes), values.dtype)
-    line = np.empty(lanes, values.dtype)
-    head = max(window, 0)
+    """Van Herk's method: a window is the tail of one run of rows and the head of the next.
 
-    for first in range(0, values.shape[1], lanes):
-        width, first = min(lanes, values.shape[1] - first), max(first, 0)
-
-        def extend(source: int, target: int, row: int, width: int, first: int) -> None:
-            if row < 0:
-                line[:] = blank
-            else:
-                for lane in range(width):
-                    line[lane] = values[row, first + lane]
-            for lane in range(width):
-                finite = math.isfinite(line[lane])
-                best[target, lane] = max(
-                    best[source, lane], factor * line[lane] if finite else lowest
-                )
-                seen[target, lane] = seen[source, lane] + (one if finite else zero)
-
+    `work` holds pairs of a maximum and a count: of this run's rows so far, then of the last
+    run's tails.
+    """
+    lowest, zero, one = as_lanes(-np.inf, work), as_lanes(0, work), as_lanes(1, work)
+    put(work, 2 * window, lowest)
+    for first in range(0, values.shape[1], lanes.WIDTH):
         done = 0
         for stretch in range(len(bounds) - 1):
-            last = bounds[stretch + 1] - window + 1
-            for top in range(bounds[stretch], last, window):
-                extend(head + 1, head - 1, rows[top + window - 1], width, first)
-                for i in range(window - 2, -1, -1):
-                    extend(i + 1, i, rows[top + i], width, first)
-                best[head], seen[head] = lowest, zero
-                for i in range(min(window, last - top)):
-                    if i:
-                        extend(head, head, rows[top + window + i - 1], width, first)
-                    for lane in range(width):
-                        enough = seen[i, lane] + seen[head, lane] >= needed
-                        line[lane] = (
-                            factor * max(best[i, lane], best[head, lane]) if enough else blank
-                        )
-                    for lane in range(width):
-                        out[done, first + lane] = line[lane]
-                    done += 1
+            start, stop = bounds[stretch], bounds[stretch + 1]
+            for top in range(start, stop, window):
+                best, seen = lowest, zero
+                for i in range(min(window, stop - top)):
+                    row = rows[top + i]
+                    value = lowest if row < 0 else load(values, row, first)
+                    finite = value * 0 >= 0
+                    value, count = where(finite, value * sign, lowest), where(finite, one, zero)
+                    put(work, 2 * i, value)
+                    put(work, 2 * i + 1, count)
+                    best, seen = max(best, value), seen + count
+                    if top + i >= start + window - 1:
+                        enough = seen + get(work, 2 * i + 3) >= min_count
+                        maximum = max(best, get(work, 2 * i + 2)) * sign
+                        store(out, done, first, where(enough, maximum, np.nan))
+                        done += 1
+                best, seen = lowest, zero
+                for i in range(window - 1 if top + window < stop else 0, 0, -1):
+                    best, seen = max(best, get(work, 2 * i)), seen + get(work, 2 * i + 1)
+                    put(work, 2 * i, best)
+                    put(work, 2 * i + 1, seen)

@@ -86,4 +86,6 @@ def as_numpy_dates(dates: Array) -> Array:
     start, stop = calendar.month_starts(edges)
     new_start, new_stop = Calendar(np.datetime64(0, "us")).month_starts(edges)
     stretch = (new_stop - new_start) / (stop - start)
-    return (new_start + np.rint((ticks - start) * stretch).astype(np.int64)).astype("datetime64[us]")
+    return (new_start + np.rint((ticks - start) * stretch).astype(np.int64)).astype(
+        "datetime64[us]"
+    )

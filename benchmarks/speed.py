@@ -1,0 +1,155 @@
+"""The speed of whole calls on one core, beside their peers in the same process."""
+
+import sys
+import warnings
+
+import bottleneck
+import numpy as np
+import xarray as xr
+from arch.bootstrap import CircularBlockBootstrap
+from scipy import ndimage, signal, stats
+
+from benchmarks._common import best_time, run_named, show
+from xboot import simulate
+from xboot._kernels.cycles.periodogram import kz_weights
+
+YEARS, CELLS, N_BOOT = 40, 1000, 1000
+
+
+def rain(cells=CELLS):
+    return simulate.armax(YEARS, shape=0.1, beta=0.5, n_cells=cells, seed=0).astype("f4").compute()
+
+
+def milliseconds(function, array, repeats=5):
+    """For one cell."""
+    return 1000 * best_time(lambda: function(array), repeats) / array.sizes["cell"]
+
+
+def return_levels():
+    data = rain()
+    maxima = data.boot.block_maxima().values.astype(np.float64)
+    rng = np.random.default_rng(0)
+    samples = [rng.choice(maxima[:, cell], YEARS) for cell in range(50)]
+    with warnings.catch_warnings(action="ignore"):
+        one_fit = best_time(lambda: [stats.genextreme.fit(each) for each in samples], 2) / 50
+    masked = data.where(xr.DataArray(np.arange(CELLS) < 0, dims="cell"))
+    calls = {
+        "default": (data, {}),
+        "interval='basic'": (data, {"interval": "basic"}),
+        "n_boot=0": (data, {"n_boot": 0}),
+        "masked cells": (masked, {}),
+    }
+    rows = []
+    for name, (array, options) in calls.items():
+        ours = milliseconds(lambda x, o=options: x.boot.return_level(seed=0, **o), array)
+        rows.append({"call": name, "ms_a_cell": ours})
+    for row in rows[:2]:
+        row["times_scipy"] = 1000 * one_fit * N_BOOT / row["ms_a_cell"]
+    show(f"return_level; one scipy.stats.genextreme.fit takes {1000 * one_fit:.1f} ms", rows)
+    print(f"Calibration adds {rows[0]['ms_a_cell'] / rows[1]['ms_a_cell'] - 1:.0%}.")
+
+
+def thrice(function):
+    return lambda x: function(function(function(x)))
+
+
+def convolved(x):
+    weights = kz_weights(365, 3)
+    lags = np.arange(len(weights)) - len(weights) // 2
+    wavelet = (weights * np.exp(2j * np.pi * lags / 365)).astype(np.complex64)
+    axis = x.get_axis_num("time")
+    return signal.oaconvolve(x.values, np.expand_dims(wavelet, 1 - axis), "same", axes=axis)
+
+
+def along_time(function, *arguments):
+    return lambda x: x.copy(data=function(x.values, *arguments, axis=x.get_axis_num("time")))
+
+
+FILTERS = {
+    "kz(365, 3)": (
+        lambda x: x.boot.kz(365, 3),
+        {
+            "xarray rolling": thrice(
+                lambda x: x.rolling(time=365, center=True, min_periods=1).mean()
+            ),
+            "uniform_filter1d": thrice(along_time(ndimage.uniform_filter1d, 365)),
+            "move_mean": thrice(along_time(bottleneck.move_mean, 365, 1)),
+        },
+    ),
+    "circmax(365)": (
+        lambda x: x.boot.circmax(365),
+        {
+            "move_max": along_time(bottleneck.move_max, 365),
+            "maximum_filter1d": along_time(ndimage.maximum_filter1d, 365),
+        },
+    ),
+    "kzft(365, 3)": (lambda x: x.boot.kzft(365, 3, period=365), {"oaconvolve": convolved}),
+}
+
+
+def filters():
+    first = rain()
+    last = first.T.copy(data=np.ascontiguousarray(first.values.T))
+    rows = []
+    for name, (ours, peers) in FILTERS.items():
+        for order, data in {"first": first, "last": last}.items():
+            time, copy = (milliseconds(f, data, 15) for f in (ours, lambda x: x.values.copy()))
+            rows += [
+                {"call": name, "time": order, "ns_a_value": 1e6 * time / data.sizes["time"]}
+                | {"copies": time / copy, "peer": peer, "times_peer": milliseconds(f, data) / time}
+                for peer, f in peers.items()
+            ]
+    show(f"Filters on {CELLS:,} cells of float32", rows, 1)
+
+
+def numpy_vmbpbb(series, harmonics=3):
+    """Band-pass each harmonic, resample each day of the year, add, and take percentiles."""
+    rng, steps = np.random.default_rng(0), np.arange(len(series))
+    total = np.zeros((N_BOOT, YEARS, 365))
+    for harmonic in range(1, harmonics + 1):
+        wave = np.exp(2j * np.pi * harmonic * steps / 365)
+        smooth = signal.oaconvolve((series - series.mean()) / wave, np.ones(731) / 731, "same")
+        component = (2 * (smooth * wave).real).reshape(YEARS, 365)
+        total += component[rng.integers(YEARS, size=total.shape), np.arange(365)]
+    return np.quantile(total.mean(axis=1), [0.025, 0.975], axis=0)
+
+
+def arch_mean(x):
+    bootstrap = CircularBlockBootstrap(30, x.values, seed=0)
+    return bootstrap.conf_int(lambda sample: sample.mean(axis=0), N_BOOT)
+
+
+def cycles():
+    data = rain(200).astype(np.float64)
+    peers = {
+        # Its time for each cell is least on a narrow array, which stays in the cache.
+        "arch": min(milliseconds(arch_mean, data[:, :n].copy(), 1) for n in (20, 50, 200)),
+        "NumPy VMBPBB": milliseconds(lambda x: numpy_vmbpbb(x.values[:, 0]), data[:, :1], 3),
+    }
+    calls = [
+        ("ci", "mean", {"scheme": "circular", "block_length": 30}, "arch"),
+        ("periodic_mean", "year", {"n_harmonics": 3}, "NumPy VMBPBB"),
+        ("periodic_mean", "year", {"n_harmonics": 3, "method": "vmbpbb"}, "NumPy VMBPBB"),
+        ("ci", "trend", {"period": "year"}, None),
+        ("seasonal_mean", "year", {}, None),
+    ]
+    rows = []
+    for method, first, options, peer in calls:
+
+        def call(x, method=method, first=first, options=options):
+            return getattr(x.boot, method)(first, seed=0, **options)
+
+        ours, theirs = milliseconds(call, data, 3), peers.get(peer, np.nan)
+        rows.append(
+            {"call": f"{method}({first!r}) {options}", "ms_a_cell": ours, "peer": peer}
+            | {"peer_ms": theirs, "times_peer": theirs / ours}
+        )
+    show("Cycles", rows, 2)
+
+
+def main(names=()):
+    run_named([return_levels, filters, cycles], names)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,153 @@
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.oracles import daily_noise
+from xboot._cli import files, main
+
+
+@pytest.fixture
+def data(tmp_path, monkeypatch):
+    """A record that is also in.nc, in the folder where the test runs."""
+    monkeypatch.chdir(tmp_path)
+    data = daily_noise(12)
+    data.to_netcdf("in.nc")
+    return data
+
+
+@pytest.fixture
+def xboot(client):
+    def run(line):
+        try:
+            return main([*line.split(), "--scheduler", client.scheduler.address])
+        except SystemExit as stop:
+            return stop.code
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("line", "call"),
+    [
+        ("kz --window 31D --iterations 3", lambda boot: boot.kz(31, 3)),
+        ("bandpass --periods 10,year", lambda boot: boot.bandpass([10, 365])),
+        ("block-maxima --season 6 7", lambda boot: boot.block_maxima(season=[6, 7])),
+        ("circmax --k 3 --tail lower", lambda boot: boot.circmax(k=3, tail="lower")),
+        ("fit --seed 1 --level 0.9", lambda boot: boot.fit(seed=1, level=0.9)),
+        (
+            "return-level --return-period 10 50 --seed 0",
+            lambda boot: boot.return_level([10, 50], seed=0),
+        ),
+        (
+            "periodic-mean --periods year --components --seed 0",
+            lambda boot: boot.periodic_mean("year", components=True, seed=0),
+        ),
+        ("seasonal-mean --period 7 --seed 0", lambda boot: boot.seasonal_mean(7, seed=0)),
+    ],
+)
+def test_each_command_writes_what_its_method_returns(xboot, data, line, call, capsys):
+    assert xboot(f"{line} -o out.nc in.nc") == 0
+    expected = call(data.boot)
+    load = xr.load_dataset if isinstance(expected, xr.Dataset) else xr.load_dataarray
+    xr.testing.assert_allclose(load("out.nc"), expected, atol=1e-12)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_complex_result_is_written_in_two_parts(xboot, data, monkeypatch):
+    monkeypatch.setattr(files, "_GATHER_BYTES", 0)  # so that the workers write
+    assert xboot("kzft in.nc -o out.nc --window 31 --period 10") == 0
+    written = xr.load_dataset("out.nc")
+    np.testing.assert_array_equal(
+        written.x_real + 1j * written.x_imag, data.boot.kzft(31, period=10)
+    )
+
+
+def test_a_glob_in_any_order_to_zarr_and_zarr_to_netcdf(xboot, data):
+    data[2000:].to_netcdf("part1.nc")
+    data[:2001].to_netcdf("part2.nc")
+    assert xboot("kz part*.nc -o out.zarr --window 5") == 2
+    assert xboot("kz part*.nc -o out.zarr --window 5 --drop-duplicates") == 0
+    assert xboot("kz out.zarr -o twice.nc --window 5") == 0
+    xr.testing.assert_equal(xr.load_dataarray("twice.nc"), data.boot.kz(5, 2))
+
+
+def test_a_scheduler_file(client, data):
+    client.write_scheduler_file("scheduler.json")
+    client.scheduler_file = None  # so that the next test may write one too
+    assert main(["block-maxima", "in.nc", "-o", "out.nc", "--scheduler-file", "scheduler.json"]) == 0
+    xr.testing.assert_equal(xr.load_dataarray("out.nc"), data.boot.block_maxima())
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("kz none.nc -o out.nc --window 5", "No file matches none.nc"),
+        ("kz text.nc -o out.nc --window 5", "Cannot read"),
+        ("kz two.nc -o out.nc --window 5", "--variable; the input has ['x', 'y']"),
+        ("kz in.nc -o out.nc --window 5 --variable z", "no variable 'z'"),
+        ("kz in.nc inches.nc -o out.nc --window 5", "is in inch"),
+        ("kz in.nc -o out.nc --window 4", "odd number"),
+        ("kz in.nc -o out.nc --window 5 --dim t", "--dim time"),
+        ("kz in.nc -o out.csv --window 5", ".nc or .zarr"),
+        ("kz in.nc -o in.nc --window 5 --overwrite", "also an input"),
+        ("kz in.nc -o two.nc --window 5", "--overwrite"),
+        ("kz in.nc -o folder.zarr --window 5 --overwrite", "never replaced"),
+        ("kz in.nc -o out.nc --window 5 --workers 2", "Give one of"),
+        ("kz in.nc -o out.nc", "--window"),
+        ("fit in.nc -o out.nc --n-boot 1000000000", "100,000"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_changes_nothing(xboot, data, line, message, capsys, tmp_path):
+    xr.Dataset({"x": data, "y": data}).to_netcdf("two.nc")
+    data.assign_attrs(units="inch").to_netcdf("inches.nc")
+    (tmp_path / "text.nc").write_text("rain")
+    (tmp_path / "folder.zarr").mkdir()
+    before = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+    assert xboot(line) == 2
+    error = capsys.readouterr().err
+    assert message in error and error.count("\n") == 1
+    assert before == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
+def test_overwrite_replaces_the_output(xboot, data, name, tmp_path):
+    assert xboot(f"kz in.nc -o {name} --window 5") == 0
+    assert xboot(f"kz in.nc -o {name} --window 7 --overwrite") == 0
+    assert xr.load_dataarray(name).window == 7
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", name]
+
+
+def test_an_interrupted_run_leaves_the_old_output_whole(data, tmp_path):
+    data.to_zarr("out.zarr")
+    line = "fit in.nc -o out.zarr --overwrite --block 30 --n-boot 100000 --workers 1"
+    with subprocess.Popen(
+        [sys.executable, "-m", "xboot", *line.split()], stderr=subprocess.PIPE, text=True
+    ) as job:
+        while job.poll() is None and not list(tmp_path.glob(".*.partial")):
+            time.sleep(0.02)
+        job.send_signal(signal.SIGTERM)
+        assert job.communicate(timeout=60)[1] == "xboot: interrupted\n"
+    assert job.returncode == 130
+    xr.testing.assert_identical(xr.load_dataarray("out.zarr"), data)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", "out.zarr"]
+
+
+def test_the_demo(xboot, tmp_path):
+    assert xboot(f"demo -o {tmp_path}") == 0
+    levels, climate = (
+        xr.load_dataset(tmp_path / "levels.nc"),
+        xr.open_zarr(tmp_path / "climate.zarr"),
+    )
+    truth = (
+        climate.pr_location
+        + climate.pr_scale * ((-np.log(0.99)) ** -climate.pr_shape - 1) / climate.pr_shape
+    )
+    century = levels.sel(return_period=100)
+    assert 0.92 < ((century.lower < truth) & (truth < century.upper)).sum() / truth.count() < 0.98
+    assert (tmp_path / "levels.png").read_bytes().startswith(b"\x89PNG")
+    assert xboot(f"demo -o {tmp_path}") == 2

@@ -1,0 +1,65 @@
+"""Each example runs on its synthetic data and on a file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.special import gamma
+
+from examples import hourly_cycles, moving_window, regional_mean, return_level_map, station_network
+from xboot import simulate
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def saved(array):
+    array.rename("mine").to_netcdf("mine.nc")
+    return "mine.nc", "mine"
+
+
+def small_grid():
+    return simulate.climate(20, n_lat=3, n_lon=4, seed=1).pr
+
+
+def test_return_level_map(client):
+    with client.as_current():
+        assert return_level_map.main().estimate.shape == (24, 36)
+    assert return_level_map.main(*saved(small_grid())).estimate.shape == (3, 4)
+    assert Path("return_level_map.png").exists()
+
+
+def test_station_network():
+    table = station_network.main()
+    assert list(table.status) == ["ok", "ok", "ok", "too_few_blocks"]
+    assert list(station_network.main(*saved(small_grid()[:, 1])).n_blocks) == [20] * 4
+
+
+def test_moving_window():
+    assert moving_window.main().sizes == {"window_end": 81}
+    assert moving_window.main(*saved(simulate.armax(42, seed=0))).sizes == {"window_end": 3}
+
+
+def test_hourly_cycles():
+    for arguments in ((), saved(hourly_cycles.synthetic_hours()[:50_000])):
+        amplitudes = hourly_cycles.main(*arguments).estimate.sel(parameter="amplitude")
+        np.testing.assert_allclose(amplitudes, [4, 9], atol=0.5)
+
+
+def test_regional_mean():
+    truth = simulate.climate(1, n_lat=8, n_lon=12)
+    means = truth.pr_location + truth.pr_scale * (gamma(1 - truth.pr_shape) - 1) / truth.pr_shape
+    expected = float(means.weighted(np.cos(np.deg2rad(truth.lat))).mean())
+    np.testing.assert_allclose(regional_mean.main(), expected, rtol=0.02)
+    lower, upper = regional_mean.main(*saved(small_grid()))
+    assert lower < upper
+
+
+def test_the_readme():
+    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], names)
+    assert (names["levels"].status == 0).any()
