@@ -13,9 +13,9 @@ def best_time(function, repeats=5):
     function()
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = time.perf_counter()
         function()
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return min(times)
 
 

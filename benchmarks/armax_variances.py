@@ -52,7 +52,7 @@ def main():
         result: xr.Dataset = armax_study(analyse, years, shape, beta, RECORDS, seed)
         for parameter, method in itertools.product(result.parameter.values, PUBLISHED_METHOD):
             ours, theirs = (
-                result.sel(parameter=parameter, method=method),
+                result.sel({"parameter": parameter, "method": method}),
                 published.loc[shape, beta, years, parameter],
             )
             squares = ((ours.estimate - ours.estimate.mean()) ** 2).values

@@ -12,10 +12,7 @@ import xboot
 
 
 def main(path=None, variable=None):
-    if path:
-        rain = xr.open_dataset(path)[variable]
-    else:
-        rain = xboot.simulate.armax(120, shape=0.1, seed=0)
+    rain = xr.open_dataset(path)[variable] if path else xboot.simulate.armax(120, seed=0)
 
     level = rain.boot.return_level(100, moving_window=40, seed=0).compute()
     mean = rain.boot.maxima_statistic("mean", moving_window=40, seed=0).compute()

@@ -78,8 +78,7 @@ def test_a_glob_in_any_order_to_zarr_and_zarr_to_netcdf(xboot, data):
 
 def test_a_scheduler_file(client, data):
     client.write_scheduler_file("scheduler.json")
-    client.scheduler_file = None  # so that the next test may write one too
-    assert main(["block-maxima", "in.nc", "-o", "out.nc", "--scheduler-file", "scheduler.json"]) == 0
+    assert main(["block-maxima", "in.nc", "-o", "out.nc", "--scheduler-file=scheduler.json"]) == 0
     xr.testing.assert_equal(xr.load_dataarray("out.nc"), data.boot.block_maxima())
 
 

@@ -88,7 +88,7 @@ def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -
     x = _draw_axis(ax, result[result.estimate.dims[0]])
     (line,) = ax.plot(x, result.estimate.values, **{"label": "estimate", **line_options})
     label = None if "label" in line_options else _interval_name(result)
-    shade = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+    shade: Any = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
     ax.fill_between(x, result.lower.values, result.upper.values, label=label, **shade)
     if (flagged := _flagged(result).broadcast_like(result.estimate).values).any():
         ax.plot(x[flagged], result.estimate.values[flagged], "x", color="red", label="flagged")

@@ -5,6 +5,7 @@ next, so the cost ignores the window and nothing is ever subtracted: a dry spell
 zero, and a huge value cannot spoil sums that do not hold it.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,7 @@ def kz(
     """
     start, stop, _ = keep.indices(len(values))
     out = lanes.empty_like_columns(values, stop - start, values.dtype)
-    work = lanes.workspace(2 * iterations * (window + 2), np.float64)
-    _filter(values, window, iterations, first_step, start, work, out, None)
+    _filter(values, window, iterations, first_step, start, out)
     return out
 
 
@@ -44,10 +44,7 @@ def kzft(
     out = lanes.empty_like_columns(values, stop - start, np.result_type(values.dtype, np.complex64))
     wave = np.exp(2j * np.pi * (frequency * (first_step + np.arange(len(values))) % 1))
     centres = np.zeros((1, values.shape[1])) + (0 if centre is None else centre)
-    work = lanes.workspace(3 * iterations * (window + 2), np.float64)
-    _filter(
-        values, window, iterations, first_step, start, work, out.real, (out.imag, wave, centres)
-    )
+    _filter(values, window, iterations, first_step, start, out.real, (out.imag, wave, centres))
     return out
 
 
@@ -61,8 +58,27 @@ def energy_gain(distance: Array, window: int, iterations: int) -> Array:
     return (np.sinc(window * distance) / np.sinc(distance)) ** (2 * iterations)
 
 
-@kernel
 def _filter(
+    values: Array,
+    window: int,
+    iterations: int,
+    first_step: int,
+    first_kept: int,
+    out: Array,
+    fourier: tuple[Array, Array, Array] | None = None,
+) -> None:
+    """Counting the values in each window doubles the work, so only cells with gaps do it."""
+    steps, half = np.arange(len(values)), window // 2
+    held = np.minimum(steps + half, len(values) - 1) - np.maximum(steps - half, 0) + 1
+    work = lanes.workspace(3 * iterations * (window + 2), np.float64)
+    sweep = partial(_sweep, values, window, iterations, first_step, first_kept, work, out, fourier)
+    gappy = sweep(np.arange(0, values.shape[1], lanes.WIDTH), np.append(1 / held, 0))
+    if gappy.size:
+        sweep(gappy, None)
+
+
+@kernel
+def _sweep(
     values: Array,
     window: int,
     iterations: int,
@@ -71,20 +87,21 @@ def _filter(
     work: Array,
     out: Array,
     fourier: tuple[Array, Array, Array] | None,
-) -> None:
-    """`fourier` holds the imaginary output, the wave and the centres.
+    groups: Array,
+    scales: Array | None,
+) -> Array:
+    """Filter the lanes that start at each of `groups`, and return those that `scales` misfits.
 
-    Each pass has a track in `work` for the real part, the imaginary part and the weights.
+    `fourier` holds the imaginary output, the wave and the centres. `scales` is one over the size
+    of each step's window, then 0. Each pass has a track in `work` for each thing that it sums.
     """
     steps, half, track = len(values), window // 2, window + 2
+    tracks = 1 + (fourier is not None) + (scales is None)
     zero, one = as_lanes(0, work), as_lanes(1, work)
-    parts = 1 if fourier is None else 2
-    first, weighted = 0, False
-    while first < values.shape[1]:
-        tracks, present, centre = parts + weighted, zero, zero
+    gappy = np.zeros(len(groups), np.bool_)
+    for group, first in enumerate(groups):
         work[: iterations * tracks * track * lanes.WIDTH] = 0
-        if fourier is not None:
-            centre = load(fourier[2], 0, first)
+        present = zero
         for top in range(-(first_step % window), first_kept + len(out) + iterations * half, window):
             for i in range(window):
                 step, real, imag, weight = top + i, zero, zero, zero
@@ -93,40 +110,36 @@ def _filter(
                     finite = real * 0 >= 0
                     weight = where(finite, one, 0)
                     present = present + weight
-                    # Without weights a gap stays NaN, which is right for a cell that is all gap.
-                    real = where(finite, real - centre, 0.0 if weighted else np.nan)
+                    # Uncounted, a gap stays NaN, which is right for a cell that is all gap.
+                    real = where(finite, real, 0.0 if scales is None else np.nan)
                     if fourier is not None:
+                        real = real - load(fourier[2], 0, first) * weight
                         real, imag = real * fourier[1][step].real, real * -fourier[1][step].imag
-                for at in range(0, iterations * tracks * track, tracks * track):
-                    step -= half
-                    inside = 0 <= step < steps
-                    if weighted:
-                        count = _slide(work, at + parts * track, i, weight)
-                        count = count if inside else zero
-                        weight = where(count >= 1, one, 0)
-                        scale = weight / max(count, 1)
+                for done in range(iterations):
+                    step, at = step - half, done * tracks * track
+                    if scales is not None:
+                        scale = as_lanes(scales[min(np.uint64(step), np.uint64(steps))], work)
                     else:
-                        held = min(step + half, steps - 1) - max(step - half, 0) + 1
-                        scale = as_lanes(1 / held if inside else 0.0, work)
+                        count = _slide(work, at + (tracks - 1) * track, i, weight)
+                        weight = where(count >= 1, one, 0) if 0 <= step < steps else zero
+                        scale = weight / max(count, 1)
                     real = _slide(work, at, i, real) * scale
                     if fourier is not None:
                         imag = _slide(work, at + track, i, imag) * scale
                 if 0 <= step - first_kept < len(out):
-                    if weighted:
+                    if scales is None:
                         real = where(weight >= 1, real, np.nan)
                     if fourier is not None:
                         cos, sin = fourier[1][step].real, fourier[1][step].imag
                         store(fourier[0], step - first_kept, first, real * sin + imag * cos)
                         real = real * cos - imag * sin
                     store(out, step - first_kept, first, real)
-            # Weights double the work, so they wait for the first cell that is partly missing.
-            if not weighted and _any_between(present, min(top + window, steps), work):
-                weighted = True
+            if scales is not None and _any_between(present, min(top + window, steps), work):
+                gappy[group] = True
                 break
-            for at in range(0, iterations * tracks * track, track):
-                _start_run(work, at, window)
-        else:
-            first, weighted = first + lanes.WIDTH, False
+            for number in range(iterations * tracks):
+                _start_run(work, number * track, window)
+    return groups[gappy]
 
 
 @inline
@@ -151,7 +164,7 @@ def _start_run(work: Array, at: int, window: int) -> None:
 
 
 @inline
-def _any_between(counts: Any, limit: int, work: Array) -> bool:
+def _any_between(counts: Any, limit: int, work: Array) -> np.bool_:
     """Whether a lane lies strictly between 0 and `limit`. It spoils the first head."""
     put(work, 0, where(counts >= limit, counts * 0, counts))
     return work[: lanes.WIDTH].any()
