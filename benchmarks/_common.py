@@ -1,9 +1,11 @@
-"""Timing and printing for all the benchmarks."""
+"""Timing, clusters and printing for all the benchmarks."""
 
+import contextlib
 import time
 from pathlib import Path
 
 import pandas as pd
+from distributed import Client
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -17,6 +19,14 @@ def best_time(function, repeats=5):
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+@contextlib.contextmanager
+def local_client(workers, **options):
+    """Workers of one thread each, on loopback."""
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=workers, threads_per_worker=1, **place, **options) as client:
+        yield client
 
 
 def show(title, rows, digits=3):

@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -73,11 +74,11 @@ def test_a_glob_in_any_order_to_zarr_and_zarr_to_netcdf(xboot, data):
     assert xboot("kz part*.nc -o out.zarr --window 5") == 2
     assert xboot("kz part*.nc -o out.zarr --window 5 --drop-duplicates") == 0
     assert xboot("kz out.zarr -o twice.nc --window 5") == 0
-    xr.testing.assert_equal(xr.load_dataarray("twice.nc"), data.boot.kz(5, 2))
+    xr.testing.assert_equal(xr.load_dataarray("twice.nc"), data.boot.kz(5).boot.kz(5))
 
 
-def test_a_scheduler_file(client, data):
-    client.write_scheduler_file("scheduler.json")
+def test_a_scheduler_file(client, data, tmp_path):
+    (tmp_path / "scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     assert main(["block-maxima", "in.nc", "-o", "out.nc", "--scheduler-file=scheduler.json"]) == 0
     xr.testing.assert_equal(xr.load_dataarray("out.nc"), data.boot.block_maxima())
 

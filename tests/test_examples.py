@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.special import gamma
+from scipy import stats
 
 from examples import hourly_cycles, moving_window, regional_mean, return_level_map, station_network
 from xboot import simulate
@@ -51,9 +51,13 @@ def test_hourly_cycles():
 
 def test_regional_mean():
     truth = simulate.climate(1, n_lat=8, n_lon=12)
-    means = truth.pr_location + truth.pr_scale * (gamma(1 - truth.pr_shape) - 1) / truth.pr_shape
-    expected = float(means.weighted(np.cos(np.deg2rad(truth.lat))).mean())
-    np.testing.assert_allclose(regional_mean.main(), expected, rtol=0.02)
+    laws = stats.genextreme(-truth.pr_shape, truth.pr_location, truth.pr_scale)
+    weights = np.cos(np.deg2rad(truth.lat.values))[:, None] * truth.pr_scale.notnull().values
+    weights /= weights.sum()
+    error = np.sqrt(np.nansum(weights**2 * laws.var()) / 40)  # the cells are independent
+    lower, upper = regional_mean.main()
+    assert (lower + upper) / 2 == pytest.approx(np.nansum(weights * laws.mean()), abs=3 * error)
+    assert 0.6 < (upper - lower) / (2 * 1.96 * error) < 1.5
     lower, upper = regional_mean.main(*saved(small_grid()))
     assert lower < upper
 

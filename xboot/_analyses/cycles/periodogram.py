@@ -35,7 +35,8 @@ def periodogram(series: Series, window: Duration | None, iterations: int) -> xr.
         analysis="periodogram",
         settings={"window": steps, "iterations": iterations},
         attrs={
-            "long_name": f"spectral density of {series.long_name}, per cycle per time step",
+            "long_name": f"spectral density of {series.long_name}",
+            "comment": "variance per unit of frequency, in cycles per time step",
             "units": squared_units(series.units),
         },
         coords={

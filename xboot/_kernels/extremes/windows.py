@@ -40,10 +40,11 @@ def _sweep(
     """
     lowest, zero, one = as_lanes(-np.inf, work), as_lanes(0, work), as_lanes(1, work)
     put(work, 2 * window, lowest)
-    for first in range(0, values.shape[1], lanes.WIDTH):
-        done = 0
-        for stretch in range(len(bounds) - 1):
-            start, stop = bounds[stretch], bounds[stretch + 1]
+    # One stretch of all the cells stays in the cache, where one cell's whole record would not.
+    for stretch in range(len(bounds) - 1):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        for first in range(0, values.shape[1], lanes.WIDTH):
+            done = start - stretch * (window - 1)
             for top in range(start, stop, window):
                 best, seen = lowest, zero
                 for i in range(min(window, stop - top)):

@@ -1,0 +1,27 @@
+"""Run all the benchmarks, or those named: ``python -m benchmarks speed cluster``."""
+
+import os
+import subprocess
+import sys
+
+BENCHMARKS = [
+    "speed",
+    "cluster",
+    "archive",
+    "return_level_coverage",
+    "weather_coverage",
+    "maxima_coverage",
+    "armax_variances",
+    "cycles_paper",
+    "cycles_coverage",
+    "block_lengths",
+]
+# Peers get one core, as we do.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+    for name in sys.argv[1:] or BENCHMARKS:
+        command = [sys.executable, "-m", f"benchmarks.{name}"]
+        subprocess.run(command, env=os.environ | ONE_THREAD, check=True)

@@ -1,0 +1,132 @@
+"""The cost of a large graph, the gain from a second worker, the loss of one, and start-up."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import dask.array
+import xarray as xr
+from distributed import Client
+
+import xboot
+from benchmarks._common import run_named, show
+from benchmarks.archive import SIDE, archive
+
+FIRST_RESULT = """
+import numpy as np, xarray as xr, xboot
+values = np.random.default_rng(0).gumbel(size=(14600, 32)).astype("f4")
+data = xr.DataArray(values, {"time": xr.date_range("1981", periods=14600)}, ("time", "cell"))
+"""
+
+
+def graphs():
+    """The size of ERA5: 721 x 1440 cells and 84 years of days."""
+    days = xr.date_range("1940", "2023-12-31")
+    calls = {
+        "return_level": lambda x, n: x.boot.return_level(n_boot=n),
+        "periodic_mean": lambda x, n: x.boot.periodic_mean("year", n_boot=n),
+        "kz": lambda x, n: x.boot.kz(365, 3),
+        "circmax": lambda x, n: x.boot.circmax(),
+    }
+    rows = []
+    for chunks in [(24, -1, -1), (365, 241, 288), (-1, 28, 30)]:
+        values = dask.array.zeros((len(days), 721, 1440), dtype="f4", chunks=chunks)
+        data = xr.DataArray(values, {"time": days}, ("time", "lat", "lon"))
+        for name, call in calls.items():
+            start = time.perf_counter()
+            tasks = len(call(data, 1000).__dask_graph__())
+            seconds = time.perf_counter() - start
+            same = tasks == len(call(data, 10_000).__dask_graph__())
+            rows.append(
+                {"chunks": chunks, "call": name, "seconds": seconds, "tasks": tasks}
+                | {"same_for_n_boot_10000": same}
+            )
+    show("Building the graph, in chunks of 100 MB", rows, 2)
+
+
+@contextlib.contextmanager
+def dask_command(*arguments):
+    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    command += ["--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def workers():
+    """With `dask scheduler` and `dask worker` as processes of their own."""
+    with archive(3) as store, contextlib.ExitStack() as stack:
+        where = ["--scheduler-file", str(store.with_name("scheduler.json"))]
+        stack.enter_context(dask_command("scheduler", "--port", "0", *where))
+        client = stack.enter_context(Client(scheduler_file=where[1]))
+        lazy = xr.open_zarr(store).pr.boot.return_level(seed=0)
+        rows = []
+        for count in (1, 2):
+            worker = stack.enter_context(
+                dask_command("worker", "--nthreads=1", "--no-nanny", *where)
+            )
+            client.wait_for_workers(count)
+            lazy.isel(y=slice(SIDE)).compute()  # each worker loads its compiled code
+            start = time.perf_counter()
+            expected = lazy.compute()
+            rows.append({"workers": count, "seconds": time.perf_counter() - start})
+            rows[-1]["rate"] = rows[0]["seconds"] / rows[-1]["seconds"]
+        show(f"return_level on {lazy.status.size:,} cells", rows, 2)
+
+        future = client.compute(lazy)
+        time.sleep(rows[-1]["seconds"] / 2)
+        assert not future.done()
+        worker.kill()
+        print("Identical after killing a worker halfway:", future.result().identical(expected))
+
+
+def start_up():
+    """A copy of the package has no compiled code, whatever the installed one has."""
+
+    def seconds(folder, call, processes=1, **environment):
+        inherited = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+        options = {"cwd": folder, "env": inherited | environment}
+        command = [sys.executable, "-c", f"{FIRST_RESULT}data.boot.{call}"]
+        start = time.perf_counter()
+        running = [subprocess.Popen(command, **options) for _ in range(processes)]
+        assert [process.wait() for process in running] == [0] * processes
+        return time.perf_counter() - start
+
+    @contextlib.contextmanager
+    def cold_copy(read_only=False):
+        with tempfile.TemporaryDirectory() as folder:
+            package = Path(folder) / "xboot"
+            shutil.copytree(
+                xboot.__path__[0], package, ignore=shutil.ignore_patterns("__pycache__")
+            )
+            for module in package.rglob("__init__.py") if read_only else ():
+                module.with_name("__pycache__").touch()  # a file in the way stops even root
+            yield folder
+
+    rows = []
+    for call in ("return_level()", "kz(365, 3)", "circmax()", "periodic_mean('year')"):
+        row = {"call": call}
+        with cold_copy() as folder:
+            row["cold"], row["warm"] = (seconds(folder, call) for _ in range(2))
+        with cold_copy() as folder:
+            row["two_cold"], row["two_warm"] = (seconds(folder, call, 2) for _ in range(2))
+        with cold_copy(read_only=True) as folder:
+            times = (seconds(folder, call, XDG_CACHE_HOME=f"{folder}/cache") for _ in range(2))
+            row["read_only_cold"], row["read_only_warm"] = times
+        rows.append(row)
+    show("Seconds from a new process to its first result and exit", rows, 1)
+
+
+def main(names=()):
+    run_named([graphs, workers, start_up], names)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
