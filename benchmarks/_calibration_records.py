@@ -15,7 +15,7 @@ BATCH = 50
 N_BOOT = 200
 # Wider than the shapes that are served, or intervals near the edges would lean inward.
 TRUE_SHAPES = (-1.15, 1.5)
-MAX_MEAN_SHAPE = 0.85
+MOST_TRUE_SHAPE = {"mean": 0.85, "std": 0.495}
 # (method, k): share of the records.
 DESIGNS = {
     ("sliding", 2): 0.58,
@@ -58,33 +58,42 @@ def fit_rows(name, maxima, shapes):
     yield f"{name}_distance", calibration.distance_evidence(maxima, shape), np.log([distance])
 
 
-def mean_rows(maxima, shapes):
+def moment_rows(maxima, shapes):
     moments = maxima.estimates(sample_moments)
-    mean, _, unit, _ = moments.estimate[..., 0].T
-    truth = np.where(shapes < MAX_MEAN_SHAPE, (gamma(1 - shapes) - 1) / shapes, np.nan)
-    errors = [np.sqrt(maxima.blocks) * (truth - mean) / unit]
-    yield "mean", calibration.mean_evidence(maxima, moments), errors
+    mean, variance, unit, _ = moments.estimate[..., 0].T
+    true_variance = (gamma(1 - 2 * shapes) - gamma(1 - shapes) ** 2) / shapes**2
+    errors = {
+        "mean": ((gamma(1 - shapes) - 1) / shapes - mean) / unit,
+        "std": np.log(true_variance / variance) / 2,
+    }
+    for name, error in errors.items():
+        error = np.where(shapes < MOST_TRUE_SHAPE[name], np.sqrt(maxima.blocks) * error, np.nan)
+        yield name, calibration.moment_evidence(name, maxima, moments), [error]
 
 
 def batch_rows(number):
     rng = np.random.default_rng([SEED, number])
     gumbel = gumbel_maxima(rng)
     # The density falls as 1 / (2 + shape), roughly as an estimate's error grows. Such a prior
-    # gives the bounds their stated coverage at each fixed shape.
+    # gives the bounds nearly the same coverage at every shape.
     shapes = np.exp(rng.uniform(*np.log(np.add(TRUE_SHAPES, 2)), BATCH)) - 2
     maxima = gumbel.mapped(lambda x, cells: np.expm1(shapes[cells] * x) / shapes[cells])
-    yield from mean_rows(maxima, shapes)
+    yield from moment_rows(maxima, shapes)
     for estimator in ("mle", "pwm"):
         yield from fit_rows(f"gev_{estimator}", maxima, shapes)
         if number % 4 == 0:
             yield from fit_rows(f"gumbel_{estimator}", gumbel, 0)
 
 
-def simulate(records):
+@np.errstate(all="ignore")
+def listed_rows(number):
+    return list(batch_rows(number))
+
+
+def simulate(records, pool):
     """For each model, rows of the estimated shape, the blocks, the covariates and the errors."""
     parts = defaultdict(list)
-    with np.errstate(all="ignore"):
-        for number in range(records // BATCH):
-            for name, evidence, errors in batch_rows(number):
-                parts[name].append((*evidence, np.transpose(errors)))
+    for rows in pool.map(listed_rows, range(records // BATCH), chunksize=20):
+        for name, evidence, errors in rows:
+            parts[name].append((*evidence, np.transpose(errors)))
     return {name: [np.concatenate(c) for c in zip(*p, strict=True)] for name, p in parts.items()}

@@ -24,9 +24,14 @@ TABLE_2 = {
 }
 
 
+def resolving_length(periods):
+    """2 / (the distance between the frequencies)."""
+    return 2 * math.prod(periods) / abs(periods[0] - periods[1])
+
+
 def paper_window(periods):
-    """The first odd count above 2 / (the distance between the frequencies)."""
-    above = math.floor(2 * math.prod(periods) / abs(periods[0] - periods[1])) + 1
+    """The first odd count above that."""
+    above = math.floor(resolving_length(periods)) + 1
     return above + 1 - above % 2
 
 
@@ -46,20 +51,19 @@ def width(band):
 
 def published(periods, variance, records):
     truth = sines(STEPS, periods)
-    options = {"keep_replicates": True}
-    plain = bands(periods, variance, records, method="pbb", **options)
-    options["window"] = paper_window(periods)
-    filtered = bands(periods, variance, records, method="vmbpbb", **options)
+    plain = bands(periods, variance, records, method="pbb")
+    filtered = bands(periods, variance, records, method="vmbpbb", window=paper_window(periods))
 
-    def gain(centre):
-        cycle = truth[: plain.sizes["time"]]
-        ours, theirs = (xr.corr(centre(band), cycle, "time") ** 2 for band in (filtered, plain))
+    def gain(lag):
+        cycle, curves = truth[: plain.sizes["time"]], (filtered.roll(time=lag), plain)
+        ours, theirs = (xr.corr(band.estimate, cycle, "time") ** 2 for band in curves)
         return 100 * float((ours - theirs).median())
 
     return {
         "ratio": float((width(plain) / width(filtered)).median("time").median()),
-        "gain_of_means": gain(lambda band: band.estimate),
-        "gain_of_medians": gain(lambda band: band.replicates.median("replicate")),
+        "gain": gain(0),
+        # Table 2 looks as if 2 / distance was rounded up, and an even window lagged by a step.
+        "gain_if_even_windows_lag": gain(1 - math.ceil(resolving_length(periods)) % 2),
         "published_covers": covers(filtered, truth),
         "published_width": float(width(filtered).mean()),
     }
@@ -76,7 +80,7 @@ def default(periods, variance, records):
     }
 
 
-def main(published_records=100, default_records=2000):
+def main(published_records=300, default_records=2000):
     tables, defaults = [], []
     for variance, (place, periods) in itertools.product(TABLE_1, enumerate(PAIRS)):
         scenario = {"periods": "{} {}".format(*periods), "variance": variance}
@@ -87,7 +91,7 @@ def main(published_records=100, default_records=2000):
             scenario
             | {"table_1": table_1, "ratio": theirs["ratio"]}
             | {"off_percent": 100 * (theirs["ratio"] / table_1 - 1), "table_2": table_2}
-            | {name: theirs[name] for name in ("gain_of_means", "gain_of_medians")}
+            | {name: theirs[name] for name in ("gain", "gain_if_even_windows_lag")}
         )
         defaults.append(
             scenario

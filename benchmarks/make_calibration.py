@@ -1,5 +1,6 @@
 """Regenerate the table behind the calibrated interval and the goodness-of-fit p-value."""
 
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +61,7 @@ def fit_stage(stage, features, terms, error):
     weights[rows[0]] = ridge_solve(centre @ centre.T, centre @ np.clip(error, -10, 10))
     weights[rows[1].start] = np.log((error - laws(weights)[0]).std())
     best = log_density(error, laws(weights)).sum()
-    for _ in range(200):
+    for _ in range(80):
         law, nudges = laws(weights), 1e-5 * np.eye(4)[..., None]
         slopes = np.stack(
             [log_density(error, law + n) - log_density(error, law - n) for n in nudges]
@@ -71,7 +72,7 @@ def fit_stage(stage, features, terms, error):
         change = laws(step)
         with np.errstate(all="ignore"):
             trials = [log_density(error, law + length * change).sum() for length in lengths]
-        if not np.nanmax(trials) > best + 0.05:
+        if not np.nanmax(trials) > best + 0.2:
             break
         best, weights = np.nanmax(trials), weights + lengths[np.nanargmax(trials)] * step
     coefficients = np.zeros(used.shape)
@@ -79,33 +80,43 @@ def fit_stage(stage, features, terms, error):
     return coefficients, calibration.score(error, *laws(weights))
 
 
-def fit_model(name, shape, blocks, covariates, errors):
-    least, most = calibration.MEAN_SHAPES if name == "mean" else calibration.SHAPES
-    kept = (shape >= least) & (shape <= most) & np.isfinite(np.hstack([covariates, errors])).all(1)
-    evidence = Evidence(shape[kept], blocks[kept], covariates[kept])
-    model = standardise(evidence)
-    features = model.features(evidence)
-    scores, stages = np.zeros((3, kept.sum())), []
-    for stage, error in enumerate(errors[kept].T):
+def fit_chain(features, errors):
+    scores, stages = np.zeros((3, len(errors))), []
+    for stage, error in enumerate(errors.T):
         terms = calibration.score_terms(*scores[:2])
         coefficients, scores[stage] = fit_stage(stage, features, terms, error)
         stages.append(coefficients)
-        tails = np.mean(scores[stage] < -1.96), np.mean(scores[stage] > 1.96)
-        print(f"{name}, stage {stage}: {kept.sum():,} records, 2.5% tails hold", np.round(tails, 4))
-    return model._replace(coefficients=np.stack(stages))
+    return np.stack(stages)
 
 
-def write_table(records):
+def fit_model(name, shape, blocks, covariates, errors):
+    least, most = calibration.SHAPES
+    kept = (shape >= least) & (shape <= most) & np.isfinite(np.hstack([covariates, errors])).all(1)
+    evidence, errors = Evidence(shape[kept], blocks[kept], covariates[kept]), errors[kept]
+    model = standardise(evidence)
+    features, knots = model.features(evidence), calibration.KNOTS
+    coefficients = np.zeros((len(knots), errors.shape[1], 4, len(TERM_DEGREES), features.shape[1]))
+    for knot, peak in enumerate(np.eye(len(knots))):
+        near = np.interp(evidence.shape, knots, peak) > 0
+        print(f"{name} about shape {knots[knot]}: {near.sum():,} records", flush=True)
+        if near.any():
+            coefficients[knot] = fit_chain(features[near], errors[near])
+    return model._replace(coefficients=coefficients)
+
+
+def write_table(records, pool):
+    fits = {name: pool.submit(fit_model, name, *columns) for name, columns in records.items()}
     table = {
         f"{name}_{field}": values.astype(np.float32)
-        for name, columns in records.items()
-        for field, values in fit_model(name, *columns)._asdict().items()
+        for name, fit in fits.items()
+        for field, values in fit.result()._asdict().items()
     }
     np.savez_compressed(Path(calibration.__file__).with_name(calibration.TABLE), **table)
 
 
 def main():
-    write_table(simulate(RECORDS))
+    with ProcessPoolExecutor() as pool:
+        write_table(simulate(RECORDS, pool), pool)
 
 
 if __name__ == "__main__":

@@ -290,8 +290,8 @@ class ExtremeMethods(Methods):
     ) -> xr.Dataset:
         """Estimate a statistic of the block maxima, without fitting a distribution.
 
-        Only the mean has a calibrated interval. For the others the attribute ``interval`` names
-        the plain one that was used, which may cover less than its level.
+        A function of your own cannot be calibrated. It gets the expanded interval, which may
+        cover less than its level, and the attribute ``interval`` records that.
 
         Parameters
         ----------
@@ -328,7 +328,7 @@ class ExtremeMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
-        interval: Interval = "calibrated",
+        interval: Interval | Literal["fisher"] = "calibrated",
         min_valid: float = 0.9,
         min_blocks: int = 10,
         moving_window: int | None = None,
@@ -340,8 +340,8 @@ class ExtremeMethods(Methods):
     ) -> xr.Dataset:
         """Estimate Spearman's rho between the block maxima of two variables.
 
-        Blocks count where both variables are valid. The calibrated interval gives way to the
-        expanded one, as the attribute ``interval`` records.
+        Blocks count where both variables are valid. The calibrated interval gives way to
+        ``"fisher"``, a t interval for ``arctanh(rho)``, as the attribute ``interval`` records.
 
         Parameters
         ----------
@@ -364,8 +364,8 @@ class ExtremeMethods(Methods):
         >>> round(float(series.boot.maxima_correlation(series**2, seed=0).estimate), 6)
         1.0
         """
-        return extremes.maxima_correlation(self._plan(locals()), other)
+        return extremes.maxima_correlation(self._plan(locals(), "fisher"), other)
 
-    def _plan(self, arguments: dict[str, Any]) -> extremes.Plan:
+    def _plan(self, arguments: dict[str, Any], *own_intervals: str) -> extremes.Plan:
         """The plan for the options that all the interval methods share, out of a call's own."""
-        return extremes.Plan.checked(self._array, **arguments)
+        return extremes.Plan.checked(self._array, *own_intervals, **arguments)

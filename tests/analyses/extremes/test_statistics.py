@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+from benchmarks.maxima_coverage import correlated_days
 from tests.oracles import daily_noise, dated, slow_circmax, slow_ring_maxima
 from xboot._kernels.status import Status
 
@@ -38,8 +39,9 @@ def test_replicates_are_whole_outer_blocks_moved_to_the_sliding_estimate():
 
 def test_the_interval_that_was_used_is_recorded():
     data = daily_noise(12)
-    used = [data.boot.maxima_statistic(s, n_boot=9).attrs["interval"] for s in ("mean", "var")]
-    assert used == ["calibrated", "basic"]
+    results = [data.boot.maxima_statistic(s, n_boot=9) for s in ("var", np.dot)]
+    results.append(data.boot.maxima_correlation(data**2, n_boot=9))
+    assert [each.attrs["interval"] for each in results] == ["calibrated", "expanded", "fisher"]
     with pytest.raises(ValueError, match="fitted only"):
         data.boot.maxima_statistic("var", interval="corrected")
 
@@ -55,12 +57,29 @@ def test_corrected_mean_enlarges_the_basic_interval():
     )
 
 
-def test_the_mean_holds_its_level_with_a_heavy_tail():
-    law = stats.genextreme(-0.3)
+@pytest.mark.parametrize(("name", "shape"), [("mean", 0.3), ("std", 0.1)])
+def test_moments_hold_their_level_with_a_heavy_tail(name, shape):
+    law = stats.genextreme(-shape)
     result = dated(law.rvs((40, 2000), random_state=0), freq="YS").boot.maxima_statistic(
-        "mean", n_boot=100, seed=0
+        name, n_boot=100, seed=0
     )
-    assert 0.92 < ((result.lower < law.mean()) & (law.mean() < result.upper)).mean() < 0.975
+    truth = getattr(law, name)()
+    assert 0.92 < ((result.lower < truth) & (truth < result.upper)).mean() < 0.975
+
+
+@pytest.mark.parametrize("interval", ["calibrated", "basic"])
+def test_the_mean_of_minima_mirrors_that_of_maxima(interval):
+    data, options = daily_noise(20), {"interval": interval, "n_boot": 99, "seed": 0}
+    upper = data.boot.maxima_statistic("mean", **options)
+    lower = (-data).boot.maxima_statistic("mean", tail="lower", **options)
+    np.testing.assert_allclose([lower.lower, lower.upper], [-upper.upper, -upper.lower])
+
+
+def test_a_strong_correlation_holds_its_level():
+    days = correlated_days(np.random.default_rng(0), (1000, 40 * 10), 0.85)
+    first, second = (xr.DataArray(each, dims=("cell", "time")) for each in days)
+    result, truth = first.boot.maxima_correlation(second, block=10, n_boot=100, seed=0), 2.55 / 3.15
+    assert 0.92 < ((result.lower < truth) & (truth < result.upper)).mean() < 0.975
 
 
 def test_a_cell_whose_every_replicate_fails():

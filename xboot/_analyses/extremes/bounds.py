@@ -44,6 +44,12 @@ def check_corrected(plan: Plan, is_covered: bool) -> None:
         )
 
 
+def student_score(maxima: Maxima, bootstrap: Bootstrap) -> Array:
+    """How many bootstrap standard errors an interval on so few rings reaches, as (cells, 1)."""
+    rings = maxima.rings[:, None]
+    return np.sqrt(rings / (rings - 1)) * stdtrit(rings - 1, bootstrap.tails[1])
+
+
 def plain_bounds(
     interval: str,
     estimate: Array,
@@ -54,9 +60,7 @@ def plain_bounds(
 ) -> list[Array]:
     """Bounds from (cells, n) estimates and the (cells, n, n_boot) replicates about them."""
     if interval == "expanded":
-        # A bootstrap of few blocks is too narrow, as a normal interval is beside Student's.
-        rings = maxima.rings[:, None]
-        tail = ndtr(np.sqrt(rings / (rings - 1)) * stdtrit(rings - 1, bootstrap.tails[0]))
+        tail = ndtr(-student_score(maxima, bootstrap))
         return quantiles(replicates, tail, 1 - tail)
     low, high = quantiles(replicates, *bootstrap.tails)
     if interval == "percentile":

@@ -173,6 +173,13 @@ class _Parameters(_Fitted):
             return np.stack([np.exp(parameters[:, 0]), 1 / parameters[:, 1]], axis=1)
         return parameters * np.array([[self.sign], [1], [1]])
 
+    def evaluate(self, maxima: Maxima, *companions: Array) -> Outcome:
+        outcome, steps = super().evaluate(maxima), maxima.layout.window
+        if self.dist == "frechet" and self.interval == "calibrated" and steps > 1:
+            # alpha is a limit; maxima of only r Pareto values overstate it by about 1 / r.
+            outcome.bounds[0][:, 1] /= 1 + 1 / steps
+        return outcome
+
     def extras(self, maxima: Maxima, fits: Estimates) -> dict[str, Array]:
         distance = gev.cramer_von_mises(maxima.ordered, fits.estimate, maxima.blocks)
         evidence = calibration.distance_evidence(maxima, fits.estimate[:, 2, 0])

@@ -88,7 +88,7 @@ class Plan:
     def checked(
         cls,
         array: xr.DataArray,
-        *,
+        *own_intervals: str,
         block: Any,
         season: Any,
         method: Any,
@@ -107,7 +107,7 @@ class Plan:
     ) -> "Plan":
         series = Series.of(array, dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
-        checks.choice("interval", interval, _INTERVALS)
+        checks.choice("interval", interval, _INTERVALS + own_intervals)
         min_blocks = checks.integer("min_blocks", min_blocks, 2)
         sampling, blocks, settings = Sampling.checked(
             series, block, season, method, k, tail, min_valid

@@ -16,6 +16,7 @@ from xboot._kernels.extremes.draws import reweighted
 from xboot._kernels.extremes.estimates import Estimates, Maxima, likeliest
 from xboot._kernels.extremes.moments import sample_moments
 from xboot._kernels.extremes.ranks import spearman
+from xboot._kernels.intervals import standard_error
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import paired_with
@@ -31,7 +32,7 @@ def maxima_statistic(plan: Plan, statistic: Any) -> xr.Dataset:
     elif (name := checks.choice("statistic", statistic, ("mean", "var", "std"))) == "mean":
         target = _Mean.checked(plan, "calibrated")
     else:
-        target = _Spread.checked(plan, "basic", 1.0 if name == "var" else 0.5)
+        target = _Spread.checked(plan, "calibrated", 2 if name == "var" else 1)
         units = squared_units(units) if name == "var" else units
     bounds.check_corrected(plan, statistic == "mean")
     settings = {"statistic": statistic, "interval": target.interval}
@@ -42,7 +43,7 @@ def maxima_statistic(plan: Plan, statistic: Any) -> xr.Dataset:
 def maxima_correlation(plan: Plan, other: Any) -> xr.Dataset:
     bounds.check_corrected(plan, False)
     partner = paired_with(other, plan.series)
-    target = _Correlation.checked(plan, "expanded")
+    target = _Correlation.checked(plan, "fisher")
     name = f"Spearman's rho between the {plan.extreme_name} and that of {partner.long_name}"
     labels = Labels(
         "maxima_correlation", name, "1", {"other": other.name, "interval": target.interval}
@@ -79,38 +80,49 @@ class _Statistic:
         limits = bounds.plain_bounds(
             self.interval, estimate, replicates, maxima, self.bootstrap, factor
         )
-        return Outcome(back(estimate), back(replicates), [back(limit) for limit in limits])
+        ends = [back(limit) for limit in limits]  # swapped if `back` changes the sign
+        return Outcome(back(estimate), back(replicates), [np.minimum(*ends), np.maximum(*ends)])
+
+    def moment_outcome(
+        self,
+        name: str,
+        values: Estimates,
+        maxima: Maxima,
+        moments: Estimates,
+        back: Callable[[Array], Array],
+    ) -> Outcome:
+        """The `values` are the "mean" or the logarithm of the "std"."""
+        if self.interval != "calibrated" or not self.bootstrap.n_boot:
+            return self.outcome(values, maxima, back)
+        evidence = calibration.moment_evidence(name, maxima, moments)
+        draw = partial(calibration.plausible_moment, name, evidence, moments.estimate)
+        limits = bounds.calibrated_bounds(lambda count: back(draw(count)), self.bootstrap)
+        least, most = calibration.SHAPES[0], calibration.MOST_SHAPE[name]
+        doubtful = ~((evidence.shape >= least) & (evidence.shape <= most))
+        doubtful |= bounds.outside_table(maxima, self.k, self.bootstrap)
+        return Outcome(back(values.estimate[..., 0]), back(values.shifted), limits, doubtful)
 
 
 class _Mean(_Statistic):
     def evaluate(self, maxima: Maxima) -> Outcome:
         moments = maxima.estimates(sample_moments)
-        means = moments.mapped(lambda each: self.sign * each[:, :1])
-        if self.interval == "corrected":
-            shape = likeliest(maxima, False)[:, 2, 0]
-            factor = bounds.MEAN_ENLARGEMENT.factor(maxima.blocks, np.nan_to_num(shape))
-            doubtful = bounds.Enlargement.outside(maxima.blocks, shape)
-            return self.outcome(means, maxima, factor=factor)._replace(doubtful=doubtful)
-        if self.interval != "calibrated" or not self.bootstrap.n_boot:
-            return self.outcome(means, maxima)
-        evidence = calibration.mean_evidence(maxima, moments)
-        draw = partial(calibration.plausible_means, evidence, moments.estimate)
-        limits = bounds.calibrated_bounds(lambda count: self.sign * draw(count), self.bootstrap)
-        least, most = calibration.MEAN_SHAPES
-        doubtful = ~((evidence.shape >= least) & (evidence.shape <= most))
-        doubtful |= bounds.outside_table(maxima, self.k, self.bootstrap)
-        return Outcome(means.estimate[..., 0], means.shifted, limits, doubtful)
+        means, signed = moments.mapped(lambda each: each[:, :1]), partial(np.multiply, self.sign)
+        if self.interval != "corrected":
+            return self.moment_outcome("mean", means, maxima, moments, signed)
+        shape = likeliest(maxima, False)[:, 2, 0]
+        factor = bounds.MEAN_ENLARGEMENT.factor(maxima.blocks, np.nan_to_num(shape))
+        doubtful = bounds.Enlargement.outside(maxima.blocks, shape)
+        return self.outcome(means, maxima, signed, factor)._replace(doubtful=doubtful)
 
 
 @dataclass(frozen=True)
 class _Spread(_Statistic):
-    power: float  # of the variance
+    power: int  # of the standard deviation
 
     def evaluate(self, maxima: Maxima) -> Outcome:
-        logs = maxima.estimates(sample_moments).mapped(
-            lambda each: self.power * np.log(each[:, 1:2])
-        )
-        return self.outcome(logs, maxima, np.exp)
+        moments = maxima.estimates(sample_moments)
+        logs = moments.mapped(lambda each: np.log(each[:, 1:2]) / 2)
+        return self.moment_outcome("std", logs, maxima, moments, lambda x: np.exp(self.power * x))
 
 
 @dataclass(frozen=True)
@@ -147,4 +159,14 @@ class _Correlation(_Statistic):
         rho = Estimates(spearman(sample), spearman(circular), spearman(circular, first.draws))
         # Fisher's scale keeps shifted replicates and basic bounds inside [-1, 1].
         fisher = rho.mapped(lambda each: np.arctanh(np.clip(each, -1 + 1e-15, 1 - 1e-15)))
-        return self.outcome(fisher, first, np.tanh)
+        if self.interval != "fisher":
+            return self.outcome(fisher, first, np.tanh)
+        # Perfect agreement counts as one swap short of it, or it would swamp the other replicates.
+        furthest = np.log(first.blocks**3 / 6)[:, None, None] / 2
+        spread = standard_error(np.clip(fisher.replicates, -furthest, furthest))
+        centre, reach = (
+            fisher.estimate[..., 0],
+            spread * bounds.student_score(first, self.bootstrap),
+        )
+        limits = [np.tanh(centre - reach), np.tanh(centre + reach)]
+        return Outcome(np.tanh(centre), np.tanh(fisher.shifted), limits)

@@ -18,14 +18,19 @@ from xboot._kernels.extremes.elementary import exp
 from xboot._kernels.extremes.estimates import Estimates, Maxima
 from xboot._kernels.extremes.moments import shape_from_skewness
 from xboot._kernels.intervals import standard_error
-from xboot._kernels.jit import Array, fused_kernel
+from xboot._kernels.jit import Array, fused_kernel, kernel
 
 TABLE = "calibration.npz"
 BLOCKS = (10, 400)  # longer records are treated as the longest, and scaled by 1 / sqrt(blocks)
 SHAPES = (-0.9, 1.0)
-MEAN_SHAPES = (-0.9, 0.7)  # the mean itself is infinite from shape 1
+# The mean is infinite from shape 1 and the standard deviation from 0.5.
+MOST_SHAPE = {"mean": 0.7, "std": 0.4}
+# Laws are fitted about each of these shapes and blended, as one fit would serve the extremes best.
+KNOTS = (-0.9, -0.45, 0.0, 0.5, 1.0)
 MIN_RINGS = 5
 MAX_K = 4
+# The laws are right on average over shapes. At any one shape, a GEV's need to be this much wider.
+GEV_MARGIN = 1.05
 # Products of the earlier scores on which an error may depend: 1, a, b, a², ab, b².
 SCORE_TERMS = 6
 
@@ -51,7 +56,8 @@ class Model(NamedTuple):
 
     trends: Array  # (covariates, base terms + covariates): each covariate's usual value
     ranges: Array  # (covariates, 3): the spread about that value, and its least and most
-    coefficients: Array  # (stages, 4, score terms, features): centre, log spread, skew, log stretch
+    # (knots, stages, 4, score terms, features); the 4 are centre, log spread, skew and log stretch
+    coefficients: Array
 
     def features(self, evidence: Evidence) -> Array:
         known = base = evidence.base_terms()
@@ -67,12 +73,14 @@ class Model(NamedTuple):
 
     def laws(self, evidence: Evidence) -> Array:
         """(cells, stages, 4, score terms). Not by BLAS, whose rounding varies with the batch."""
-        return (self.features(evidence)[:, None, None, None] * self.coefficients).sum(axis=-1)
+        shares = np.transpose([np.interp(evidence.shape, KNOTS, k) for k in np.eye(len(KNOTS))])
+        return _blend(shares, self.features(evidence), self.coefficients)
 
     def errors(self, evidence: Evidence, count: int) -> Array:
         """(cells, stages, count) draws of the errors, in an order that no seed affects."""
-        out = np.empty((len(evidence.blocks), len(self.coefficients), count), np.float32)
-        _draw(self.laws(evidence).astype(np.float32), *_lattice(count), out)
+        laws = self.laws(evidence).astype(np.float32)
+        out = np.empty((*laws.shape[:2], count), np.float32)
+        _draw(laws, *_lattice(count, GEV_MARGIN if laws.shape[1] == 3 else 1), out)
         return out / np.sqrt(evidence.blocks)[:, None, None]
 
 
@@ -106,11 +114,15 @@ def parameter_evidence(maxima: Maxima, fits: Estimates) -> Evidence:
     return Evidence(shape, maxima.blocks, np.column_stack([*_design(maxima), *spreads]))
 
 
-def mean_evidence(maxima: Maxima, moments: Estimates) -> Evidence:
-    _, _, unit, third = moments.estimate[..., 0].T
-    shape = shape_from_skewness(third / unit)
-    spread = _log_spread(maxima, moments.replicates[:, 0] / unit[:, None])
-    return Evidence(shape, maxima.blocks, np.column_stack([*_design(maxima), spread]))
+def moment_evidence(name: str, maxima: Maxima, moments: Estimates) -> Evidence:
+    """For the "mean" or the "std"."""
+    _, variance, unit, third = moments.estimate[..., 0].T
+    if name == "mean":
+        own = [_log_spread(maxima, moments.replicates[:, 0] / unit[:, None])]
+    else:
+        own = [_log_spread(maxima, np.log(moments.replicates[:, 2])), np.log(variance / unit**2)]
+    covariates = np.column_stack([*_design(maxima), *own])
+    return Evidence(shape_from_skewness(third / unit), maxima.blocks, covariates)
 
 
 def distance_evidence(maxima: Maxima, shape: Array) -> Evidence:
@@ -128,9 +140,12 @@ def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: 
     return draws
 
 
-def plausible_means(evidence: Evidence, moments: Array, count: int) -> Array:
-    """(cells, 1, count) draws of the true mean, whose error counts in second L-moments."""
-    return moments[:, :1] + moments[:, 2:3] * _model("mean").errors(evidence, count)
+def plausible_moment(name: str, evidence: Evidence, moments: Array, count: int) -> Array:
+    """(cells, 1, count) draws of the true "mean", or of the logarithm of the true "std"."""
+    errors = _model(name).errors(evidence, count)
+    if name == "mean":  # its error counts in second L-moments
+        return moments[:, :1] + moments[:, 2:3] * errors
+    return np.log(moments[:, 1:2]) / 2 + errors
 
 
 def distance_pvalue(name: str, evidence: Evidence, distance: Array) -> Array:
@@ -139,17 +154,30 @@ def distance_pvalue(name: str, evidence: Evidence, distance: Array) -> Array:
 
 
 @cache
-def _lattice(count: int) -> tuple[Array, Array]:
+def _lattice(count: int, margin: float) -> tuple[Array, Array]:
     """Evenly spread normal scores in three dimensions: their inverse sinh, and their products."""
     plastic = 1.324717957244746  # its powers spread points in a plane as the golden ratio on a line
     index = np.arange(count)
     ranks = [index] + [np.argsort(np.argsort(index / plastic**power % 1)) for power in (1, 2)]
-    scores = ndtri((np.array(ranks) + 0.5) / count)
+    scores = margin * ndtri((np.array(ranks) + 0.5) / count)
     return np.arcsinh(scores).astype(np.float32), score_terms(*scores[:2]).astype(np.float32)
 
 
 def score_terms(a: Array, b: Array) -> Array:
     return np.stack([np.ones_like(a), a, b, a * a, a * b, b * b])
+
+
+@kernel
+def _blend(shares: Array, features: Array, coefficients: Array) -> Array:
+    laws = np.zeros((len(features), *coefficients.shape[1:-1]))
+    for cell, knot in np.ndindex(shares.shape):
+        if shares[cell, knot] != 0:
+            for index in np.ndindex(laws.shape[1:]):
+                total = 0.0
+                for i, coefficient in enumerate(coefficients[knot][index]):
+                    total += coefficient * features[cell, i]
+                laws[cell][index] += shares[cell, knot] * total
+    return laws
 
 
 @fused_kernel

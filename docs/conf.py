@@ -1,0 +1,10 @@
+project = "xboot"
+author = "The xboot developers"
+copyright = "2026, the xboot developers"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_title = "xboot"
+myst_heading_anchors = 2
+autodoc_typehints = "none"  # the docstrings give the types
+default_role = "py:obj"
