@@ -14,6 +14,7 @@ from dask.highlevelgraph import HighLevelGraph
 from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.tiles import columns
+from xboot._plumbing.graphs.turns import add_turns
 from xboot._plumbing.series import Series
 
 # Source chunks under one output chunk are all in memory at once.
@@ -54,23 +55,28 @@ def map_spans(
 
     step_bytes = math.prod(lead) * np.dtype(dtype).itemsize
     length, tiles = _task_shape(series.data, size, overlap, step_bytes)
-    data = series.data.rechunk((series.data.chunks[0], *tiles))
+    data = tiling.rechunked(series.data, (series.data.chunks[0], *tiles))
     extras = tiling.tiled(companions, tiles)
     name = f"filter-{tokenize(plan, data, extras, size, length)}"
     edges = np.cumsum([0, *data.chunks[0]])
     lengths = tuple(min(length, size - start) for start in range(0, size, length))
     layer: dict[Any, Any] = {}
+    grid = series.data.chunks[1:]
+    time_turns, grid_turns = add_turns(layer, name, len(lengths), grid)
+    holders = {index: holder for index, holder, _ in tiling.locate_tiles(grid, tiles)}
     for number, start in enumerate(range(0, size, length)):
         steps, compute = plan(start, start + lengths[number])
         cuts = np.searchsorted(steps, edges)
         chunks = np.flatnonzero(np.diff(cuts)).tolist()
         rows = [_as_slice(steps[cuts[i] : cuts[i + 1]] - edges[i]) for i in chunks]
         run = partial(_compute_span, compute, rows, series.dtype)
-        for index in tiling.indices(tiles):
+        for index, holder in holders.items():
             layer[(name, *(0,) * len(lead), number, *index)] = (
                 run,
                 [(data.name, chunk, *index) for chunk in chunks],
                 [(extra.name, 0, *index) for extra in extras],
+                time_turns[number],
+                grid_turns[holder],
             )
     sources: list[Any] = [data, *extras]
     graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
@@ -85,7 +91,8 @@ def _task_shape(
     chunk_cells = math.prod(map(max, data.chunks[1:]))
     affordable = _SOURCE_BYTES // (chunk_cells * data.dtype.itemsize)
     # Long stretches waste less on overlap, but keep more source chunks alive.
-    length = min(max(max(data.chunks[0]), min(8 * overlap, affordable), overlap // 3), size)
+    wanted, chunk = max(min(8 * overlap, affordable), overlap // 3), max(data.chunks[0])
+    length = min(chunk * max(wanted // chunk, 1), size)
     budget = np.clip(data.nbytes // tiling.MIN_TASKS, _MIN_TASK_BYTES, tiling.TASK_BYTES)
     cell_bytes = max((length + overlap) * data.dtype.itemsize, length * step_bytes)
     return length, tiling.split_grid(data.chunks[1:], int(budget) // cell_bytes)
@@ -104,6 +111,7 @@ def _compute_span(
     dtype: Any,
     blocks: Sequence[Array],
     extras: Sequence[Array],
+    *turns: None,
 ) -> Array:
     parts = [block[steps] for block, steps in zip(blocks, rows, strict=True)]
     values = columns(parts[0] if len(parts) == 1 else np.concatenate(parts), dtype)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -78,7 +79,12 @@ def locate_tiles(chunks: Chunks, tiles: Chunks) -> Iterator[tuple[Index, Index, 
 
 def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
     """(n, *grid) arrays with one chunk for each tile."""
-    return [da.asarray(array).rechunk((-1, *tiles)) for array in arrays]
+    return [rechunked(da.asarray(array), (-1, *tiles)) for array in arrays]
+
+
+def rechunked(array: da.Array, chunks: Any) -> da.Array:
+    """By plain tasks, which workers can spill. Peer-to-peer buffers sink small workers."""
+    return array.rechunk(chunks, method=dask.config.get("array.rechunk.method", None) or "tasks")
 
 
 def evenly_chunked(variable: xr.Variable) -> xr.Variable:
