@@ -39,8 +39,8 @@ def graphs():
         data = xr.DataArray(values, {"time": days}, ("time", "lat", "lon"))
         for name, call in calls.items():
             start = time.perf_counter()
-            tasks = len(call(data, 1000).__dask_graph__())
-            seconds = time.perf_counter() - start
+            result = call(data, 1000)
+            seconds, tasks = time.perf_counter() - start, len(result.__dask_graph__())
             same = tasks == len(call(data, 10_000).__dask_graph__())
             rows.append(
                 {"chunks": chunks, "call": name, "seconds": seconds, "tasks": tasks}

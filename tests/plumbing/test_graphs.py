@@ -5,8 +5,10 @@ import dask.array
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
 from tests.oracles import daily_noise
+from xboot._plumbing.graphs import spans
 
 
 def task_count(result):
@@ -49,6 +51,24 @@ def test_one_huge_chunk_is_split():
         data.boot.circmax(365),
     ):
         assert result.data.npartitions >= 16
+
+
+def test_a_filter_holds_no_more_chunks_as_the_grid_grows(monkeypatch):
+    monkeypatch.setattr(spans, "_SOURCE_BYTES", 1)  # as if the chunks were huge
+
+    def most_chunks_held(columns):
+        values = dask.array.random.default_rng(0).random((400, columns), chunks=(10, 1))
+        filtered = xr.DataArray(values, dims=("time", "cell")).boot.kz(11, 3).data
+        held = []
+
+        def count(key, result, graph, state, worker):
+            held.append(sum(np.shape(value) == (10, 1) for value in state["cache"].values()))
+
+        with Callback(posttask=count):
+            filtered.store(np.empty(filtered.shape), scheduler="sync")
+        return max(held)
+
+    assert 5 <= most_chunks_held(8) <= most_chunks_held(1) + 2 <= 10
 
 
 def test_extremes_leave_the_raw_chunks_where_they_are():

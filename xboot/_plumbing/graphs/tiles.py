@@ -22,6 +22,8 @@ TASK_BYTES = 64 * 2**20
 MAX_CHUNK_BYTES = 2**30
 # Work is spread over this many tasks even if it would fit in one.
 MIN_TASKS = 32
+# Dask's default of 4 keeps graphs small by passing all the data through several stages.
+_PIECES_PER_CHUNK = 40
 
 
 def is_lazy(*arrays: Any) -> bool:
@@ -84,7 +86,8 @@ def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
 
 def rechunked(array: da.Array, chunks: Any) -> da.Array:
     """By plain tasks, which workers can spill. Peer-to-peer buffers sink small workers."""
-    return array.rechunk(chunks, method=dask.config.get("array.rechunk.method", None) or "tasks")
+    method = dask.config.get("array.rechunk.method", None) or "tasks"
+    return array.rechunk(chunks, threshold=_PIECES_PER_CHUNK, method=method)
 
 
 def evenly_chunked(variable: xr.Variable) -> xr.Variable:
