@@ -62,6 +62,16 @@ def test_maps_mark_flagged_land_and_not_the_sea(ax, rain, draw):
     assert ax.get_xlabel().startswith("longitude")
 
 
+def test_infinite_periods_are_drawn_and_a_shape_has_no_units(ax):
+    tas = simulate.climate(20, n_lat=4, n_lon=6, seed=0).tas.compute()
+    periods = tas.boot.return_period(305, n_boot=0)
+    assert np.isinf(periods.estimate).any()
+    plot.estimate_map(periods, ax=ax)
+    np.testing.assert_array_equal(ax.collections[0].get_array().mask, periods.estimate.isnull())
+    shapes = plot.estimate_map(tas.boot.fit(n_boot=0).sel(parameter="shape"))
+    assert "[K]" not in shapes.collections[0].colorbar.ax.get_ylabel()
+
+
 def test_stations_are_points(ax, rain):
     stations = rain[:, 2].rename(lon="station").drop_vars(["station", "lat"])
     stations = stations.assign_coords(

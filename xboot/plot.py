@@ -49,10 +49,16 @@ def return_levels(
         raise ValueError("levels needs several return periods, as from return_level([2, 10, 100]).")
     ax = band(levels.sortby("return_period"), ax=ax)
     if maxima is not None:
-        if maxima.attrs.get("method", "disjoint") != "disjoint":
-            raise ValueError("maxima must hold one value a block, as from block_maxima().")
+        tail = levels.attrs.get("tail", "upper")
+        if (maxima.attrs.get("method", "disjoint"), maxima.attrs.get("tail", tail)) != (
+            "disjoint",
+            tail,
+        ):
+            raise ValueError(
+                f"maxima must hold one value a block, from block_maxima(tail={tail!r})."
+            )
         values = np.sort(_along(maxima, 1).values.ravel())
-        values = values[np.isfinite(values)][:: 1 if levels.attrs.get("tail") == "lower" else -1]
+        values = values[np.isfinite(values)][:: 1 if tail == "lower" else -1]
         periods = (len(values) + 1) / np.arange(1, len(values) + 1)
         ax.plot(periods, values, "k.", markersize=4, label="observed")
     ax.set_xscale("log")
@@ -83,7 +89,7 @@ def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -
     >>> series = xboot.simulate.armax(40, seed=0)
     >>> ax = xboot.plot.band(series.boot.maxima_statistic("mean", moving_window=30, seed=0))
     """
-    result = _along(result, 1)
+    result = _along(_intervals(result), 1)
     ax = _axes(ax)
     x = _draw_axis(ax, result[result.estimate.dims[0]])
     (line,) = ax.plot(x, result.estimate.values, **{"label": "estimate", **line_options})
@@ -99,6 +105,8 @@ def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -
 
 def estimate_map(result: xr.Dataset, *, ax: "Axes | None" = None, **mesh_options: Any) -> "Axes":
     """Map the estimate, with a cross on each flagged cell that has data.
+
+    Infinite values take the top colour.
 
     Parameters
     ----------
@@ -228,27 +236,39 @@ def _axes(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(layout="constrained")[1]
 
 
+def _intervals(result: Any) -> xr.Dataset:
+    names = ["estimate", "lower", "upper", "status"]
+    if not isinstance(result, xr.Dataset) or not set(names) <= set(result):
+        raise TypeError(
+            f"This picture needs a Dataset with {names}. For an array, use its .plot()."
+        )
+    return result[names]
+
+
 def _along(data: Any, ndim: int) -> Any:
     """The data, computed, once it has no more dimensions than the picture."""
-    if isinstance(data, xr.Dataset):
-        data = data[["estimate", "lower", "upper", "status"]]
     data = data.squeeze()
     if len(data.sizes) != ndim:
+        remedy = "Select with .sel() or .isel() first."
+        if len(data.sizes) < ndim:
+            remedy = "For one place, draw several periods with return_levels, or print the result."
         raise ValueError(
-            f"This picture needs {ndim} dimension(s), and the data has {dict(data.sizes)}. "
-            "Select with .sel() or .isel() first."
+            f"This picture needs {ndim} dimension(s), and the data has {dict(data.sizes)}. {remedy}"
         )
     return data.compute()
 
 
 def _label(variable: xr.DataArray) -> str:
     name, units = variable.attrs.get("long_name", variable.name), variable.attrs.get("units", "1")
+    if (own := variable.coords.get("parameter_units")) is not None and not own.ndim:
+        units = own.item()
     return _textwrap.fill(str(name) if units == "1" else f"{name} [{units}]", 40)
 
 
 def _title(data: xr.Dataset | xr.DataArray) -> str:
     """What was selected to get here."""
     scalars = {name: each.values[()] for name, each in data.coords.items() if not each.ndim}
+    scalars.pop("parameter_units", None)
     parts = (
         f"{k} = {v:g}" if isinstance(v, np.number) else f"{k} = {v}" for k, v in scalars.items()
     )
@@ -287,6 +307,7 @@ def _geographic(result: xr.Dataset, name: str) -> Hashable | None:
 
 
 def _on_map(result: xr.Dataset) -> xr.Dataset:
+    result = _intervals(result)
     x, y = _geographic(result, "longitude"), _geographic(result, "latitude")
     at_stations = x and y and result[x].ndim == 1 and result[x].dims == result[y].dims
     return _along(result, 1 if at_stations else 2)
@@ -304,6 +325,9 @@ def _map(result: xr.Dataset, values: xr.DataArray, ax: "Axes | None", options: A
     clipped = np.isfinite(finite).sum() > 50 and options.keys().isdisjoint({"vmax", "norm"})
     if clipped:  # a few wild cells would otherwise take the whole colour scale
         options = {**options, "vmax": np.nanpercentile(finite, 98)}
+    if (infinite := np.isposinf(values.values)).any():  # or the rarest events would look like sea
+        top = max(np.nanmax(finite, initial=1), options.get("vmax") or 1)
+        finite, clipped = np.where(infinite, top, finite), True
     if values.ndim == 1:
         colours: Any = ax.scatter(xs, ys, c=finite, **{"s": 60, "edgecolors": "0.3", **options})
     else:

@@ -8,7 +8,7 @@ import xarray as xr
 from dask.callbacks import Callback
 
 from tests.oracles import daily_noise
-from xboot._plumbing.graphs import spans
+from xboot._plumbing.graphs import spans, tiles
 
 
 def task_count(result):
@@ -69,6 +69,15 @@ def test_a_filter_holds_no_more_chunks_as_the_grid_grows(monkeypatch):
         return max(held)
 
     assert 5 <= most_chunks_held(8) <= most_chunks_held(1) + 2 <= 10
+
+
+def test_large_chunks_are_gathered_in_stages_without_a_change(monkeypatch):
+    data = xr.DataArray(np.random.default_rng(0).random((60, 7, 11)), dims=("time", "y", "x"))
+    expected = data.boot.ci("mean", n_boot=9, seed=0)
+    monkeypatch.setattr(tiles, "TASK_BYTES", 1500)
+    lazy = data.chunk(time=25, y=(2, 5), x=(8, 3)).boot.ci("mean", n_boot=9, seed=0)
+    assert sum("rechunk" in name for name in lazy.__dask_graph__().layers) == 2
+    xr.testing.assert_identical(lazy.compute(), expected)
 
 
 def test_extremes_leave_the_raw_chunks_where_they_are():

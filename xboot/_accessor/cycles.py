@@ -142,7 +142,8 @@ class CycleMethods(Methods):
 
         A component is ``amplitude * cos(2 * pi * t / period - phase)``, fitted as in
         `periodic_mean`. Time t runs from 1 January for ``"year"``, from midnight for ``"day"``,
-        and otherwise from the first step.
+        and otherwise from the first step. Each value stands at its stamp, so stamp means at the
+        middle of their month, or the peak comes half a month early.
 
         Parameters
         ----------
@@ -276,7 +277,7 @@ class CycleMethods(Methods):
         statistic : {"mean", "var", "std", "median", "trend"} or callable
             The variance divides by n. The trend is the least-squares slope per year, or per step
             if the axis has no dates, and its interval resamples residuals. A function
-            ``f(samples, axis)`` reduces `axis`, and sees gaps as NaN.
+            ``f(samples, axis)`` reduces `axis`, and sees gaps as NaN, so prefer ``np.nanmean``.
         period : float or str, optional
             The data's cycle. Without it a cycle counts as noise, and the interval is too wide.
         scheme : str, optional

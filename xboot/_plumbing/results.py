@@ -128,6 +128,14 @@ def coordinate(dim: str, labels: Any, **attrs: Any) -> xr.Variable:
     return xr.Variable(dim if values.ndim else (), values, attrs)
 
 
+def parameter_coordinates(units: Mapping[str, str]) -> dict[str, xr.Variable]:
+    """Parameters share a variable, and so its ``units`` attribute, but not their units."""
+    return {
+        "parameter": coordinate("parameter", list(units)),
+        "parameter_units": coordinate("parameter", list(units.values())),
+    }
+
+
 def squared_units(units: str) -> str:
     return units if units == "1" else f"({units})^2"
 

@@ -90,6 +90,14 @@ def test_phases_count_from_new_year_wherever_the_record_starts():
     np.testing.assert_allclose(series[100:].boot.harmonics("year", n_boot=0).estimate, [[1, 2]])
 
 
+@pytest.mark.parametrize(("freq", "days"), [("MS", 0), ("MS", 15), ("QS-DEC", 0), ("QS-DEC", 45)])
+def test_phases_follow_the_stamps_of_months_and_seasons(freq, days):
+    series = dated(np.zeros(120), freq=freq, calendar="360_day")
+    series["time"] = series.indexes["time"].shift(days, "D")
+    wave = np.cos(2 * np.pi * (series.time.dt.dayofyear - 1) / 360 - 2)
+    np.testing.assert_allclose(wave.boot.harmonics("year", n_boot=0).estimate, [[1, 2]])
+
+
 def test_a_strong_trend_neither_bends_the_cycle_nor_widens_its_band():
     series = sines(1800, [12]) + noise(1800, 20, seed=0)
     warming = xr.DataArray(20 * np.linspace(0, 1, 1800) ** 3, dims="time")

@@ -203,6 +203,20 @@ def test_each_moving_window_is_the_analysis_of_its_own_years():
         xr.testing.assert_equal(moving.isel(window_end=number, drop=True), own)
 
 
+def test_maxima_that_are_passed_on_are_not_misread(data):
+    minima, options = data.boot.block_maxima(tail="lower"), {"tail": "lower", "seed": 0}
+    direct = data.boot.return_level(method="disjoint", **options)
+    xr.testing.assert_equal(minima.boot.return_level(**options), direct)
+    for made in (minima, data.boot.circmax()):
+        with pytest.raises(ValueError, match="misread"):
+            made.boot.return_level()
+
+
+def test_a_value_in_other_units_is_refused():
+    with pytest.raises(ValueError, match="'inch' and the data in 'mm'"):
+        daily_noise(12).boot.return_period(xr.DataArray(2, attrs={"units": "inch"}))
+
+
 def test_the_attributes_reproduce_the_result(data):
     result = data.boot.return_level([5, 20], season=[6, 7], estimator="pwm", n_boot=37)
     options = {k: v for k, v in result.attrs.items() if k not in ("analysis", "xboot_version")}

@@ -20,7 +20,12 @@ from xboot._kernels.cycles.vmbpbb import published_band
 from xboot._kernels.cycles.waves import Band, amplitudes_and_phases, residual_band
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
+from xboot._plumbing.results import (
+    coordinate,
+    interval_dataset,
+    interval_outputs,
+    parameter_coordinates,
+)
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, cycle_offset
 
@@ -107,13 +112,11 @@ def harmonics(
             "n_harmonics": n_harmonics,
             "block_length": waves.block_length,
         },
-        long_name=f"amplitude, and phase in radians, of the harmonics of {series.long_name}",
+        long_name=f"harmonics of {series.long_name}",
         units=series.units,
         coords={
             "period": period_coordinate(lengths),
-            "parameter": coordinate(
-                "parameter", ["amplitude", "phase"], comment="phase is in radians"
-            ),
+            **parameter_coordinates({"amplitude": series.units, "phase": "radian"}),
         },
     )
 

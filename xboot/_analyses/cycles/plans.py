@@ -18,7 +18,7 @@ from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons
+from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons, in_steps
 
 BlockLength: TypeAlias = Duration | xr.DataArray
 LENGTH_ATTRS = {"long_name": "block length in time steps", "units": "1"}
@@ -29,8 +29,8 @@ def repeated_period(axis: TimeAxis, period: Duration) -> float:
     length = axis.period(period)
     if axis.size < 1.99 * length:  # two common years are just short of two mean years
         raise ValueError(
-            f"A period must fit the record's {axis.size} steps twice; {period!r} is "
-            f"{length:g} steps."
+            f"A period must fit the record's {axis.size} steps twice; "
+            f"got {in_steps(period, length)}."
         )
     return length
 
@@ -140,7 +140,7 @@ def _whole_steps(axis: TimeAxis, block_length: Duration, longest: int) -> int:
     if not 1 <= round(steps) <= longest or (is_count and steps % 1):
         raise ValueError(
             f"block_length must be 'auto' or a whole number of steps from 1 to {longest} for this "
-            f"record; {block_length!r} is {steps:g}."
+            f"record; got {in_steps(block_length, steps)}."
         )
     return math.floor(steps + 0.5)
 

@@ -18,7 +18,7 @@ from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.results import coordinate
+from xboot._plumbing.results import coordinate, parameter_coordinates
 
 # Truncation mends a few dry blocks. With more, the data are not Fréchet.
 _MAX_TRUNCATED_SHARE = 0.25
@@ -34,7 +34,7 @@ def fit(plan: Plan, dist: str, estimator: str) -> xr.Dataset:
         plan.series.units,
         {"dist": dist, "estimator": estimator},
         {"parameter": len(names)},
-        {"parameter": coordinate("parameter", names, comment=f"{names[-1]} has no units")},
+        parameter_coordinates(dict.fromkeys(names, plan.series.units) | {names[-1]: "1"}),
         {
             "gof_statistic": "Cramér-von Mises distance between the maxima and the fit",
             "gof_pvalue": "chance of so large a distance if the distribution is right",
@@ -71,6 +71,12 @@ def return_period(plan: Plan, value: Any, dist: str, estimator: str) -> xr.Datas
         settings["value"] = numbers = _numbers("value", value)
         label = coordinate("value", numbers, long_name="value", units=plan.series.units)
         value = xr.DataArray(label, {"value": label})
+    units = plan.series.array.attrs.get("units")
+    if units and value.attrs.get("units", units) != units:
+        raise ValueError(
+            f"value is in {value.attrs['units']!r} and the data in {units!r}. Convert it, or if "
+            "those are the same, give it the data's units attribute."
+        )
     values, sizes = on_grid(value, plan.series, "value")
     coords = {
         str(name): each.variable

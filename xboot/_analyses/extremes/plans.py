@@ -1,5 +1,6 @@
 """The options of the extremes methods, checked and turned into integers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -112,6 +113,7 @@ class Plan:
         sampling, blocks, settings = Sampling.checked(
             series, block, season, method, k, tail, min_valid
         )
+        _check_not_misread(array.attrs, tail)
         if blocks.window == 1 and method == "sliding" and k == _DEFAULT_K:
             # The values are maxima already: nothing slides, and pairing them only loses blocks.
             sampling, blocks, settings = Sampling.checked(
@@ -142,6 +144,17 @@ class Plan:
     @property
     def extreme_name(self) -> str:
         return describe_extreme(self.series, self.sampling, self.blocks)
+
+
+def _check_not_misread(attrs: Mapping[Any, Any], tail: str) -> None:
+    """Of the results of `block_maxima`, only disjoint ones of the same tail can be passed on."""
+    made = attrs.get("method"), attrs.get("tail")
+    if attrs.get("analysis") == "block_maxima" and made != ("disjoint", tail):
+        raise ValueError(
+            f"These are block_maxima(method={made[0]!r}, tail={made[1]!r}), which tail={tail!r} "
+            "would misread. Call this on the series itself, or on disjoint maxima with their own "
+            "tail. If you have transformed them since, use .drop_attrs()."
+        )
 
 
 def describe_extreme(series: Series, sampling: Sampling, blocks: Blocks) -> str:

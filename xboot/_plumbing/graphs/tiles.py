@@ -81,13 +81,33 @@ def locate_tiles(chunks: Chunks, tiles: Chunks) -> Iterator[tuple[Index, Index, 
 
 def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
     """(n, *grid) arrays with one chunk for each tile."""
-    return [rechunked(da.asarray(array), (-1, *tiles)) for array in arrays]
+    return [_gathered(da.asarray(array), tiles) for array in arrays]
 
 
 def rechunked(array: da.Array, chunks: Any) -> da.Array:
     """By plain tasks, which workers can spill. Peer-to-peer buffers sink small workers."""
     method = dask.config.get("array.rechunk.method", None) or "tasks"
     return array.rechunk(chunks, threshold=_PIECES_PER_CHUNK, method=method)
+
+
+def _gathered(array: da.Array, tiles: Chunks) -> da.Array:
+    """Cut a large chunk into a few parts first, or a full worker reloads it for every tile."""
+    chunk_bytes = math.prod(array.chunksize) * array.dtype.itemsize
+    if array.numblocks[0] > 1 and chunk_bytes > TASK_BYTES:
+        parts = _grouped(array.chunks[1:], tiles, math.ceil(2 * chunk_bytes / TASK_BYTES))
+        array = rechunked(array, (array.chunks[0], *parts))
+    return rechunked(array, (-1, *tiles))
+
+
+def _grouped(chunks: Chunks, tiles: Chunks, parts: int) -> Chunks:
+    """Split each chunk into about so many parts, along the edges of tiles."""
+    groups = []
+    for outer, inner in zip(chunks, tiles, strict=True):
+        together = math.ceil(max(outer) / max(inner) / parts)
+        edges = np.union1d(np.cumsum([0, *inner])[::together], np.cumsum(outer))
+        groups.append(tuple(np.diff(edges).tolist()))
+        parts = math.ceil(parts * len(outer) / len(groups[-1]))
+    return tuple(groups)
 
 
 def evenly_chunked(variable: xr.Variable) -> xr.Variable:

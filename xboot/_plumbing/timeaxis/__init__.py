@@ -1,6 +1,6 @@
 """Everything that knows about calendars and time axes."""
 
-from xboot._plumbing.timeaxis.axis import Duration, TimeAxis
+from xboot._plumbing.timeaxis.axis import Duration, TimeAxis, in_steps
 from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks
 from xboot._plumbing.timeaxis.calendars import as_numpy_dates, daily_dates
 from xboot._plumbing.timeaxis.reading import read_axis
@@ -16,5 +16,6 @@ __all__ = [
     "cut_blocks",
     "cycle_offset",
     "daily_dates",
+    "in_steps",
     "read_axis",
 ]

@@ -46,6 +46,11 @@ def is_duration(value: object) -> bool:
     return isinstance(value, str | timedelta | np.timedelta64)
 
 
+def in_steps(duration: Duration, steps: float) -> str:
+    """A length for an error message."""
+    return f"{duration!r}, which is {steps:g}" if is_duration(duration) else f"{steps:g}"
+
+
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
     """Evenly spaced steps from the first stamp to the last, absent stamps included."""
@@ -93,7 +98,7 @@ class TimeAxis:
         if not 2 <= steps <= self.size:
             raise ValueError(
                 f"{name} must be from 2 steps to the record's {self.size}; "
-                f"{duration!r} is {steps:g} steps."
+                f"got {in_steps(duration, steps)}."
             )
         return steps
 
@@ -105,11 +110,12 @@ class TimeAxis:
         if steps < 1 or steps % 2 != 1:
             raise ValueError(
                 f"window must be a positive odd number of steps, such as "
-                f"{max(2 * math.floor(steps / 2) + 1, 1)}; {duration!r} is {steps:g}."
+                f"{max(2 * math.floor(steps / 2) + 1, 1)}; got {in_steps(duration, steps)}."
             )
         if steps > self.size:
             raise ValueError(
-                f"window must be at most the record's {self.size} steps; {duration!r} is {steps:g}."
+                f"window must be at most the record's {self.size} steps; "
+                f"got {in_steps(duration, steps)}."
             )
         return int(steps)
 

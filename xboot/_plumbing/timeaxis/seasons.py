@@ -39,7 +39,9 @@ def cycle_offset(axis: TimeAxis, period: Duration) -> float:
     """
     months, ticks = _months_and_ticks(period)
     if months == 12 and axis.step_months:
-        return axis.first_month % 12 // axis.step_months
+        month = np.arange(2) + axis.first_month
+        start, stop = axis.require_calendar("A year").month_starts(month)
+        return float(month[0] % 12 + (axis.origin - start) / (stop - start)) / axis.step_months
     if months == 12:
         january = np.array([axis.first_month // 12 * 12])
         new_year = axis.require_calendar("A year").month_starts(january)[0]
