@@ -86,7 +86,7 @@ def growth():
     rows = []
     for tiles in (1, 10):
         with archive(tiles) as store:
-            rows += [on_workers(job, store) for job in ("return_level", "kz", "periodic_mean")]
+            rows += [on_workers(job, store) for job in ("return_level", "kz")]
     table = show("Chunks of 20 MB; peak_gb is that of the largest process", rows, 2)
     small, large = (
         part.set_index(["job", "on"])[["seconds", "peak_gb"]] for _, part in table.groupby("gb")

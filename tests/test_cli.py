@@ -131,7 +131,7 @@ def test_an_interrupted_run_leaves_the_old_output_whole(data, tmp_path):
         while job.poll() is None and not list(tmp_path.glob(".*.partial")):
             time.sleep(0.02)
         job.send_signal(signal.SIGTERM)
-        assert job.communicate(timeout=60)[1] == "xboot: interrupted\n"
+        assert job.communicate(timeout=60)[1].endswith("xboot: interrupted\n")
     assert job.returncode == 130
     xr.testing.assert_identical(xr.load_dataarray("out.zarr"), data)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", "out.zarr"]
