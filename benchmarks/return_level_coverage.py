@@ -60,7 +60,7 @@ def default_interval(records=5000):
         scores = score(result, true_levels(shape, beta), result.level)
         table += rows(scores, years=years, shape=shape, beta=beta)
     table = show(f"Default interval, {records:,} records a scenario", table, 2)
-    show("Extremes over shape, beta and return period", summarise(table, ["level", "years"]), 1)
+    show("Extremes over shape, beta and return period", summarise(table, ["level", "years"]), 2)
 
 
 def against_the_paper(records=2000):

@@ -112,7 +112,7 @@ def test_troubled_cells_say_why_and_leave_the_rest_alone():
     for method in ("periodic_mean", "harmonics", "seasonal_mean"):
         result, alone = (getattr(x.boot, method)(12, seed=0) for x in (data, clean[:, 3]))
         assert list(result.status[:3]) == [Status.NO_DATA, Status.CONSTANT, Status.TOO_FEW_BLOCKS]
-        assert result[BOUNDS].isel(cell=slice(3)).to_array().isnull().all()
+        assert result[BOUNDS].isel(cell=slice(3)).to_dataarray().isnull().all()
         xr.testing.assert_identical(result.isel(cell=3), alone)
 
 

@@ -78,7 +78,7 @@ def test_units_convert_exactly(data, options, factor, offset):
 def test_minima_are_mirrored_maxima(data):
     upper, lower = data.boot.return_level(seed=0), (-data).boot.return_level(seed=0, tail="lower")
     np.testing.assert_allclose(
-        -lower[["estimate", "upper", "lower"]].to_array(), upper[BOUNDS].to_array()
+        -lower[["estimate", "upper", "lower"]].to_dataarray(), upper[BOUNDS].to_dataarray()
     )
     fitted = (-data).boot.fit(tail="lower", n_boot=0).estimate
     np.testing.assert_allclose(fitted.T * [-1, 1, 1], data.boot.fit(n_boot=0).estimate.T)
@@ -108,7 +108,7 @@ def test_beyond_the_endpoint_is_infinite_and_unknown_is_nan(interval):
     values = xr.DataArray([-1e3, 70, 1e3, np.nan], dims="event")
     result = yearly(-0.4, 100, 1)[:, 0].boot.return_period(values, interval=interval, seed=0)
     np.testing.assert_array_equal(
-        result[BOUNDS].to_array()[:, [0, 2, 3]], [[1, np.inf, np.nan]] * 3
+        result[BOUNDS].to_dataarray()[:, [0, 2, 3]], [[1, np.inf, np.nan]] * 3
     )
     assert 1 < result.lower[1] < result.estimate[1] < np.inf
     assert result.status == Status.OK
@@ -178,7 +178,7 @@ def test_troubled_cells_say_why_and_leave_the_rest_alone():
         "fit_failed",
         "ok",
     ]
-    assert result[[*BOUNDS, "std_error"]].to_array()[:, :7].isnull().all()
+    assert result[[*BOUNDS, "std_error"]].to_dataarray()[:, :7].isnull().all()
     np.testing.assert_array_equal(result.n_replicates, [0] * 7 + [1000])
     xr.testing.assert_identical(result.isel(cell=7), clean[:, 7].boot.return_level(seed=0))
 
