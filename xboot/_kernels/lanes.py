@@ -19,7 +19,7 @@ from xboot._kernels.jit import Array
 
 WIDTH = 16
 _CACHE_LINE = 64
-# With time first, every step is in another page, where the processor would not look ahead.
+# The processor would not look ahead by itself, across pages or along so many streams.
 _STEPS_AHEAD = 16
 _INT32 = ir.IntType(32)
 
@@ -142,17 +142,20 @@ def _transfer(context: Any, builder: Any, kind: Any, args: Any, move: Callable[.
     cells = builder.extract_value(context.make_array(kind)(context, builder, array).shape, 1)
     last = builder.sub(cells, cells.type(1))
 
-    def pointer(lane: int, ahead: int = 0) -> Any:
-        cell = builder.add(first, first.type(lane))
+    def pointer(lane: Any, ahead: int = 0) -> Any:
+        cell = builder.add(first, first.type(lane) if isinstance(lane, int) else lane)
         cell = builder.select(builder.icmp_signed("<", cell, last), cell, last)
         return _pointer(context, builder, kind, array, builder.add(step, step.type(ahead)), cell)
 
-    if kind.layout != "F":
-        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], signature)
-        for lane in (0, WIDTH // 2, WIDTH - 1):
-            address = builder.bitcast(pointer(lane, _STEPS_AHEAD), cgutils.voidptr_t)
-            builder.call(prefetch, [address, _INT32(0), _INT32(3), _INT32(1)])
+    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+    prefetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], signature)
+    if kind.layout == "F":  # a cache line lasts many steps, so the lanes take turns
+        upcoming = [pointer(builder.urem(step, step.type(WIDTH)), 3 * _STEPS_AHEAD)]
+    else:
+        upcoming = [pointer(lane, _STEPS_AHEAD) for lane in (0, WIDTH // 2, WIDTH - 1)]
+    for place in upcoming:
+        address = builder.bitcast(place, cgutils.voidptr_t)
+        builder.call(prefetch, [address, _INT32(0), _INT32(3), _INT32(1)])
     full = builder.icmp_signed("<=", builder.add(first, first.type(WIDTH)), cells)
     with builder.if_else(full if kind.layout == "C" else cgutils.false_bit) as (whole, singly):
         with whole:
