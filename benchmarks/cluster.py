@@ -7,6 +7,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import dask.array
@@ -87,6 +90,23 @@ def workers():
         print("Identical after killing a worker halfway:", future.result().identical(expected))
 
 
+def ceiling():
+    """What a second core gives with no cluster at all."""
+
+    def rate(processes):
+        with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
+            return sum(pool.map(_calls_a_second, [processes] * processes))
+
+    ratios = [rate(2) / rate(1) for _ in range(3)]
+    print("Two independent processes over one:", *(f"{ratio:.2f}" for ratio in ratios))
+
+
+def _calls_a_second(seed):
+    data = xboot.simulate.armax(40, n_cells=1000, seed=seed).compute(scheduler="sync")
+    data[:, :1].boot.return_level()
+    return 5 / timeit.timeit(data.boot.return_level, number=5)
+
+
 def start_up():
     """A copy of the package has no compiled code, whatever the installed one has."""
 
@@ -125,7 +145,7 @@ def start_up():
 
 
 def main(names=()):
-    run_named([graphs, workers, start_up], names)
+    run_named([graphs, workers, ceiling, start_up], names)
 
 
 if __name__ == "__main__":

@@ -126,6 +126,8 @@ def _add_summaries(
     token = tokenize(shrink, data, tiles, steps)
     grid = data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
+    # Every stretch is split for every tile, so small ones would swamp the scheduler.
+    steps = max(steps, 2 * tiling.TASK_BYTES / (math.prod(data.chunksize[1:]) * data.itemsize))
     stretches: list[list[int]] = []
     for chunk, start in enumerate(starts):
         if not stretches or start - starts[stretches[-1][0]] >= steps:
