@@ -80,6 +80,14 @@ def test_large_chunks_are_gathered_in_stages_without_a_change(monkeypatch):
     xr.testing.assert_identical(lazy.compute(), expected)
 
 
+def test_summaries_of_large_chunks_are_split_apart_without_a_change(monkeypatch):
+    data = daily_noise(12, cells=40)
+    expected = data.boot.return_level(n_boot=9, seed=0)
+    monkeypatch.setattr(tiles, "TASK_BYTES", 1500)
+    lazy = data.chunk(time=200).boot.return_level(n_boot=9, seed=0)
+    xr.testing.assert_identical(lazy.compute(), expected)
+
+
 def test_extremes_leave_the_raw_chunks_where_they_are():
     graph = daily_noise(12, cells=40).chunk(time=365).boot.return_level().__dask_graph__()
     assert not [name for name in graph.layers if "rechunk" in name]
