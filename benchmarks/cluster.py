@@ -13,6 +13,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import dask.array
+import psutil
 import xarray as xr
 from distributed import Client
 
@@ -63,6 +64,14 @@ def dask_command(*arguments):
             process.kill()
 
 
+def keep_to_one_core(pid, number):
+    """Or a lone worker decompresses on the idle core, and is more than one core's worth."""
+    if hasattr(os, "sched_setaffinity"):
+        core = sorted(os.sched_getaffinity(0))[number]
+        for thread in psutil.Process(pid).threads():
+            os.sched_setaffinity(thread.id, {core})
+
+
 def workers():
     """With `dask scheduler` and `dask worker` as processes of their own."""
     with archive(3) as store, contextlib.ExitStack() as stack:
@@ -76,6 +85,7 @@ def workers():
                 dask_command("worker", "--nthreads=1", "--no-nanny", *where)
             )
             client.wait_for_workers(count)
+            keep_to_one_core(worker.pid, count - 1)
             lazy.isel(y=slice(SIDE)).compute()  # each worker loads its compiled code
             start = time.perf_counter()
             expected = lazy.compute()
