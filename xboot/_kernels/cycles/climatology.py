@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.lengths import interval_lengths
@@ -77,6 +76,8 @@ def _borrowed_spread(moments: bounds.Moments) -> Array:
 
     Among hundreds of seasons of rain, some have not yet met their storms and look calm.
     """
+    from scipy.ndimage import convolve1d  # only this band needs it, so start-up does not pay
+
     weights = np.ones(2 * int(moments.spread.shape[1] * _NEARBY_SHARE) + 1)
     variance, third = (
         convolve1d(each, weights / len(weights), axis=1, mode="wrap")

@@ -98,7 +98,7 @@ def reduce_cells(
 
     arrays = [da.asarray(each.data) for each in inputs]
     grid = arrays[0].chunks[1:]
-    arrays = [array.rechunk((array.chunks[0], *grid)) for array in arrays]
+    arrays = [tiling.rechunked(array, (array.chunks[0], *grid)) for array in arrays]
     tiles = tiling.split_grid(grid, max_cells)
     extras = tiling.tiled(companions, tiles)
     layer: dict[Any, Any] = {}
