@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.special import gamma
 
-from xboot._kernels.extremes import calibration, estimates, gev
+from xboot._kernels.extremes import calibration, estimates, goodness
 from xboot._kernels.extremes.draws import Draws
 from xboot._kernels.extremes.moments import sample_moments
 from xboot._kernels.extremes.peaks import Layout, Peaks
@@ -53,9 +53,10 @@ def fit_rows(name, maxima, shapes):
     location, scale, shape = fits.estimate[..., 0].T
     errors = [shapes - shape, -np.log(scale), -location / scale][dist == "gumbel" :]
     errors = np.sqrt(maxima.blocks) * errors
-    distance = gev.cramer_von_mises(maxima.ordered, fits.estimate, maxima.blocks)
+    distance, concentration = goodness.cramer_von_mises(maxima, fits.estimate)
+    evidence = calibration.distance_evidence(maxima, shape, concentration)
     yield name, calibration.parameter_evidence(maxima, fits), errors
-    yield f"{name}_distance", calibration.distance_evidence(maxima, shape), np.log([distance])
+    yield f"{name}_distance", evidence, np.log([distance])
 
 
 def moment_rows(maxima, shapes):

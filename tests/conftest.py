@@ -3,8 +3,13 @@ from pathlib import Path
 import dask
 import pytest
 from distributed import Client, LocalCluster
+from hypothesis import settings
 
-import xboot  # noqa: F401 (registers the accessor)
+from xboot._cli import main
+
+# The same examples in every run, and no limit on a first call that compiles.
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
@@ -33,3 +38,17 @@ def client():
     with LocalCluster(n_workers=2, **options) as cluster:  # noqa: SIM117
         with Client(cluster, set_as_default=False) as client:
             yield client
+
+
+@pytest.fixture
+def xboot(client, tmp_path, monkeypatch):
+    """Runs a command line on the cluster, in an empty folder, and gives its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        try:
+            return main([*line.split(), "--scheduler", client.scheduler.address])
+        except SystemExit as stop:
+            return stop.code
+
+    return run

@@ -41,3 +41,12 @@ def slow_ring_maxima(values, window, min_count=1):
 def slow_circmax(values, window, k, min_count=1):
     rings = np.split(values, np.arange(1, len(values) // (k * window)) * k * window)
     return np.concatenate([slow_ring_maxima(ring, window, min_count) for ring in rings])
+
+
+def with_bounds(values, edges, stamps, name="time_bnds"):
+    """A Dataset whose steps lie between the edges, and are stamped as given."""
+    bounds = np.stack([edges[:-1], edges[1:]], axis=1)
+    time = ("time", stamps, {"bounds": name})
+    dataset = xr.Dataset({"x": ("time", values), name: (("time", "nb"), bounds)}, {"time": time})
+    dataset.time.encoding["units"] = "days since 1900-01-01"
+    return dataset

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -21,17 +22,6 @@ def data(tmp_path, monkeypatch):
     return data
 
 
-@pytest.fixture
-def xboot(client):
-    def run(line):
-        try:
-            return main([*line.split(), "--scheduler", client.scheduler.address])
-        except SystemExit as stop:
-            return stop.code
-
-    return run
-
-
 @pytest.mark.parametrize(
     ("line", "call"),
     [
@@ -49,6 +39,17 @@ def xboot(client):
             lambda boot: boot.periodic_mean("year", components=True, seed=0),
         ),
         ("seasonal-mean --period 7 --seed 0", lambda boot: boot.seasonal_mean(7, seed=0)),
+        ("return-period --value 6 8 --seed 0", lambda boot: boot.return_period([6, 8], seed=0)),
+        (
+            "ci --statistic trend --period year --seed 0",
+            lambda boot: boot.ci("trend", period="year", seed=0),
+        ),
+        ("harmonics --periods 7 year --seed 0", lambda boot: boot.harmonics([7, "year"], seed=0)),
+        (
+            "maxima-statistic --statistic std --seed 0",
+            lambda boot: boot.maxima_statistic("std", seed=0),
+        ),
+        ("periodogram --window 365", lambda boot: boot.periodogram(365)),
     ],
 )
 def test_each_command_writes_what_its_method_returns(xboot, data, line, call, capsys):
@@ -56,7 +57,49 @@ def test_each_command_writes_what_its_method_returns(xboot, data, line, call, ca
     expected = call(data.boot)
     load = xr.load_dataset if isinstance(expected, xr.Dataset) else xr.load_dataarray
     xr.testing.assert_allclose(load("out.nc"), expected, atol=1e-12)
-    assert capsys.readouterr() == ("", "")
+    printed = capsys.readouterr()
+    assert not printed.out and re.fullmatch(r"xboot: 3 cells: (\d \w+(, )?)+\n", printed.err)
+
+
+@pytest.mark.parametrize("output", ["out.nc", "out.zarr"])
+def test_the_last_line_counts_the_cells(xboot, data, output, capsys):
+    data[:, 0], data[1000:, 1] = np.nan, np.nan
+    data.to_netcdf("in.nc")
+    data[:, 1].to_netcdf("one.nc")
+    for line in (
+        "maxima-statistic in.nc --statistic mean --n-boot 0",
+        "fit one.nc",
+        "block-maxima in.nc",
+    ):
+        assert xboot(f"{line} -o {output} --overwrite") == 0
+    assert capsys.readouterr().err.splitlines() == [
+        "xboot: 3 cells: 1 ok, 1 no_data, 1 too_few_blocks",
+        "xboot: 1 cell: 1 too_few_blocks",
+        "xboot: 3 cells: 2 ok, 1 without a value",
+    ]
+
+
+def test_a_map_of_values_comes_from_a_file(xboot, data):
+    data.max("time").to_netcdf("event.nc")
+    assert xboot("return-period in.nc -o out.nc --value event.nc --n-boot 0") == 0
+    expected = data.boot.return_period(data.max("time"), n_boot=0)
+    xr.testing.assert_equal(xr.load_dataset("out.nc"), expected)
+    assert xboot("return-period in.nc -o event.nc --value event.nc --overwrite") == 2
+
+
+@pytest.mark.parametrize("name", ["simplecache::out.zarr", "a::b.nc"])
+def test_a_path_is_never_a_url(xboot, data, name, tmp_path):
+    assert xboot(f"kz in.nc -o {name} --window 5") == 0
+    assert xboot(f"kz {name} -o twice.nc --window 5") == 0
+    xr.testing.assert_equal(xr.load_dataarray("twice.nc"), data.boot.kz(5).boot.kz(5))
+    assert {path.name for path in tmp_path.iterdir()} == {"in.nc", name, "twice.nc"}
+
+
+@pytest.mark.parametrize("text", ["", "{", "[]", "{}"])
+def test_a_scheduler_file_without_an_address(data, tmp_path, text, capsys):
+    (tmp_path / "scheduler.json").write_text(text)
+    assert main(["block-maxima", "in.nc", "-o", "out.nc", "--scheduler-file=scheduler.json"]) == 2
+    assert "scheduler.json is empty or names no address" in capsys.readouterr().err
 
 
 def test_a_complex_result_is_written_in_two_parts(xboot, data, monkeypatch):
@@ -115,30 +158,37 @@ def test_a_mistake_gives_one_line_and_changes_nothing(xboot, data, line, message
 
 
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
-def test_overwrite_replaces_the_output(xboot, data, name, tmp_path):
+def test_overwrite_replaces_the_output_and_keeps_its_mode(xboot, data, name, tmp_path):
     assert xboot(f"kz in.nc -o {name} --window 5") == 0
+    private = (tmp_path / name).stat().st_mode & ~0o077
+    (tmp_path / name).chmod(private)
     assert xboot(f"kz in.nc -o {name} --window 7 --overwrite") == 0
+    assert (tmp_path / name).stat().st_mode == private
     assert xr.load_dataarray(name).window == 7
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", name]
 
 
-def test_an_interrupted_run_leaves_the_old_output_whole(data, tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_an_interrupted_run_leaves_the_old_output_whole(data, tmp_path, name):
     data.to_zarr("out.zarr")
     line = "fit in.nc -o out.zarr --overwrite --block 30 --n-boot 100000 --workers 1"
+    # Under nohup the tests themselves would ignore a hang-up, and pass that on.
+    program = "import signal, xboot._cli as c; signal.signal(1, signal.SIG_DFL); exit(c.main())"
     with subprocess.Popen(
-        [sys.executable, "-m", "xboot", *line.split()], stderr=subprocess.PIPE, text=True
+        [sys.executable, "-c", program, *line.split()], stderr=subprocess.PIPE, text=True
     ) as job:
-        while job.poll() is None and not list(tmp_path.glob(".*.partial")):
+        while job.poll() is None and not list(tmp_path.glob(".*.partial/*")):
             time.sleep(0.02)
-        job.send_signal(signal.SIGTERM)
+        job.send_signal(getattr(signal, name))
         assert job.communicate(timeout=60)[1].endswith("xboot: interrupted\n")
     assert job.returncode == 130
     xr.testing.assert_identical(xr.load_dataarray("out.zarr"), data)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", "out.zarr"]
 
 
-def test_the_demo(xboot, tmp_path):
+def test_the_demo(xboot, tmp_path, capsys):
     assert xboot(f"demo -o {tmp_path}") == 0
+    assert not capsys.readouterr().err  # no progress bar, as this is no terminal
     levels, climate = (
         xr.load_dataset(tmp_path / "levels.nc"),
         xr.open_zarr(tmp_path / "climate.zarr"),

@@ -1,6 +1,6 @@
 """Filters, block maxima and bootstrap intervals for gridded climate data.
 
-Importing this package gives every ``xarray.DataArray`` the accessor ``.boot``.
+Importing this package gives xarray's DataArrays and Datasets the accessor ``.boot``.
 """
 
 from xboot import plot, simulate

@@ -3,6 +3,7 @@
 Each function draws on ``ax``, or on a new figure, and returns the axes. Lazy input is computed.
 """
 
+import re as _re
 import textwrap as _textwrap
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["band", "energy_gain", "estimate_map", "periodogram", "return_levels", "width_map"]
+
+_HOUR = np.timedelta64(1, "h")
+_DEGREES = {
+    "longitude": _re.compile(r"degrees?_?(east|E)"),
+    "latitude": _re.compile(r"degrees?_?(north|N)"),
+}
 
 
 def return_levels(
@@ -57,7 +64,9 @@ def return_levels(
             raise ValueError(
                 f"maxima must hold one value a block, from block_maxima(tail={tail!r})."
             )
-        values = np.sort(_along(maxima, 1).values.ravel())
+        maxima = _along(maxima, 1)
+        _check_one_a_block(maxima, levels)
+        values = np.sort(maxima.values.ravel())
         values = values[np.isfinite(values)][:: 1 if tail == "lower" else -1]
         periods = (len(values) + 1) / np.arange(1, len(values) + 1)
         ax.plot(periods, values, "k.", markersize=4, label="observed")
@@ -258,9 +267,25 @@ def _along(data: Any, ndim: int) -> Any:
     return data.compute()
 
 
+def _check_one_a_block(maxima: xr.DataArray, levels: xr.Dataset) -> None:
+    """By their dates, or else by the blocks that were fitted, with room for a longer record."""
+    dates: Any = maxima.indexes.get(maxima.dims[0])
+    most = np.inf
+    if hasattr(dates, "year") and isinstance(levels.attrs.get("block"), str):
+        most = 1.5 * len(np.unique(dates.year)) + 1  # two water years' peaks may share a year
+    elif "n_blocks" in levels and "moving_window" not in levels.attrs:
+        most = 3 * int(levels["n_blocks"].max()) or np.inf
+    if maxima.attrs.get("analysis") != "block_maxima" and maxima.count() > most:
+        raise ValueError(
+            f"maxima must hold one value a block, from block_maxima(); these {maxima.size:,} "
+            "look like the series itself."
+        )
+
+
 def _label(variable: xr.DataArray) -> str:
     name, units = variable.attrs.get("long_name", variable.name), variable.attrs.get("units", "1")
-    if (own := variable.coords.get("parameter_units")) is not None and not own.ndim:
+    own = variable.coords.get("parameter_units")
+    if own is not None and not own.ndim and variable.name not in variable.coords:
         units = own.item()
     return _textwrap.fill(str(name) if units == "1" else f"{name} [{units}]", 40)
 
@@ -270,9 +295,19 @@ def _title(data: xr.Dataset | xr.DataArray) -> str:
     scalars = {name: each.values[()] for name, each in data.coords.items() if not each.ndim}
     scalars.pop("parameter_units", None)
     parts = (
-        f"{k} = {v:g}" if isinstance(v, np.number) else f"{k} = {v}" for k, v in scalars.items()
+        f"{name} = {_text(value)}"
+        for name, value in scalars.items()
+        if "grid_mapping_name" not in data.coords[name].attrs
     )
     return _textwrap.fill(", ".join(parts), 60)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, np.timedelta64):  # which NumPy counts among its numbers
+        return f"{value / _HOUR:g} h"
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto"))
+    return f"{value:g}" if isinstance(value, np.number) else str(value)
 
 
 def _interval_name(result: xr.Dataset) -> str:
@@ -287,9 +322,17 @@ def _draw_axis(ax: "Axes", coordinate: xr.DataArray) -> Any:
     """Label the horizontal axis, and return values that matplotlib can place on it."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    values = coordinate.values
-    if isinstance(coordinate.to_index(), xr.CFTimeIndex):
-        values = _timeaxis.as_numpy_dates(values)
+    coordinate = _plottable(coordinate)
+    if isinstance(index := coordinate.to_index(), xr.CFTimeIndex):
+        if not 2 < index.year.min() <= index.year.max() < 9000:  # matplotlib has no year 0 or 10000
+            ax.set_xlabel("year")
+            ax.ticklabel_format(axis="x", useOffset=False)
+            return _timeaxis.as_years(index.values)
+        values = _timeaxis.as_numpy_dates(index.values)
+    elif getattr(index, "tz", None) is not None:
+        values = index.tz_localize(None).values
+    else:
+        values = coordinate.values
     if values.dtype.kind == "M":
         locator = AutoDateLocator()
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
@@ -297,26 +340,49 @@ def _draw_axis(ax: "Axes", coordinate: xr.DataArray) -> Any:
     return values
 
 
+def _plottable(coordinate: xr.DataArray) -> xr.DataArray:
+    if coordinate.dtype.kind != "m":
+        return coordinate
+    return coordinate.copy(data=coordinate.values / _HOUR).assign_attrs(units="h")
+
+
 def _geographic(result: xr.Dataset, name: str) -> Hashable | None:
-    """The coordinate that holds "longitude" or "latitude"."""
+    """The coordinate that holds "longitude" or "latitude", by any of the signs that CF knows."""
     for key, each in result.coords.items():
         named = str(key).lower() in (name, name[:3]) or each.attrs.get("standard_name") == name
-        if named and each.ndim:
+        if each.ndim and (named or _DEGREES[name].fullmatch(str(each.attrs.get("units")))):
             return key
     return None
+
+
+def _unbroken(longitudes: xr.DataArray) -> xr.DataArray:
+    """Move the seam of the longitudes to where they have their widest gap."""
+    values = longitudes.values
+    around = np.unique(values[np.isfinite(values)] % 360)
+    if not around.size:
+        return longitudes
+    gaps = np.diff(around, append=around[0] + 360)
+    if np.nanmax(values) - np.nanmin(values) <= 360 - gaps.max() / 2:
+        return longitudes
+    west = around[(gaps.argmax() + 1) % len(around)]
+    return longitudes.copy(data=values % 360 + 360 * (values % 360 < west) - 360 * (west >= 180))
 
 
 def _on_map(result: xr.Dataset) -> xr.Dataset:
     result = _intervals(result)
     x, y = _geographic(result, "longitude"), _geographic(result, "latitude")
     at_stations = x and y and result[x].ndim == 1 and result[x].dims == result[y].dims
-    return _along(result, 1 if at_stations else 2)
+    result = _along(result, 1 if at_stations else 2)
+    if x is None or not result[x].ndim:
+        return result
+    result = result.assign_coords({x: _unbroken(result[x]).variable})
+    return result.sortby(x) if result[x].ndim == 1 and not at_stations else result
 
 
 def _map(result: xr.Dataset, values: xr.DataArray, ax: "Axes | None", options: Any) -> "Axes":
     ax = _axes(ax)
-    x = result[_geographic(result, "longitude") or values.dims[-1]]
-    y = result[_geographic(result, "latitude") or values.dims[0]]
+    x = _plottable(result[_geographic(result, "longitude") or values.dims[-1]])
+    y = _plottable(result[_geographic(result, "latitude") or values.dims[0]])
     xs, ys, flagged = (
         each.broadcast_like(values).transpose(*values.dims).values
         for each in (x, y, _flagged(result))

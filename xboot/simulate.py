@@ -196,9 +196,9 @@ def climate(
     steps = _synthetic.DAYS * years
     dataset = xr.Dataset(
         coords={
-            "time": _timeaxis.daily_dates(steps),
-            "lat": ("lat", 50 + 10 * y, {"long_name": "latitude", "units": "degrees_north"}),
-            "lon": ("lon", 15 * x, {"long_name": "longitude", "units": "degrees_east"}),
+            "time": _days(steps),
+            "lat": ("lat", 50 + 10 * y, _named("latitude", units="degrees_north")),
+            "lon": ("lon", 15 * x, _named("longitude", units="degrees_east")),
         },
         attrs={"title": "synthetic climate", "seed": seed},
     )
@@ -209,6 +209,14 @@ def climate(
     for name, (values, units) in truth.items():
         dataset[name] = (("lat", "lon"), values, {"units": units})
     return dataset
+
+
+def _named(name: str, **attrs: str) -> dict[str, str]:
+    return {"standard_name": name, "long_name": name, **attrs}
+
+
+def _days(steps: int) -> xr.Variable:
+    return xr.Variable("time", _timeaxis.daily_dates(steps), _named("time"))
 
 
 def _check_armax(shape: float, beta: float) -> None:
@@ -223,7 +231,7 @@ def _records(
     cells = 1 if n_cells is None else _checks.integer("n_cells", n_cells, 1)
     records = xr.DataArray(
         _graphs.generate_cells(make, steps, (cells,), np.float64),
-        coords={"time": _timeaxis.daily_dates(steps)},
+        coords={"time": _days(steps)},
         dims=("time", "cell"),
         name=name,
         attrs={**attrs, "units": "1"},

@@ -35,6 +35,21 @@ def test_different_calls_do_not_share_tasks():
         xr.testing.assert_identical(together, alone.compute())
 
 
+def test_a_key_stands_for_one_task(monkeypatch):
+    monkeypatch.setattr(tiles, "TASK_BYTES", 1500)  # so that the window decides what is joined
+    data = daily_noise(12).chunk(time=30)
+    ranged = data.assign_attrs(valid_max=5.0)
+    ranged.encoding["dtype"] = ranged.dtype
+    results = [x.boot.bandpass(10, window=w) for x in (data, ranged) for w in (21, 201)]
+    results += [
+        x.boot.block_maxima(method=m) for x in (data, ranged) for m in ("disjoint", "circular")
+    ]
+    tasks = {}
+    for result in results:
+        for key, task in dict(result.__dask_graph__()).items():
+            assert tasks.setdefault(key, dask.base.tokenize(task)) == dask.base.tokenize(task), key
+
+
 @pytest.mark.parametrize("keep", [False, True])
 def test_the_graph_ignores_n_boot(keep):
     data = daily_noise(12, cells=40).chunk(time=365)

@@ -1,10 +1,15 @@
 """Whatever form the input takes, every kind of graph gives the plain input's answer."""
 
+from types import SimpleNamespace
+
+import dask.array
 import numpy as np
+import pint_xarray  # noqa: F401 (registers the accessor)
 import pytest
 import xarray as xr
 
 from tests.oracles import daily_noise
+from xboot._kernels.status import Status
 
 CALLS = {
     "kz": lambda x: x.boot.kz(31, 3, edges="nan"),
@@ -115,7 +120,72 @@ def test_storage_types(call, data, dtype, seen_as):
 def test_infinity_is_missing(call, data):
     spoilt = data.copy()
     spoilt[100, 0], spoilt[400, 1] = np.inf, -np.inf
-    assert_same(call(spoilt), call(spoilt.where(np.isfinite(spoilt))))
+    expected = call(spoilt.where(np.isfinite(spoilt)))
+    if "n_blocks" in getattr(expected, "data_vars", ()):  # a fit has lost its greatest maximum
+        expected.status[(0,) * expected.status.ndim] = Status.INFINITE_EXTREMES
+    assert_same(call(spoilt), expected)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "fill", "attrs"),
+    [
+        ("f4", 9.969209968386869e36, {}),
+        ("f8", 9999, {"valid_range": [-500, 2000.0]}),
+        ("f4", -999, {"valid_min": np.float32(-500)}),
+        ("i2", -32767, {}),
+    ],
+)
+def test_fill_values_and_those_out_of_range_are_missing(call, data, dtype, fill, attrs):
+    clean = (100 * data).round().astype(dtype)
+    present = xr.DataArray(np.random.default_rng(0).random(data.shape) > 0.02, dims=data.dims)
+    present[:, 3] = False
+    spoilt = clean.where(present, np.array(fill, dtype)).assign_attrs(attrs)
+    expected = call(clean.astype(dtype if dtype[0] == "f" else float).where(present))
+    assert_same(call(spoilt.chunk(time=1500) if attrs else spoilt).compute(), expected)
+
+
+def test_empty_chunks_change_nothing(call, data):
+    lazy = data.chunk(time=(0, 2000, 0, 2380, 0), cell=(2, 0, 4))
+    assert_same(call(lazy).compute(), call(data))
+
+
+def test_chunks_of_unknown_size_name_the_remedy(call):
+    values = dask.array.arange(5000.0, chunks=1000)
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        call(xr.DataArray(values[values > 3], dims="time"))
+
+
+def test_a_pint_quantity_is_its_numbers_with_their_units(call, data):
+    expected = call(data.assign_attrs(units="millimeter"))
+    for each in (data, data.chunk(time=2000)):
+        result = call(each.pint.quantify())
+        assert bool(result.chunks) == bool(each.chunks)
+        assert_same(result.compute(), expected)
+
+
+def test_a_dataset_gives_what_its_variable_does(call, data):
+    expected = call(data)
+    assert_same(call(data.to_dataset().assign(area=data[0].drop_vars("time"))), expected)
+    named = SimpleNamespace(boot=xr.Dataset({"x": data, "y": -data}).boot["x"])
+    assert_same(call(named), expected)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, many: x.boot.return_level(many),
+        lambda x, many: x.boot.return_level(many[:5000], n_boot=100_000),
+        lambda x, many: x.boot.return_period(many),
+        lambda x, many: x.boot.return_period(xr.DataArray(many, dims="event")),
+        lambda x, many: x.boot.bandpass(many),
+        lambda x, many: x.boot.harmonics(range(2, 10**12)),
+        lambda x, many: x.boot.periodic_mean(many),
+        lambda x, many: x.boot.block_maxima(season=many),
+    ],
+)
+def test_a_huge_list_is_refused_with_the_limit(call, data):
+    with pytest.raises(ValueError, match=r"at most [\d,]+ values"):
+        call(data, np.linspace(2, 2000, 200_000))
 
 
 @pytest.mark.parametrize("dtype", [str, complex, "datetime64[ns]", "timedelta64[ns]", object])

@@ -12,6 +12,7 @@ def on(time):
 
 
 MONTHS = pd.date_range("2000", periods=60, freq="MS")
+NOLEAP = xr.date_range("2000", periods=60, calendar="noleap")
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,10 @@ def test_a_duration_becomes_the_nearest_odd_window(freq, window, steps):
         ),
         (pd.date_range("2000", periods=9).insert(9, pd.Timestamp("2200")), "absent"),
         (MONTHS.insert(0, pd.NaT), "missing values"),
-        (MONTHS.tz_localize("UTC"), "time zone"),
+        (
+            pd.Index([*NOLEAP[:5], *xr.date_range("2001", periods=5, calendar="360_day")]),
+            "'noleap', '360_day'",
+        ),
         (MONTHS.strftime("%Y%m").astype(int), "not evenly"),
     ],
 )

@@ -1,10 +1,10 @@
 """What every group of accessor methods shares."""
 
-import xarray as xr
+from xboot._plumbing.series import Series
 
 
 class Methods:
-    """Holds the array that the methods act on."""
+    """Methods that act on one series, wherever it comes from."""
 
-    def __init__(self, array: xr.DataArray) -> None:
-        self._array = array
+    def _series(self, dim: str) -> Series:
+        raise NotImplementedError

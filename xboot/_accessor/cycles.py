@@ -8,7 +8,6 @@ import xarray as xr
 from xboot._accessor.base import Methods
 from xboot._analyses import cycles
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration
 
 SeasonalScheme = Literal["gsbb", "cgsbb", "embb", "cembb", "pbb"]
@@ -48,7 +47,7 @@ class CycleMethods(Methods):
         >>> float(1 / power.idxmax("frequency"))
         25.0
         """
-        return cycles.periodogram(Series.of(self._array, dim), window, iterations)
+        return cycles.periodogram(self._series(dim), window, iterations)
 
     def periodic_mean(
         self,
@@ -115,7 +114,7 @@ class CycleMethods(Methods):
         50
         """
         return cycles.periodic_mean(
-            Series.of(self._array, dim),
+            self._series(dim),
             periods,
             n_harmonics,
             method,
@@ -165,7 +164,7 @@ class CycleMethods(Methods):
         array([[3. , 1.6]])
         """
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
-        return cycles.harmonics(Series.of(self._array, dim), periods, n_harmonics, bootstrap)
+        return cycles.harmonics(self._series(dim), periods, n_harmonics, bootstrap)
 
     def seasonal_mean(
         self,
@@ -208,7 +207,7 @@ class CycleMethods(Methods):
         >>> tas.boot.seasonal_mean("year", seed=0).upper.shape
         (365, 4, 6)
         """
-        series = Series.of(self._array, dim)
+        series = self._series(dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
         return cycles.seasonal_mean(series, period, scheme, block_length, simultaneous, bootstrap)
 
@@ -253,7 +252,7 @@ class CycleMethods(Methods):
         >>> 15 < int(noise.boot.block_length()) < 22
         True
         """
-        return cycles.block_length(Series.of(self._array, dim), period, target, scheme, rule)
+        return cycles.block_length(self._series(dim), period, target, scheme, rule)
 
     def ci(
         self,
@@ -301,7 +300,7 @@ class CycleMethods(Methods):
         >>> tas.boot.ci("trend", period="year", seed=0).estimate.units
         'K year-1'
         """
-        series = Series.of(self._array, dim)
+        series = self._series(dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
         return cycles.ci(series, statistic, period, scheme, block_length, bootstrap)
 
@@ -347,5 +346,5 @@ class CycleMethods(Methods):
         array([[1., 2., 1., 2., 1., 2.],
                [1., 2., 1., 2., 1., 2.]])
         """
-        series = Series.of(self._array, dim)
+        series = self._series(dim)
         return cycles.resample(series, scheme, period, block_length, n_boot, seed)

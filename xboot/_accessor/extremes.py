@@ -7,7 +7,6 @@ import xarray as xr
 
 from xboot._accessor.base import Methods
 from xboot._analyses import extremes
-from xboot._plumbing.series import Series
 
 Season: TypeAlias = str | int | Sequence[int] | None
 Method: TypeAlias = Literal["sliding", "circular", "disjoint"]
@@ -65,7 +64,7 @@ class ExtremeMethods(Methods):
         >>> series.boot.block_maxima(2, method="sliding").values
         array([5., 5., 3., 3., 4., 4.])
         """
-        series = Series.of(self._array, dim)
+        series = self._series(dim)
         return extremes.block_maxima(series, block, season, method, k, tail, min_valid)
 
     def circmax(
@@ -96,7 +95,7 @@ class ExtremeMethods(Methods):
         >>> xr.DataArray([9.0, 1, 2, 3, 4, 0, 0, 0], dims="time").boot.circmax(2).values
         array([9., 2., 3., 9., 4., 0., 0., 4.])
         """
-        series = Series.of(self._array, dim)
+        series = self._series(dim)
         return extremes.block_maxima(series, block, season, "circular", k, tail, min_valid)
 
     def return_level(
@@ -368,4 +367,4 @@ class ExtremeMethods(Methods):
 
     def _plan(self, arguments: dict[str, Any], *own_intervals: str) -> extremes.Plan:
         """The plan for the options that all the interval methods share, out of a call's own."""
-        return extremes.Plan.checked(self._array, *own_intervals, **arguments)
+        return extremes.Plan.checked(self._series(arguments["dim"]), *own_intervals, **arguments)

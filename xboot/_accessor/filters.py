@@ -7,7 +7,6 @@ import xarray as xr
 
 from xboot._accessor.base import Methods
 from xboot._analyses import filters
-from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration
 
 
@@ -48,7 +47,7 @@ class FilterMethods(Methods):
         >>> xr.DataArray([0.0, 0, 0, 9, 0, 0, 0], dims="time").boot.kz(3, 2).values
         array([0., 1., 2., 3., 2., 1., 0.])
         """
-        return filters.kz(Series.of(self._array, dim), window, iterations, edges)
+        return filters.kz(self._series(dim), window, iterations, edges)
 
     def kzft(
         self,
@@ -88,7 +87,7 @@ class FilterMethods(Methods):
         >>> round(float(2 * abs(wave.boot.kzft(25, 2, period=25)[100])), 6)
         3.0
         """
-        series = Series.of(self._array, dim)
+        series = self._series(dim)
         return filters.kzft(series, window, iterations, period, frequency, edges)
 
     def bandpass(
@@ -125,4 +124,4 @@ class FilterMethods(Methods):
         >>> parts.dims, parts.attrs["window"]
         (('period', 'time'), 51)
         """
-        return filters.bandpass(Series.of(self._array, dim), periods, window, iterations, edges)
+        return filters.bandpass(self._series(dim), periods, window, iterations, edges)

@@ -19,6 +19,7 @@ from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis
 
 MAX_ITERATIONS = 100
+MAX_PERIODS = 5000
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class _Filter:
         self, compute: Callable[..., Array], series: Series, dtype: Any, **options: Any
     ) -> xr.Variable:
         size = series.axis.size
-        plan = partial(self._plan, compute, size)
+        plan = partial(self._plan, partial(compute, valid=series.valid), size)
         return map_spans(plan, series, size, dtype, overlap=2 * self.reach, **options)
 
     def _plan(self, compute: Callable[..., Array], size: int, start: int, stop: int) -> Span:
@@ -105,6 +106,7 @@ def kzft(
         analysis="kzft",
         settings={**vars(settings), "frequency": frequency},
         attrs={"long_name": f"KZFT of {series.long_name}"},
+        is_difference=frequency > 0,
         steps=np.arange(series.axis.size),
     )
 
@@ -135,6 +137,7 @@ def bandpass(
         analysis="bandpass",
         settings={**vars(settings), "periods": lengths},
         attrs={"long_name": f"band-passed {series.long_name}"},
+        is_difference=True,
         coords={"period": period_coordinate(lengths)},
         steps=np.arange(series.axis.size),
     )
@@ -142,7 +145,7 @@ def bandpass(
 
 def period_lengths(axis: TimeAxis, periods: Duration | Sequence[Duration]) -> list[float]:
     """One or more distinct periods, in steps."""
-    lengths = [axis.period(period) for period in checks.listed("periods", periods)]
+    lengths = [axis.period(period) for period in checks.listed("periods", periods, MAX_PERIODS)]
     if len(set(lengths)) < len(lengths):
         raise ValueError(f"periods must differ; in steps they are {lengths}.")
     return lengths

@@ -1,12 +1,18 @@
 """The ``xboot`` command."""
 
+import contextlib
 import re
+import shlex
 import signal
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from xboot._cli import files
+import xarray as xr
+
+from xboot._cli import files, inputs, outputs
 from xboot._cli.arguments import method_options, parse
 from xboot._cli.demo import run_demo
 from xboot._plumbing.graphs.cluster import cluster
@@ -14,37 +20,72 @@ from xboot._plumbing.graphs.cluster import cluster
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one job. The exit status is 2 for a mistake in the call and 1 for a failed run."""
-    arguments = parse(argv)
-    # A batch system ends a job with SIGTERM, which should tidy up as Ctrl-C does.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    words = sys.argv[1:] if argv is None else argv
+    arguments = parse(words)
     try:
-        (run_demo if arguments.command == "demo" else _run_method)(arguments)
+        with _ending_tidily(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            if arguments.command == "demo":
+                run_demo(arguments)
+            else:
+                _say(_run_method(arguments, shlex.join(["xboot", *words])))
     except KeyboardInterrupt:
-        print("xboot: interrupted", file=sys.stderr)
+        _say("interrupted")
         return 130
     except Exception as error:
-        print(f"xboot: error: {_one_line(error)}", file=sys.stderr)
+        _say(f"error: {_one_line(error)}")
         return 2 if isinstance(error, ValueError | TypeError | FileNotFoundError) else 1
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     return 0
 
 
-def _run_method(arguments: Namespace) -> None:
-    sources = files.find_inputs(arguments.inputs)
-    target = files.checked_target(arguments.output, arguments.overwrite, sources)
-    array = files.open_array(sources, arguments.variable, arguments.dim)
+def _run_method(arguments: Namespace, command: str) -> str:
+    """Write the result, and return a count of its cells."""
+    sources, dim = inputs.find_inputs(arguments.inputs), arguments.dim
+    options = method_options(arguments)
+    if isinstance(value := options.get("value"), str):
+        options["value"], extra = inputs.open_values(value, dim), inputs.find_inputs([value])
+    else:
+        extra = []
+    target = files.checked_target(arguments.output, arguments.overwrite, [*sources, *extra])
+    record = inputs.open_record(sources, arguments.variable, dim, arguments.engine)
     if arguments.drop_duplicates:
-        array = array.drop_duplicates(arguments.dim)
+        record = record.drop_duplicates(dim)
+    (name,) = record.data_vars
     # The call comes first, so that a mistake in it does not wait for a cluster.
-    result = getattr(array.boot, arguments.function)(dim=arguments.dim, **method_options(arguments))
+    result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
+    dataset = outputs.as_file(result, record, dim, command)
     place = arguments.scheduler, arguments.scheduler_file, arguments.workers, arguments.memory_limit
     with files.staged(target, arguments.overwrite) as staging, cluster(*place) as compute:
-        files.write(result, staging, target.suffix, compute, sys.stderr.isatty())
+        files.write(dataset, staging, compute)
+        counted = "status" if isinstance(result, xr.Dataset) else str(next(iter(dataset)))
+        with inputs.open_chunked(staging, counted, list(dataset.variables)) as stored:
+            return outputs.count_cells(stored[counted], set(record[name].dims) - {dim}, compute)
 
 
-def _one_line(error: Exception) -> str:
+@contextlib.contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """A batch system's SIGTERM and a closed terminal's SIGHUP should tidy up as Ctrl-C does."""
+    with contextlib.ExitStack() as stack:
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number is not None and signal.getsignal(number) is not signal.SIG_IGN:  # as by nohup
+                stack.callback(
+                    signal.signal, number, signal.signal(number, signal.default_int_handler)
+                )
+        yield
+
+
+def _say(message: str) -> None:
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        print(f"xboot: {message}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    _say(f"warning: {_one_line(message)}")
+
+
+def _one_line(problem: Exception | str) -> str:
     """The message, with remedies that are Python calls put as flags."""
-    message = " ".join(str(error).split()) or type(error).__name__
+    message = " ".join(str(problem).split()) or type(problem).__name__
     message = re.sub(r"\.drop_duplicates\(.*?\)", "--drop-duplicates", message)
     return re.sub(r"\bdim=(?:'(.*?)')?", r"--dim \1", message)

@@ -16,10 +16,15 @@ _METHODS = (
     "circmax",
     "fit",
     "return_level",
+    "return_period",
+    "maxima_statistic",
     "periodic_mean",
+    "harmonics",
     "seasonal_mean",
+    "ci",
+    "periodogram",
 )
-_LISTS = ("periods", "return_period", "season")
+_LISTS = ("periods", "return_period", "season", "value")
 _HELP = {
     "window": "an odd number of steps, or a duration such as 31D",
     "iterations": "passes of the filter",
@@ -34,6 +39,8 @@ _HELP = {
     "min_valid": "the share of a block that must be present",
     "min_blocks": "the fewest blocks worth fitting",
     "return_period": "one or more, in blocks",
+    "value": "one or more in the data's units, or a file that holds a map of them",
+    "statistic": "mean, var or std; for ci also median or trend",
     "dist": "gev, gumbel or frechet",
     "estimator": "mle or pwm",
     "interval": "calibrated, corrected, basic, percentile or expanded",
@@ -61,7 +68,7 @@ class _Parser(ArgumentParser):
         self.exit(2, f"xboot: error: {message}. See '{self.prog} --help'.\n")
 
 
-def parse(argv: Sequence[str] | None) -> Namespace:
+def parse(argv: Sequence[str]) -> Namespace:
     parser = _Parser(prog="xboot", description="Filters, maxima and intervals for climate files.")
     parser.add_argument("--version", action="version", version=f"xboot {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -107,10 +114,11 @@ def _typed(word: str) -> int | float | str:
 
 def _add_file_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="NetCDF files, a quoted glob or a Zarr store")
+    add("inputs", nargs="+", metavar="INPUT", help="files, a quoted glob or a Zarr store")
     add("-o", "--output", required=True, help="a path that ends in .nc or .zarr")
     add("--overwrite", action="store_true", help="replace the output if it exists")
     add("--variable", help="needed only if the input has several")
+    add("--engine", help="the xarray engine that reads the input (default: guessed)")
     add("--dim", default="time", help="the time dimension (default: time)")
     add("--drop-duplicates", action="store_true", help="keep the first of repeated timestamps")
 

@@ -1,6 +1,7 @@
 """The whole chain on a synthetic grid: Zarr in, cluster, NetCDF and a map out."""
 
 import importlib.util
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -23,8 +24,8 @@ def run_demo(arguments: Namespace) -> None:
         print("Writing 40 years of synthetic daily weather to Zarr, a year to a chunk", flush=True)
         climate = simulate.climate(40, n_lat=32, n_lon=48, seed=0).chunk(time=365, lat=16, lon=-1)
         with files.staged(store, overwrite) as staging:
-            files.write(climate, staging, store.suffix, compute, True)
-        climate = xr.open_zarr(store)
+            files.write(climate, staging, compute)
+        climate = xr.open_zarr(files.zarr_store(store, read_only=True))
 
         print("Filtering, taking circular maxima and bootstrapping return levels", flush=True)
         print("(the first run also compiles)", flush=True)
@@ -40,7 +41,7 @@ def run_demo(arguments: Namespace) -> None:
                 long_name="mean circular maximum of precipitation", units=climate.pr.units
             )
         )
-        result = compute(result, True)
+        result = compute(result, sys.stderr.isatty())
     with files.staged(netcdf, overwrite) as staging:
         result.to_netcdf(staging, engine="netcdf4")
     print(f"Wrote {netcdf}")

@@ -13,19 +13,26 @@ import numpy as np
 from xboot._kernels import lanes
 from xboot._kernels.jit import Array, inline, kernel
 from xboot._kernels.lanes import as_lanes, get, load, put, store, where
+from xboot._kernels.validity import ANY_NUMBER, Valid, is_valid
 
 
 def kz(
-    values: Array, window: int, iterations: int, *, first_step: int = 0, keep: slice = slice(None)
+    values: Array,
+    window: int,
+    iterations: int,
+    *,
+    first_step: int = 0,
+    keep: slice = slice(None),
+    valid: Valid = ANY_NUMBER,
 ) -> Array:
-    """Iterated centred means of the finite values, for the rows `keep`.
+    """Iterated centred means of the valid values, for the rows `keep`.
 
     `first_step` is the place of row 0 in the record. It fixes the order of the additions, so
     that a chunk with enough overlap gives the same bits as the whole.
     """
     start, stop, _ = keep.indices(len(values))
     out = lanes.empty_like_columns(values, stop - start, values.dtype)
-    _filter(values, window, iterations, first_step, start, out)
+    _filter(values, valid, window, iterations, first_step, start, out)
     return out
 
 
@@ -38,13 +45,16 @@ def kzft(
     first_step: int = 0,
     keep: slice = slice(None),
     centre: Array | None = None,
+    valid: Valid = ANY_NUMBER,
 ) -> Array:
     """The complex KZFT of the values less each cell's `centre`."""
     start, stop, _ = keep.indices(len(values))
     out = lanes.empty_like_columns(values, stop - start, np.result_type(values.dtype, np.complex64))
     wave = np.exp(2j * np.pi * (frequency * (first_step + np.arange(len(values))) % 1))
     centres = np.zeros((1, values.shape[1])) + (0 if centre is None else centre)
-    _filter(values, window, iterations, first_step, start, out.real, (out.imag, wave, centres))
+    _filter(
+        values, valid, window, iterations, first_step, start, out.real, (out.imag, wave, centres)
+    )
     return out
 
 
@@ -60,6 +70,7 @@ def energy_gain(distance: Array, window: int, iterations: int) -> Array:
 
 def _filter(
     values: Array,
+    valid: Valid,
     window: int,
     iterations: int,
     first_step: int,
@@ -71,7 +82,9 @@ def _filter(
     steps, half = np.arange(len(values)), window // 2
     held = np.minimum(steps + half, len(values) - 1) - np.maximum(steps - half, 0) + 1
     work = lanes.workspace(3 * iterations * (window + 2), np.float64)
-    sweep = partial(_sweep, values, window, iterations, first_step, first_kept, work, out, fourier)
+    sweep = partial(
+        _sweep, values, valid, window, iterations, first_step, first_kept, work, out, fourier
+    )
     gappy = sweep(np.arange(0, values.shape[1], lanes.WIDTH), np.append(1 / held, 0))
     if gappy.size:
         sweep(gappy, None)
@@ -80,6 +93,7 @@ def _filter(
 @kernel
 def _sweep(
     values: Array,
+    valid: Valid,
     window: int,
     iterations: int,
     first_step: int,
@@ -106,8 +120,8 @@ def _sweep(
             for i in range(window):
                 step, real, imag, weight = top + i, zero, zero, zero
                 if 0 <= step < steps:
-                    real = as_lanes(load(values, step, first), work)
-                    finite = real * 0 >= 0
+                    loaded = load(values, step, first)
+                    real, finite = as_lanes(loaded, work), is_valid(loaded, valid)
                     weight = where(finite, one, 0)
                     present = present + weight
                     # Uncounted, a gap stays NaN, which is right for a cell that is all gap.

@@ -1,8 +1,8 @@
 """One value for each of 16 cells, as a number in a kernel that sweeps down time.
 
 Plain loops over so few cells spend half their time on loop overhead. A `Lanes` value is an LLVM
-vector, which LLVM maps to whatever registers the processor has. It takes ``+ - * /``, ``>=`` and
-``max`` with another or with a scalar. The functions here exist only inside kernels.
+vector, which LLVM maps to whatever registers the processor has. It takes arithmetic,
+comparisons and ``max`` with another or with a scalar. The functions here exist only inside kernels.
 """
 
 import operator
@@ -82,6 +82,9 @@ _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
 _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.ge, lambda builder, a, b: builder.fcmp_ordered(">=", a, b), Lanes(types.boolean))
+_define(operator.le, lambda builder, a, b: builder.fcmp_ordered("<=", a, b), Lanes(types.boolean))
+_define(operator.ne, lambda builder, a, b: builder.fcmp_unordered("!=", a, b), Lanes(types.boolean))
+_define(operator.and_, ir.IRBuilder.and_)
 _define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 

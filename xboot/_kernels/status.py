@@ -11,7 +11,11 @@ class Status(IntEnum):
     FIT_FAILED = 4
     MANY_REPLICATES_FAILED = 5
     OUTSIDE_CALIBRATED_RANGE = 6
+    INFINITE_EXTREMES = 7
+    MOST_PHASES_UNSEEN = 8
 
 
+# A cell with any other status holds NaN.
+WITH_VALUES = (Status.OK, *(status for status in Status if status > Status.FIT_FAILED))
 # Above this share of failed replicates a cell is flagged.
 MAX_FAILED_SHARE = 0.1

@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.jit import Array
+from xboot._kernels.validity import Valid
 
 
 class Totals(NamedTuple):
-    """The sum and the number of each cell's finite values."""
+    """The sum and the number of each cell's valid values."""
 
     sums: Array
     counts: Array
 
     @classmethod
-    def of(cls, values: Array, first_step: int) -> "Totals":
-        finite = np.isfinite(values)
-        return cls(values.sum(axis=0, dtype=np.float64, where=finite), finite.sum(axis=0))
+    def of(cls, values: Array, first_step: int, valid: Valid) -> "Totals":
+        present = valid.mask(values)
+        return cls(values.sum(axis=0, dtype=np.float64, where=present), present.sum(axis=0))
 
     @classmethod
     def join(cls, parts: Sequence["Totals"]) -> "Totals":

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xboot._plumbing.graphs import with_usable_chunks
+from xboot._plumbing.missing import masked
 from xboot._plumbing.series import Series
 
 
@@ -20,7 +22,7 @@ def on_grid(values: xr.DataArray, series: Series, name: str) -> tuple[Any, dict[
     if 0 in own.values():
         raise ValueError(f"{name} is empty; give at least one value.")
     series.check_free_names(*own)
-    data = _broadcast(values.variable, own, series)
+    data = _broadcast(masked(with_usable_chunks(values)).variable, own, series)
     return data.reshape(math.prod(own.values()), *series.data.shape[1:]), own
 
 
@@ -35,7 +37,7 @@ def paired_with(other: Any, series: Series) -> Series:
             f"other has dimensions that this array lacks: {sorted(map(str, extra))}. "
             "Swap the two, or use xarray.broadcast."
         )
-    _check_same_grid(other, series, "other")
+    _check_same_grid(partner.array, series, "other")
     ends = np.array([0, series.axis.size - 1])
     ours, theirs = (
         series.axis.labels(ends),

@@ -1,8 +1,11 @@
 """Checks of the options that several methods share."""
 
 import difflib
+import inspect
+import itertools
 import math
 import secrets
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -11,6 +14,15 @@ from typing import Any
 import numpy as np
 
 MAX_N_BOOT = 100_000
+MAX_LISTED = 20_000
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("xboot."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
@@ -47,16 +59,22 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def listed(name: str, value: Any) -> list[Any]:
+def listed(name: str, value: Any, most: int = MAX_LISTED) -> list[Any]:
     """One value or a sequence of them, as a list that is not empty."""
     if hasattr(value, "__array__"):
         array = np.asarray(value)
-        value = list(array) if array.ndim else array[()]
+        value = array if array.ndim else array[()]
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    values = list(value) if several else [value]
+    values = list(itertools.islice(value, most + 1)) if several else [value]
+    at_most(name, len(values), most)
     if not values:
         raise ValueError(f"{name} is empty; give at least one value.")
     return values
+
+
+def at_most(name: str, count: int, most: int) -> None:
+    if count > most:
+        raise ValueError(f"{name} may hold at most {most:,} values. Split it over several calls.")
 
 
 def fixed_seed(seed: Any) -> int:

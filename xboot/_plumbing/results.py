@@ -12,12 +12,14 @@ import xarray as xr
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
 from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.datasets import projection_names
 from xboot._plumbing.graphs import Output, evenly_chunked
 from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import storable_encoding
+from xboot._plumbing.units import TEMPERATURE_DIFFERENCE, holds_temperature
 from xboot._version import VERSION
 
-# Ranges, packing and the like describe the input's values, not the result's.
-_INHERITED = ("units", "grid_mapping")
+CONVENTIONS = "CF-1.11"
 _STATUS_ATTRS = {
     "long_name": "why a cell has no result or a doubtful one",
     "flag_values": np.array(list(Status), np.int8),
@@ -58,10 +60,14 @@ def interval_dataset(
     settings: Mapping[str, Any],
     long_name: str,
     units: str,
+    is_difference: bool = False,
     coords: Mapping[str, Any] | None = None,
     extra_attrs: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> xr.Dataset:
-    """Label the variables of `interval_outputs`, and any others that `extra_attrs` describes."""
+    """Label the variables of `interval_outputs`, and any others that `extra_attrs` describes.
+
+    `is_difference` says that the estimate is a spread or a change, which no offset applies to.
+    """
     percent = f"{100 * bootstrap.level:g}%"
     names = {
         "estimate": long_name,
@@ -71,7 +77,7 @@ def interval_dataset(
         "replicates": f"bootstrap replicates of {long_name}",
     }
     attrs: dict[str, Mapping[str, Any]] = {
-        name: {**_inherited(series), "long_name": text, "units": units}
+        name: {"long_name": text, **unit_attrs(series, units, is_difference or name == "std_error")}
         for name, text in names.items()
     }
     attrs["status"] = _STATUS_ATTRS
@@ -79,11 +85,15 @@ def interval_dataset(
     attrs.update(extra_attrs or {})
     coords = dict(coords or {})
     if bootstrap.keep_replicates:
-        coords["replicate"] = np.arange(bootstrap.n_boot)
+        coords["replicate"] = replicate_coordinate(bootstrap.n_boot)
     return xr.Dataset(
         {name: _finished(series, variable, attrs[name]) for name, variable in variables.items()},
         _coordinates(series, variables, coords),
-        _provenance(series, analysis, {**settings, **asdict(bootstrap)}),
+        {
+            "Conventions": CONVENTIONS,
+            "title": long_name,
+            **_provenance(series, analysis, {**settings, **asdict(bootstrap)}),
+        },
     )
 
 
@@ -94,6 +104,7 @@ def labelled_array(
     analysis: str,
     settings: Mapping[str, Any],
     attrs: Mapping[str, Any],
+    is_difference: bool = False,
     coords: Mapping[str, Any] | None = None,
     steps: Array | None = None,
 ) -> xr.DataArray:
@@ -112,7 +123,9 @@ def labelled_array(
         for name, coordinate in source.coords.items()
         if steps is not None and dim in coordinate.dims
     }
-    attrs = {**_inherited(series), **attrs, **_provenance(series, analysis, settings)}
+    units = attrs.get("units", source.attrs.get("units", source.encoding.get("units")))
+    described = {} if units is None else unit_attrs(series, units, is_difference)
+    attrs = {**described, **attrs, **_provenance(series, analysis, settings)}
     return xr.DataArray(
         _finished(series, variable, attrs),
         _coordinates(series, {"": variable}, {**along_time, **(coords or {})}),
@@ -128,28 +141,43 @@ def coordinate(dim: str, labels: Any, **attrs: Any) -> xr.Variable:
     return xr.Variable(dim if values.ndim else (), values, attrs)
 
 
+def replicate_coordinate(n_boot: int) -> xr.Variable:
+    return coordinate("replicate", np.arange(n_boot), long_name="bootstrap replicate")
+
+
 def parameter_coordinates(units: Mapping[str, str]) -> dict[str, xr.Variable]:
     """Parameters share a variable, and so its ``units`` attribute, but not their units."""
     return {
-        "parameter": coordinate("parameter", list(units)),
-        "parameter_units": coordinate("parameter", list(units.values())),
+        "parameter": coordinate("parameter", list(units), long_name="parameter"),
+        "parameter_units": coordinate(
+            "parameter", list(units.values()), long_name="units of the parameter"
+        ),
     }
 
 
-def squared_units(units: str) -> str:
-    return units if units == "1" else f"({units})^2"
+def unit_attrs(series: Series, units: str, is_difference: bool = False) -> dict[str, str]:
+    """A temperature's difference must be marked, or converting it would add 273.15."""
+    if not holds_temperature(str(units)):
+        return {"units": units}
+    if is_difference:
+        return {"units": units, **TEMPERATURE_DIFFERENCE}
+    kind = series.array.attrs.get("units_metadata")
+    return {"units": units} if kind is None else {"units": units, "units_metadata": kind}
 
 
-def _inherited(series: Series) -> dict[str, Any]:
+def _projection(series: Series) -> dict[str, str]:
+    """The input's ``grid_mapping``, if the result holds all that it names."""
     known = {**series.array.encoding, **series.array.attrs}
-    return {name: known[name] for name in _INHERITED if name in known}
+    names, coords = projection_names(known), series.array.coords
+    held = all(name in coords and series.axis.dim not in coords[name].dims for name in names)
+    return {"grid_mapping": known["grid_mapping"]} if names and held else {}
 
 
 def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, Any]) -> xr.Variable:
     """New dimensions first, then the input's in their order."""
     order = [dim for dim in series.array.dims if dim in variable.dims]
     finished = evenly_chunked(variable.transpose(..., *order))
-    finished.attrs = dict(attrs)
+    finished.attrs = {**attrs, **_projection(series)}
     return finished
 
 
@@ -162,21 +190,37 @@ def _coordinates(
     merged = source.assign_coords({k: v for k, v in new.items() if v is not None}).copy()
     lazy = {name: evenly_chunked(v) for name, v in merged.variables.items() if v.chunks}
     merged = merged.assign_coords(lazy)
-    for variable in merged.variables.values():
+    for name, variable in merged.variables.items():
         # One format's storage settings break another's writer, and the bounds stay behind.
-        dated = "since" in str(variable.encoding.get("units"))
-        kept = ("units", "calendar", "dtype") if dated else ()
-        variable.encoding = {
-            key: variable.encoding[key] for key in kept if key in variable.encoding
-        }
+        variable.encoding = storable_encoding(variable.encoding)
+        if variable.dims == (name,):  # CF forbids a fill value here
+            variable.encoding["_FillValue"] = None
         variable.attrs.pop("bounds", None)
+        if "grid_mapping_name" in variable.attrs:  # as a coordinate, CF wants it described
+            variable.attrs.setdefault("long_name", "map projection")
     return merged.coords
 
 
 def _provenance(series: Series, analysis: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings as attributes that NetCDF and Zarr can hold; those left unset are left out."""
     recorded = {name: _storable(value) for name, value in settings.items() if value is not None}
-    return {"analysis": analysis, "dim": series.axis.dim, **recorded, "xboot_version": VERSION}
+    recorded["dim"] = series.axis.dim
+    # Without a date, so that the same call always gives the same result.
+    call = ", ".join(f"{name}={_brief(value)}" for name, value in recorded.items())
+    history = [series.array.attrs.get("history"), f"xboot {VERSION}: {analysis}({call})"]
+    # NumPy's random streams may change between its versions.
+    versions = {"numpy_version": np.__version__} if "seed" in recorded else {}
+    return {
+        "analysis": analysis,
+        **recorded,
+        "xboot_version": VERSION,
+        **versions,
+        "history": "\n".join(str(line) for line in history if line),
+    }
+
+
+def _brief(value: Any) -> str:
+    return f"[{len(value)} values]" if isinstance(value, list) and len(value) > 12 else repr(value)
 
 
 def _storable(value: Any) -> Any:

@@ -1,14 +1,18 @@
 """The user's array, checked and laid out for the kernels."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xboot._kernels.jit import Array
+from xboot._kernels.validity import Valid
+from xboot._plumbing import missing
+from xboot._plumbing.graphs import inspected, with_usable_chunks
 from xboot._plumbing.timeaxis import TimeAxis, read_axis
-
-_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
+from xboot._plumbing.units import pint_units, without_pint
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +22,16 @@ class Series:
     array: xr.DataArray  # sorted, on the user's own stamps and in the user's dimension order
     axis: TimeAxis
     data: Any  # (time, *grid), NumPy or Dask, with NaN for absent stamps
+    valid: Valid  # the kernels take any other value for missing
+    pint_units: Any = None
 
     @classmethod
-    def of(cls, array: xr.DataArray, dim: str) -> "Series":
+    def of(cls, array: xr.DataArray, dim: str, bounds: Array | None = None) -> "Series":
         if array.dtype.kind not in "fiub":
             raise TypeError(f"xboot needs real numbers; this array holds {array.dtype}.")
-        axis = read_axis(array, dim)
-        array = _unpacked(array)
+        quantity = pint_units(array)
+        array = missing.unpacked(with_usable_chunks(without_pint(array)))
+        axis, valid = read_axis(array, dim, bounds), missing.valid_values(array)
         if axis.order is not None:
             array = array.isel({dim: axis.order})
         variable = array.variable.transpose(dim, ...)
@@ -32,14 +39,17 @@ class Series:
             steps = np.arange(axis.size)
             source = np.searchsorted(axis.positions, steps)
             present = xr.Variable(dim, axis.positions[source] == steps)
-            variable = variable.astype(_float_type(array.dtype)).isel({dim: source}).where(present)
+            real = missing.float_type(array.dtype)
+            variable = variable.astype(real).isel({dim: source}).where(present)
         data = variable.data if variable.chunks is not None else variable.values
-        return cls(array, axis, data)
+        if missing.may_be_stale(array):
+            data = inspected(data, partial(missing.warn_if_stale, valid))
+        return cls(array, axis, data, valid, quantity)
 
     @property
     def dtype(self) -> np.dtype[Any]:
         """The type in which kernels see the values."""
-        return _float_type(self.array.dtype)
+        return missing.float_type(self.array.dtype)
 
     @property
     def grid_dims(self) -> tuple[Any, ...]:
@@ -63,17 +73,3 @@ class Series:
                     f"The result needs the name {name!r}, which the array already uses. "
                     f"Rename it first: .rename({name}='{name}_')."
                 )
-
-
-def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
-
-
-def _unpacked(array: xr.DataArray) -> xr.DataArray:
-    """Decode an array that was opened raw, or its fill values would count as data."""
-    if _PACKING.isdisjoint(array.attrs):
-        return array
-    raw = xr.Dataset({"values": array.variable.copy(deep=False)})
-    raw["values"].encoding = {}
-    decoded = xr.decode_cf(raw, decode_times=False, decode_timedelta=False, decode_coords=False)
-    return xr.DataArray(decoded["values"].variable, array.coords, name=array.name)

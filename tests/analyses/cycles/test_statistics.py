@@ -66,7 +66,8 @@ def test_a_trend_is_per_year_and_does_not_widen_its_own_interval():
     assert flat.estimate == pytest.approx(12 * np.polyfit(np.arange(480), series, 1)[0])
     assert flat.estimate.units == "mm year-1"
     xr.testing.assert_allclose(rising[BOUNDS], flat[BOUNDS] + 12, atol=1e-9)
-    assert series.drop_vars("time").boot.ci("trend").estimate.units == "mm step-1"
+    undated = series.drop_vars("time").boot.ci("trend").estimate
+    assert undated.units == "mm" and "per time step" in undated.long_name
 
 
 def test_seasonal_means_group_by_date():

@@ -147,6 +147,28 @@ def test_goodness_of_fit_is_uniform_for_the_right_law_and_small_for_a_wrong_one(
     assert two_humps.boot.fit(n_boot=0, **options).gof_pvalue.median() < 0.01
 
 
+@pytest.mark.parametrize(("block", "dist"), [(1, "gev"), (20, "gev"), (20, "frechet")])
+def test_rounding_is_no_misfit_but_hides_none(block, dist):
+    frechet = 1 / np.random.default_rng(1).standard_exponential((80 * block, 2000)) / block
+    exact = 30 * frechet**0.07 if dist == "frechet" else 30 + 2 * (frechet**-0.2 - 1) / -0.2
+    right = xr.DataArray(exact.round(), dims=("time", "cell"))
+    two_humps = right + 8 * (np.arange(80 * block) // (4 * block) % 2)[:, None]
+    pvalues = [x.boot.fit(block=block, dist=dist, n_boot=0).gof_pvalue for x in (right, two_humps)]
+    assert 0.03 < (pvalues[0] < 0.05).mean() < 0.07
+    assert pvalues[1].median() < 0.01
+
+
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_an_infinity_is_flagged_in_its_own_tail_and_windows(tail):
+    data = daily_noise(30)
+    data[100, 0], data[100, 1] = (np.inf, -np.inf) if tail == "upper" else (-np.inf, np.inf)
+    for each in (data, data.chunk(time=70)):
+        status = each.boot.return_level(tail=tail, moving_window=29, n_boot=0).status
+        assert status.values.tolist() == [[Status.INFINITE_EXTREMES, 0, 0], [0, 0, 0]]
+    paired = daily_noise(30, seed=1).boot.maxima_correlation(data, tail=tail, n_boot=0)
+    assert paired.status.values.tolist() == [Status.INFINITE_EXTREMES, 0, 0]
+
+
 def test_no_absurd_fit_is_reported_as_fine():
     result = yearly(0.25, 40, 3000).boot.fit(n_boot=0)
     fine = result.estimate[:, result.status == Status.OK]
@@ -219,7 +241,9 @@ def test_a_value_in_other_units_is_refused():
 
 def test_the_attributes_reproduce_the_result(data):
     result = data.boot.return_level([5, 20], season=[6, 7], estimator="pwm", n_boot=37)
-    options = {k: v for k, v in result.attrs.items() if k not in ("analysis", "xboot_version")}
+    remarks = ("analysis", "xboot_version", "numpy_version", "Conventions", "title", "history")
+    options = {k: v for k, v in result.attrs.items() if k not in remarks}
+    assert result.numpy_version == np.__version__
     xr.testing.assert_identical(data.boot.return_level(**options), result)
     assert (result.n_replicates == 37).all()
 

@@ -15,11 +15,13 @@ from xboot._analyses.cycles.periods import (
 )
 from xboot._analyses.cycles.slabs import Slabs
 from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
+from xboot._kernels.cycles.phases import flag_unseen_phases
 from xboot._kernels.cycles.regression import Waves
 from xboot._kernels.cycles.vmbpbb import published_band
 from xboot._kernels.cycles.waves import Band, amplitudes_and_phases, residual_band
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.graphs import Analysis
 from xboot._plumbing.results import (
     coordinate,
     interval_dataset,
@@ -27,9 +29,10 @@ from xboot._plumbing.results import (
     parameter_coordinates,
 )
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import Duration, TimeAxis, cycle_offset
+from xboot._plumbing.timeaxis import Duration, TimeAxis, cycle_lead
 
 _METHODS = ("residual", "vmbpbb", "pbb")
+_MOST_WAVE_VALUES = 2**26  # a fit holds about eight times as many numbers for each cell
 
 
 def periodic_mean(
@@ -72,9 +75,12 @@ def periodic_mean(
         settings = {"band": band, "window": parts[0].window, "iterations": iterations}
     held = max(held, bootstrap.keep_replicates * n_boot * steps * len(sums))
     longest = max(harmonic.length for harmonic in listed)
+    slabs = Slabs(
+        _flagging_unseen(analyse, axis, listed), interval_outputs(sizes, bootstrap), held, longest
+    )
     return interval_dataset(
         series,
-        Slabs(analyse, interval_outputs(sizes, bootstrap), held, longest).over(series),
+        slabs.over(series),
         bootstrap,
         analysis="periodic_mean",
         settings={
@@ -87,6 +93,7 @@ def periodic_mean(
         },
         long_name=f"periodic part of {series.long_name}",
         units=series.units,
+        is_difference=True,
         coords=coords,
     )
 
@@ -96,8 +103,11 @@ def harmonics(
 ) -> xr.Dataset:
     listed = list_harmonics(series.axis, periods, n_harmonics)
     lengths, waves = [harmonic.length for harmonic in listed], _waves(series.axis, listed)
+    analyse = partial(
+        amplitudes_and_phases, waves, bootstrap.level, bootstrap.seed, bootstrap.n_boot
+    )
     slabs = Slabs(
-        partial(amplitudes_and_phases, waves, bootstrap.level, bootstrap.seed, bootstrap.n_boot),
+        _flagging_unseen(analyse, series.axis, listed),
         interval_outputs({"period": len(listed), "parameter": 2}, bootstrap),
         _held_by_fit(waves, bootstrap.n_boot),
         max(lengths),
@@ -114,6 +124,7 @@ def harmonics(
         },
         long_name=f"harmonics of {series.long_name}",
         units=series.units,
+        is_difference=True,
         coords={
             "period": period_coordinate(lengths),
             **parameter_coordinates({"amplitude": series.units, "phase": "radian"}),
@@ -141,8 +152,17 @@ def _check_method(
 
 def _waves(axis: TimeAxis, listed: Sequence[Harmonic]) -> Waves:
     frequencies = np.array([1 / harmonic.length for harmonic in listed])
-    offsets = np.array([cycle_offset(axis, harmonic.period) for harmonic in listed], np.float64)
-    return Waves(frequencies, offsets, axis.size)
+    most = _MOST_WAVE_VALUES // axis.size
+    checks.at_most("On this record, periods with their harmonics", len(listed), most)
+    leads = np.broadcast_arrays(*(cycle_lead(axis, harmonic.period) for harmonic in listed))
+    return Waves(frequencies, np.array(leads), axis.size)
+
+
+def _flagging_unseen(analyse: Analysis, axis: TimeAxis, listed: Sequence[Harmonic]) -> Analysis:
+    """Add the check that each named period was seen in most of its phases."""
+    named = dict.fromkeys(harmonic.period for harmonic in listed)
+    cycles = [(axis.period(period), cycle_lead(axis, period)) for period in named]
+    return partial(flag_unseen_phases, analyse, cycles)
 
 
 def _held_by_fit(waves: Waves, n_boot: int) -> int:

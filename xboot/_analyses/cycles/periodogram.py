@@ -11,9 +11,10 @@ from xboot._kernels.cycles.periodogram import spectral_density
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output
-from xboot._plumbing.results import coordinate, labelled_array, squared_units
+from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration
+from xboot._plumbing.units import squared
 
 
 def periodogram(series: Series, window: Duration | None, iterations: int) -> xr.DataArray:
@@ -37,8 +38,9 @@ def periodogram(series: Series, window: Duration | None, iterations: int) -> xr.
         attrs={
             "long_name": f"spectral density of {series.long_name}",
             "comment": "variance per unit of frequency, in cycles per time step",
-            "units": squared_units(series.units),
+            "units": squared(series.units),
         },
+        is_difference=True,
         coords={
             "frequency": coordinate("frequency", counts / steps, long_name="cycles per time step"),
             "period": coordinate("frequency", steps / counts, long_name="period in time steps"),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._analyses.cycles.plans import repeated_period, season_layout
-from xboot._analyses.filters import band_window, period_lengths
+from xboot._analyses.filters import MAX_PERIODS, band_window, period_lengths
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
 from xboot._kernels.cycles.vmbpbb import Component
 from xboot._plumbing import checks
@@ -35,8 +35,10 @@ def list_harmonics(
             f"n_harmonics must be at most {int(shortest / 2)}, or a harmonic of the period of "
             f"{shortest:g} steps would be shorter than 2 steps; got {n_harmonics}."
         )
+    named = checks.listed("periods", periods)
+    checks.at_most("periods, with their harmonics,", len(named) * n_harmonics, MAX_PERIODS)
     harmonics: list[Harmonic] = []
-    for period in checks.listed("periods", periods):
+    for period in named:
         for length in repeated_period(axis, period) / np.arange(1, n_harmonics + 1):
             drifts = [axis.size * abs(1 / length - 1 / other.length) for other in harmonics]
             closest = min(drifts, default=math.inf)
@@ -57,9 +59,8 @@ def common_cycle(axis: TimeAxis, periods: Duration | Sequence[Duration]) -> int:
     longest = max(lengths)
     # A calendar year ends on its date, although its mean length is fractional.
     period = named[lengths.index(longest)]
-    if longest % 1 and assign_seasons(axis, period).leap_day:
-        layout = season_layout(axis, period)
-        year = int(np.searchsorted(layout.slots, layout.period))
+    if longest % 1 and (seasons := assign_seasons(axis, period)).leap_day:
+        year = seasons.first_cycle
         if all(_divides(length, longest) or _divides(length, year) for length in lengths):
             return year
     return _whole_multiple(lengths, axis.size) or axis.size

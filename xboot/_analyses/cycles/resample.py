@@ -17,7 +17,7 @@ from xboot._kernels.cycles import replicates
 from xboot._kernels.cycles.schemes import SCHEMES
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output
-from xboot._plumbing.results import labelled_array
+from xboot._plumbing.results import labelled_array, replicate_coordinate
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration
 
@@ -50,7 +50,8 @@ def resample(
         analysis="resample",
         settings={**settings, "n_boot": n_boot, "seed": seed},
         attrs={"long_name": f"bootstrap replicates of {series.long_name}"},
-        coords={"replicate": np.arange(n_boot), **coords},
+        is_difference=scheme == "vmbpbb",
+        coords={"replicate": replicate_coordinate(n_boot), **coords},
         steps=np.arange(series.axis.size),
     )
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.status import WITH_VALUES, Status
+from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import Output, map_cells
 from xboot._plumbing.results import blank_results
 from xboot._plumbing.series import Series
@@ -17,7 +19,6 @@ from xboot._plumbing.series import Series
 _SLAB_VALUES = 2**20
 _FEWEST_VALUES = 4
 _FEWEST_CYCLES = 4
-_HAS_VALUES = (Status.OK, Status.MANY_REPLICATES_FAILED)
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,19 @@ class Slabs:
     screen: bool = True  # whether sparse and constant cells are left out, besides empty ones
 
     def over(self, series: Series, companions: Sequence[Any] = ()) -> dict[str, xr.Variable]:
-        return map_cells(self, series, self.outputs, companions)
+        axis, cycles = series.axis, _FEWEST_CYCLES * self.period
+        # Months that a selection has taken out are not expected to hold values.
+        needed = max(min(cycles, axis.size / 2) * (1 - axis.left_out.mean()), _FEWEST_VALUES)
+        return map_cells(partial(self._run, series.valid, needed), series, self.outputs, companions)
 
-    def __call__(self, values: Array, *companions: Array) -> dict[str, Array]:
+    def _run(
+        self, valid: Valid, needed: float, values: Array, *companions: Array
+    ) -> dict[str, Array]:
         steps, cells = values.shape
         results = blank_results(self.outputs, cells)
         status = results.get("status", np.zeros(cells, np.int8))
-        counts = np.isfinite(values).sum(axis=0, dtype=np.int32)
+        counts = valid.mask(values).sum(axis=0, dtype=np.int32)
         if self.screen:
-            needed = max(min(_FEWEST_CYCLES * self.period, steps / 2), _FEWEST_VALUES)
             status[counts < needed] = Status.TOO_FEW_BLOCKS
         for companion in companions:
             status[np.isnan(companion[0])] = Status.TOO_FEW_BLOCKS
@@ -50,7 +55,7 @@ class Slabs:
         for first in range(0, len(usable), size):
             slab = usable[first : first + size]
             rows = np.array(values.T[slab], np.float64, order="C")
-            rows[np.isinf(rows)] = np.nan
+            rows[~valid.mask(rows)] = np.nan
             if self.screen:
                 varies = np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1)
                 if not varies.all():
@@ -65,7 +70,7 @@ class Slabs:
     ) -> None:
         with np.errstate(all="ignore"):  # a cell's trouble shows as NaN and in its status
             found = self.analyse(rows, *extras)
-        good = np.isin(found.get("status", np.zeros(len(slab))), _HAS_VALUES)
+        good = np.isin(found.get("status", np.zeros(len(slab))), WITH_VALUES)
         for name, result in results.items():
             kept = slice(None) if name == "status" or good.all() else good
             values = found[name].reshape(len(slab), *result.shape[:-1])

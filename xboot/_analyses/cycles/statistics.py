@@ -14,9 +14,10 @@ from xboot._kernels.cycles import climatology, statistics
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output
-from xboot._plumbing.results import interval_dataset, interval_outputs, squared_units
+from xboot._plumbing.results import interval_dataset, interval_outputs
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import Duration
+from xboot._plumbing.timeaxis import Duration, TimeAxis
+from xboot._plumbing.units import per, squared
 
 _LONG_NAMES = {
     "mean": "mean",
@@ -55,11 +56,10 @@ def ci(
     variables = plan.run(analyse, series, outputs, bootstrap.n_boot)
 
     if statistic == "var":
-        units = squared_units(series.units)
+        units = squared(series.units)
     elif statistic == "trend":
-        per = "step" if series.axis.calendar is None else "year"
-        units = f"{per}-1" if series.units == "1" else f"{series.units} {per}-1"
-        steps = 1 if per == "step" else series.axis.steps("A trend", per)
+        time, steps = _trend_time(series.axis)
+        name, units = (name, per(units, time)) if time else (f"{name} per time step", units)
         for scaled in variables.keys() - {"status", "n_replicates", "block_length"}:
             variables[scaled] = variables[scaled] * steps
     return interval_dataset(
@@ -70,8 +70,16 @@ def ci(
         settings={"statistic": statistic, **plan.settings},
         long_name=f"{name} of {series.long_name}",
         units=units,
+        is_difference=statistic in ("var", "std", "trend"),
         extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
+
+
+def _trend_time(axis: TimeAxis) -> tuple[str | None, float]:
+    """The unit of time that a trend is per, if it has a name, and the steps in it."""
+    if axis.has_dates:
+        return "year", axis.steps("A trend", "year")
+    return {1: "month", 12: "year"}.get(axis.step_months), 1
 
 
 def _check_function(function: Callable[..., Any], steps: int) -> None:

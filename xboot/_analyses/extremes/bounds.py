@@ -11,10 +11,12 @@ from xboot._kernels.extremes import calibration
 from xboot._kernels.extremes.estimates import Maxima
 from xboot._kernels.intervals import quantiles
 from xboot._kernels.jit import Array
+from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 
 _DRAWS, _DRAWS_LEVEL = 2048, 0.99
 _MANY_DRAWS, _MANY_DRAWS_LEVEL = 32768, 0.999
+_MOST_VALUES = 100_000_000
 
 
 class Enlargement(NamedTuple):
@@ -78,6 +80,13 @@ def calibrated_bounds(plausible: Callable[[int], Array], bootstrap: Bootstrap) -
     # Far tails need more draws; the envelope keeps the intervals nested across the switch.
     far_low, far_high = quantiles(plausible(_MANY_DRAWS), *bootstrap.tails)
     return [np.minimum(low, far_low), np.maximum(high, far_high)]
+
+
+def check_size(name: str, count: int, bootstrap: Bootstrap) -> None:
+    """Refuse more quantities than one cell's replicates or draws have room for."""
+    draws = max(bootstrap.n_boot, _DRAWS if bootstrap.level <= _DRAWS_LEVEL else _MANY_DRAWS)
+    most = _MOST_VALUES // draws if bootstrap.n_boot else checks.MAX_LISTED
+    checks.at_most(name, count, min(most, checks.MAX_LISTED))
 
 
 def outside_table(maxima: Maxima, k: int, bootstrap: Bootstrap) -> Array:

@@ -11,14 +11,15 @@ import xarray as xr
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.pipeline import Labels, Outcome, estimate_intervals
 from xboot._analyses.extremes.plans import Plan
-from xboot._kernels.extremes import calibration, gev
+from xboot._kernels.extremes import calibration, gev, goodness
 from xboot._kernels.extremes.estimates import Estimates, Maxima, fit_distribution
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.results import coordinate, parameter_coordinates
+from xboot._plumbing.results import coordinate, parameter_coordinates, unit_attrs
+from xboot._plumbing.units import in_units_of
 
 # Truncation mends a few dry blocks. With more, the data are not Fréchet.
 _MAX_TRUNCATED_SHARE = 0.25
@@ -45,6 +46,7 @@ def fit(plan: Plan, dist: str, estimator: str) -> xr.Dataset:
 
 def return_level(plan: Plan, return_period: Any, dist: str, estimator: str) -> xr.Dataset:
     periods = _numbers("return_period", return_period)
+    bounds.check_size("return_period", periods.size, plan.bootstrap)
     if periods.min() <= 1:
         raise ValueError(f"return_period must be above 1 block, such as 100; got {return_period}.")
     target = _Levels.checked(plan, dist, estimator, periods.ravel())
@@ -67,24 +69,23 @@ def return_period(plan: Plan, value: Any, dist: str, estimator: str) -> xr.Datas
     target = _Periods.checked(plan, dist, estimator)
     bounds.check_corrected(plan, False)
     settings: dict[str, Any] = {"dist": dist, "estimator": estimator}
+    value, units = (
+        in_units_of(value, plan.series.array, plan.series.pint_units, "value"),
+        unit_attrs(plan.series, plan.series.units),
+    )
     if not isinstance(value, xr.DataArray):
         settings["value"] = numbers = _numbers("value", value)
-        label = coordinate("value", numbers, long_name="value", units=plan.series.units)
+        label = coordinate("value", numbers, long_name="value", **units)
         value = xr.DataArray(label, {"value": label})
-    units = plan.series.array.attrs.get("units")
-    if units and value.attrs.get("units", units) != units:
-        raise ValueError(
-            f"value is in {value.attrs['units']!r} and the data in {units!r}. Convert it, or if "
-            "those are the same, give it the data's units attribute."
-        )
     values, sizes = on_grid(value, plan.series, "value")
+    bounds.check_size("value", len(values), plan.bootstrap)
     coords = {
         str(name): each.variable
         for name, each in value.coords.items()
         if set(each.dims) <= set(sizes) and (each.dims or name not in plan.series.array.coords)
     }
     if "value" not in coords and "value" not in sizes:
-        coords["value"] = xr.Variable(value.dims, value.data, {"units": plan.series.units})
+        coords["value"] = xr.Variable(value.dims, value.data, {"long_name": "value", **units})
     name = f"return period of the {plan.extreme_name}"
     labels = Labels("return_period", name, _period_units(plan), settings, sizes, coords)
     return estimate_intervals(plan, target, labels, companions=[values])
@@ -151,8 +152,10 @@ class _Fitted:
         return {}
 
     def evaluate(self, maxima: Maxima, *companions: Array) -> Outcome:
+        measured = maxima
         if self.dist == "frechet":
-            maxima = maxima.mapped(partial(_truncated_logs, _truncation(maxima.ordered)))
+            measured = maxima.mapped(partial(_truncated, _truncation(maxima.ordered)))
+            maxima = measured.mapped(lambda values, cells: np.log(values))
         fits = fit_distribution(maxima, self.dist != "gev", self.estimator)
 
         def quantity(parameters: Array) -> Array:
@@ -170,7 +173,7 @@ class _Fitted:
         if self.interval == "corrected":
             doubtful |= bounds.Enlargement.outside(maxima.blocks, shape)
         estimate = quantity(fits.estimate)[..., 0]
-        return Outcome(estimate, replicates, limits, doubtful, self.extras(maxima, fits))
+        return Outcome(estimate, replicates, limits, doubtful, self.extras(measured, fits))
 
 
 class _Parameters(_Fitted):
@@ -187,8 +190,10 @@ class _Parameters(_Fitted):
         return outcome
 
     def extras(self, maxima: Maxima, fits: Estimates) -> dict[str, Array]:
-        distance = gev.cramer_von_mises(maxima.ordered, fits.estimate, maxima.blocks)
-        evidence = calibration.distance_evidence(maxima, fits.estimate[:, 2, 0])
+        distance, concentration = goodness.cramer_von_mises(
+            maxima, fits.estimate, of_logs=self.dist == "frechet"
+        )
+        evidence = calibration.distance_evidence(maxima, fits.estimate[:, 2, 0], concentration)
         pvalue = calibration.distance_pvalue(self.table, evidence, distance)
         return {"gof_statistic": distance, "gof_pvalue": pvalue}
 
@@ -239,5 +244,5 @@ def _truncation(sample: Sample) -> Array:
     return np.where(sample.sums(sample.shares * ~positive) > _MAX_TRUNCATED_SHARE, np.inf, floor)
 
 
-def _truncated_logs(floor: Array, values: Array, cells: Array) -> Array:
-    return np.log(np.maximum(values, floor[cells]))
+def _truncated(floor: Array, values: Array, cells: Array) -> Array:
+    return np.maximum(values, floor[cells])

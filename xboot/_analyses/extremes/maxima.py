@@ -11,6 +11,7 @@ from xboot._kernels.extremes.peaks import Peaks, ragged_ranges
 from xboot._kernels.extremes.samples import ring_edges, weighted_maxima
 from xboot._kernels.extremes.windows import window_maxima
 from xboot._kernels.jit import Array
+from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import Output, Span, map_spans, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
@@ -36,7 +37,8 @@ def block_maxima(
             {"maxima": Output({dim: len(blocks)}, series.dtype)},
             join_steps=sampling.join_steps,
         )
-        coords = {} if blocks.labels is None else {dim: coordinate(dim, blocks.labels)}
+        attrs = {"standard_name": "time"} if series.axis.has_dates else {"long_name": dim}
+        coords = {} if blocks.labels is None else {dim: coordinate(dim, blocks.labels, **attrs)}
         return label(variables["maxima"], coords=coords)
 
     if method == "sliding":
@@ -44,7 +46,7 @@ def block_maxima(
         k = len(blocks)
     elif k > len(blocks):
         raise ValueError(f"k must be at most the record's {len(blocks)} blocks; got {k}.")
-    steps, plan = _window_plan(sampling, k, series.axis.size, whole_record=season is None)
+    steps, plan = _window_plan(sampling, k, series, whole_record=settings["season"] is None)
     overlap = blocks.window * (1 if method == "sliding" else k)
     return label(map_spans(plan, series, len(steps), series.dtype, overlap=overlap), steps=steps)
 
@@ -58,9 +60,15 @@ def _disjoint(sampling: Sampling, peaks: Peaks) -> dict[str, Array]:
     return {"maxima": maxima.T}
 
 
-def _window_plan(sampling: Sampling, k: int, size: int, whole_record: bool) -> tuple[Array, Any]:
+def _window_plan(
+    sampling: Sampling, k: int, series: Series, whole_record: bool
+) -> tuple[Array, Any]:
     """The steps at which windows start, and the plan for any stretch of them."""
-    starts, stops = sampling.layout.block_starts, sampling.layout.block_stops
+    starts, stops, size = (
+        sampling.layout.block_starts,
+        sampling.layout.block_stops,
+        series.axis.size,
+    )
     steps = ragged_ranges(starts, stops - starts)
     edges = np.cumsum([0, *(stops - starts)])[ring_edges(0, len(starts), k)]
     rows = np.where(steps < size, np.maximum(steps, -1), -1)
@@ -71,11 +79,11 @@ def _window_plan(sampling: Sampling, k: int, size: int, whole_record: bool) -> t
         rows = np.pad(rows, (len(before), len(after)), constant_values=-1)
         edges = np.unique([0, *(edges + len(before)), len(steps)])
     first, last = np.searchsorted(steps, [0, size])
-    return steps[first:last], partial(_window_span, sampling, rows, edges, first)
+    return steps[first:last], partial(_window_span, sampling, series.valid, rows, edges, first)
 
 
 def _window_span(
-    sampling: Sampling, rows: Array, edges: Array, skip: int, start: int, stop: int
+    sampling: Sampling, valid: Valid, rows: Array, edges: Array, skip: int, start: int, stop: int
 ) -> Span:
     window = sampling.layout.window
     cuts = np.clip(edges, start + skip, stop + skip)
@@ -87,6 +95,7 @@ def _window_span(
     # A task needs some input to learn its cells from, even if it reads none of it.
     steps = np.flatnonzero(np.bincount(wanted[wanted >= 0])) if wanted.max() >= 0 else np.arange(1)
     local = np.where(wanted < 0, -1, np.searchsorted(steps, wanted)).astype(np.int32)
-    needed = max(np.ceil(sampling.min_valid * window - 1e-9), 1)
+    left_out = (sampling.layout.block_stops - sampling.layout.block_starts - sampling.sizes).max()
+    needed = max(np.ceil(sampling.min_valid * (window - left_out) - 1e-9), 1)
     bounds = np.cumsum([0, *sizes])
-    return Span(steps, partial(window_maxima, local, bounds, window, needed, sampling.sign))
+    return Span(steps, partial(window_maxima, local, bounds, window, needed, sampling.sign, valid))

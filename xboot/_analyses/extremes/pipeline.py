@@ -14,7 +14,7 @@ from xboot._kernels.extremes.peaks import Peaks
 from xboot._kernels.extremes.samples import largest_tie
 from xboot._kernels.intervals import count_valid, standard_error
 from xboot._kernels.jit import Array
-from xboot._kernels.status import MAX_FAILED_SHARE, Status
+from xboot._kernels.status import MAX_FAILED_SHARE, WITH_VALUES, Status
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output, reduce_cells
 from xboot._plumbing.results import blank_results, coordinate, interval_dataset, interval_outputs
@@ -55,6 +55,7 @@ class Labels:
     sizes: Mapping[str, int] = field(default_factory=dict)
     coords: Mapping[str, Any] = field(default_factory=dict)
     extras: Mapping[str, str] = field(default_factory=dict)  # further variables' long names
+    is_difference: bool = False
 
 
 def estimate_intervals(
@@ -96,6 +97,7 @@ def estimate_intervals(
         settings={**plan.settings, "interval": plan.interval, **labels.settings},
         long_name=labels.long_name,
         units=labels.units,
+        is_difference=labels.is_difference,
         coords=coords,
         extra_attrs={name: {"long_name": text, "units": "1"} for name, text in extras.items()},
     )
@@ -132,6 +134,11 @@ class _Task:
             for first in range(0, len(usable), batch_size):
                 cells = usable[first : first + batch_size]
                 self._run_batch(peaks, companions, valid, span, draws, cells, out)
+            # Leaving out the very extremes outweighs any other doubt.
+            infinite = np.any([p.any_infinite(self.sampling.layout, span) for p in peaks], axis=0)
+            out["status"][0, infinite & np.isin(out["status"][0], WITH_VALUES)] = (
+                Status.INFINITE_EXTREMES
+            )
         return results
 
     def _window_views(

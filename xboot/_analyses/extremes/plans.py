@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import xarray as xr
-
 from xboot._kernels.extremes.draws import MAX_DRAWS
 from xboot._kernels.extremes.peaks import Layout, Peaks
 from xboot._kernels.jit import Array
+from xboot._kernels.validity import Valid
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import Blocks, cut_blocks
+from xboot._plumbing.timeaxis import Blocks, cut_blocks, selected_season
 
 _DEFAULT_K = 2
 _INTERVALS = ("calibrated", "corrected", "basic", "percentile", "expanded")
@@ -27,6 +26,7 @@ class Sampling:
     k: int  # blocks in a ring, which is 1 for disjoint maxima
     sign: int
     min_valid: float
+    sizes: Array  # the values that each block would hold without gaps
 
     @classmethod
     def checked(
@@ -40,13 +40,18 @@ class Sampling:
         k = checks.integer("k", k, 1)
         if method == "disjoint":
             reject_k(k, method)
+        if season is None:
+            season = selected_season(series.axis, block)
         blocks = cut_blocks(series.axis, block, season, min_valid)
         stops = blocks.stops.copy()
         if method != "disjoint":
             stops[-1] += blocks.leftover
         layout = Layout.of(blocks.starts, stops, blocks.window)
         settings = {"block": block, "season": season, "method": method, "k": k, "tail": tail}
-        sampling = cls(layout, method, 1 if method == "disjoint" else k, sign, float(min_valid))
+        sizes = stops - blocks.starts - blocks.left_out
+        sampling = cls(
+            layout, method, 1 if method == "disjoint" else k, sign, float(min_valid), sizes
+        )
         return sampling, blocks, {**settings, "min_valid": min_valid}
 
     @property
@@ -59,12 +64,11 @@ class Sampling:
         starts = self.layout.block_starts
         return 0.9 * max(self.layout.window, (starts[-1] - starts[0]) / len(starts))
 
-    def shrink(self, values: Array, first_step: int) -> Peaks:
-        return Peaks.of(self.layout, self.sign, values, first_step)
+    def shrink(self, values: Array, first_step: int, valid: Valid) -> Peaks:
+        return Peaks.of(self.layout, self.sign, values, first_step, valid)
 
     def valid_blocks(self, present: Array) -> Array:
-        lengths = self.layout.block_stops - self.layout.block_starts
-        return (present > 0) & (present / lengths >= self.min_valid)
+        return (present > 0) & (present / self.sizes >= self.min_valid)
 
 
 def reject_k(k: int, method: str) -> None:
@@ -88,7 +92,7 @@ class Plan:
     @classmethod
     def checked(
         cls,
-        array: xr.DataArray,
+        series: Series,
         *own_intervals: str,
         block: Any,
         season: Any,
@@ -103,17 +107,15 @@ class Plan:
         n_boot: Any,
         seed: Any,
         keep_replicates: Any,
-        dim: str,
         **own_options: Any,
     ) -> "Plan":
-        series = Series.of(array, dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
         checks.choice("interval", interval, _INTERVALS + own_intervals)
         min_blocks = checks.integer("min_blocks", min_blocks, 2)
         sampling, blocks, settings = Sampling.checked(
             series, block, season, method, k, tail, min_valid
         )
-        _check_not_misread(array.attrs, tail)
+        _check_not_misread(series.array.attrs, tail)
         if blocks.window == 1 and method == "sliding" and k == _DEFAULT_K:
             # The values are maxima already: nothing slides, and pairing them only loses blocks.
             sampling, blocks, settings = Sampling.checked(

@@ -21,7 +21,7 @@ from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import paired_with
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.results import squared_units
+from xboot._plumbing.units import squared
 
 
 def maxima_statistic(plan: Plan, statistic: Any) -> xr.Dataset:
@@ -33,10 +33,11 @@ def maxima_statistic(plan: Plan, statistic: Any) -> xr.Dataset:
         target = _Mean.checked(plan, "calibrated")
     else:
         target = _Spread.checked(plan, "calibrated", 2 if name == "var" else 1)
-        units = squared_units(units) if name == "var" else units
+        units = squared(units) if name == "var" else units
     bounds.check_corrected(plan, statistic == "mean")
     settings = {"statistic": statistic, "interval": target.interval}
-    labels = Labels("maxima_statistic", f"{name} of the {plan.extreme_name}", units, settings)
+    long_name, is_spread = f"{name} of the {plan.extreme_name}", isinstance(target, _Spread)
+    labels = Labels("maxima_statistic", long_name, units, settings, is_difference=is_spread)
     return estimate_intervals(plan, target, labels)
 
 

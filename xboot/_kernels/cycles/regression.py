@@ -30,12 +30,12 @@ class Waves:
     """The waves to fit on a record of `size` steps."""
 
     frequencies: Array  # in cycles per step
-    offsets: Array  # steps from each wave's phase 0 to the first step
+    leads: Array  # (waves, 1 or steps): added to a step's number, it gives the time since phase 0
     size: int
 
     def basis(self) -> Array:
         """The cosine and the sine of each wave in turn, as (2 x waves, steps)."""
-        turns = self.frequencies[:, None] * (self.offsets[:, None] + np.arange(self.size))
+        turns = self.frequencies[:, None] * (self.leads + np.arange(self.size))
         angles = 2 * np.pi * (turns % 1)
         basis = np.stack([np.cos(angles), np.sin(angles)], axis=1)
         for wave in np.flatnonzero(self.frequencies == 0.5):  # its two rows are proportional

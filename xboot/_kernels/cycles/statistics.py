@@ -188,7 +188,8 @@ def _stretch(
     """
     period = resampler.layout.period
     size = valid.shape[1] * bounds.even_share(valid.astype(np.float64), lengths)
-    taken = period * resampler.lag_weights(lengths, period)[0]
+    seasons = (fit_seasons(np.where(valid, 0.0, np.nan), period).counts > 0).sum(axis=1)
+    taken = seasons * resampler.lag_weights(lengths, period)[0]
     kept = 1 - (taken + has_slope * resampler.lag_weights(lengths)[0]) / size
     start_spacing = np.gcd(lengths, period) if resampler.scheme.aligned else 1
     freedom = size * kept / (start_spacing * resampler.lag_weights(lengths, start_spacing)[1])

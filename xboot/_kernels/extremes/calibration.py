@@ -96,9 +96,7 @@ def _model(name: str) -> Model:
 
 
 def _design(maxima: Maxima) -> list[Array]:
-    """How far sliding gains on disjoint maxima, which seasons undo, and the blocks in a ring."""
-    concentration = maxima.blocks * maxima.ordered.sums(maxima.ordered.shares**2)
-    return [concentration, np.log(maxima.blocks / maxima.rings)]
+    return [maxima.concentration, np.log(maxima.blocks / maxima.rings)]
 
 
 def _log_spread(maxima: Maxima, replicates: Array) -> Array:
@@ -125,8 +123,8 @@ def moment_evidence(name: str, maxima: Maxima, moments: Estimates) -> Evidence:
     return Evidence(shape_from_skewness(third / unit), maxima.blocks, covariates)
 
 
-def distance_evidence(maxima: Maxima, shape: Array) -> Evidence:
-    return Evidence(shape, maxima.blocks, _design(maxima)[0][:, None])
+def distance_evidence(maxima: Maxima, shape: Array, concentration: Array) -> Evidence:
+    return Evidence(shape, maxima.blocks, concentration[:, None])
 
 
 def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: int) -> Array:

@@ -80,6 +80,11 @@ class Maxima:
         """How many rings each cell resamples."""
         return self.draws.occupied(self.circular).sum(axis=1)
 
+    @property
+    def concentration(self) -> Array:
+        """1 for disjoint maxima, and less as sliding gains on them, which seasons undo."""
+        return self.blocks * self.ordered.sums(self.ordered.shares**2)
+
     def mapped(self, rising: Callable[[Array, Array], Array]) -> "Maxima":
         """The maxima of ``rising(values, their cells)``, which must keep each cell's order."""
         cells = np.repeat(np.arange(len(self.valid)), self.peaks.sizes.sum(axis=1))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.jit import Array
 
 
@@ -21,14 +20,9 @@ def return_periods(parameters: Array, values: Array) -> Array:
         return -1 / np.expm1(-_rate(values[..., None], *(parameters[:, None, i] for i in range(3))))
 
 
-def cramer_von_mises(ordered: Sample, parameters: Array, blocks: Array) -> Array:
-    """Each cell's squared distance between its maxima and its fit, times its number of blocks."""
-    cells = ordered.cells
-    fitted = np.exp(-_rate(ordered.values, *parameters[cells, :, 0].T))
-    totals = ordered.sums(ordered.weights)
-    above = (np.cumsum(ordered.weights) - (np.cumsum(totals) - totals)[cells]) / totals[cells]
-    below = above - ordered.shares
-    return blocks * ordered.sums((above - fitted) ** 3 - (below - fitted) ** 3) / 3
+def probabilities(values: Array, location: Array, scale: Array, shape: Array) -> Array:
+    """The distribution function."""
+    return np.exp(-_rate(values, location, scale, shape))
 
 
 def _rate(values: Array, location: Array, scale: Array, shape: Array) -> Array:

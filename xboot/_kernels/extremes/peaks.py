@@ -5,13 +5,13 @@ then meets a piece in its head, its tail or the whole of it, so only the running
 either end of a piece matter: about a dozen of a year's daily values.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from xboot._kernels.jit import Array, kernel
+from xboot._kernels.validity import ANY_NUMBER, Valid, is_valid
 
 _MAX_PIECE = 2**16  # offsets are stored in 16 bits
 _LANES = 16
@@ -42,23 +42,27 @@ class Peaks(NamedTuple):
     """The records of some pieces, ordered by cell, then piece, then time."""
 
     pieces: Array  # which pieces these are
-    present: Array  # (cells, pieces): finite values seen
+    present: Array  # (cells, pieces): valid values seen
+    infinite: Array  # (cells, pieces): whether a maximum was infinite, and left out as missing
     sizes: Array  # (cells, pieces): records kept
     offsets: Array  # each record's place in its piece
     values: Array
 
     @classmethod
-    def of(cls, layout: Layout, sign: int, values: Array, first_step: int) -> "Peaks":
+    def of(
+        cls, layout: Layout, sign: int, values: Array, first_step: int, valid: Valid = ANY_NUMBER
+    ) -> "Peaks":
         """The peaks of ``sign * values``, a (time, cells) stretch that starts at `first_step`."""
         starts, stops = layout.piece_starts - first_step, layout.piece_stops - first_step
         pieces = np.flatnonzero((stops > 0) & (starts < len(values)))
         lanes = max(min(_LANES, values.shape[1], _MAX_BUFFER // len(values)), 1)
-        return cls(pieces, *_scan(values, sign, starts[pieces], stops[pieces], lanes))
+        return cls(pieces, *_scan(values, valid, sign, starts[pieces], stops[pieces], lanes))
 
     @classmethod
     def join(cls, parts: Sequence["Peaks"]) -> "Peaks":
         pieces = np.concatenate([part.pieces for part in parts])
         present = np.hstack([part.present for part in parts])
+        infinite = np.hstack([part.infinite for part in parts])
         sizes = np.hstack([part.sizes for part in parts])
         totals = np.stack([part.sizes.sum(axis=1) for part in parts])
         by_cell = ragged_ranges(_starts(totals).T.ravel(), totals.T.ravel())
@@ -66,10 +70,13 @@ class Peaks(NamedTuple):
         values = np.concatenate([part.values for part in parts])[by_cell]
         unique, firsts = np.unique(pieces, return_index=True)
         if len(unique) == len(pieces):
-            return cls(pieces, present, sizes, offsets, values)
+            return cls(pieces, present, infinite, sizes, offsets, values)
         present, sizes = (np.add.reduceat(a, firsts, 1, np.int32) for a in (present, sizes))
-        kept = _prune(values, sizes.reshape(-1))
-        return cls(unique, present, sizes, offsets[kept], values[kept])
+        infinite, kept = (
+            np.logical_or.reduceat(infinite, firsts, 1),
+            _prune(values, sizes.reshape(-1)),
+        )
+        return cls(unique, present, infinite, sizes, offsets[kept], values[kept])
 
     def take(self, cells: Array) -> "Peaks":
         totals = self.sizes.sum(axis=1)
@@ -77,16 +84,22 @@ class Peaks(NamedTuple):
         return Peaks(
             self.pieces,
             self.present[cells],
+            self.infinite[cells],
             self.sizes[cells],
             self.offsets[kept],
             self.values[kept],
         )
 
     def present_by_block(self, layout: Layout) -> Array:
-        """(cells, blocks): how many finite values each block holds."""
+        """(cells, blocks): how many valid values each block holds."""
         counts = np.zeros((len(layout.block_starts), len(self.present)), np.int64)
         np.add.at(counts, layout.piece_blocks[self.pieces], self.present.T.astype(np.int64))
         return counts.T
+
+    def any_infinite(self, layout: Layout, blocks: range) -> Array:
+        """For each cell, whether one of these blocks held an infinite maximum."""
+        within = np.isin(layout.piece_blocks[self.pieces], blocks)
+        return np.asarray(self.infinite[:, within].any(axis=1))
 
 
 def ragged_ranges(starts: Array, sizes: Array) -> Array:
@@ -124,15 +137,18 @@ def _find_records(line: Array, places: Array) -> int:
 
 @kernel
 def _scan(
-    values: Array, sign: int, starts: Array, stops: Array, lanes: int
-) -> tuple[Array, Array, Array, Array]:
+    values: Array, valid: Valid, sign: int, starts: Array, stops: Array, lanes: int
+) -> tuple[Array, Array, Array, Array, Array]:
     steps, cells = values.shape
     present = np.zeros((cells, len(starts)), np.int32)
+    infinite = np.zeros((cells, len(starts)), np.bool_)
     sizes = np.zeros((cells, len(starts)), np.int32)
     offsets, peaks = np.empty(0, np.uint16), np.empty(0, values.dtype)
     lines = np.empty((lanes, steps), values.dtype)
     places = np.empty(min(steps, _MAX_PIECE), np.int64)
-    factor, lowest = values.dtype.type(sign), values.dtype.type(-np.inf)
+    real = values.dtype.type
+    factor, lowest = real(sign), real(-np.inf)
+    limits = Valid(real(valid.low), real(valid.high), real(valid.fill))  # or the loop would widen
     total = 0
     for first in range(0, cells, lanes):
         width, first = min(lanes, cells - first), max(first, 0)
@@ -146,18 +162,20 @@ def _scan(
             for piece in range(len(starts)):
                 start = max(starts[piece], 0)
                 line = lines[lane, start : stops[piece]]
-                count = 0
+                count, unbounded = 0, False
                 for i in range(len(line)):
-                    finite = math.isfinite(line[i])
-                    line[i] = factor * line[i] if finite else lowest
-                    count += finite
+                    counts, signed = is_valid(line[i], limits), factor * line[i]
+                    unbounded |= signed == -lowest
+                    line[i] = signed if counts else lowest
+                    count += counts
+                infinite[first + lane, piece] = unbounded
                 found = _find_records(line, places) if count else 0
                 for i in range(found):
                     offsets[total + i] = places[i] + start - starts[piece]
                     peaks[total + i] = line[places[i]]
                 present[first + lane, piece], sizes[first + lane, piece] = count, found
                 total += found
-    return present, sizes, offsets[:total].copy(), peaks[:total].copy()
+    return present, infinite, sizes, offsets[:total].copy(), peaks[:total].copy()
 
 
 @kernel

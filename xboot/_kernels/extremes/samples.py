@@ -30,6 +30,13 @@ class Sample(NamedTuple):
         """The weights, adding to one in each cell."""
         return self.weights / self.sums(self.weights)[self.cells]
 
+    @property
+    def firsts_of_ties(self) -> Array:
+        """Where each run of equal values begins in a sorted sample."""
+        new = np.diff(self.values, prepend=np.nan) != 0
+        new[self.bounds[:-1]] = True
+        return np.flatnonzero(new)
+
     def sorted(self) -> "Sample":
         order = order_within(self.bounds, self.values)
         return Sample(self.bounds, self.values[order], self.weights[order], self.rings[order])
@@ -173,9 +180,7 @@ def order_within(bounds: Array, values: Array) -> Array:
 
 def largest_tie(ordered: Sample) -> Array:
     """The share of each cell's weight that its commonest value holds."""
-    new = np.diff(ordered.values, prepend=np.nan) != 0
-    new[ordered.bounds[:-1]] = True
-    firsts = np.flatnonzero(new)
+    firsts = ordered.firsts_of_ties
     ties = np.add.reduceat(ordered.weights, firsts)
     largest = np.maximum.reduceat(ties, np.searchsorted(firsts, ordered.bounds[:-1]))
     return largest / ordered.sums(ordered.weights)

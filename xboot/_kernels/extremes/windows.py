@@ -5,26 +5,34 @@ import numpy as np
 from xboot._kernels import lanes
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.lanes import as_lanes, get, load, put, store, where
+from xboot._kernels.validity import Valid, is_valid
 
 
 def window_maxima(
-    rows: Array, bounds: Array, window: int, min_count: float, sign: int, values: Array
+    rows: Array,
+    bounds: Array,
+    window: int,
+    min_count: float,
+    sign: int,
+    valid: Valid,
+    values: Array,
 ) -> Array:
     """Slide a window along each stretch ``rows[bounds[i]:bounds[i + 1]]`` of row numbers.
 
-    Row -1 is missing. A window with fewer than `min_count` finite values gives NaN, and a `sign`
+    Row -1 is missing. A window with fewer than `min_count` valid values gives NaN, and a `sign`
     of -1 gives minima.
     """
     steps = len(rows) - (len(bounds) - 1) * (window - 1)
     out = lanes.empty_like_columns(values, steps, values.dtype)
     work = lanes.workspace(2 * (window + 1), values.dtype)
-    _sweep(values, rows, bounds, window, float(min_count), sign, work, out)
+    _sweep(values, valid, rows, bounds, window, float(min_count), sign, work, out)
     return out
 
 
 @kernel
 def _sweep(
     values: Array,
+    valid: Valid,
     rows: Array,
     bounds: Array,
     window: int,
@@ -50,7 +58,7 @@ def _sweep(
                 for i in range(min(window, stop - top)):
                     row = rows[top + i]
                     value = lowest if row < 0 else load(values, row, first)
-                    finite = value * 0 >= 0
+                    finite = is_valid(value, valid)
                     value, count = where(finite, value * sign, lowest), where(finite, one, zero)
                     put(work, 2 * i, value)
                     put(work, 2 * i + 1, count)

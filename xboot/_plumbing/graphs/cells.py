@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -12,9 +12,12 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
 from xboot._kernels.jit import Array
+from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.tiles import Chunks, Index, columns
-from xboot._plumbing.series import Series
+
+if TYPE_CHECKING:
+    from xboot._plumbing.series import Series
 
 # A tile of this many cells takes a second or a few; a smaller one is mostly overhead.
 _MAX_TILE_CELLS = 2048
@@ -44,7 +47,7 @@ Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
 
 
 def map_cells(
-    analyse: Analysis, series: Series, outputs: Outputs, companions: Sequence[Any] = ()
+    analyse: Analysis, series: "Series", outputs: Outputs, companions: Sequence[Any] = ()
 ) -> dict[str, xr.Variable]:
     """Apply ``analyse(values, *companions)``, which gives a (*sizes, cells) array for each output.
 
@@ -70,9 +73,9 @@ def map_cells(
 
 
 def reduce_cells(
-    shrink: Callable[[Array, int], Summary],
+    shrink: Callable[[Array, int, Valid], Summary],
     analyse: Analysis,
-    inputs: Sequence[Series],
+    inputs: Sequence["Series"],
     outputs: Outputs,
     *,
     join_steps: float,
@@ -80,18 +83,22 @@ def reduce_cells(
 ) -> dict[str, xr.Variable]:
     """Shrink each time chunk where it lies, and gather only the summaries.
 
-    ``shrink(values, first_step)`` sees each chunk. ``analyse(*summaries, *companions)`` sees one
-    joined summary for each input, and its cells' part of each (n, *grid) companion. Summaries of
-    short chunks are first joined into stretches of `join_steps`, which shrinks them further.
+    ``shrink(values, first_step, valid)`` sees each chunk. ``analyse(*summaries, *companions)``
+    sees one joined summary for each input, and its cells' part of each (n, *grid) companion.
+    Summaries of short chunks are first joined into stretches of `join_steps`, which shrinks them
+    further.
     """
     series = inputs[0]
     max_cells = _tile_cells(series, outputs, 0)
+    shrinks = [partial(_shrink_block, shrink, each.dtype, each.valid) for each in inputs]
     if not tiling.is_lazy(*(each.data for each in inputs), *companions):
         flat = [columns(each.data, each.dtype) for each in inputs]
         flat_extras = [columns(companion, np.float64) for companion in companions]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
-            summaries = (shrink(columns(values[:, cells], values.dtype), 0) for values in flat)
+            summaries = (
+                each(values[:, cells], 0) for each, values in zip(shrinks, flat, strict=True)
+            )
             return analyse(*summaries, *(extra[:, cells] for extra in flat_extras))
 
         return _eager(analyse_cells, series, outputs, max_cells)
@@ -103,15 +110,16 @@ def reduce_cells(
     extras = tiling.tiled(companions, tiles)
     layer: dict[Any, Any] = {}
     parts = [
-        _add_summaries(layer, partial(_shrink_block, shrink, each.dtype), array, tiles, join_steps)
-        for each, array in zip(inputs, arrays, strict=True)
+        _add_summaries(layer, each, array, tiles, join_steps)
+        for each, array in zip(shrinks, arrays, strict=True)
     ]
     run = partial(_analyse_summaries, analyse)
     tasks = {
         index: (run, [keys[index] for keys in parts], [(e.name, 0, *index) for e in extras])
         for index in tiling.indices(tiles)
     }
-    token = tokenize(shrink, run, arrays, extras, tiles)
+    # The summaries' keys stand for all that went into them.
+    token = tokenize(run, [next(iter(keys.values())) for keys in parts], extras, tiles)
     return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles)
 
 
@@ -123,7 +131,6 @@ def _add_summaries(
     steps: float,
 ) -> dict[Index, list[Any]]:
     """Add the tasks that shrink, join and split; return each tile's keys in time order."""
-    token = tokenize(shrink, data, tiles, steps)
     grid = data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
     # Every stretch is split for every tile, so small ones would swamp the scheduler.
@@ -133,6 +140,7 @@ def _add_summaries(
         if not stretches or start - starts[stretches[-1][0]] >= steps:
             stretches.append([])
         stretches[-1].append(chunk)
+    token = tokenize(shrink, data, tiles, stretches)
 
     whole: dict[Index, list[Any]] = {index: [] for index in tiling.indices(grid)}
     for index, keys in whole.items():
@@ -154,8 +162,10 @@ def _add_summaries(
     return split
 
 
-def _shrink_block(shrink: Callable[..., Summary], dtype: Any, block: Array, start: int) -> Summary:
-    return shrink(columns(block, dtype), start)
+def _shrink_block(
+    shrink: Callable[..., Summary], dtype: Any, valid: Valid, block: Array, start: int
+) -> Summary:
+    return shrink(columns(block, dtype), start, valid)
 
 
 def _join(parts: Sequence[Summary]) -> Summary:
@@ -179,7 +189,7 @@ def _analyse_summaries(
     return analyse(*map(_join, parts), *(columns(extra, np.float64) for extra in extras))
 
 
-def _tile_cells(series: Series, outputs: Outputs, input_bytes: int) -> int:
+def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int) -> int:
     """How many cells one task takes. Replicates have no say, so the graph ignores `n_boot`."""
     series.check_free_names(*(dim for output in outputs.values() for dim in output.sizes))
     cells = math.prod(series.data.shape[1:])
@@ -205,7 +215,7 @@ def _tile_cells(series: Series, outputs: Outputs, input_bytes: int) -> int:
 
 
 def _eager(
-    analyse: Callable[[slice], Mapping[str, Array]], series: Series, outputs: Outputs, step: int
+    analyse: Callable[[slice], Mapping[str, Array]], series: "Series", outputs: Outputs, step: int
 ) -> dict[str, xr.Variable]:
     grid = series.data.shape[1:]
     cells = math.prod(grid)
@@ -225,7 +235,7 @@ def _lazy(
     tasks: Mapping[Index, Any],
     layer: dict[Any, Any],
     sources: Sequence[Any],
-    series: Series,
+    series: "Series",
     outputs: Outputs,
     tiles: Chunks,
 ) -> dict[str, xr.Variable]:
@@ -235,7 +245,7 @@ def _lazy(
     variables = {}
     for output_name, output in outputs.items():
         shape = tuple(output.sizes.values())
-        key = f"{output_name}-{token}"
+        key = f"{output_name}-{tokenize(token, shape, output.dtype)}"
         picks: dict[Any, Any] = {
             (key, *(0,) * len(shape), *index): (
                 partial(_pick, output_name, shape + tiling.shape_at(tiles, index), output.dtype),

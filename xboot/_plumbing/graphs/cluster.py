@@ -1,6 +1,7 @@
 """Start or join a cluster for the command line."""
 
 import contextlib
+import json
 import logging
 import os
 import sys
@@ -33,8 +34,8 @@ def cluster(
     local = workers is not None or memory_limit is not None
     if bool(address) + bool(scheduler_file) + local > 1:
         raise ValueError("Give one of --scheduler, --scheduler-file and a local cluster's sizes.")
-    if scheduler_file and not os.path.isfile(scheduler_file):  # a client would wait for ever
-        raise FileNotFoundError(f"The scheduler file {scheduler_file} does not exist.")
+    if scheduler_file:
+        _check_scheduler_file(scheduler_file)
     if workers is not None and workers < 1:
         raise ValueError(f"--workers must be at least 1; got {workers}.")
     with contextlib.ExitStack() as stack:
@@ -51,6 +52,18 @@ def cluster(
             target = stack.enter_context(local_cluster)
         client = Client(target, scheduler_file=scheduler_file, timeout=_CONNECT_SECONDS)
         yield partial(_compute, stack.enter_context(client))
+
+
+def _check_scheduler_file(path: str) -> None:
+    """A client would wait for ever for a missing file, and fails obscurely on an empty one."""
+    if not os.path.isfile(path):
+        raise FileNotFoundError(f"The scheduler file {path} does not exist.")
+    with contextlib.suppress(ValueError, KeyError, TypeError), open(path, encoding="utf-8") as file:
+        if json.load(file)["address"]:
+            return
+    raise ValueError(
+        f"The scheduler file {path} is empty or names no address. Has the scheduler started?"
+    )
 
 
 def _compute(client: Any, lazy: Any, show_progress: bool) -> Any:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -15,7 +15,9 @@ from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.tiles import columns
 from xboot._plumbing.graphs.turns import add_turns
-from xboot._plumbing.series import Series
+
+if TYPE_CHECKING:
+    from xboot._plumbing.series import Series
 
 # Source chunks under one output chunk are all in memory at once.
 _SOURCE_BYTES = 4 * tiling.TASK_BYTES
@@ -31,7 +33,7 @@ class Span(NamedTuple):
 
 def map_spans(
     plan: Callable[[int, int], Span],
-    series: Series,
+    series: "Series",
     size: int,
     dtype: Any,
     *,
@@ -57,11 +59,11 @@ def map_spans(
     length, tiles = _task_shape(series.data, size, overlap, step_bytes)
     data = tiling.rechunked(series.data, (series.data.chunks[0], *tiles))
     extras = tiling.tiled(companions, tiles)
-    name = f"filter-{tokenize(plan, data, extras, size, length)}"
+    grid = series.data.chunks[1:]
+    name = f"filter-{tokenize(plan, data, extras, size, length, lead, grid, series.dtype, dtype)}"
     edges = np.cumsum([0, *data.chunks[0]])
     lengths = tuple(min(length, size - start) for start in range(0, size, length))
     layer: dict[Any, Any] = {}
-    grid = series.data.chunks[1:]
     time_turns, grid_turns = add_turns(layer, name, len(lengths), grid)
     holders = {index: holder for index, holder, _ in tiling.locate_tiles(grid, tiles)}
     for number, start in enumerate(range(0, size, length)):

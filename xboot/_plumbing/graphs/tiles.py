@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask
 import dask.array as da
@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 
 from xboot._kernels.jit import Array
-from xboot._plumbing.series import Series
+
+if TYPE_CHECKING:
+    from xboot._plumbing.series import Series
 
 Chunks: TypeAlias = tuple[tuple[int, ...], ...]
 Index: TypeAlias = tuple[int, ...]
@@ -120,7 +122,7 @@ def evenly_chunked(variable: xr.Variable) -> xr.Variable:
     return variable.chunk(uneven) if uneven else variable
 
 
-def like_input(series: Series, dims: Iterable[str], values: Array) -> xr.Variable:
+def like_input(series: "Series", dims: Iterable[str], values: Array) -> xr.Variable:
     """Name the axes of a computed result; it is lazy if the input was, which had no cells."""
     variable = xr.Variable((*dims, *series.grid_dims), values)
     return variable.chunk() if isinstance(series.data, da.Array) else variable

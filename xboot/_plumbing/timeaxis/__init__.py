@@ -1,10 +1,18 @@
 """Everything that knows about calendars and time axes."""
 
 from xboot._plumbing.timeaxis.axis import Duration, TimeAxis, in_steps
-from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks
-from xboot._plumbing.timeaxis.calendars import as_numpy_dates, daily_dates
+from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks, selected_season
+from xboot._plumbing.timeaxis.calendars import as_numpy_dates, as_years, daily_dates
+from xboot._plumbing.timeaxis.decoding import (
+    calendar_name,
+    counts_from_a_date,
+    decoded_dates,
+    in_one_calendar,
+    storable_encoding,
+    with_dates,
+)
 from xboot._plumbing.timeaxis.reading import read_axis
-from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_offset
+from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_lead
 
 __all__ = [
     "Blocks",
@@ -12,10 +20,18 @@ __all__ = [
     "Seasons",
     "TimeAxis",
     "as_numpy_dates",
+    "as_years",
     "assign_seasons",
+    "calendar_name",
+    "counts_from_a_date",
     "cut_blocks",
-    "cycle_offset",
+    "cycle_lead",
     "daily_dates",
+    "decoded_dates",
+    "in_one_calendar",
     "in_steps",
     "read_axis",
+    "selected_season",
+    "storable_encoding",
+    "with_dates",
 ]

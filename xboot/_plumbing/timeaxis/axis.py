@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
-from xboot._plumbing.timeaxis.calendars import DAY, SECOND, Calendar
+from xboot._plumbing.timeaxis.cadences import Cadence, Fixed, Monthly
+from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, SECOND, Calendar
 
 Duration: TypeAlias = float | str | timedelta | np.timedelta64
 
@@ -53,16 +55,16 @@ def in_steps(duration: Duration, steps: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """Evenly spaced steps from the first stamp to the last, absent stamps included."""
+    """Regular steps from the first stamp to the last, absent stamps included."""
 
     dim: str
     positions: Array  # the step of each stamp, in ascending order
     stamps: pd.Index | None = None  # in the same order
     order: Array | None = None  # sorts the input, if it needs sorting
     calendar: Calendar | None = None
-    origin: int = 0  # the first stamp in ticks
-    step_ticks: int = 0  # at most one of the two step lengths is set
-    step_months: int = 0
+    cadence: Cadence | None = None  # when each step is: at its stamp, or amid its bounds
+    stamp_cadence: Cadence | None = None  # where absent stamps would be, if bounds move the steps
+    starts: Array | None = None  # the lower bounds in ticks, if the stamps are the upper ones
 
     @property
     def size(self) -> int:
@@ -72,25 +74,33 @@ class TimeAxis:
     def is_complete(self) -> bool:
         return self.size == len(self.positions)
 
-    def require_calendar(self, purpose: str) -> Calendar:
-        if self.calendar is None:
+    @property
+    def has_dates(self) -> bool:
+        """Whether the stamps are dates. Numbers may have a calendar too, as years do."""
+        return self.calendar is not None and isinstance(self.stamps, DATE_INDEXES)
+
+    @property
+    def step_months(self) -> int:
+        """The months in a step, or 0 if it is no whole number of them."""
+        return self.cadence.months if isinstance(self.cadence, Monthly) else 0
+
+    def dated(self, purpose: str = "This") -> tuple[Calendar, Cadence]:
+        if self.calendar is None or self.cadence is None:
             raise ValueError(
                 f"{purpose} needs dates along {self.dim!r}, which has none. Give a number of "
                 "steps instead, or a date coordinate."
             )
-        return self.calendar
+        return self.calendar, self.cadence
 
     def steps(self, name: str, duration: Duration) -> float:
         """A duration in steps; months and years have their mean length in the calendar."""
         if not is_duration(duration):
             return checks.number(name, duration)
         months, ticks = parse_duration(name, duration)
-        if ticks and self.step_ticks:
-            return ticks / self.step_ticks
-        month = self.require_calendar(f"{name}={duration!r}").year_days * DAY / 12
-        if self.step_months:
-            return (months + ticks / month) / self.step_months
-        return round(months * month) / self.step_ticks
+        if ticks and isinstance(self.cadence, Fixed):
+            return ticks / self.cadence.length
+        calendar, cadence = self.dated(f"{name}={duration!r}")
+        return cadence.steps_in(calendar, months + ticks / (calendar.year_days * DAY / 12))
 
     def period(self, duration: Duration, name: str = "period") -> float:
         """The length of a cycle in steps, which may be fractional."""
@@ -119,26 +129,37 @@ class TimeAxis:
             )
         return int(steps)
 
-    @property
-    def first_month(self) -> int:
-        return int(self.require_calendar("A month").months(np.array([self.origin]))[0])
-
     def ticks(self, steps: Array) -> Array:
-        """The time of each step on an axis of dates."""
-        if not self.step_months:
-            return self.origin + steps * self.step_ticks
-        calendar = self.require_calendar("A monthly step")
-        months = self.first_month + steps * self.step_months
-        into_month = self.origin - calendar.month_starts(np.array([self.first_month]))
-        last_day = calendar.month_starts(months + 1) - DAY + into_month % DAY
-        return np.minimum(calendar.month_starts(months) + into_month, last_day)
+        """The time of each step."""
+        calendar, cadence = self.dated()
+        return cadence.ticks(calendar, steps)
 
     def first_steps(self, months: Array) -> Array:
         """The first step in or after each month; it may lie outside the record."""
-        if self.step_months:
-            return -((self.first_month - months) // self.step_months)
-        starts = self.require_calendar("A month").month_starts(months)
-        return -((self.origin - starts) // self.step_ticks)
+        calendar, cadence = self.dated()
+        return cadence.first_steps(calendar, months)
+
+    @cached_property
+    def months(self) -> range:
+        """From the first step's month to the last one's."""
+        first, last = (
+            self.dated()[0].months(self.ticks(np.array([i]))) for i in (0, self.size - 1)
+        )
+        return range(int(first[0]), int(last[0]) + 1)
+
+    @cached_property
+    def left_out(self) -> Array:
+        """For January to December, whether a selection has taken that month out of every year."""
+        if self.is_complete or self.calendar is None:
+            return np.zeros(12, bool)
+        months = np.array(self.months)
+        edges = np.clip(self.first_steps(np.append(months, months[-1] + 1)), 0, self.size)
+        held, spanned = (
+            np.bincount(months[np.diff(each) > 0] % 12, minlength=12)
+            for each in (np.searchsorted(self.positions, edges), edges)
+        )
+        # Only months that come back show a selection, and not a gap in a short record.
+        return (held == 0) & (spanned > 0) & (held != 1).all()
 
     def labels(self, steps: Array) -> pd.Index | None:
         """The stamp of each step of the record, made up where the input lacks it."""
@@ -148,7 +169,18 @@ class TimeAxis:
         known, behind = self.stamps[before], steps - self.positions[before]
         if not behind.any():
             return known
-        if self.calendar is not None:
-            return known.where(behind == 0, self.calendar.dates(self.ticks(steps)))
+        if self.has_dates:
+            calendar, cadence = self.dated()
+            made_up = (self.stamp_cadence or cadence).ticks(calendar, steps)
+            return known.where(behind == 0, calendar.dates(made_up))
         step = (self.stamps[-1] - self.stamps[0]) / (self.size - 1)
         return pd.Index(known + behind * step).astype(self.stamps.dtype)
+
+    def start_labels(self, steps: Array) -> pd.Index | None:
+        """As `labels`, except that a stamp at the end of its step gives way to the start."""
+        if self.starts is None or not self.has_dates:
+            return self.labels(steps)
+        calendar, cadence = self.dated()
+        ends_before = (self.stamp_cadence or cadence).ticks(calendar, steps - 1)
+        at = np.searchsorted(self.positions, steps)
+        return calendar.dates(np.where(self.positions[at] == steps, self.starts[at], ends_before))

@@ -26,9 +26,23 @@ class Blocks:
     labels: pd.Index | None
     unit: str  # what to call one block
     leftover: int = 0  # steps after the last block of a fixed length
+    left_out: Array | int = 0  # each block's steps in months that a selection has taken out
 
     def __len__(self) -> int:
         return len(self.starts)
+
+
+def selected_season(axis: TimeAxis, block: Any) -> str | list[int] | None:
+    """The season that the record was cut down to beforehand, if a `block` of a year holds it."""
+    kept = ~axis.left_out
+    firsts = np.flatnonzero(kept & ~np.roll(kept, 1))
+    if not isinstance(block, str) or len(firsts) != 1:
+        return None
+    first, length = int(firsts[0]), int(kept.sum())
+    if _splits(block, first, length):
+        return None
+    initials = (2 * _INITIALS)[first : first + length]
+    return initials if length > 1 else [first + 1]
 
 
 def cut_blocks(axis: TimeAxis, block: Any, season: Any, min_valid: float) -> Blocks:
@@ -39,8 +53,8 @@ def cut_blocks(axis: TimeAxis, block: Any, season: Any, min_valid: float) -> Blo
         return _counted_blocks(axis, checks.integer("block", block, 1))
     first, length = _year_start(block), 12
     if season is not None:
-        year_start, (first, length) = first, _season_months(season)
-        if year_start and 0 < (year_start - first) % 12 < length:
+        first, length = _season_months(season)
+        if _splits(block, first, length):
             raise ValueError(f"block={block!r} would split season={season!r}; leave block out.")
     return _calendar_blocks(axis, first, length, min_valid)
 
@@ -49,27 +63,39 @@ def _counted_blocks(axis: TimeAxis, length: int) -> Blocks:
     if length > axis.size:
         raise ValueError(f"block must be at most the record's {axis.size} steps; got {length}.")
     starts = np.arange(axis.size // length) * length
-    return Blocks(starts, starts + length, length, axis.labels(starts), "block", axis.size % length)
+    labels = axis.start_labels(starts)
+    return Blocks(starts, starts + length, length, labels, "block", axis.size % length)
 
 
 def _calendar_blocks(axis: TimeAxis, first: int, length: int, min_valid: float) -> Blocks:
     unit = "year" if length == 12 else "season"
-    calendar = axis.require_calendar(f"A block of one {unit}")
-    last_month = calendar.months(axis.ticks(np.array([axis.size - 1])))[0]
+    calendar, _ = axis.dated(f"A block of one {unit}")
     # Two spare years keep a short record's leap year from setting the window.
-    months = 12 * np.arange(axis.first_month // 12 - 1, last_month // 12 + 3) + first
-    starts, stops = axis.first_steps(months), axis.first_steps(months + length)
+    years = np.arange(axis.months[0] // 12 - 1, axis.months[-1] // 12 + 3)
+    months = 12 * years[:, None] + first + np.arange(length + 1)
+    edges = axis.first_steps(months)
+    starts, stops = edges[:, 0], edges[:, -1]
     if (stops == starts).any() or axis.step_months > length:
         raise ValueError(f"The steps along {axis.dim!r} are longer than one {unit}.")
     window = int(np.quantile(stops - starts, 0.5, method="lower"))
-    spanned = np.minimum(stops, axis.size) - np.maximum(starts, 0)
-    kept = (spanned > 0) & (spanned / (stops - starts) >= min_valid)
+    # A season asks for all its months. A year holds those that the record was cut down to.
+    counted = ~axis.left_out[months[0, :-1] % 12] | (length < 12)
+    sizes, spanned = (np.diff(each) @ counted for each in (edges, np.clip(edges, 0, axis.size)))
+    kept = (spanned > 0) & (spanned / np.maximum(sizes, 1) >= min_valid)
     if not kept.any():
         raise ValueError(f"The record holds no whole {unit}. Use a shorter block, in steps.")
     starts, stops = starts[kept], stops[kept]
     if axis.step_months == 12:
-        return Blocks(starts, stops, window, axis.labels(starts), unit)
-    return Blocks(starts, stops, window, calendar.dates(calendar.month_starts(months[kept])), unit)
+        labels = axis.start_labels(starts)
+    else:
+        labels = calendar.dates(calendar.month_starts(months[kept, 0]))
+    return Blocks(starts, stops, window, labels, unit, left_out=stops - starts - sizes[kept])
+
+
+def _splits(block: str, first: int, length: int) -> bool:
+    """Whether an anchored year begins within a season."""
+    year_start = _year_start(block)
+    return bool(year_start) and 0 < (year_start - first) % 12 < length
 
 
 def _year_start(block: str) -> int:

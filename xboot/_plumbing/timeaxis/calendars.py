@@ -1,7 +1,7 @@
 """Dates of any CF calendar as integers: ticks (microseconds) and months (12 x year + month - 1)."""
 
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import timedelta, tzinfo
 from typing import Any
 
 import cftime
@@ -12,7 +12,10 @@ import xarray as xr
 from xboot._kernels.jit import Array
 
 SECOND = 1_000_000
-DAY = 86_400 * SECOND
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+DATE_INDEXES = (pd.DatetimeIndex, xr.CFTimeIndex)
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
 _GREGORIAN_YEAR_DAYS = 365.2425
 _EPOCH_MONTH = 12 * 1970
@@ -20,9 +23,28 @@ _EPOCH_MONTH = 12 * 1970
 
 @dataclass(frozen=True)
 class Calendar:
-    """Converts the dates of one index, whether NumPy's or cftime's."""
+    """Converts the dates of one index, whether NumPy's or cftime's.
+
+    In a time zone, months begin at local midnight. Ticks are the local clock's unless `in_utc`,
+    which keeps hourly data evenly spaced when the clocks change.
+    """
 
     example: Any
+    zone: tzinfo | None = None
+    in_utc: bool = False
+
+    @classmethod
+    def of(cls, dates: pd.Index) -> "Calendar":
+        calendar = cls(plain_dates(dates[:1])[0], getattr(dates, "tz", None))
+        if calendar.zone is None or len(dates) < 2:
+            return calendar
+        utc = replace(calendar, in_utc=True)
+        local, elapsed = (
+            np.diff(np.sort(each.ticks(plain_dates(dates)))) for each in (calendar, utc)
+        )
+        step = np.quantile(elapsed, 0.5, method="lower")
+        more_even = step < 23 * HOUR and (elapsed != step).sum() < (local != step).sum()
+        return utc if more_even or not local.all() else calendar
 
     @property
     def _is_cftime(self) -> bool:
@@ -33,49 +55,102 @@ class Calendar:
         """The mean length of a year."""
         return _YEAR_DAYS.get(getattr(self.example, "calendar", ""), _GREGORIAN_YEAR_DAYS)
 
+    @property
+    def local(self) -> "Calendar":
+        """The calendar of `clock`'s ticks."""
+        return replace(self, in_utc=False)
+
+    def clock(self, ticks: Array) -> Array:
+        """The ticks as the local clock reads them."""
+        return self.local.ticks(ticks.astype("datetime64[us]")) if self.in_utc else ticks
+
     def ticks(self, dates: Array) -> Array:
+        """NumPy's dates are in UTC, as from `plain_dates`."""
         if not self._is_cftime:
-            return dates.astype("datetime64[us]").view(np.int64)
+            dates = dates.astype("datetime64[us]")
+            if self.zone is not None and not self.in_utc:
+                zoned = pd.DatetimeIndex(dates.ravel(), tz="UTC").tz_convert(self.zone)
+                dates = zoned.tz_localize(None).as_unit("us").values.reshape(dates.shape)
+            return dates.view(np.int64)
         return np.array(
             [
                 date.toordinal() * DAY
                 + (date.hour * 3600 + date.minute * 60 + date.second) * SECOND
                 + date.microsecond
-                for date in dates
+                for date in dates.ravel()
             ],
             np.int64,
-        )
+        ).reshape(dates.shape)
 
     def dates(self, ticks: Array) -> pd.Index:
-        if not self._is_cftime:
-            return pd.DatetimeIndex(ticks.astype("datetime64[us]").astype(self.example.dtype))
-        offsets = ticks - self.ticks(np.array([self.example]))
-        return xr.CFTimeIndex([self.example + timedelta(microseconds=int(t)) for t in offsets])
+        if self._is_cftime:
+            offsets = ticks - self.ticks(np.array([self.example]))
+            return xr.CFTimeIndex([self.example + timedelta(microseconds=int(t)) for t in offsets])
+        dates = pd.DatetimeIndex(ticks.astype("datetime64[us]").astype(self.example.dtype))
+        if self.zone is None:
+            return dates
+        if self.in_utc:
+            return dates.tz_localize("UTC").tz_convert(self.zone)
+        earlier = np.ones(len(dates), bool)
+        return dates.tz_localize(self.zone, ambiguous=earlier, nonexistent="shift_forward")
 
     def months(self, ticks: Array) -> Array:
         """The month that holds each tick."""
         if not self._is_cftime:
-            months = ticks.astype("datetime64[us]").astype("datetime64[M]")
+            months = self.clock(ticks).astype("datetime64[us]").astype("datetime64[M]")
             return months.view(np.int64) + _EPOCH_MONTH
-        return np.array([12 * date.year + date.month - 1 for date in self.dates(ticks)], np.int64)
+        dates = self.dates(np.array([ticks.min(), ticks.max()]))
+        first, last = (12 * date.year + date.month - 1 for date in dates)
+        starts = self.month_starts(np.arange(first, last + 1))
+        return first + np.searchsorted(starts, ticks, side="right") - 1
 
     def month_starts(self, months: Array) -> Array:
         """The first tick of each month."""
         if not self._is_cftime:
-            return self.ticks((months - _EPOCH_MONTH).astype("datetime64[M]"))
+            starts = (months - _EPOCH_MONTH).astype("datetime64[M]").astype("datetime64[us]")
+            if self.in_utc:
+                zoned = self.local.dates(starts.view(np.int64).ravel())
+                return self.ticks(plain_dates(zoned)).reshape(months.shape)
+            return starts.view(np.int64)
+        distinct, inverse = np.unique(months, return_inverse=True)
         # Counting a year 0 keeps the months before year 1 in step with the integers.
         days = [
             cftime.datetime(
                 month // 12, month % 12 + 1, 1, calendar=self.example.calendar, has_year_zero=True
             ).toordinal()
-            for month in months.ravel().tolist()
+            for month in distinct.tolist()
         ]
-        return np.array(days, np.int64).reshape(months.shape) * DAY
+        return np.array(days, np.int64)[inverse].reshape(months.shape) * DAY
+
+    def years(self, ticks: Array) -> Array:
+        """The year that holds each tick, plus the share of it that has passed."""
+        years = self.months(ticks) // 12
+        start, stop = self.month_starts(12 * (years + np.array([[0], [1]])))
+        return years + (ticks - start) / (stop - start)
+
+    def into_months(self, months: Array, ticks: Array | int) -> Array:
+        """The time so many ticks into each month, or on its last day if it is too short."""
+        last_day = self.month_starts(months + 1) - DAY + ticks % DAY
+        return np.minimum(self.month_starts(months) + ticks, last_day)
+
+
+GREGORIAN = Calendar(np.datetime64(0, "us"))
+
+
+def plain_dates(dates: pd.Index) -> Array:
+    """As an array, in UTC if they have a time zone."""
+    return (dates if getattr(dates, "tz", None) is None else dates.tz_convert(None)).values
 
 
 def daily_dates(days: int) -> pd.Index:
     """Days from 1 January 1981 in years of 365 days, for synthetic data."""
     return xr.date_range("1981-01-01", periods=days, calendar="noleap", use_cftime=True)
+
+
+def as_years(dates: Array) -> Array:
+    """cftime dates as years with a fraction, for a plot's axis."""
+    calendar = Calendar(dates[0])
+    return calendar.years(calendar.ticks(dates))
 
 
 def as_numpy_dates(dates: Array) -> Array:
@@ -84,7 +159,7 @@ def as_numpy_dates(dates: Array) -> Array:
     ticks = calendar.ticks(dates)
     edges = calendar.months(ticks) + np.array([[0], [1]])
     start, stop = calendar.month_starts(edges)
-    new_start, new_stop = Calendar(np.datetime64(0, "us")).month_starts(edges)
+    new_start, new_stop = GREGORIAN.month_starts(edges)
     stretch = (new_stop - new_start) / (stop - start)
     return (new_start + np.rint((ticks - start) * stretch).astype(np.int64)).astype(
         "datetime64[us]"

@@ -1,24 +1,30 @@
 """Recognise the order, the step and the gaps of a time coordinate."""
 
+import contextlib
+import re
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xboot._kernels.jit import Array
+from xboot._plumbing.checks import warn
+from xboot._plumbing.timeaxis import bounds as intervals
 from xboot._plumbing.timeaxis.axis import TimeAxis
-from xboot._plumbing.timeaxis.calendars import DAY, SECOND, Calendar
+from xboot._plumbing.timeaxis.cadences import Monthly
+from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, GREGORIAN, Calendar, plain_dates
+from xboot._plumbing.timeaxis.decoding import counts_from_a_date, decoded_dates, in_one_calendar
+from xboot._plumbing.timeaxis.spacing import JITTER, common_step, find_change, find_spacing
 
-_DATE_INDEXES = (pd.DatetimeIndex, xr.CFTimeIndex)
-# A stray stamp must not halve the step, so the step has to be this common.
-_STEP_SHARE = 0.05
-# Stamps may be off by this share of a step: an observer's hour moves, floats round.
-_JITTER = 0.15
-_MAX_STEPS_PER_STAMP = 100
+_YEAR_NAME = re.compile(r"(?!.*of_?y).*(year|yr)s?", re.IGNORECASE)  # but not dayofyear
+_MOST_YEARS = 200_000  # ticks would overflow beyond
 
 
-def read_axis(array: xr.DataArray, dim: str) -> TimeAxis:
+def read_axis(array: xr.DataArray, dim: str, bounds: Array | None = None) -> TimeAxis:
+    """`bounds` holds the (stamps, 2) edges of the steps, in the same form as the stamps."""
     if dim not in array.dims:
         raise ValueError(_missing_dimension(array, dim))
     if array.sizes[dim] == 0:
@@ -26,47 +32,36 @@ def read_axis(array: xr.DataArray, dim: str) -> TimeAxis:
     axis = TimeAxis(dim, np.arange(array.sizes[dim]))
     if dim not in array.indexes:
         return axis
-    stamps = array.indexes[dim]
-    _check_kind(stamps, dim)
-    calendar = Calendar(stamps.values[0]) if isinstance(stamps, _DATE_INDEXES) else None
-    if calendar:
-        ticks = calendar.ticks(stamps.values)
-    elif isinstance(stamps, pd.TimedeltaIndex):
-        ticks = stamps.values.astype("timedelta64[us]").view(np.int64)
-    else:
-        ticks = stamps.to_numpy(np.float64)
-
-    order = None
-    if (np.diff(ticks) <= 0).any():
-        order = np.argsort(ticks, kind="stable")
-        stamps, ticks = stamps[order], ticks[order]
-        if (repeats := np.flatnonzero(np.diff(ticks) == 0)).size:
-            raise ValueError(
-                f"The timestamp {stamps[repeats[0]]} is repeated along {dim!r}. "
-                f"Keep one of each with .drop_duplicates({dim!r})."
+    stamps, attrs = _checked_stamps(array.indexes[dim], dim), array.coords[dim].attrs
+    axis = replace(axis, stamps=stamps)
+    if isinstance(stamps, DATE_INDEXES):
+        return _along_dates(axis, stamps, bounds)
+    if isinstance(stamps, pd.TimedeltaIndex):
+        return _along_ticks(axis, stamps.values.astype("timedelta64[us]").view(np.int64), None)
+    if counts_from_a_date(attrs):
+        with contextlib.suppress(ValueError, OverflowError):  # they are still numbers
+            dates = _as_index(decoded_dates(stamps.values, attrs))
+            return _along_dates(
+                axis, dates, None if bounds is None else decoded_dates(bounds, attrs)
             )
-    axis = replace(axis, stamps=stamps, order=order)
-    if len(stamps) == 1:
-        return axis
-    if ticks.dtype.kind == "f":
-        return _with_numeric_step(axis, ticks)
-    return _with_time_step(replace(axis, calendar=calendar), ticks)
+    return _along_numbers(axis, stamps.to_numpy(np.float64), _counts_years(dim, attrs))
 
 
 def _missing_dimension(array: xr.DataArray, dim: str) -> str:
-    likely = [name for name in array.dims if isinstance(array.indexes.get(name), _DATE_INDEXES)]
+    likely = [name for name in array.dims if isinstance(array.indexes.get(name), DATE_INDEXES)]
     likely += [name for name in array.dims if "time" in str(name).lower() or name in ("t", "year")]
     remedy = f"Did you mean dim={likely[0]!r}?" if likely else "Name the time dimension with dim=."
     return f"The array has no dimension {dim!r}, only {array.dims}. {remedy}"
 
 
-def _check_kind(stamps: pd.Index, dim: str) -> None:
-    if getattr(stamps, "tz", None) is not None:
-        raise ValueError(
-            f"The dates along {dim!r} have a time zone. Remove it with "
-            f".assign_coords({dim}=array.indexes[{dim!r}].tz_convert(None))."
-        )
-    if not isinstance(stamps, (*_DATE_INDEXES, pd.TimedeltaIndex)) and not (
+def _as_index(values: Array) -> pd.Index:
+    return xr.IndexVariable("time", values).to_index()
+
+
+def _checked_stamps(stamps: pd.Index, dim: str) -> pd.Index:
+    if stamps.dtype == object and not isinstance(stamps, xr.CFTimeIndex | pd.MultiIndex):
+        stamps = _as_index(in_one_calendar(stamps.values))
+    if not isinstance(stamps, (*DATE_INDEXES, pd.TimedeltaIndex)) and not (
         pd.api.types.is_numeric_dtype(stamps.dtype)
     ):
         raise TypeError(
@@ -75,67 +70,101 @@ def _check_kind(stamps: pd.Index, dim: str) -> None:
         )
     if stamps.hasnans:
         raise ValueError(f"The coordinate {dim!r} has missing values. Drop those steps.")
+    return stamps
 
 
-def _common_step(gaps: Array) -> float:
-    """The shortest gap that is common; longer ones are then absent stamps."""
-    if gaps.min() == gaps.max():
-        return float(gaps[0])
-    short = np.quantile(gaps, _STEP_SHARE, method="higher")
-    near = gaps[np.abs(gaps / short - 1) < 2 * _JITTER]
-    return float(np.quantile(near, 0.5, method="lower"))
+def _counts_years(dim: str, attrs: Mapping[Any, Any]) -> bool:
+    return bool(_YEAR_NAME.fullmatch(dim)) or attrs.get("units") in ("year", "years", "yr")
 
 
-def _with_numeric_step(axis: TimeAxis, values: Array) -> TimeAxis:
-    gaps = np.diff(values) / _common_step(np.diff(values))
+def _sorted(axis: TimeAxis, times: Array) -> tuple[TimeAxis, Array]:
+    if (np.diff(times) > 0).all():
+        return axis, times
+    assert axis.stamps is not None
+    order = np.argsort(times, kind="stable")
+    stamps, times = axis.stamps[order], times[order]
+    if (repeats := np.flatnonzero(np.diff(times) == 0)).size:
+        raise ValueError(
+            f"The timestamp {stamps[repeats[0]]} is repeated along {axis.dim!r}. "
+            f"Keep one of each with .drop_duplicates({axis.dim!r})."
+        )
+    return replace(axis, stamps=stamps, order=order), times
+
+
+def _along_numbers(axis: TimeAxis, values: Array, are_years: bool) -> TimeAxis:
+    axis, values = _sorted(axis, values)
+    if len(values) == 1:
+        return axis
+    step = common_step(np.diff(values))
+    gaps = np.diff(values) / step
     steps = np.maximum(np.rint(gaps), 1)
     # Numbers such as 19991231 look like a regular axis that is mostly absent.
-    if (np.abs(gaps - steps) > _JITTER).any() or steps.sum() > 4 * len(values):
+    if (np.abs(gaps - steps) > JITTER).any() or steps.sum() > 4 * len(values):
         raise ValueError(
             f"The numbers along {axis.dim!r} are not evenly spaced. Convert them to dates, or "
             f"count each as one step with .drop_vars({axis.dim!r})."
         )
-    return replace(axis, positions=np.concatenate([[0], np.cumsum(steps)]).astype(np.int64))
+    axis = replace(axis, positions=np.concatenate([[0], np.cumsum(steps)]).astype(np.int64))
+    if are_years and step == 1 and np.abs(values).max() < _MOST_YEARS:
+        return replace(axis, calendar=GREGORIAN, cadence=Monthly(12 * int(values[0]), 0, 12))
+    return axis
 
 
-def _with_time_step(axis: TimeAxis, ticks: Array) -> TimeAxis:
-    gaps = np.diff(ticks)
-    if gaps.min() > 60 * SECOND and (ticks[0] % SECOND or gaps.min() != gaps.max()):
-        # Times decoded from floats fall just short of midnight, and so in the wrong year.
-        ticks = (ticks + SECOND // 2) // SECOND * SECOND
-        gaps = np.diff(ticks)
-    axis = replace(axis, origin=int(ticks[0]))
-    step = int(_common_step(gaps))
-    if axis.calendar and step >= 28 * DAY and (monthly := _in_months(axis, axis.calendar, ticks)):
-        return monthly
-    if (gaps == step).all():
-        return replace(axis, step_ticks=step)
-
-    exact = (ticks - ticks[0]) / step
-    positions = np.rint(exact).astype(np.int64)
-    off = (np.abs(exact - positions) > _JITTER) | (np.diff(positions, prepend=-1) == 0)
+def _along_ticks(axis: TimeAxis, ticks: Array, calendar: Calendar | None) -> TimeAxis:
+    axis, ticks = _sorted(axis, ticks)
+    if len(ticks) == 1:
+        return axis
     assert axis.stamps is not None
-    if off.any():
-        raise ValueError(
-            f"The stamps along {axis.dim!r} are not evenly spaced: {axis.stamps[off.argmax()]} is "
-            f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first."
+    positions, cadence = find_spacing(ticks, calendar, axis.stamps, axis.dim)
+    if change := find_change(ticks):
+        coarse, fine = _frequency(change.coarse), _frequency(change.fine)
+        warn(
+            f"The sampling along {axis.dim!r} changes at {axis.stamps[change.at]}, between steps "
+            f"of {coarse} and of {fine}. The coarser part counts as mostly missing, so its years "
+            "drop out of maxima and weigh little in means. Bring the record to one step first, "
+            f"as with .resample({axis.dim}={coarse!r}).mean()."
         )
-    if positions[-1] > _MAX_STEPS_PER_STAMP * len(ticks):
-        raise ValueError(
-            f"Over 99% of the steps along {axis.dim!r} are absent, most of them after "
-            f"{axis.stamps[gaps.argmax()]}. Check that date, or select one stretch."
-        )
-    return replace(axis, positions=positions, step_ticks=step)
+    return replace(axis, positions=positions, calendar=calendar, cadence=cadence)
 
 
-def _in_months(axis: TimeAxis, calendar: Calendar, ticks: Array) -> TimeAxis | None:
-    """The axis in months or years, if the stamps keep to the calendar and not to a fixed step."""
-    months = calendar.months(ticks)
-    into_month = ticks - calendar.month_starts(months)
-    if np.diff(months).min() > 0 and np.ptp(into_month) <= 4 * DAY:
-        step = int(np.gcd.reduce(np.diff(months)))
-        return replace(axis, positions=(months - months[0]) // step, step_months=step)
-    years = months // 12
-    if np.diff(years).min() == 1:  # yearly values, such as maxima stamped with their own date
-        return replace(axis, positions=years - years[0], step_months=12)
-    return None
+def _frequency(ticks: int) -> str:
+    """A step as xarray's ``resample`` takes it."""
+    if ticks >= 28 * DAY:
+        return f"{round(ticks / (30.4 * DAY))}MS"
+    if ticks % DAY == 0:
+        return f"{ticks // DAY}D"
+    return str(pd.tseries.frequencies.to_offset(pd.Timedelta(microseconds=ticks)).freqstr)
+
+
+def _along_dates(axis: TimeAxis, dates: pd.Index, bounds: Array | None) -> TimeAxis:
+    calendar = Calendar.of(dates)
+    ticks = calendar.ticks(plain_dates(dates))
+    if bounds is None:
+        return _along_ticks(axis, ticks, calendar)
+    with contextlib.suppress(ValueError, TypeError, AttributeError):
+        edges = np.sort(calendar.ticks(in_one_calendar(bounds))).T
+        if not pd.isna(bounds).any() and intervals.describe_stamps(edges, ticks):
+            return _between_bounds(axis, ticks, edges, calendar)
+    axis = _along_ticks(axis, ticks, calendar)
+    warn(
+        f"The bounds of {axis.dim!r} do not hold its stamps, or are not evenly spaced, so each "
+        "value stands at its stamp. Mend them, or drop them with .drop_vars()."
+    )
+    return axis
+
+
+def _between_bounds(axis: TimeAxis, ticks: Array, edges: Array, calendar: Calendar) -> TimeAxis:
+    axis = _along_ticks(axis, intervals.middles(edges, calendar), calendar)
+    if axis.cadence is None or axis.stamps is None:
+        return axis
+    if axis.order is not None:
+        ticks, edges = ticks[axis.order], edges[:, axis.order]
+    start, stop = edges
+    if (ticks - start > (1 - JITTER / 10) * (stop - start)).mean() > 0.5:
+        axis = replace(axis, starts=start)
+    if not axis.is_complete and (np.diff(ticks) > 0).all():
+        with contextlib.suppress(ValueError):
+            positions, cadence = find_spacing(ticks, calendar, axis.stamps, axis.dim)
+            if np.array_equal(positions, axis.positions):
+                axis = replace(axis, stamp_cadence=cadence)
+    return axis

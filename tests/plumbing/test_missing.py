@@ -1,0 +1,101 @@
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.oracles import daily_noise
+
+PACKED = {"scale_factor": np.float32(0.01), "add_offset": np.float32(280)}
+
+
+def present(array):
+    """Which values xboot counts, as a window of one step shows."""
+    return array.boot.kz(1).notnull().values
+
+
+def stored(path, values, fill=None, **attrs):
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("time", len(values) + 2)  # the last two are never written
+        variable = file.createVariable("x", values.dtype, "time", fill_value=fill)
+        variable.set_auto_maskandscale(False)
+        variable.setncatts(attrs)
+        variable[: len(values)] = values
+    return path
+
+
+@pytest.mark.parametrize("decoded", [True, False])
+@pytest.mark.parametrize(
+    ("dtype", "fill", "attrs"),
+    [
+        ("f4", None, {}),
+        ("f8", None, {"valid_max": 100.0}),
+        ("f4", -9, {"valid_range": np.float32([0, 100])}),
+        ("i2", None, {}),
+        ("i4", None, {"valid_min": np.int32(0)}),
+        ("i2", None, PACKED),
+        ("i2", -9, PACKED),
+        ("i2", -9, PACKED | {"valid_range": np.int16([0, 100])}),
+        (
+            "i2",
+            None,
+            {"scale_factor": -0.5, "valid_min": np.int16(0), "missing_value": np.int16(1)},
+        ),
+        ("i2", -9, PACKED | {"valid_range": np.int16([-32767, 32766])}),
+        ("i2", -9, {"_Unsigned": "true", "valid_range": np.int16([1, -2])}),
+    ],
+)
+def test_missing_is_what_netcdf4_masks(tmp_path, dtype, fill, attrs, decoded):
+    values = np.array([-32768, -32767, -9, -2, -1, 0, 1, 99, 100, 101, 32766, 32767], dtype)
+    path = stored(tmp_path / "x.nc", values, fill, **attrs)
+    with netCDF4.Dataset(path) as file:
+        expected = ~np.ma.getmaskarray(file["x"][:])
+    assert not expected[-2:].any()
+    np.testing.assert_array_equal(
+        present(xr.load_dataarray(path, mask_and_scale=decoded)), expected
+    )
+
+
+def test_a_range_in_unpacked_floats_is_read_as_it_is_meant(tmp_path):
+    limits = {"valid_range": np.float32([150, 400])}
+    path = stored(tmp_path / "x.nc", np.int16([-14000, 0, 11000, 13000]), -9, **PACKED, **limits)
+    assert present(xr.load_dataarray(path))[:4].tolist() == [False, True, True, False]
+
+
+def test_a_limit_holds_its_own_float32():
+    data = xr.DataArray(np.float32([0.1, 0.2]), dims="time", attrs={"valid_max": 0.1})
+    assert present(data).tolist() == [True, False]
+
+
+def test_files_packed_one_by_one_keep_each_others_extremes(tmp_path):
+    limits = {"valid_range": np.int16([-32766, 32767])}
+    paths = [
+        stored(
+            tmp_path / f"{scale}.nc",
+            np.int16([-30000, 30000]),
+            -32767,
+            scale_factor=scale,
+            **limits,
+        )
+        for scale in (0.1, 0.2)
+    ]
+    joined = xr.concat([xr.load_dataarray(path)[:2] for path in paths], "time")
+    assert present(joined).all()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_range_that_outlived_a_change_of_units_is_noticed(lazy):
+    celsius = daily_noise(2).assign_attrs(valid_range=[150, 350])
+    with pytest.warns(UserWarning, match="delete those attributes"):
+        (celsius.chunk() if lazy else celsius).boot.kz(3).compute()
+
+
+@pytest.mark.parametrize("limits", ["0 100", [100, 0], [5]])
+def test_a_broken_range_masks_nothing(limits):
+    with pytest.warns(UserWarning, match="no range of numbers"):
+        assert present(daily_noise(1).assign_attrs(valid_range=limits)).all()
+
+
+def test_a_map_of_values_is_masked_too():
+    event = xr.DataArray([7, 9999, 9.969209968386869e36], dims="cell", attrs={"valid_max": 100})
+    periods = daily_noise(20).boot.return_period(event, n_boot=0).estimate
+    assert periods.isnull().values.tolist() == [False, True, True]

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+import xarray as xr
+from cf_units import Unit
+from pint_xarray import unit_registry as pint
+
+from tests.oracles import daily_noise
+
+
+@pytest.fixture(scope="module")
+def data():
+    return daily_noise(12, cells=2)
+
+
+@pytest.mark.parametrize(
+    ("units", "cf_units", "value"),
+    [
+        ("mm", "mm", pint.Quantity(0.7, "cm")),
+        ("degC", "degC", pint.Quantity(280.15, "K")),
+        ("m**3/s", "m3 s-1", pint.Quantity(7000, "l/s")),
+    ],
+)
+def test_a_value_in_other_units_is_converted(data, units, cf_units, value):
+    expected = data.boot.return_period(7, n_boot=0).estimate
+    quantified = data.assign_attrs(units=units).assign_coords(cell=("cell", [1, 2], {"units": "m"}))
+    quantified = quantified.pint.quantify()
+    written = Unit(quantified.boot.kz(3).units)
+    assert written == Unit(cf_units) and quantified.boot.kz(3).cell.units == "meter"
+    labelled = xr.DataArray(value.magnitude, attrs={"units": str(value.units)})
+    on_grid = (
+        xr.DataArray(np.full(2, value.magnitude), dims="cell").chunk().pint.quantify(value.units)
+    )
+    for array, given in [
+        *((quantified, each) for each in (value, [value], labelled, on_grid, 7)),
+        (data.assign_attrs(units=cf_units), value),
+    ]:
+        result = array.boot.return_period(given, n_boot=0)
+        np.testing.assert_allclose(result.estimate.squeeze(), expected)
+        np.testing.assert_allclose(result.value, 7)
+
+
+@pytest.mark.parametrize("attrs", [{"units": "mm"}, {}])
+def test_a_value_that_cannot_be_converted(data, attrs):
+    with pytest.raises(ValueError, match="value is in 'kelvin'"):
+        data.drop_attrs().assign_attrs(attrs).boot.return_period(pint.Quantity(300, "K"))
+
+
+DIFFERENCES = [
+    lambda boot: boot.ci("mean", n_boot=0).std_error,
+    lambda boot: boot.ci("trend", n_boot=0).upper,
+    lambda boot: boot.ci("var", n_boot=0).estimate,
+    lambda boot: boot.ci("std", n_boot=0).lower,
+    lambda boot: boot.return_level(n_boot=0).std_error,
+    lambda boot: boot.maxima_statistic("std", n_boot=0).estimate,
+    lambda boot: boot.periodic_mean(7, n_boot=2, keep_replicates=True).replicates,
+    lambda boot: boot.harmonics(7, n_boot=0).estimate,
+    lambda boot: boot.bandpass(7),
+    lambda boot: boot.kzft(7, period=7),
+    lambda boot: boot.periodogram(7),
+    lambda boot: boot.resample("vmbpbb", period=7, n_boot=1),
+]
+LEVELS = [
+    lambda boot: boot.kz(3),
+    lambda boot: boot.block_maxima(),
+    lambda boot: boot.ci("median", n_boot=0).upper,
+    lambda boot: boot.return_level(n_boot=0).estimate,
+    lambda boot: boot.seasonal_mean(7, n_boot=0).estimate,
+]
+
+
+@pytest.mark.parametrize("units", ["K", "degC", "°C", "degrees_Celsius", "deg F", "K s-1"])
+def test_differences_of_temperature_are_marked(data, units):
+    boot = data.assign_attrs(units=units).boot
+    assert {call(boot).units_metadata for call in DIFFERENCES} == {"temperature: difference"}
+    assert not any("units_metadata" in call(boot).attrs for call in LEVELS)
+
+
+def test_other_marks_are_kept_and_other_units_get_none(data):
+    for kind in ("temperature: on_scale", "temperature: difference"):
+        boot = data.assign_attrs(units="K", units_metadata=kind).boot
+        assert {call(boot).units_metadata for call in LEVELS} == {kind}
+        assert "units_metadata" not in boot.return_period(7, n_boot=0).std_error.attrs
+    for units in ("kg m-2 s-1", "degrees", "km", "kg C m-2"):
+        boot = data.assign_attrs(units=units).boot
+        assert not any("units_metadata" in call(boot).attrs for call in DIFFERENCES)

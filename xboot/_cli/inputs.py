@@ -1,0 +1,137 @@
+"""Find and open the input files."""
+
+import contextlib
+import glob
+import importlib.util
+import os
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xboot._cli.files import is_zarr, zarr_store
+from xboot._plumbing import datasets, timeaxis
+from xboot._plumbing.graphs.cluster import reading_chunks
+from xboot._plumbing.joining import joined
+
+
+def find_inputs(patterns: Sequence[str]) -> list[Path]:
+    """Absolute paths, as workers may run in another folder."""
+    paths: list[Path] = []
+    for pattern in map(os.path.expanduser, patterns):
+        matches = (
+            [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
+        )
+        if not matches:
+            raise FileNotFoundError(f"No file matches {pattern}.")
+        paths += [Path(match).resolve() for match in matches]
+    return list(dict.fromkeys(paths))
+
+
+def open_record(
+    paths: Sequence[Path], variable: str | None, dim: str, engine: str | None = None
+) -> xr.Dataset:
+    """One variable from all the files, joined along time, with what describes it as coordinates."""
+    first = _open_variable(paths[0], variable, dim, engine)
+    (name,) = map(str, first.data_vars)
+    if len(paths) == 1 or dim not in first.dims:
+        return first
+    others = ((str(path), _open_variable(path, name, dim, engine)) for path in paths[1:])
+    return joined((str(paths[0]), first), others, dim)
+
+
+def open_values(word: str, dim: str) -> xr.DataArray:
+    """The only variable of a file that an option names."""
+    (path,) = find_inputs([word])[:1]
+    with _open(path, None) as dataset:
+        names = datasets.candidates(dataset, dim)
+        if len(names) != 1:
+            raise ValueError(f"{path} must hold just one variable; it has {names}.")
+        return timeaxis.with_dates(dataset)[names[0]].load()
+
+
+def open_chunked(
+    path: Path, name: str, names: Sequence[Hashable], engine: str | None = None
+) -> xr.Dataset:
+    """One of a file's variables alone, as automatic chunks fail on those that hold text."""
+    with reading_chunks() as chunks:
+        unused = [each for each in names if each != name]
+        return _open(path, engine, name, chunks=chunks, drop_variables=unused)
+
+
+def _open_variable(path: Path, variable: str | None, dim: str, engine: str | None) -> xr.Dataset:
+    with _open(path, engine, variable) as whole:
+        names = datasets.candidates(whole, dim)
+        if variable is None and len(names) != 1:
+            raise ValueError(f"Choose a variable with --variable; the input has {names}.")
+        name = variable or names[0]
+        if name not in whole.data_vars:
+            raise ValueError(f"{path} has no variable {name!r}. Choose from {names}.")
+        dataset = datasets.variable_of(whole, name, dim).to_dataset().assign_attrs(whole.attrs)
+        if bounds := datasets.bounds_name(whole, dim):
+            dataset = dataset.assign_coords({bounds: whole.variables[bounds]})
+        for each in dataset.coords.values():
+            each.variable.load()
+    dataset[name] = open_chunked(path, name, list(whole.variables), engine).variables[name]
+    try:
+        dataset = timeaxis.with_dates(dataset)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"Cannot read the dates in {path}: {error}") from error
+    return _along(dataset, name, dim)
+
+
+def _along(dataset: xr.Dataset, name: str, dim: str) -> xr.Dataset:
+    """Make a dimension of a lone date, or of the valid times of forecasts and their steps."""
+    if dim in dataset.dims or dim not in dataset.coords:
+        return dataset
+    spanned = dataset[dim].dims
+    if not spanned:
+        keys = filter(None, (name, dim, datasets.bounds_name(dataset, dim)))
+        grown = {key: dataset.variables[key].set_dims((dim, *dataset[key].dims)) for key in keys}
+        values = grown.pop(name)
+        return dataset.drop_vars([name, *grown]).assign_coords(grown).assign({name: values})
+    stacked = dataset.stack({"_steps": spanned}, create_index=False).swap_dims(_steps=dim)
+    return stacked.transpose(dim, ...)
+
+
+def _open(
+    path: Path, engine: str | None, variable: str | None = None, **options: Any
+) -> xr.Dataset:
+    engine, source = engine or _engine(path), path
+    if engine == "zarr":
+        source, options["consolidated"] = zarr_store(path, read_only=True), False
+    elif engine == "cfgrib":
+        # No index is left beside the input. Naming the variable lets a file mix kinds of level.
+        keys = {"cfVarName": variable} if variable else {}
+        options |= {"indexpath": "", "filter_by_keys": keys, "errors": "raise"}
+    try:
+        return xr.open_dataset(
+            source, engine=engine, decode_times=False, decode_timedelta=False, **options
+        )
+    except Exception as error:  # each engine has errors of its own
+        cause = getattr(error, "strerror", None) or error
+        if "multiple values for unique key" in str(error) or "key present and new" in str(error):
+            cause = "it mixes levels or times. Choose a variable with --variable"
+        raise ValueError(f"Cannot read {path} with the engine {engine!r}: {cause}.") from error
+
+
+def _engine(path: Path) -> str:
+    if is_zarr(path):
+        return "zarr"
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(4)
+        if start == b"GRIB" and not importlib.util.find_spec("cfgrib"):
+            raise ValueError(f"{path} is GRIB, which needs cfgrib: pip install cfgrib")
+        if start in (b"GRIB", b"\x89HDF") or start.startswith(b"CDF"):
+            return "cfgrib" if start == b"GRIB" else "netcdf4"
+    for name, backend in xr.backends.list_engines().items():
+        with contextlib.suppress(Exception):  # a guess that fails is a no
+            if name != "zarr" and backend.guess_can_open(str(path)):
+                return name
+    if path.is_dir():
+        raise ValueError(
+            f"{path} is a folder but no Zarr store. For files in it, use '{path}/*.nc'."
+        )
+    return "netcdf4"

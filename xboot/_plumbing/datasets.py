@@ -1,0 +1,102 @@
+"""What a Dataset knows about a variable and a DataArray does not: bounds, projection, stations."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.jit import Array
+from xboot._plumbing.graphs import loaded
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import counts_from_a_date, decoded_dates
+
+_REFERENCES = ("bounds", "climatology", "ancillary_variables")
+# Arithmetic and some models drop the attribute that names the bounds.
+_BOUNDS_SUFFIXES = ("_bnds", "_bounds", "_bound")
+_PLACES = ("lat", "lon", "latitude", "longitude")
+
+
+def series_of(dataset: xr.Dataset, name: Hashable, dim: str) -> Series:
+    return Series.of(variable_of(dataset, name, dim), dim, time_bounds(dataset, dim))
+
+
+def candidates(dataset: xr.Dataset, dim: str) -> list[str]:
+    """The variables of numbers along `dim`, or failing that any, that describe no other."""
+    helpers = {bounds_name(dataset, name) for name in dataset.coords}
+    for variable in dataset.variables.values():
+        known = {**variable.encoding, **variable.attrs}
+        helpers.update(word for key in _REFERENCES for word in str(known.get(key, "")).split())
+        helpers.update(projection_names(known))
+    names = [
+        str(name)
+        for name, each in dataset.data_vars.items()
+        if name not in helpers and each.ndim and each.dtype.kind in "fiub"
+    ]
+    numbers = [name for name in names if dataset[name].dtype.kind != "b"] or names
+    return [name for name in numbers if dim in dataset[name].dims] or numbers
+
+
+def only_variable(dataset: xr.Dataset, dim: str) -> str:
+    names = candidates(dataset, dim)
+    if len(names) != 1:
+        remedy = f"Choose one, as in ds.boot[{names[0]!r}]." if names else "Add one."
+        raise ValueError(f"The Dataset has the variables {names} along {dim!r}. {remedy}")
+    return names[0]
+
+
+def variable_of(dataset: xr.Dataset, name: Hashable, dim: str) -> xr.DataArray:
+    """The variable, with its projection and the names and places of its cells as coordinates."""
+    array = dataset[name]
+    coords = {}
+    for key in projection_names({**array.encoding, **array.attrs}):
+        if key in dataset.variables:
+            # Only its attributes matter, and joining files gives it a time dimension.
+            variable = dataset.variables[key]
+            coords[key] = variable.isel(dict.fromkeys(variable.dims, 0))
+    for other, each in dataset.data_vars.items():
+        on_grid = each.ndim and set(each.dims) <= set(array.dims) - {dim}
+        if on_grid and other != name and _identifies_cells(str(other), each):
+            coords[str(other)] = each.variable
+    return array.assign_coords(coords)
+
+
+def projection_names(attrs: Mapping[Any, Any]) -> list[str]:
+    """From a ``grid_mapping`` of the form "crs" or "crs: x y other: lat lon"."""
+    words = str(attrs.get("grid_mapping", "")).split()
+    return [word[:-1] for word in words if word.endswith(":")] or words
+
+
+def bounds_name(dataset: xr.Dataset, name: Hashable) -> str | None:
+    """The variable that holds a coordinate's bounds, if there is one."""
+    coordinate = dataset.variables.get(name)
+    if coordinate is None:
+        return None
+    declared = {**coordinate.encoding, **coordinate.attrs}.get("bounds")
+    for key in (declared, *(f"{name}{suffix}" for suffix in _BOUNDS_SUFFIXES)):
+        if key in dataset.variables and set(coordinate.dims) < set(dataset.variables[key].dims):
+            return key
+    return None
+
+
+def _identifies_cells(name: str, variable: xr.DataArray) -> bool:
+    is_place = name.lower() in _PLACES or variable.attrs.get("standard_name") in _PLACES
+    return is_place or "cf_role" in variable.attrs or variable.dtype.kind in "OSUT"
+
+
+def time_bounds(dataset: xr.Dataset, dim: str) -> Array | None:
+    """The (stamps, 2) edges of the steps."""
+    if (name := bounds_name(dataset, dim)) is None:
+        return None
+    bounds, time = dataset.variables[name], dataset.variables[dim]
+    others = [each for each in bounds.dims if each != dim]
+    pairs = [each for each in others if bounds.sizes[each] == 2]
+    if not pairs:
+        return None
+    # Joining members or files copies the bounds along the new dimension.
+    bounds = bounds.isel({each: 0 for each in others if each != pairs[-1]})
+    values = loaded(bounds.transpose(dim, ...))
+    left_as_numbers = values.dtype.kind in "fiu" and time.dtype.kind not in "fiu"
+    if left_as_numbers and counts_from_a_date(time.encoding) and np.isfinite(values).all():
+        return decoded_dates(values, time.encoding)
+    return values

@@ -1,0 +1,132 @@
+"""Missing values as CF declares them, beyond those that xarray has turned into NaN."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.jit import Array
+from xboot._kernels.validity import ANY_NUMBER, Valid
+from xboot._plumbing.checks import warn
+
+RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
+_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
+# What NetCDF leaves where nothing was written. Bytes have no such value, by convention.
+_DEFAULT_FILLS = {
+    "int16": -(2**15) + 1,
+    "int32": -(2**31) + 1,
+    "int64": -(2**63) + 2,
+    "uint16": 2**16 - 1,
+    "uint32": 2**32 - 1,
+    "uint64": 2**64 - 2,
+}
+_SAMPLE_VALUES = 4096
+_STALE_SHARE = 0.2
+_MOST_FILL_CODES = 10
+
+
+def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in which kernels see values of this one."""
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+def unpacked(array: xr.DataArray) -> xr.DataArray:
+    """Decode an array that was opened raw, or its fill values would count as data."""
+    if _PACKING.isdisjoint(array.attrs):
+        return array
+    raw = xr.Dataset({"values": array.variable.copy(deep=False)})
+    raw["values"].encoding = {}
+    decoded = xr.decode_cf(raw, decode_times=False, decode_timedelta=False, decode_coords=False)
+    result = xr.DataArray(decoded["values"].variable, array.coords, name=array.name)
+    result.encoding = decoded["values"].encoding
+    return result
+
+
+def masked(array: xr.DataArray) -> xr.DataArray:
+    """With NaN for all that is missing. It costs a pass, so series leave this to the kernels."""
+    array = unpacked(array)
+    valid = valid_values(array)
+    values = array.astype(float_type(array.dtype), copy=False)
+    kept = values.where(valid.mask(values.data) | np.isinf(values.data))
+    kept.attrs = {key: value for key, value in array.attrs.items() if key not in RANGE_ATTRS}
+    return kept
+
+
+def valid_values(array: xr.DataArray) -> Valid:
+    """From the valid range and NetCDF's default fill, both of which are in packed units."""
+    encoding, real = array.encoding, float_type(array.dtype).type
+    stored = np.dtype(encoding.get("dtype", array.dtype))
+    limits = _declared_limits(array.attrs, may_wrap="_Unsigned" in encoding)
+    fill = np.nan
+    if stored.kind in "iu":
+        scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+        if encoding.get("_FillValue") is None and "_Unsigned" not in encoding:
+            code = np.array(_DEFAULT_FILLS.get(stored.name, np.nan), real)
+            code *= scale  # in place and in two steps, to round as xarray did
+            code += offset
+            fill = float(code)
+        if "scale_factor" in encoding or "add_offset" in encoding or "_Unsigned" in encoding:
+            limits = _unpacked_limits(limits, stored, encoding, float(scale), float(offset))
+    low, high = (float(real(limit)) for limit in np.clip(limits, ANY_NUMBER.low, ANY_NUMBER.high))
+    return Valid(low, high, fill)
+
+
+def _declared_limits(attrs: Mapping[Any, Any], may_wrap: bool) -> list[Any]:
+    ends = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
+    parts = [attrs["valid_range"]] if "valid_range" in attrs else ends
+    limits = [limit for part in parts for limit in np.ravel(part)]
+    are_numbers = len(limits) == 2 and all(np.asarray(x).dtype.kind in "fiu" for x in limits)
+    if are_numbers and (may_wrap or limits[0] <= limits[1]):
+        return limits
+    declared = {name: attrs[name] for name in RANGE_ATTRS if name in attrs}
+    warn(f"{declared} is no range of numbers, so it marks no value as missing.")
+    return [-np.inf, np.inf]
+
+
+def _unpacked_limits(
+    limits: list[Any],
+    stored: np.dtype[Any],
+    encoding: Mapping[Any, Any],
+    scale: float,
+    offset: float,
+) -> list[Any]:
+    kind = {"true": "u", "false": "i"}.get(str(encoding.get("_Unsigned")).lower(), stored.kind)
+    codes = np.iinfo(f"{kind}{stored.itemsize}")
+    finite = np.array([limit for limit in limits if np.isfinite(limit)])
+    if finite.dtype.kind == "f":
+        # Against the convention, many files give floats in unpacked units. Those fit the packing.
+        middle, reach = offset + scale * (codes.min + codes.max) / 2, abs(scale) * 2**codes.bits
+        if (finite % 1).any() or (np.abs(finite - middle) <= 0.55 * reach).all():
+            return limits
+    fills = [encoding.get(name) for name in ("_FillValue", "missing_value")]
+    known = {code for fill in fills if fill is not None for code in np.ravel(fill).tolist()}
+    edges = []
+    for limit, side, end in zip(limits, (-1, 1), (codes.min, codes.max), strict=True):
+        if np.isfinite(limit):
+            limit = int(limit) % 2**codes.bits if kind != stored.kind and limit < 0 else int(limit)
+            beyond = range(limit + side, end + side, side)
+            # Files that are packed one by one and joined keep only the first one's packing,
+            # so a range that excludes nothing but fill values must not cut the others short.
+            if not beyond[3:] and (not beyond or beyond[0] in known) and set(beyond[:-1]) <= known:
+                limit = side * np.inf
+        edges.append(offset + scale * (limit + side / 2))
+    return sorted(edges)
+
+
+def may_be_stale(array: xr.DataArray) -> bool:
+    """Whether the array has a valid range, but is no longer as a file gave it."""
+    return not array.attrs.keys().isdisjoint(RANGE_ATTRS) and "dtype" not in array.encoding
+
+
+def warn_if_stale(valid: Valid, values: Array) -> None:
+    """A range outlives a change of units. Fill codes are few, and converted data are not."""
+    sample = values.flat[:: values.size // _SAMPLE_VALUES + 1]
+    sample = sample[ANY_NUMBER.mask(sample.astype(np.float64))]
+    outside = sample[~valid.mask(sample)]
+    if len(outside) > _STALE_SHARE * len(sample) and len(np.unique(outside)) > _MOST_FILL_CODES:
+        warn(
+            "Many different values lie outside the array's valid_range, valid_min or valid_max, "
+            "and count as missing. If you have converted or summed the values since they were "
+            "read, delete those attributes."
+        )

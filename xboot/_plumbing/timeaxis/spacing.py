@@ -1,0 +1,154 @@
+"""Recognise the cadence of ascending ticks, and the step that each stands on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from xboot._kernels.jit import Array
+from xboot._plumbing.timeaxis.cadences import Cadence, Fixed, Monthly
+from xboot._plumbing.timeaxis.calendars import DAY, HOUR, MINUTE, SECOND, Calendar
+from xboot._plumbing.timeaxis.composites import on_same_dates
+
+# Stamps may be off by this share of a step: an observer's hour moves, floats round.
+JITTER = 0.15
+# A stray stamp must not halve the step, so the step has to be this common.
+_STEP_SHARE = 0.05
+_MAX_STEPS_PER_STAMP = 100
+# So many long gaps in a row are no accident of missing stamps.
+_RUN = 32
+_ROUND_LENGTHS = (DAY, HOUR, *(n * MINUTE for n in (30, 15, 10, 5, 1)), SECOND, SECOND // 1000)
+
+
+class Spacing(NamedTuple):
+    positions: Array
+    cadence: Cadence
+
+
+class Change(NamedTuple):
+    """The stamp at which the sampling changes, and the two steps in ticks."""
+
+    at: int
+    coarse: int
+    fine: int
+
+
+def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim: str) -> Spacing:
+    """The first reading that fits. `stamps` and `dim` serve to name what fits none."""
+    ticks = _without_noise(ticks)
+    gaps = np.diff(ticks)
+    step = int(common_step(gaps))
+    if change := find_change(ticks):
+        shared = math.gcd(change.coarse, change.fine)
+        step = shared if 4 * shared >= change.fine else change.fine
+    slow = calendar if step >= 3 * DAY or np.median(gaps) >= 3 * DAY else None
+    found = (
+        (slow and (_yearly(slow, ticks) or _monthly(slow, ticks, 4 * DAY)))
+        or _fixed(ticks, step, 0)
+        or (slow and _composites(slow, ticks, step))
+        or _nearly_fixed(ticks, step)
+        or (slow and np.median(gaps) < 40 * DAY and _monthly(slow, ticks, 31 * DAY))
+    )
+    if not found:
+        exact = (ticks - ticks[0]) / step
+        off = (np.abs(exact - np.rint(exact)) > JITTER) | (np.diff(np.rint(exact), prepend=-1) == 0)
+        raise ValueError(
+            f"The stamps along {dim!r} are not evenly spaced: {stamps[off.argmax()]} is "
+            f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first."
+        )
+    if found.positions[-1] > _MAX_STEPS_PER_STAMP * len(ticks):
+        raise ValueError(
+            f"Over 99% of the steps along {dim!r} are absent, most of them after "
+            f"{stamps[gaps.argmax()]}. Check that date, or select one stretch."
+        )
+    return found
+
+
+def common_step(gaps: Array) -> float:
+    """The shortest gap that is common; longer ones are then absent stamps."""
+    if gaps.min() == gaps.max():
+        return float(gaps[0])
+    short = np.quantile(gaps, _STEP_SHARE, method="higher")
+    near = gaps[np.abs(gaps / short - 1) < 2 * JITTER]
+    return float(np.quantile(near, 0.5, method="lower"))
+
+
+def find_change(ticks: Array) -> Change | None:
+    """An edge of the longest stretch that never has the step of the most finely sampled one."""
+    gaps = np.diff(ticks)
+    if len(gaps) < 2 * _RUN or gaps.max() < 1.4 * gaps.min():
+        return None
+    fine = np.sort(gaps[: len(gaps) // _RUN * _RUN].reshape(-1, _RUN))[:, _RUN // 2].min()
+    breaks = np.concatenate([[-1], np.flatnonzero(gaps < 1.4 * fine), [len(gaps)]])
+    longest = np.diff(breaks).argmax()
+    start, stop = breaks[longest] + 1, breaks[longest + 1]
+    if stop - start < _RUN:
+        return None
+    steps = (_round_length(each) for each in (np.median(gaps[start:stop]), fine))
+    return Change(int(start if stop == len(gaps) else stop), *steps)
+
+
+def _round_length(ticks: float) -> int:
+    rounded = (round(ticks / unit) * unit for unit in (*_ROUND_LENGTHS, 1))
+    return next(each for each in rounded if abs(each / ticks - 1) < JITTER)
+
+
+def _without_noise(ticks: Array) -> Array:
+    """Times decoded from floats fall just short of midnight, and so in the wrong year."""
+    shortest, fractions = np.diff(ticks).min(), ticks % SECOND
+    # The last instant of each period, as pandas and databases write it, is meant as it stands.
+    ends_of_periods = (fractions == fractions[0]).all() and fractions[0] in (999_000, 999_999)
+    if shortest <= MINUTE or ends_of_periods:
+        return ticks
+    hours = (ticks + HOUR // 2) // HOUR * HOUR
+    if shortest > DAY and np.ptp(ticks - hours) and np.abs(ticks - hours).max() < 10 * MINUTE:
+        return hours
+    return (ticks + SECOND // 2) // SECOND * SECOND
+
+
+def _yearly(calendar: Calendar, ticks: Array) -> Spacing | None:
+    """At most one stamp a year, on any date: in calendar years, or else in water years."""
+    if np.median(np.diff(ticks)) < 200 * DAY:
+        return None
+    years = (calendar.months(ticks) - np.arange(12)[:, None]) // 12
+    fits = np.diff(years).min(axis=1) == 1
+    if not fits.any():
+        return None
+    best = years[0] if fits[0] else min(years[fits], key=np.ptp)
+    return Spacing(best - best[0], Monthly.starting(calendar, ticks[0], 12))
+
+
+def _monthly(calendar: Calendar, ticks: Array, spread: int) -> Spacing | None:
+    """At most one stamp a month, on dates that differ by no more than `spread`."""
+    months = calendar.months(ticks)
+    if np.diff(months).min() == 0 or np.ptp(ticks - calendar.month_starts(months)) > spread:
+        return None
+    step = int(np.gcd.reduce(np.diff(months)))
+    return Spacing((months - months[0]) // step, Monthly.starting(calendar, ticks[0], step))
+
+
+def _composites(calendar: Calendar, ticks: Array, step: int) -> Spacing | None:
+    found = on_same_dates(calendar, ticks, step)
+    return found and Spacing(*found)
+
+
+def _nearly_fixed(ticks: Array, step: int) -> Spacing | None:
+    """Rounding spoils the gaps too, so try the round lengths near their commonest."""
+    lengths = dict.fromkeys(round(step / unit) * unit for unit in (*_ROUND_LENGTHS, 1))
+    near = (length for length in lengths if abs(length / step - 1) < 2 * JITTER)
+    return next(filter(None, (_fixed(ticks, length, 2 * JITTER) for length in near)), None)
+
+
+def _fixed(ticks: Array, length: int, scatter: float) -> Spacing | None:
+    """Steps of this length, about which the stamps scatter by at most that share of one."""
+    counts = (np.diff(ticks) + length // 2) // length
+    positions = np.concatenate([[0], np.cumsum(counts)])
+    origins = ticks - positions * length
+    low, high = int(origins.min()), int(origins.max())
+    if counts.min() == 0 or high - low > scatter * length:
+        return None
+    origin = int(ticks[0])
+    if origin % (5 * MINUTE):  # rounded off, so take the roundest time that the stamps allow
+        origin = next(high - high % n for n in (*_ROUND_LENGTHS, 1) if high - high % n >= low)
+    return Spacing(positions, Fixed(origin, length))

@@ -1,0 +1,104 @@
+"""Units: as Pint holds them, and as text that UDUNITS reads."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._plumbing.missing import masked
+
+TEMPERATURE_DIFFERENCE = {"units_metadata": "temperature: difference"}
+_TEMPERATURE = re.compile(
+    r"(?<![A-Za-z])(?:K|(?i:kelvins?|celsius|fahrenheit|(?:°|deg|degrees?)[ _]?[cfk]))(?![A-Za-z])"
+    r"|[℃℉]|^[CF]$|^\([CF]\)\^|^[CF] \w+-1$"  # a lone C is never a coulomb in a climate file
+)
+_BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")
+
+
+def holds_temperature(units: str) -> bool:
+    return bool(_TEMPERATURE.search(units))
+
+
+def squared(units: str) -> str:
+    return units if units == "1" else f"({units})^2"
+
+
+def per(units: str, time: str) -> str:
+    return f"{time}-1" if units == "1" else f"{units} {time}-1"
+
+
+def is_quantity(value: Any) -> bool:
+    """Pint is never imported, as only its own users need it."""
+    return type(value).__module__.startswith("pint") and hasattr(value, "magnitude")
+
+
+def without_pint(array: xr.DataArray) -> xr.DataArray:
+    """The same array with its units, and those of its coordinates, as attributes."""
+    variables = [array.variable, *(each.variable for each in array.coords.values())]
+    if not any(is_quantity(_held(variable)) for variable in variables):
+        return array
+    coords = {name: _plain(each.variable) for name, each in array.coords.items()}
+    plain = xr.DataArray(_plain(array.variable), coords, name=array.name)
+    plain.encoding = array.encoding
+    return plain
+
+
+def pint_units(array: xr.DataArray) -> Any:
+    """One of the array's units as a quantity, if it holds a quantity."""
+    held = _held(array.variable)
+    return type(held)(1, held.units) if is_quantity(held) else None
+
+
+def in_units_of(value: Any, data: xr.DataArray, ours: Any, name: str) -> Any:
+    """The value in the data's units. Pint converts it if it is a quantity, or if `ours` is one."""
+    if isinstance(value, list | tuple) and any(map(is_quantity, value)):
+        return [in_units_of(each, data, ours, name) for each in value]
+    if isinstance(value, xr.DataArray):
+        theirs, value = pint_units(value), without_pint(value)
+        given = value.attrs.get("units")
+    elif is_quantity(value):
+        theirs, value, given = value, np.asarray(value.magnitude)[()], _text(value)
+    else:
+        return value
+    wanted = data.attrs.get("units")
+    if given in (None, wanted) or (wanted is None and theirs is None):
+        return value
+    problem = f"{name} is in {given!r} and the data in {wanted or '1'!r}."
+    if ours is None and theirs is None:
+        raise ValueError(
+            f"{problem} Convert it, or if those are the same, give it the data's units attribute."
+        )
+    source, target = (
+        _BARE_POWER.sub(r"^\1", text or "1") if quantity is None else f"{quantity.units:D}"
+        for quantity, text in ((theirs, given), (ours, wanted))
+    )
+    make = type(ours if theirs is None else theirs)
+    try:
+        if isinstance(value, xr.DataArray):
+            value = masked(value)  # its valid range is in the units that it came in
+            return value.copy(data=make(value.data, source).to(target).magnitude)
+        return np.asarray(make(value, source).to(target).magnitude)[()]
+    except Exception as error:  # Pint's parser raises errors of many kinds
+        raise ValueError(f"{problem} Pint cannot convert it: {error}") from error
+
+
+def _held(variable: xr.Variable) -> Any:
+    """The variable's array. Its ``data`` would load a file that is not chunked."""
+    return variable._data
+
+
+def _plain(variable: xr.Variable) -> xr.Variable:
+    quantity = _held(variable)
+    if not is_quantity(quantity):
+        return variable
+    attrs = {**variable.attrs, "units": _text(quantity)}
+    if "delta_" in f"{quantity.units:D}":
+        attrs |= TEMPERATURE_DIFFERENCE
+    return xr.Variable(variable.dims, quantity.magnitude, attrs, variable.encoding)
+
+
+def _text(quantity: Any) -> str:
+    """In a spelling that both Pint and UDUNITS read."""
+    text = f"{quantity.units:D}".replace(" ** ", "^").replace("delta_", "")
+    return "1" if text in ("", "dimensionless") else text
