@@ -61,6 +61,22 @@ def one_variable():
     show("Percent of gof_pvalue below 0.05", rejected.percent.mean().unstack().reset_index(), 1)
 
 
+def rounded_maxima():
+    """The step of the rounding is in units of the GEV's scale."""
+    table = []
+    scenarios = itertools.product([30, 100], [-0.2, 0.1], ["sliding", "disjoint"])
+    for seed, (years, shape, method) in enumerate(scenarios, 350):
+        data = simulate.armax(years, shape=shape, beta=0.5, n_cells=RECORDS, seed=seed).compute()
+        data = data / armax_truths(shape, 0.5)["scale"]
+        offsets = np.random.default_rng(seed).random(RECORDS)
+        row = {"years": years, "shape": shape, "method": method}
+        for step in (0.1, 0.4, 0.7, 1, 1.5):
+            fitted = (data / step + offsets).round().boot.fit(method=method, n_boot=0)
+            row[f"step {step}"] = 100 * float((fitted.gof_pvalue.dropna("cell") < 0.05).mean())
+        table.append(row)
+    show("Percent of gof_pvalue below 0.05 for rounded values", table, 1)
+
+
 def frechet():
     """The paper's model F.1: 1,000 values of an ARMAX series with Pareto margins."""
     table = []
@@ -102,7 +118,7 @@ def spearman():
 
 
 def main(names=()):
-    run_named([one_variable, frechet, spearman], names)
+    run_named([one_variable, rounded_maxima, frechet, spearman], names)
 
 
 if __name__ == "__main__":

@@ -141,8 +141,9 @@ class CycleMethods(Methods):
 
         A component is ``amplitude * cos(2 * pi * t / period - phase)``, fitted as in
         `periodic_mean`. Time t runs from 1 January for ``"year"``, from midnight for ``"day"``,
-        and otherwise from the first step. Each value stands at its stamp, so stamp means at the
-        middle of their month, or the peak comes half a month early.
+        and otherwise from the first step. Each value stands midway between its time bounds, which
+        only ``ds.boot`` knows, or else at its stamp. So without bounds, stamp means at the middle
+        of their month, or the peak comes half a month early.
 
         Parameters
         ----------
