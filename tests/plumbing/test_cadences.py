@@ -127,6 +127,7 @@ def test_numbers_since_a_date(numbers, units, calendar):
     np.testing.assert_array_equal(maxima, data.values.reshape(-1, 12).max(axis=1))
     np.testing.assert_array_equal(maxima.time.dt.year, np.arange(1961, 1981))
     np.testing.assert_array_equal(data.boot.kz("year").time, numbers)
+    assert data.boot.ci("trend", n_boot=0).estimate.units == "month-1"
 
 
 def test_two_names_for_one_calendar():
@@ -189,6 +190,17 @@ def test_scattered_months_count_against_the_steps_that_there_are():
     np.testing.assert_array_equal(data.boot.block_maxima(), [np.nan, *expected[1:]])
     assert fitted(data).n_blocks == 29
     assert data.boot.circmax()[244:].notnull().all()
+
+
+@pytest.mark.parametrize(("dropped", "block"), [([2], "year"), ([5, 6, 7], "YS-JAN")])
+def test_calendar_years_stay_if_nearly_whole_or_asked_for(dropped, block):
+    data = noise(DAYS).sel(time=~DAYS.month.isin(dropped))
+    np.testing.assert_array_equal(data.boot.block_maxima(block), data.groupby("time.year").max())
+
+
+def test_days_whose_hour_moves():
+    moved = noise(DAYS + pd.to_timedelta(12 * (DAYS.year < 1990), "h"))
+    np.testing.assert_array_equal(moved.boot.circmax(), noise(DAYS).boot.circmax())
 
 
 def test_a_gap_in_a_short_record_is_no_season():

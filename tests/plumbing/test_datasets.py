@@ -36,7 +36,7 @@ def test_a_value_belongs_between_its_bounds(freq, count, calendar):
         xr.testing.assert_equal(call(at_start.boot), call(at_start.x.boot))
     np.testing.assert_array_equal(at_end.boot.kz(3).time, at_end.time[::-1])
     cycle = at_end.boot.periodic_mean("year", n_boot=0)
-    np.testing.assert_array_equal(cycle.time, edges[1 : cycle.sizes["time"] + 1])
+    np.testing.assert_array_equal(cycle.time, edges[: cycle.sizes["time"]])
 
 
 def test_a_monthly_mean_stands_at_the_middle_of_its_month():
@@ -61,6 +61,7 @@ def test_bounds_in_every_form(client, no_compute, tmp_path):
     unnamed = dataset.assign_coords(time=dataset.time.drop_attrs())
     forms = [
         unnamed,
+        dataset.where(xr.DataArray([False, True], dims="y")).assign(x=dataset.x),
         dataset.transpose("nb", "time"),
         dataset.assign(time_bnds=dataset.time_bnds.expand_dims(member=2)),
         xr.load_dataset(tmp_path / "in.nc", decode_coords="all"),
@@ -81,6 +82,14 @@ def test_bounds_that_miss_their_stamps_are_named_and_ignored():
     dataset = with_bounds(values, edges - np.timedelta64(400, "D"), edges[:-1])
     with pytest.warns(UserWarning, match="bounds of 'time'"):
         xr.testing.assert_identical(dataset.boot.block_maxima(), dataset.x.boot.block_maxima())
+
+
+def test_a_season_selected_by_end_stamps():
+    values, edges = record("D", "standard", 1826)
+    dataset = with_bounds(values, edges, edges[1:])
+    summers = dataset.sel(time=dataset.time.dt.season == "JJA").boot.block_maxima()
+    np.testing.assert_array_equal(summers.time, dataset.boot.block_maxima(season="JJA").time)
+    assert summers.notnull().all()
 
 
 def test_an_instant_before_the_first_step():

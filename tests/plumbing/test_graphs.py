@@ -39,7 +39,6 @@ def test_a_key_stands_for_one_task(monkeypatch):
     monkeypatch.setattr(tiles, "TASK_BYTES", 1500)  # so that the window decides what is joined
     data = daily_noise(12).chunk(time=30)
     ranged = data.assign_attrs(valid_max=5.0)
-    ranged.encoding["dtype"] = ranged.dtype
     results = [x.boot.bandpass(10, window=w) for x in (data, ranged) for w in (21, 201)]
     results += [
         x.boot.block_maxima(method=m) for x in (data, ranged) for m in ("disjoint", "circular")

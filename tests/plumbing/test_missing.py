@@ -83,10 +83,30 @@ def test_files_packed_one_by_one_keep_each_others_extremes(tmp_path):
 
 
 @pytest.mark.parametrize("lazy", [False, True])
-def test_a_range_that_outlived_a_change_of_units_is_noticed(lazy):
-    celsius = daily_noise(2).assign_attrs(valid_range=[150, 350])
+@pytest.mark.parametrize("limits", [[150, 350], [-5, 4]])
+def test_a_range_that_outlived_its_values_is_noticed(tmp_path, lazy, limits):
+    daily_noise(2).assign_attrs(valid_range=limits).to_netcdf(tmp_path / "x.nc")
+    derived = xr.load_dataarray(tmp_path / "x.nc")
     with pytest.warns(UserWarning, match="delete those attributes"):
-        (celsius.chunk() if lazy else celsius).boot.kz(3).compute()
+        (derived.chunk() if lazy else derived).boot.kz(3).compute()
+
+
+def test_the_range_of_another_files_packing_is_noticed(tmp_path):
+    attrs = {"valid_range": np.int16([0, 32000])}
+    paths = [
+        stored(tmp_path / f"{n}.nc", np.int16([31000]), -1, scale_factor=n / 8, **attrs)
+        for n in (1, 2)
+    ]
+    with pytest.warns(UserWarning, match="joined from files"):
+        present(xr.concat([xr.load_dataarray(path) for path in paths], "time"))
+
+
+def test_a_packed_range_is_not_applied_once_the_packing_is_lost(tmp_path):
+    path = stored(
+        tmp_path / "x.nc", np.uint16([15000]), 0, scale_factor=0.02, valid_min=np.uint16(7500)
+    )
+    with pytest.warns(UserWarning, match="lost the packing"):
+        assert present(xr.load_dataarray(path).where(True))[0]
 
 
 @pytest.mark.parametrize("limits", ["0 100", [100, 0], [5]])

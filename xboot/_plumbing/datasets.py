@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xboot._kernels.jit import Array
@@ -89,12 +90,17 @@ def time_bounds(dataset: xr.Dataset, dim: str) -> Array | None:
     if (name := bounds_name(dataset, dim)) is None:
         return None
     bounds, time = dataset.variables[name], dataset.variables[dim]
-    others = [each for each in bounds.dims if each != dim]
+    # CF puts the pair right after time, and two members or rows may stand on either side.
+    after = bounds.dims.index(dim) + 1
+    others = [*bounds.dims[after:], *bounds.dims[: after - 1][::-1]]
     pairs = [each for each in others if bounds.sizes[each] == 2]
     if not pairs:
         return None
-    # Joining members or files copies the bounds along the new dimension.
-    bounds = bounds.isel({each: 0 for each in others if each != pairs[-1]})
+    # Joining members copies the bounds along the new dimension, and a mask blanks some copies.
+    if len(others) > 1:
+        first = bounds.isel({dim: 0, pairs[0]: 0})
+        place = np.unravel_index(pd.notna(loaded(first)).argmax(), first.shape)
+        bounds = bounds.isel(dict(zip(first.dims, place, strict=True)))
     values = loaded(bounds.transpose(dim, ...))
     left_as_numbers = values.dtype.kind in "fiu" and time.dtype.kind not in "fiu"
     if left_as_numbers and counts_from_a_date(time.encoding) and np.isfinite(values).all():

@@ -1,6 +1,9 @@
 """Missing values as CF declares them, beyond those that xarray has turned into NaN."""
 
-from collections.abc import Mapping
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,8 +24,7 @@ _DEFAULT_FILLS = {
     "uint32": 2**32 - 1,
     "uint64": 2**64 - 2,
 }
-_SAMPLE_VALUES = 4096
-_STALE_SHARE = 0.2
+_SAMPLE_VALUES = 2**18
 _MOST_FILL_CODES = 10
 
 
@@ -58,9 +60,19 @@ def valid_values(array: xr.DataArray) -> Valid:
     encoding, real = array.encoding, float_type(array.dtype).type
     stored = np.dtype(encoding.get("dtype", array.dtype))
     limits = _declared_limits(array.attrs, may_wrap="_Unsigned" in encoding)
+    is_short = any(
+        np.asarray(x).dtype.kind in "iu" and x.itemsize <= 2 for x in limits if np.isfinite(x)
+    )
+    if is_short and stored.kind == "f" and "dtype" not in encoding:
+        warn(
+            "The array's valid range is in short integers, as for packed data, but an operation "
+            "such as .where() has lost the packing. It marks no value as missing. Mask the "
+            "result instead, or give the range as floats in the array's own units."
+        )
+        return ANY_NUMBER
     fill = np.nan
     if stored.kind in "iu":
-        scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+        scale, offset = _packing(encoding)
         if encoding.get("_FillValue") is None and "_Unsigned" not in encoding:
             code = np.array(_DEFAULT_FILLS.get(stored.name, np.nan), real)
             code *= scale  # in place and in two steps, to round as xarray did
@@ -114,19 +126,29 @@ def _unpacked_limits(
     return sorted(edges)
 
 
-def may_be_stale(array: xr.DataArray) -> bool:
-    """Whether the array has a valid range, but is no longer as a file gave it."""
-    return not array.attrs.keys().isdisjoint(RANGE_ATTRS) and "dtype" not in array.encoding
+def range_check(array: xr.DataArray, valid: Valid) -> Callable[[Array], None] | None:
+    """What to show the values to, if a valid range masks some of them."""
+    if valid[:2] == ANY_NUMBER[:2]:
+        return None
+    stored, (scale, offset) = np.dtype(array.encoding.get("dtype", "f")), _packing(array.encoding)
+    reach = abs(scale) * 2 ** (8 * stored.itemsize - (stored.kind == "i")) * 1.001
+    is_packed = stored.kind in "iu" and "_Unsigned" not in array.encoding
+    return partial(_warn_if_stale, valid, offset, reach if is_packed else np.inf)
 
 
-def warn_if_stale(valid: Valid, values: Array) -> None:
-    """A range outlives a change of units. Fill codes are few, and converted data are not."""
-    sample = values.flat[:: values.size // _SAMPLE_VALUES + 1]
-    sample = sample[ANY_NUMBER.mask(sample.astype(np.float64))]
-    outside = sample[~valid.mask(sample)]
-    if len(outside) > _STALE_SHARE * len(sample) and len(np.unique(outside)) > _MOST_FILL_CODES:
+def _warn_if_stale(valid: Valid, offset: float, reach: float, values: Array) -> None:
+    """A range outlives arithmetic and joins. Unlike data, fill codes are few and fit the type."""
+    strides = itertools.count(values.size // _SAMPLE_VALUES + 1)
+    sample = np.ravel(values, "K")[:: next(n for n in strides if math.gcd(n, values.size) == 1)]
+    outside = sample[(sample < valid.low) | (sample > valid.high)].astype(np.float64)
+    outside = np.unique(outside[ANY_NUMBER.mask(outside)])
+    if len(outside) > _MOST_FILL_CODES or (np.abs(outside - offset) > reach).any():
         warn(
-            "Many different values lie outside the array's valid_range, valid_min or valid_max, "
-            "and count as missing. If you have converted or summed the values since they were "
-            "read, delete those attributes."
+            "Values that do not look like fill codes lie outside the array's valid_range, "
+            "valid_min or valid_max, and count as missing. If the values were converted, summed "
+            "or joined from files with other ranges, delete those attributes."
         )
+
+
+def _packing(encoding: Mapping[Any, Any]) -> tuple[Any, Any]:
+    return encoding.get("scale_factor", 1), encoding.get("add_offset", 0)

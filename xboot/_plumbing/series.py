@@ -1,7 +1,6 @@
 """The user's array, checked and laid out for the kernels."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,8 +41,8 @@ class Series:
             real = missing.float_type(array.dtype)
             variable = variable.astype(real).isel({dim: source}).where(present)
         data = variable.data if variable.chunks is not None else variable.values
-        if missing.may_be_stale(array):
-            data = inspected(data, partial(missing.warn_if_stale, valid))
+        if check := missing.range_check(array, valid):
+            data = inspected(data, check)
         return cls(array, axis, data, valid, quantity)
 
     @property

@@ -170,7 +170,7 @@ def _held_by_fit(waves: Waves, n_boot: int) -> int:
 
 
 def _time_coordinate(series: Series, steps: int) -> xr.Variable | None:
-    dim, labels = series.axis.dim, series.axis.labels(np.arange(steps))
+    dim, labels = series.axis.dim, series.axis.start_labels(np.arange(steps))
     if labels is None:
         return None
     time = coordinate(dim, labels, **series.array[dim].attrs)

@@ -79,7 +79,8 @@ def _trend_time(axis: TimeAxis) -> tuple[str | None, float]:
     """The unit of time that a trend is per, if it has a name, and the steps in it."""
     if axis.has_dates:
         return "year", axis.steps("A trend", "year")
-    return {1: "month", 12: "year"}.get(axis.step_months), 1
+    named = ("year", "month", "day", "hour") if axis.calendar else ()
+    return next((name for name in named if axis.steps("A trend", name) == 1), None), 1
 
 
 def _check_function(function: Callable[..., Any], steps: int) -> None:

@@ -41,7 +41,7 @@ class Sampling:
         if method == "disjoint":
             reject_k(k, method)
         if season is None:
-            season = selected_season(series.axis, block)
+            season = selected_season(series.axis, block, min_valid)
         blocks = cut_blocks(series.axis, block, season, min_valid)
         stops = blocks.stops.copy()
         if method != "disjoint":

@@ -153,13 +153,15 @@ class TimeAxis:
         if self.is_complete or self.calendar is None:
             return np.zeros(12, bool)
         months = np.array(self.months)
-        edges = np.clip(self.first_steps(np.append(months, months[-1] + 1)), 0, self.size)
+        edges = self.first_steps(np.append(months, months[-1] + 1))
+        # A selection by stamps that end their steps leaves a step of the month before.
+        has_values = np.diff(np.searchsorted(self.positions, edges)) > np.diff(edges) / 25
+        has_steps = np.diff(np.clip(edges, 0, self.size)) > 0
         held, spanned = (
-            np.bincount(months[np.diff(each) > 0] % 12, minlength=12)
-            for each in (np.searchsorted(self.positions, edges), edges)
+            np.bincount(months[each] % 12, minlength=12) for each in (has_values, has_steps)
         )
         # Only months that come back show a selection, and not a gap in a short record.
-        return (held == 0) & (spanned > 0) & (held != 1).all()
+        return (held == 0) & (spanned > 0) & (held != 1).all() & held.any()
 
     def labels(self, steps: Array) -> pd.Index | None:
         """The stamp of each step of the record, made up where the input lacks it."""

@@ -32,14 +32,16 @@ class Blocks:
         return len(self.starts)
 
 
-def selected_season(axis: TimeAxis, block: Any) -> str | list[int] | None:
-    """The season that the record was cut down to beforehand, if a `block` of a year holds it."""
+def selected_season(axis: TimeAxis, block: Any, min_valid: float) -> str | list[int] | None:
+    """The season that the record was cut down to beforehand, unless it passes for whole years."""
     kept = ~axis.left_out
     firsts = np.flatnonzero(kept & ~np.roll(kept, 1))
-    if not isinstance(block, str) or len(firsts) != 1:
+    if not isinstance(block, str) or len(firsts) != 1 or kept.mean() >= min_valid:
         return None
     first, length = int(firsts[0]), int(kept.sum())
-    if _splits(block, first, length):
+    if _splits(block, first, length) or (
+        "-" in block and first + length > 12 and not _year_start(block)
+    ):
         return None
     initials = (2 * _INITIALS)[first : first + length]
     return initials if length > 1 else [first + 1]

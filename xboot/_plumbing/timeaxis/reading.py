@@ -147,8 +147,9 @@ def _along_dates(axis: TimeAxis, dates: pd.Index, bounds: Array | None) -> TimeA
             return _between_bounds(axis, ticks, edges, calendar)
     axis = _along_ticks(axis, ticks, calendar)
     warn(
-        f"The bounds of {axis.dim!r} do not hold its stamps, or are not evenly spaced, so each "
-        "value stands at its stamp. Mend them, or drop them with .drop_vars()."
+        f"The bounds of {axis.dim!r} are incomplete, uneven, in another calendar or off its "
+        "stamps, so each value stands at its stamp. "
+        "Mend them, or drop them with .drop_vars()."
     )
     return axis
 

@@ -48,6 +48,7 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
         or _fixed(ticks, step, 0)
         or (slow and _composites(slow, ticks, step))
         or _nearly_fixed(ticks, step)
+        or (calendar and _daily(ticks))
         or (slow and np.median(gaps) < 40 * DAY and _monthly(slow, ticks, 31 * DAY))
     )
     if not found:
@@ -126,6 +127,14 @@ def _monthly(calendar: Calendar, ticks: Array, spread: int) -> Spacing | None:
         return None
     step = int(np.gcd.reduce(np.diff(months)))
     return Spacing((months - months[0]) // step, Monthly.starting(calendar, ticks[0], step))
+
+
+def _daily(ticks: Array) -> Spacing | None:
+    """One stamp a day, at any hour."""
+    days = ticks // DAY
+    if np.diff(days).min() == 0 or np.median(np.diff(ticks)) != DAY:
+        return None
+    return Spacing(days - days[0], Fixed(int(ticks[0]), DAY))
 
 
 def _composites(calendar: Calendar, ticks: Array, step: int) -> Spacing | None:
