@@ -14,6 +14,7 @@ BENCHMARKS = [
     "armax_variances",
     "cycles_paper",
     "cycles_coverage",
+    "memory_coverage",
     "block_lengths",
 ]
 # Peers get one core, as we do.

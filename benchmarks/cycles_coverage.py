@@ -170,7 +170,7 @@ def harmonics(records=2000):
     show(f"harmonics, where a standard error is 0.08; {records} records each", rows, 1)
 
 
-def rain_coverage(wet, records, simultaneous=False):
+def rain_study(wet, records, simultaneous=False):
     """30 years of days, of which the share `wet` has exponential rain; that share is the mean."""
 
     def make(count, seed):
@@ -179,14 +179,23 @@ def rain_coverage(wet, records, simultaneous=False):
     def analyse(series, seed):
         return series.boot.seasonal_mean(365, simultaneous=simultaneous, seed=seed)
 
-    return covers(study(make, analyse, records, 8), wet, "season" if simultaneous else None)
+    return study(make, analyse, records, 8)
+
+
+def rain_coverage(wet, records, simultaneous=False):
+    return covers(rain_study(wet, records, simultaneous), wet, "season" if simultaneous else None)
 
 
 def rain(records=400):
     rows = [
-        {"wet": wet, "each_day": rain_coverage(wet, records)}
+        {
+            "wet": wet,
+            "each_day": covers(result, wet),
+            "flagged": 100 * float((result.status > 0).mean()),
+        }
         | {"whole_year": rain_coverage(wet, records, simultaneous=True)}
-        for wet in (0.1, 0.4, 0.9)
+        for wet in (0.03, 0.07, 0.1, 0.15, 0.4, 0.9)
+        for result in [rain_study(wet, records)]
     ]
     show(f"seasonal_mean of skewed daily rain, {records} records", rows, 1)
 

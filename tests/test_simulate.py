@@ -40,3 +40,24 @@ def test_data_is_lazy_and_its_seed_reproduces_it(no_compute):
         data = simulate.armax(1, n_cells=3)
     xr.testing.assert_identical(data, simulate.armax(1, n_cells=5, seed=data.attrs["seed"])[:, :3])
     assert not data.equals(simulate.armax(1, n_cells=3))
+
+
+def test_slow_swings_and_a_wandering_strength_have_their_spread_and_memory():
+    options = {"periods": [4], "noise_std": 0, "slow_steps": 40, "n_cells": 200, "seed": 0}
+    level = simulate.cycles(4000, slow_std=2, **options)
+    strength = simulate.cycles(4000, amplitudes=10, wander=0.2, **options)
+    for swings, lag in (
+        ((level - level.truth).values, 40),
+        ((strength - strength.truth).values[1::4], 10),
+    ):
+        assert swings.std() == pytest.approx(2, rel=0.02)
+        assert (swings[lag:] * swings[:-lag]).mean() / 4 == pytest.approx(np.exp(-1), abs=0.02)
+
+
+def test_persistent_years_keep_their_return_levels():
+    series = simulate.armax(200, shape=0.1, beta=0.5, persistence=0.6, n_cells=100, seed=0)
+    maxima = series.boot.block_maxima().values
+    exceeded = (maxima > simulate.armax_return_level(10, shape=0.1, beta=0.5)).mean()
+    assert exceeded == pytest.approx(0.1, abs=0.01)
+    ranks = stats.spearmanr(maxima[1:].ravel(), maxima[:-1].ravel()).statistic
+    assert ranks == pytest.approx(6 / np.pi * np.arcsin(0.6 / 2), abs=0.02)

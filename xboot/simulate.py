@@ -24,6 +24,7 @@ def armax(
     *,
     shape: float = 0.0,
     beta: float = 0.0,
+    persistence: float = 0.0,
     n_cells: int | None = None,
     seed: int | None = None,
 ) -> xr.DataArray:
@@ -40,6 +41,9 @@ def armax(
         The tail's shape; positive is heavy.
     beta : float, default 0
         Serial dependence, from 0 (none) up to but not including 1.
+    persistence : float, default 0
+        The correlation between the normal scores of neighbouring years' maxima, above -1 and
+        below 1. It leaves the true return levels as they are.
     n_cells : int, optional
         Give this many independent records along a dimension ``cell``.
     seed : int, optional
@@ -58,7 +62,9 @@ def armax(
     """
     _check_armax(shape, beta)
     steps, seed = _synthetic.DAYS * _checks.integer("n_years", n_years, 1), _checks.fixed_seed(seed)
-    make = partial(_synthetic.armax_gpd, seed, steps, shape, beta)
+    if abs(_checks.number("persistence", persistence)) >= 1:
+        raise ValueError(f"persistence must lie between -1 and 1; got {persistence}.")
+    make = partial(_synthetic.armax_gpd, seed, steps, shape, beta, persistence)
     attrs = {"long_name": "synthetic ARMAX-GPD series", "shape": shape, "beta": beta, "seed": seed}
     return _records("armax", make, steps, n_cells, attrs)
 
@@ -103,10 +109,13 @@ def cycles(
     amplitudes: float | Sequence[float] = 1.0,
     noise_std: float = 1.0,
     phi: float = 0.0,
+    slow_std: float = 0.0,
+    wander: float = 0.0,
+    slow_steps: float = 365,
     n_cells: int | None = None,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Simulate a sum of sine waves in Gaussian AR(1) noise.
+    """Simulate a sum of sine waves in Gaussian AR(1) noise, with slow memory if you wish.
 
     Parameters
     ----------
@@ -120,13 +129,19 @@ def cycles(
         The standard deviation of the noise.
     phi : float, default 0
         The noise's correlation from one step to the next.
+    slow_std : float, default 0
+        The standard deviation of slow swings, a second AR(1) series that is added to the noise.
+    wander : float, default 0
+        The standard deviation of the waves' strength, as a share of it, which swings as slowly.
+    slow_steps : float, default 365
+        The steps after which the correlation of both has fallen to 1 / e.
     n_cells, seed
         As in `armax`.
 
     Returns
     -------
     xarray.DataArray
-        Lazy values, with the noiseless sum as a coordinate ``truth``.
+        Lazy values, with the steady, noiseless sum as a coordinate ``truth``.
 
     Examples
     --------
@@ -143,6 +158,13 @@ def cycles(
         raise ValueError("noise_std must not be negative, and phi must lie between -1 and 1.")
     truth = (heights * np.sin(2 * np.pi * np.arange(steps)[:, None] / lengths)).sum(axis=1)
     make = partial(_synthetic.signal_in_noise, seed, truth, noise_std, phi)
+    slow = _checks.number("slow_std", slow_std), _checks.number("wander", wander)
+    if min(slow) < 0 or _checks.number("slow_steps", slow_steps) <= 0:
+        raise ValueError(
+            "slow_std and wander must not be negative, and slow_steps must be positive."
+        )
+    if any(slow):
+        make = partial(_synthetic.with_slow_memory, make, seed, truth, *slow, slow_steps)
     attrs = {"long_name": "synthetic cycles in noise", "seed": seed}
     return _records("cycles", make, steps, n_cells, attrs).assign_coords(truth=("time", truth))
 

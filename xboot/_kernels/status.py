@@ -13,6 +13,9 @@ class Status(IntEnum):
     OUTSIDE_CALIBRATED_RANGE = 6
     INFINITE_EXTREMES = 7
     MOST_PHASES_UNSEEN = 8
+    MEMORY_TOO_LONG = 9
+    CURVED_TREND = 10
+    TOO_SKEWED = 11
 
 
 # A cell with any other status holds NaN.

@@ -1,6 +1,9 @@
 """Random series with known properties, one cell at a time."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.special import log_ndtr
 
 from xboot._kernels.jit import Array, kernel
 
@@ -12,18 +15,43 @@ def box_cox(log_value: Array, shape: float) -> Array:
     return np.expm1(shape * log_value) / shape if shape else log_value
 
 
-def armax_gpd(seed: int, steps: int, shape: float, beta: float, cell: int) -> Array:
+def armax_gpd(
+    seed: int, steps: int, shape: float, beta: float, persistence: float, cell: int
+) -> Array:
     # Exponential draws are the reciprocals of unit Fréchet ones, so maxima become minima.
     reciprocal = np.random.default_rng([seed, cell]).standard_exponential(steps)
+    if persistence:
+        # Exponential draws have no memory, so moving a year's smallest leaves the year's law alone.
+        years = reciprocal.reshape(-1, DAYS)
+        scores = _swings([seed, cell, 2], len(years), persistence)
+        years += (-log_ndtr(scores) / DAYS - years.min(axis=1))[:, None]
     if beta:
         _carry_minima(reciprocal, beta)
     return box_cox(-np.log(-np.expm1(-reciprocal)), shape)
 
 
 def signal_in_noise(seed: int, signal: Array, std: float, phi: float, cell: int) -> Array:
-    noise = np.random.default_rng([seed, cell]).standard_normal(len(signal))
+    return signal + std * _swings([seed, cell], len(signal), phi)
+
+
+def with_slow_memory(
+    fast: Callable[[int], Array],
+    seed: int,
+    signal: Array,
+    std: float,
+    wander: float,
+    steps: float,
+    cell: int,
+) -> Array:
+    """Add slow swings, and let the signal's strength wander, both with an e-folding of `steps`."""
+    level, strength = (_swings([seed, cell, n], len(signal), np.exp(-1 / steps)) for n in (3, 4))
+    return fast(cell) + std * level + wander * strength * signal
+
+
+def _swings(stream: list[int], steps: int, phi: float) -> Array:
+    noise = np.random.default_rng(stream).standard_normal(steps)
     _autoregress(noise, phi)
-    return signal + std * noise
+    return noise
 
 
 def temperature(seed: int, years: int, means: Array, amplitudes: Array, cell: int) -> Array:

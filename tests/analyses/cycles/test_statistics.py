@@ -83,11 +83,16 @@ def test_seasonal_replicates_equal_those_of_the_replicate_series(data):
     np.testing.assert_allclose(result.replicates, series.reshape(9, 50, 12, 3).mean(axis=1))
 
 
-def test_automatic_lengths_are_reported_and_reproduce_the_result():
+@pytest.mark.parametrize(
+    "call", [lambda b, **o: b.ci("mean", **o), lambda b, **o: b.seasonal_mean(5, **o)]
+)
+def test_automatic_replicates_are_those_of_the_reported_blocks_rescaled(call):
     data = xr.concat([noise(2000, 1, seed=0, phi=phi) for phi in (0, 0.95)], "cell")
-    result = data.boot.ci("mean", seed=0)
-    assert result.block_length[0] < result.block_length[1]
-    xr.testing.assert_equal(data.boot.ci("mean", block_length=result.block_length, seed=0), result)
+    result = call(data.boot, seed=0, keep_replicates=True)
+    blocks = call(data.boot, block_length=result.block_length, seed=0, keep_replicates=True)
+    scores = ((each.replicates - each.estimate) / each.std_error for each in (result, blocks))
+    xr.testing.assert_allclose(*scores)
+    xr.testing.assert_allclose(result.replicates.std("replicate", ddof=1), result.std_error)
 
 
 @pytest.mark.parametrize("phi", [0, 0.8])

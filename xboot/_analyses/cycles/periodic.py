@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.cycles.bins import slow_bins
 from xboot._analyses.cycles.periods import (
     Harmonic,
     common_cycle,
@@ -17,6 +18,7 @@ from xboot._analyses.cycles.slabs import Slabs
 from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
 from xboot._kernels.cycles.phases import flag_unseen_phases
 from xboot._kernels.cycles.regression import Waves
+from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.cycles.vmbpbb import published_band
 from xboot._kernels.cycles.waves import Band, amplitudes_and_phases, residual_band
 from xboot._plumbing import checks
@@ -31,6 +33,7 @@ from xboot._plumbing.results import (
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, cycle_lead
 
+_FEWEST_SLOW_CYCLES = 10
 _METHODS = ("residual", "vmbpbb", "pbb")
 _MOST_WAVE_VALUES = 2**26  # a fit holds about eight times as many numbers for each cell
 
@@ -155,7 +158,13 @@ def _waves(axis: TimeAxis, listed: Sequence[Harmonic]) -> Waves:
     most = _MOST_WAVE_VALUES // axis.size
     checks.at_most("On this record, periods with their harmonics", len(listed), most)
     leads = np.broadcast_arrays(*(cycle_lead(axis, harmonic.period) for harmonic in listed))
-    return Waves(frequencies, np.array(leads), axis.size)
+    # A harmonic's memory shows only over whole cycles of its named period, where the others cancel.
+    cycles = np.array([axis.period(harmonic.period) for harmonic in listed])
+    is_repeated = axis.size / cycles > _FEWEST_SLOW_CYCLES - 0.01
+    bins = slow_bins(
+        axis, Layout(np.arange(axis.size)), cycles[is_repeated].max(initial=1), whole=True
+    )
+    return Waves(frequencies, np.array(leads), axis.size, is_repeated, bins)
 
 
 def _flagging_unseen(analyse: Analysis, axis: TimeAxis, listed: Sequence[Harmonic]) -> Analysis:

@@ -1,7 +1,7 @@
 """Turn the user's period, scheme and block length into a plan for resampling."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
@@ -15,7 +15,7 @@ from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
-from xboot._plumbing.graphs import Output
+from xboot._plumbing.graphs import Analysis, Output
 from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons, in_steps
@@ -109,29 +109,30 @@ class Plan:
         settings = {"scheme": scheme, "period": period, "block_length": recorded}
         return cls(resampler, settings, length, per_cell)
 
+    @property
+    def is_auto(self) -> bool:
+        return self.length is None and self.per_cell is None
+
     def run(
         self,
-        analyse: Callable[[Array, Array | None], Mapping[str, Array]],
+        analyse: Analysis,
         series: Series,
         outputs: Mapping[str, Output],
         cell_values: int,
         screen: bool = True,
     ) -> dict[str, xr.Variable]:
-        """Apply ``analyse(rows, lengths)``; without lengths it is to choose them."""
-        task = partial(_with_lengths, analyse, self.length)
+        """Apply ``analyse(rows, lengths)``, or ``analyse(rows)`` if it is to choose them."""
+        task = analyse if self.is_auto else partial(_with_lengths, analyse, self.length)
         slabs = Slabs(task, outputs, cell_values, self.resampler.layout.period, screen)
         return slabs.over(series, [] if self.per_cell is None else [self.per_cell])
 
 
 def _with_lengths(
-    analyse: Callable[[Array, Array | None], Mapping[str, Array]],
-    length: int | None,
-    rows: Array,
-    per_cell: Array | None = None,
+    analyse: Analysis, length: int | None, rows: Array, per_cell: Array | None = None
 ) -> Mapping[str, Array]:
-    if per_cell is not None:
-        return analyse(rows, per_cell.astype(np.int64))
-    return analyse(rows, None if length is None else np.full(len(rows), length))
+    return analyse(
+        rows, np.full(len(rows), length) if per_cell is None else per_cell.astype(np.int64)
+    )
 
 
 def _whole_steps(axis: TimeAxis, block_length: Duration, longest: int) -> int:

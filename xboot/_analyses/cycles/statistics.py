@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.cycles import plans
+from xboot._analyses.cycles.bins import slow_bins
 from xboot._analyses.cycles.plans import BlockLength, Plan
-from xboot._kernels.cycles import climatology, statistics
+from xboot._kernels.cycles import climatology, slow_climatology, slow_statistics, statistics
+from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output
@@ -26,6 +28,13 @@ _LONG_NAMES = {
     "median": "median",
     "trend": "linear trend",
 }
+# These have a known influence, which gives a better interval than a function's blocks do.
+_KNOWN_FUNCTIONS = (
+    (np.nanmean, "mean"),
+    (np.nanvar, "var"),
+    (np.nanstd, "std"),
+    (np.nanmedian, "median"),
+)
 
 
 def ci(
@@ -45,13 +54,9 @@ def ci(
     else:
         name = _LONG_NAMES[checks.choice("statistic", statistic, _LONG_NAMES)]
 
-    if callable(statistic) or statistic == "median":
-        if period is not None:
-            plans.require_seasonal(scheme, "this statistic with a period")
-        function = statistic if callable(statistic) else None
-        analyse = partial(statistics.general_interval, function, plan.resampler, bootstrap.level)
-    else:
-        analyse = partial(statistics.linear_interval, statistic, plan.resampler, bootstrap.level)
+    if (callable(statistic) or statistic == "median") and period is not None:
+        plans.require_seasonal(scheme, "this statistic with a period")
+    analyse = _ci_kernel(series.axis, statistic, plan, bootstrap.level)
     outputs = interval_outputs({}, bootstrap) | {"block_length": Output({})}
     variables = plan.run(analyse, series, outputs, bootstrap.n_boot)
 
@@ -73,6 +78,22 @@ def ci(
         is_difference=statistic in ("var", "std", "trend"),
         extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
+
+
+def _ci_kernel(
+    axis: TimeAxis, statistic: str | Callable[..., Any], plan: Plan, level: float
+) -> Callable[..., dict[str, Array]]:
+    resampler = plan.resampler
+    if not plan.is_auto:
+        if callable(statistic) or statistic == "median":
+            function = statistic if callable(statistic) else None
+            return partial(statistics.general_interval, function, resampler, level)
+        return partial(statistics.linear_interval, statistic, resampler, level)
+    bins = slow_bins(axis, resampler.layout)
+    statistic = next((name for f, name in _KNOWN_FUNCTIONS if f is statistic), statistic)
+    if callable(statistic):
+        return partial(slow_statistics.function_interval, statistic, resampler, bins, level)
+    return partial(slow_statistics.slow_interval, statistic, resampler, bins, level)
 
 
 def _trend_time(axis: TimeAxis) -> tuple[str | None, float]:
@@ -109,13 +130,13 @@ def seasonal_mean(
     plans.require_seasonal(scheme, "seasonal means")
     plan = Plan.checked(series, scheme, period, block_length, bootstrap.seed, bootstrap.n_boot)
     layout = plan.resampler.layout
-    analyse = partial(
-        climatology.seasonal_means,
-        plan.resampler,
-        bootstrap.level,
-        checks.flag("simultaneous", simultaneous),
-        bootstrap.keep_replicates,
+    request = climatology.Request(
+        bootstrap.level, checks.flag("simultaneous", simultaneous), bootstrap.keep_replicates
     )
+    analyse = partial(climatology.block_means, plan.resampler, request)
+    if plan.is_auto:
+        bins = slow_bins(series.axis, layout, whole=True)
+        analyse = partial(slow_climatology.slow_means, plan.resampler, bins, request)
     outputs = interval_outputs({"season": layout.period}, bootstrap) | {"block_length": Output({})}
     held = bootstrap.n_boot * (layout.period if bootstrap.keep_replicates else 1)
     return interval_dataset(

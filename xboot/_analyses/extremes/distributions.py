@@ -163,17 +163,23 @@ class _Fitted:
 
         replicates, shape = self.replicates(fits, quantity), fits.estimate[:, 2, 0]
         doubtful = (shape < calibration.SHAPES[0]) | (shape > calibration.SHAPES[1])
+        too_persistent: Array | bool = False
         if self.interval == "calibrated" and self.bootstrap.n_boot:
             evidence = calibration.parameter_evidence(maxima, fits)
             draw = partial(calibration.plausible_parameters, self.table, evidence, fits.estimate)
-            limits = bounds.calibrated_bounds(lambda count: quantity(draw(count)), self.bootstrap)
+            disturb, too_persistent = (
+                maxima.persistence.disturb_parameters,
+                maxima.persistence.too_long,
+            )
+            limits = bounds.calibrated_bounds(lambda n: quantity(disturb(draw(n))), self.bootstrap)
             doubtful |= bounds.outside_table(maxima, self.k, self.bootstrap)
         else:
             limits = self.plain_bounds(fits, quantity, replicates, maxima)
         if self.interval == "corrected":
             doubtful |= bounds.Enlargement.outside(maxima.blocks, shape)
         estimate = quantity(fits.estimate)[..., 0]
-        return Outcome(estimate, replicates, limits, doubtful, self.extras(measured, fits))
+        extras = self.extras(measured, fits)
+        return Outcome(estimate, replicates, limits, doubtful, extras, too_persistent)
 
 
 class _Parameters(_Fitted):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xboot._analyses.extremes.plans import Sampling, describe_extreme, reject_k
 from xboot._kernels.extremes.peaks import Peaks, ragged_ranges
-from xboot._kernels.extremes.samples import ring_edges, weighted_maxima
+from xboot._kernels.extremes.samples import block_table, ring_edges
 from xboot._kernels.extremes.windows import window_maxima
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
@@ -53,11 +53,8 @@ def block_maxima(
 
 def _disjoint(sampling: Sampling, peaks: Peaks) -> dict[str, Array]:
     valid = sampling.valid_blocks(peaks.present_by_block(sampling.layout))
-    edges = ring_edges(0, valid.shape[1], 1)
-    sample = weighted_maxima(peaks, sampling.layout, valid, edges, disjoint=True)
-    maxima = np.full(valid.shape, np.nan)
-    maxima[sample.cells, sample.rings] = sampling.sign * sample.values
-    return {"maxima": maxima.T}
+    table = block_table(peaks, sampling.layout, valid, range(valid.shape[1]))
+    return {"maxima": sampling.sign * table.T}
 
 
 def _window_plan(

@@ -32,6 +32,7 @@ class Outcome(NamedTuple):
     bounds: Sequence[Array]
     doubtful: Array | bool = False
     extras: Mapping[str, Array] = {}
+    too_persistent: Array | bool = False
 
 
 class Target(Protocol):
@@ -190,11 +191,13 @@ class _Task:
         fitted = ~np.isnan(outcome.estimate).all(axis=1)
         count = np.where(fitted, count_valid(outcome.replicates).max(axis=1), 0)
         out["n_replicates"][0, cells] = count
-        out["status"][0, cells] = np.select(
-            [~fitted, count < (1 - MAX_FAILED_SHARE) * self.bootstrap.n_boot, outcome.doubtful],
-            [Status.FIT_FAILED, Status.MANY_REPLICATES_FAILED, Status.OUTSIDE_CALIBRATED_RANGE],
-            Status.OK,
-        )
+        reasons = {
+            Status.FIT_FAILED: ~fitted,
+            Status.MANY_REPLICATES_FAILED: count < (1 - MAX_FAILED_SHARE) * self.bootstrap.n_boot,
+            Status.OUTSIDE_CALIBRATED_RANGE: outcome.doubtful,
+            Status.MEMORY_TOO_LONG: outcome.too_persistent,
+        }
+        out["status"][0, cells] = np.select(list(reasons.values()), list(reasons), Status.OK)
         lower, upper = (np.where(count[:, None] > 1, bound, np.nan) for bound in outcome.bounds)
         values = {
             "estimate": outcome.estimate,

@@ -97,11 +97,15 @@ class _Statistic:
             return self.outcome(values, maxima, back)
         evidence = calibration.moment_evidence(name, maxima, moments)
         draw = partial(calibration.plausible_moment, name, evidence, moments.estimate)
-        limits = bounds.calibrated_bounds(lambda count: back(draw(count)), self.bootstrap)
+        disturb = partial(
+            maxima.persistence.disturb_moment, name, moments.estimate[:, 1, 0], evidence.shape
+        )
+        limits = bounds.calibrated_bounds(lambda n: back(disturb(draw(n))), self.bootstrap)
         least, most = calibration.SHAPES[0], calibration.MOST_SHAPE[name]
         doubtful = ~((evidence.shape >= least) & (evidence.shape <= most))
         doubtful |= bounds.outside_table(maxima, self.k, self.bootstrap)
-        return Outcome(back(values.estimate[..., 0]), back(values.shifted), limits, doubtful)
+        estimate, too_persistent = back(values.estimate[..., 0]), maxima.persistence.too_long
+        return Outcome(estimate, back(values.shifted), limits, doubtful, {}, too_persistent)
 
 
 class _Mean(_Statistic):
@@ -165,9 +169,15 @@ class _Correlation(_Statistic):
         # Perfect agreement counts as one swap short of it, or it would swamp the other replicates.
         furthest = np.log(first.blocks**3 / 6)[:, None, None] / 2
         spread = standard_error(np.clip(fisher.replicates, -furthest, furthest))
+        # Bartlett's factor for the correlation of two AR(1) series, less what a ring holds of it.
+        shared = (first.persistence.correlation * second.persistence.correlation)[:, None]
+        spread *= np.sqrt((1 + shared) / (1 - shared) / (1 + shared * (self.k > 1)))
         centre, reach = (
             fisher.estimate[..., 0],
             spread * bounds.student_score(first, self.bootstrap),
         )
         limits = [np.tanh(centre - reach), np.tanh(centre + reach)]
-        return Outcome(np.tanh(centre), np.tanh(fisher.shifted), limits)
+        both = (
+            first.persistence.too_long & second.persistence.too_long & bool(self.bootstrap.n_boot)
+        )
+        return Outcome(np.tanh(centre), np.tanh(fisher.shifted), limits, too_persistent=both)

@@ -1,5 +1,6 @@
 """Turn the errors of replicates into bounds that hold their level on few blocks."""
 
+import math
 from collections.abc import Iterable
 from typing import TypeAlias
 
@@ -62,7 +63,7 @@ def simultaneous_score(
     return np.maximum(quantiles(largest, level)[0], normal_score(level))[:, None]
 
 
-def widening(score: Array | float, freedom: Array, n_boot: int) -> Array:
+def widening(score: Array | float, freedom: Array, n_boot: float) -> Array:
     """Student's quantile over the normal one; NaN with too few degrees of freedom."""
     freedom = np.where(freedom >= MIN_FREEDOM, 1 / (1 / freedom + 1 / max(n_boot - 1, 1)), np.nan)
     # The quantile is slow and most seasons share theirs; complex numbers make the pairs sortable.
@@ -70,6 +71,23 @@ def widening(score: Array | float, freedom: Array, n_boot: int) -> Array:
     distinct, inverse = np.unique(pairs, return_inverse=True)
     ratios = -special.stdtrit(distinct.real, special.ndtr(-distinct.imag)) / distinct.imag
     return ratios[inverse].reshape(pairs.shape)
+
+
+def student_score(score: Array | float, freedom: Array) -> Array:
+    """The quantile of Student's t that has the same tail as a normal score."""
+    return score * widening(score, freedom, math.inf)
+
+
+def leaning_bounds(spread: Array, lean: Array, score: Array) -> tuple[Array, Array]:
+    """The true means, less the estimate, from which it lies `score` standard errors away.
+
+    The variance of a skewed mean grows with that mean, at the rate `lean`: its third cumulant over
+    its second. So, as in Wilson's interval for counts, even a run of zeros gets a width.
+    """
+    skew = lean * (score**2 - 1) / 6  # Cornish and Fisher's shift of both quantiles
+    shift = score**2 * lean / 2 - skew
+    reach = score * np.sqrt(spread**2 + lean * (score**2 * lean / 4 - skew))
+    return np.minimum(shift - reach, 0), np.maximum(shift + reach, 0)
 
 
 def skewed_score(score: Array | float, skewness: Array) -> Array:

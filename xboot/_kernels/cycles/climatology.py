@@ -1,11 +1,11 @@
-"""Intervals for the mean of each season."""
+"""Intervals for the mean of each season, from blocks of a given length."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from xboot._kernels.cycles import bounds
-from xboot._kernels.cycles.lengths import interval_lengths
 from xboot._kernels.cycles.schemes import Resampler
 from xboot._kernels.cycles.seasons import fit_seasons
 from xboot._kernels.cycles.sums import replicate_season_means
@@ -16,23 +16,22 @@ _NEARBY_SHARE = 1 / 24  # of a cycle, to each side
 _CLEARLY_SKEWED = 0.3
 
 
-def seasonal_means(
-    resampler: Resampler,
-    level: float,
-    simultaneous: bool,
-    keep_replicates: bool,
-    rows: Array,
-    lengths: Array | None,
+class Request(NamedTuple):
+    level: float
+    simultaneous: bool
+    keep_replicates: bool
+
+
+def block_means(
+    resampler: Resampler, request: Request, rows: Array, lengths: Array
 ) -> dict[str, Array]:
     layout, n_boot = resampler.layout, resampler.n_boot
+    level, simultaneous = request.level, request.simultaneous
     means, counts, anomalies = fit_seasons(layout.spread(rows), layout.period)
-    used = (
-        interval_lengths(anomalies, counts.sum(axis=1), resampler) if lengths is None else lengths
-    )
 
     def batches() -> Iterable[bounds.Batch]:
         # Drawing again costs less than holding every season of every replicate.
-        return replicate_season_means(anomalies, counts, resampler, used)
+        return replicate_season_means(anomalies, counts, resampler, lengths)
 
     moments = bounds.Moments(batches(), len(rows), n_boot, layout.period)
     score: Array | float = bounds.normal_score(level)
@@ -45,7 +44,8 @@ def seasonal_means(
     # A season with gaps has fewer neighbours in a block, in proportion.
     density = counts / counts.max(axis=1, keepdims=True)
     weights, squares = (
-        1 + (total - 1) * density for total in resampler.lag_weights(used[:, None], layout.period)
+        1 + (total - 1) * density
+        for total in resampler.lag_weights(lengths[:, None], layout.period)
     )
     stretch = bounds.widening(score, (counts - weights) / squares, n_boot)
     reach = moments.spread * stretch / np.sqrt(1 - weights / counts)
@@ -59,15 +59,27 @@ def seasonal_means(
         "upper": means + above,
         "std_error": np.where(np.isnan(reach), np.nan, moments.spread),
     }
-    if keep_replicates:
-        results["replicates"] = np.empty((len(rows), n_boot, layout.period))
-        for cells, batch, errors in batches():
-            results["replicates"][cells, batch] = means[cells, None] + errors
-    too_few = np.isnan(reach).all(axis=1) & (n_boot > 0)
-    return {name: layout.by_season(values) for name, values in results.items()} | {
-        "status": np.where(too_few, Status.TOO_FEW_BLOCKS, Status.OK),
-        "n_replicates": np.full(len(rows), n_boot),
-        "block_length": used,
+    if request.keep_replicates:
+        results["replicates"] = means[:, None] + gathered(batches(), len(rows), resampler)
+    return finished(results, resampler, lengths)
+
+
+def gathered(batches: Iterable[bounds.Batch], cells: int, resampler: Resampler) -> Array:
+    errors = np.empty((cells, resampler.n_boot, resampler.layout.period))
+    for some, batch, values in batches:
+        errors[some, batch] = values
+    return errors
+
+
+def finished(
+    results: dict[str, Array], resampler: Resampler, lengths: Array, status: Array | int = Status.OK
+) -> dict[str, Array]:
+    """In the order of the seasons, with the variables that each cell has one of."""
+    too_few = np.isnan(results["upper"]).all(axis=1)
+    return {name: resampler.layout.by_season(values) for name, values in results.items()} | {
+        "status": np.where(too_few, Status.TOO_FEW_BLOCKS, status) * (resampler.n_boot > 0),
+        "n_replicates": np.full(len(lengths), resampler.n_boot),
+        "block_length": lengths,
     }
 
 

@@ -12,6 +12,7 @@ from xboot._kernels.jit import Array
 
 _FEWEST_BLOCKS = 4
 _RUNGS_PER_DOUBLING = 4
+_SLOW_BLOCKS = 6
 
 
 def best_lengths(
@@ -63,6 +64,18 @@ def interval_lengths(rows: Array, valid: Array, resampler: Resampler) -> Array:
     lengths = np.minimum(wanted, valid / _FEWEST_BLOCKS) / (1.5 if scheme.geometric else 1)
     # Blocks that may start anywhere hold every season equally only if they are whole cycles.
     unit = 1 if scheme.aligned else period
+    return unit * np.maximum(np.rint(lengths / unit), 1).astype(np.int64)
+
+
+def slow_lengths(counts: Array, resampler: Resampler) -> Array:
+    """Blocks that span slow swings, for cells with these (cells, bins) counts of values.
+
+    All cells share one length, and so their draws, but for those that lack much of the record.
+    """
+    scheme, layout = resampler.scheme, resampler.layout
+    share = 2 ** np.rint(np.log2((counts > 0).mean(axis=1)))
+    lengths = layout.size * share / _SLOW_BLOCKS / (1.5 if scheme.geometric else 1)
+    unit = np.where(scheme.aligned & (lengths < layout.period), 1, layout.period)
     return unit * np.maximum(np.rint(lengths / unit), 1).astype(np.int64)
 
 

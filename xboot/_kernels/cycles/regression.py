@@ -1,4 +1,4 @@
-"""The residual method: least squares on sines and cosines, and a block bootstrap of its errors."""
+"""The residual method: least squares on sines and cosines, and a bootstrap of its errors."""
 
 import math
 from dataclasses import dataclass
@@ -9,9 +9,11 @@ import numpy as np
 
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.algebra import dot, product
+from xboot._kernels.cycles.cosines import Bins, find_swings
 from xboot._kernels.cycles.dependence import spectral_shortfall
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
 from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.slow import MOST_SLOW, fit_memory
 from xboot._kernels.cycles.sums import replicate_sums
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.status import Status
@@ -32,6 +34,8 @@ class Waves:
     frequencies: Array  # in cycles per step
     leads: Array  # (waves, 1 or steps): added to a step's number, it gives the time since phase 0
     size: int
+    is_repeated: Array  # for each wave, whether it has enough cycles to show slow memory
+    bins: Bins  # of whole cycles of those waves
 
     def basis(self) -> Array:
         """The cosine and the sine of each wave in turn, as (2 x waves, steps)."""
@@ -61,14 +65,16 @@ class Fit(NamedTuple):
     errors: Array  # (cells, replicates, 2 x waves), centred
     covariance: Array
     kept: Array  # (cells, waves): the share of the blocks' variance that the fit leaves
+    slow_freedom: Array  # (cells, waves), and infinite for a wave whose errors come from blocks
     valid: Array
     status: Array
 
 
 def fit_waves(waves: Waves, basis: Array, seed: int, n_boot: int, rows: Array) -> Fit:
-    """Fit, and resample circular blocks of residuals, each with the phases it had.
+    """Fit, and take the errors from the scores: each wave times the residuals.
 
-    So seasonal noise and gaps stay in their season, whatever the periods are.
+    So seasonal noise and gaps stay in their season, whatever the periods are, and an amplitude
+    that wanders is slow memory like any other.
     """
     columns, moments = _normal_equations(rows, basis, waves.line_edges)
     gram = moments[:, :-1, :-1] + np.diag(~basis.any(axis=1) * waves.size / 2)
@@ -79,32 +85,75 @@ def fit_waves(waves: Waves, basis: Array, seed: int, n_boot: int, rows: Array) -
     coefficients = product(moments[:, -1:, :-1], inverse)[:, 0]
     residuals, scores = _residuals_and_scores(columns, coefficients)
 
-    length = waves.block_length
-    lengths = np.full(len(rows), length)
-    resampler = Resampler(SCHEMES["circular"], Layout(np.arange(waves.size)), seed, range(n_boot))
-    errors = product(replicate_sums(scores, resampler, lengths), inverse)
     valid = (~np.isnan(rows)).astype(np.float64)
+    shape = len(rows), len(waves.frequencies)
+    sums, kept = np.zeros((len(rows), n_boot, len(basis))), np.ones(shape)
+    slow_freedom, too_long = np.full(shape, np.inf), np.zeros(len(rows), bool)
+    if not waves.is_repeated.all():
+        sums, kept = _block_sums(waves, seed, n_boot, residuals, scores, valid)
+        kept[:, waves.is_repeated] = 1
+    if waves.is_repeated.any():
+        terms = np.repeat(waves.is_repeated, 2)
+        binned = waves.bins.sums(scores)[:, terms], waves.bins.sums(valid)
+        sums[..., terms], slow_freedom[:, waves.is_repeated], too_long = _slow_sums(
+            *binned, waves.bins.years, seed, n_boot
+        )
+    errors = product(sums, inverse)
+    errors -= product(np.full((len(rows), 1, n_boot), 1 / max(n_boot, 1)), errors)
+    covariance = product(errors.transpose(0, 2, 1), errors) / (n_boot - 1 if n_boot else np.nan)
+
+    doubts = np.array([kept.min(axis=1) < _LEAST_KEPT, too_long]) & (n_boot > 0)
+    status = np.select(
+        [failed, *doubts], [Status.FIT_FAILED, Status.TOO_FEW_BLOCKS, Status.MEMORY_TOO_LONG]
+    )
+    return Fit(coefficients, errors, covariance, kept, slow_freedom, valid, status)
+
+
+def _slow_sums(
+    scores: Array, counts: Array, years: float, seed: int, n_boot: int
+) -> tuple[Array, Array, Array]:
+    """A wild bootstrap of the scores' slow cosines, its freedom, and whether memory is too long."""
+    swings, cells = find_swings(scores, counts), len(scores)
+    terms = swings.terms.reshape(cells, -1, 2, swings.terms.shape[2])
+    memories = [fit_memory(swings, (pair**2).sum(axis=1), years) for pair in terms.swapaxes(0, 1)]
+    weights = (
+        np.stack([memory.weights for memory in memories], axis=1)
+        * counts.sum(axis=1)[:, None, None]
+    )
+    scaled = (terms * np.sqrt(weights)[:, :, None]).reshape(swings.terms.shape)[..., :MOST_SLOW]
+    draws = np.random.default_rng(seed).standard_normal((n_boot, MOST_SLOW))[:, : scaled.shape[2]]
+    freedom = np.stack([memory.freedom for memory in memories], axis=1)
+    too_long = np.any([memory.too_long for memory in memories], axis=0)
+    return product(scaled, draws.T).swapaxes(1, 2), freedom, too_long
+
+
+def _block_sums(
+    waves: Waves, seed: int, n_boot: int, residuals: Array, scores: Array, valid: Array
+) -> tuple[Array, Array]:
+    """The scores' sums over circular blocks, made up for what those miss, and the share kept."""
+    length = waves.block_length
+    lengths = np.full(len(scores), length)
+    resampler = Resampler(SCHEMES["circular"], Layout(np.arange(waves.size)), seed, range(n_boot))
     kept = 1 - _taken_steps(waves) / (waves.size * bounds.even_share(valid, lengths))[:, None]
     shortfall = np.clip(
         spectral_shortfall(residuals, waves.frequencies, length), *_SHORTFALL_LIMITS
     )
-    errors *= np.repeat(np.sqrt(shortfall / np.maximum(kept, _LEAST_KEPT)), 2, axis=1)[:, None]
-    errors -= product(np.full((len(rows), 1, n_boot), 1 / max(n_boot, 1)), errors)
-    covariance = product(errors.transpose(0, 2, 1), errors) / (n_boot - 1 if n_boot else np.nan)
-
-    too_few = (kept.min(axis=1) < _LEAST_KEPT) & (n_boot > 0)
-    status = np.select([failed, too_few], [Status.FIT_FAILED, Status.TOO_FEW_BLOCKS], Status.OK)
-    return Fit(coefficients, errors, covariance, kept, valid, status)
+    stretch = np.repeat(np.sqrt(shortfall / np.maximum(kept, _LEAST_KEPT)), 2, axis=1)
+    return replicate_sums(scores, resampler, lengths) * stretch[:, None], kept
 
 
 def freedom(waves: Waves, basis: Array, fit: Fit, chosen: slice) -> Array:
     """The degrees of freedom of the variance of the sum of some waves, as (cells, 1)."""
+    slow = fit.slow_freedom[:, chosen].min(axis=1, keepdims=True)
+    if waves.is_repeated[chosen].all():
+        return slow
     rows = basis[2 * chosen.start : 2 * chosen.stop]
     influence = (rows * rows[:, :1]).sum(axis=0)
     length = waves.block_length
     share = bounds.even_share(fit.valid * influence**2, np.full(len(fit.valid), length))
     # Overlapping blocks are worth half as much again as disjoint ones.
-    return (1.5 * waves.size / length * share * fit.kept[:, chosen].min(axis=1))[:, None]
+    blocks = 1.5 * waves.size / length * share * fit.kept[:, chosen].min(axis=1)
+    return np.minimum(blocks[:, None], slow)
 
 
 def _taken_steps(waves: Waves) -> Array:

@@ -11,12 +11,14 @@ from xboot._kernels.cycles.vmbpbb import Component
 from xboot._kernels.jit import Array
 
 
-def chosen_lengths(resampler: Resampler, rows: Array, lengths: Array | None) -> dict[str, Array]:
+def chosen_lengths(
+    resampler: Resampler, rows: Array, lengths: Array | None = None
+) -> dict[str, Array]:
     return {"block_length": series_lengths(rows, resampler) if lengths is None else lengths}
 
 
 def block_replicates(
-    resampler: Resampler, name: str, rows: Array, lengths: Array | None
+    resampler: Resampler, name: str, rows: Array, lengths: Array | None = None
 ) -> dict[str, Array]:
     """The "values" that the replicates hold, or the "season" that each came from."""
     lengths = chosen_lengths(resampler, rows, lengths)["block_length"]

@@ -1,41 +1,29 @@
-"""Intervals for one statistic of a whole record."""
+"""Intervals for one statistic of a whole record, from blocks of a given length."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from xboot._kernels import intervals
 from xboot._kernels.cycles import bounds
-from xboot._kernels.cycles.lengths import interval_lengths, series_lengths
+from xboot._kernels.cycles.influences import LINEAR
 from xboot._kernels.cycles.schemes import Resampler, by_length
-from xboot._kernels.cycles.seasons import Layout, fit_seasons
-from xboot._kernels.cycles.sums import replicate_ramps, replicate_sums
+from xboot._kernels.cycles.seasons import fit_seasons
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.status import MAX_FAILED_SHARE, Status
 
 Function = Callable[..., Any]
 
 
-class _Linear(NamedTuple):
-    """A statistic whose error is a sum over the record."""
-
-    estimate: Array
-    influence: Array  # the series whose dependence sets the block length
-    errors: Callable[[Resampler, Array], Array]  # block lengths to (cells, replicates, 1)
-
-
 def linear_interval(
-    statistic: str, resampler: Resampler, level: float, rows: Array, lengths: Array | None
+    statistic: str, resampler: Resampler, level: float, rows: Array, lengths: Array
 ) -> dict[str, Array]:
     """The mean, variance, standard deviation or trend a step."""
     rows = resampler.layout.spread(rows)
     valid = ~np.isnan(rows)
     counts = np.count_nonzero(valid, axis=1)
-    linearise = {"mean": _mean, "var": _variance, "std": _variance, "trend": _trend}[statistic]
-    estimate, influence, draw_errors = linearise(rows, counts, resampler.layout)
-    if lengths is None:
-        lengths = interval_lengths(influence, counts, resampler)
+    estimate, _, draw_errors = LINEAR[statistic](rows, counts, resampler.layout)
     errors = draw_errors(resampler, lengths)
 
     n_boot, score = resampler.n_boot, bounds.normal_score(level)
@@ -51,54 +39,7 @@ def linear_interval(
     if statistic in ("var", "std"):
         power = 1 if statistic == "var" else 0.5
         results = {name: np.maximum(values, 0) ** power for name, values in results.items()}
-    return results | _counted(results, status, lengths)
-
-
-def _mean(rows: Array, counts: Array, layout: Layout) -> _Linear:
-    # Gaps count as zeros here, so that the error they cause by hiding a season is resampled too.
-    overall = fit_seasons(rows, 1)
-    influence = overall.anomalies
-    if layout.period > 1:
-        influence = _less_seasons(influence, layout)
-
-    def errors(resampler: Resampler, lengths: Array) -> Array:
-        return replicate_sums(influence[:, None], resampler, lengths) / counts[:, None, None]
-
-    return _Linear(overall.means[:, 0], influence, errors)
-
-
-def _less_seasons(rows: Array, layout: Layout) -> Array:
-    """Anomalies from the seasonal means. A slot without a step is no gap, and stays at 0."""
-    if layout.size > len(layout.slots):
-        rows = layout.spread(rows.take(layout.slots, axis=1))
-    return fit_seasons(rows, layout.period).anomalies
-
-
-def _variance(rows: Array, counts: Array, layout: Layout) -> _Linear:
-    mean = _mean(rows, counts, layout)
-    square = _mean((rows - mean.estimate[:, None]) ** 2, counts, layout)
-
-    def errors(resampler: Resampler, lengths: Array) -> Array:
-        return square.errors(resampler, lengths) - mean.errors(resampler, lengths) ** 2
-
-    return square._replace(errors=errors)
-
-
-def _trend(rows: Array, counts: Array, layout: Layout) -> _Linear:
-    """Least squares with one intercept for each season."""
-    steps = layout.spread(np.arange(len(layout.slots), dtype=np.float64)[None])
-    times = fit_seasons(np.where(np.isnan(rows), np.nan, steps), layout.period).anomalies
-    anomalies = fit_seasons(rows, layout.period).anomalies
-    leverage = (times * times).sum(axis=1)
-    slope = (times * anomalies).sum(axis=1) / leverage
-    residuals = anomalies - slope[:, None] * times
-    # A replicate scatters the gaps; this restores the leverage of the times that have values.
-    scale = np.sqrt(12 / ((layout.size**2 - 1) * counts * leverage))
-
-    def errors(resampler: Resampler, lengths: Array) -> Array:
-        return replicate_ramps(residuals, resampler, lengths) * scale[:, None, None]
-
-    return _Linear(slope, residuals, errors)
+    return results | counted(results, status, lengths)
 
 
 def general_interval(
@@ -106,12 +47,10 @@ def general_interval(
     resampler: Resampler,
     level: float,
     rows: Array,
-    lengths: Array | None,
+    lengths: Array,
 ) -> dict[str, Array]:
     """A function ``f(samples, axis)`` of the replicate series, or else their median."""
     valid = ~np.isnan(resampler.layout.spread(rows))
-    if lengths is None:
-        lengths = series_lengths(rows, resampler)
     evaluate = _median_of if function is None else lambda some: _function_of(function, some)
     estimate = evaluate(rows)(np.arange(rows.shape[1], dtype=np.uint32)[None])[:, 0]
     replicates = np.empty((len(rows), resampler.n_boot))
@@ -129,7 +68,7 @@ def general_interval(
         "upper": estimate + stretch * (high - middle),
         "replicates": replicates,
     }
-    return results | _counted(results, status, lengths)
+    return results | counted(results, status, lengths)
 
 
 def _function_of(function: Function, rows: Array) -> Callable[[Array], Array]:
@@ -198,7 +137,8 @@ def _stretch(
     return stretch, np.where(too_few, Status.TOO_FEW_BLOCKS, Status.OK)
 
 
-def _counted(results: dict[str, Array], status: Array, lengths: Array) -> dict[str, Array]:
+def counted(results: dict[str, Array], status: Array, lengths: Array) -> dict[str, Array]:
+    """The variables that follow from the estimate and the replicates."""
     replicates = results["replicates"]
     count = intervals.count_valid(replicates)
     many_failed = (status == Status.OK) & (count < (1 - MAX_FAILED_SHARE) * replicates.shape[1])

@@ -14,6 +14,8 @@ from xboot._kernels.cycles.schemes import batch_slices
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
 
+_WHOLE_CURVE_FREEDOM = 0.8  # set by simulation
+
 
 @dataclass(frozen=True)
 class Band:
@@ -56,6 +58,10 @@ def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) ->
             for batch in batch_slices(n_boot, band.steps)
         )
         score = bounds.simultaneous_score(batches, 0 * spread, spread, n_boot, band.level)
+        # A few cosines trace a simpler curve than the errors do, which wanders less far.
+        degrees = np.minimum(
+            degrees, _WHOLE_CURVE_FREEDOM * fit.slow_freedom[:, chosen].min(axis=1)[:, None]
+        )
     reach = spread * score * bounds.widening(score, degrees, n_boot)
     results = {"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach}
     if band.keep_replicates:
@@ -105,5 +111,7 @@ def _polar(fit: Fit, wave: int, level: float, degrees: Array) -> dict[str, Array
 def _with_status(results: dict[str, Array], fit: Fit) -> dict[str, Array]:
     cells, n_boot, _ = fit.errors.shape
     unbounded = np.isnan(results["upper"]).any(axis=(1, 2)) & (n_boot > 0)
-    status = np.where(unbounded & (fit.status == Status.OK), Status.TOO_FEW_BLOCKS, fit.status)
+    status = np.where(
+        unbounded & (fit.status != Status.FIT_FAILED), Status.TOO_FEW_BLOCKS, fit.status
+    )
     return results | {"status": status, "n_replicates": np.full(cells, n_boot)}

@@ -29,8 +29,10 @@ MOST_SHAPE = {"mean": 0.7, "std": 0.4}
 KNOTS = (-0.9, -0.45, 0.0, 0.5, 1.0)
 MIN_RINGS = 5
 MAX_K = 4
-# The laws are right on average over shapes. At any one shape, a GEV's need to be this much wider.
-GEV_MARGIN = 1.05
+# The laws are right on average over shapes. At any one shape, those of a GEV's shape, scale and
+# location need to be this much wider.
+GEV_MARGINS = (1.05, 1.05, 1.0)
+_NO_MARGINS = (1.0, 1.0, 1.0)
 # Products of the earlier scores on which an error may depend: 1, a, b, a², ab, b².
 SCORE_TERMS = 6
 
@@ -76,11 +78,13 @@ class Model(NamedTuple):
         shares = np.transpose([np.interp(evidence.shape, KNOTS, k) for k in np.eye(len(KNOTS))])
         return _blend(shares, self.features(evidence), self.coefficients)
 
-    def errors(self, evidence: Evidence, count: int) -> Array:
+    def errors(
+        self, evidence: Evidence, count: int, margins: tuple[float, ...] = _NO_MARGINS
+    ) -> Array:
         """(cells, stages, count) draws of the errors, in an order that no seed affects."""
         laws = self.laws(evidence).astype(np.float32)
         out = np.empty((*laws.shape[:2], count), np.float32)
-        _draw(laws, *_lattice(count, GEV_MARGIN if laws.shape[1] == 3 else 1), out)
+        _draw(laws, *_lattice(count, margins), out)
         return out / np.sqrt(evidence.blocks)[:, None, None]
 
 
@@ -129,7 +133,9 @@ def distance_evidence(maxima: Maxima, shape: Array, concentration: Array) -> Evi
 
 def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: int) -> Array:
     """(cells, 3, count) draws of the true location, scale and shape."""
-    errors = _model(name).errors(evidence, count)
+    errors = _model(name).errors(
+        evidence, count, GEV_MARGINS if name.startswith("gev") else _NO_MARGINS
+    )
     location, scale, shape = estimate.swapaxes(0, 1)
     draws = np.empty((len(errors), 3, count))
     draws[:, 0] = location + scale * errors[:, -1]
@@ -152,12 +158,12 @@ def distance_pvalue(name: str, evidence: Evidence, distance: Array) -> Array:
 
 
 @cache
-def _lattice(count: int, margin: float) -> tuple[Array, Array]:
+def _lattice(count: int, margins: tuple[float, ...]) -> tuple[Array, Array]:
     """Evenly spread normal scores in three dimensions: their inverse sinh, and their products."""
     plastic = 1.324717957244746  # its powers spread points in a plane as the golden ratio on a line
     index = np.arange(count)
     ranks = [index] + [np.argsort(np.argsort(index / plastic**power % 1)) for power in (1, 2)]
-    scores = margin * ndtri((np.array(ranks) + 0.5) / count)
+    scores = np.array(margins)[:, None] * ndtri((np.array(ranks) + 0.5) / count)
     return np.arcsinh(scores).astype(np.float32), score_terms(*scores[:2]).astype(np.float32)
 
 

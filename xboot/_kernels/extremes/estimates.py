@@ -11,7 +11,8 @@ from xboot._kernels.extremes.draws import Draws
 from xboot._kernels.extremes.likelihood import SHAPE_LIMITS, maximise_likelihood
 from xboot._kernels.extremes.moments import match_moments
 from xboot._kernels.extremes.peaks import Layout, Peaks
-from xboot._kernels.extremes.samples import Sample, ring_edges, weighted_maxima
+from xboot._kernels.extremes.persistence import Persistence
+from xboot._kernels.extremes.samples import Sample, block_table, ring_edges, weighted_maxima
 from xboot._kernels.jit import Array
 
 
@@ -79,6 +80,10 @@ class Maxima:
     def rings(self) -> Array:
         """How many rings each cell resamples."""
         return self.draws.occupied(self.circular).sum(axis=1)
+
+    @cached_property
+    def persistence(self) -> Persistence:
+        return Persistence.of(block_table(self.peaks, self.layout, self.valid, self.span))
 
     @property
     def concentration(self) -> Array:

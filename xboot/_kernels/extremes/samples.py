@@ -74,6 +74,15 @@ def weighted_maxima(
     )
 
 
+def block_table(peaks: Peaks, layout: Layout, valid: Array, blocks: range) -> Array:
+    """(cells, blocks): the maximum of each of these blocks, or NaN if it is not valid."""
+    edges = ring_edges(blocks.start, blocks.stop, 1)
+    sample = weighted_maxima(peaks, layout, valid, edges, disjoint=True)
+    table = np.full((len(valid), len(blocks)), np.nan)
+    table[sample.cells, sample.rings] = sample.values
+    return table
+
+
 @kernel
 def _ring_maxima(
     sizes: Array,

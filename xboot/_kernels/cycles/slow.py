@@ -1,0 +1,94 @@
+"""The variance of a long mean, from a record's slowest cosines (Müller 2007).
+
+Their mean square has as many degrees of freedom as there are cosines, whatever the faster weather
+does. A long memory makes even these weaker than the mean itself, which a fitted AR(1) makes up for.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.cycles.cosines import Swings
+from xboot._kernels.jit import Array, kernel
+
+# A slow cosine takes about twelve years or more, but there are never few or many.
+_YEARS_PER_COSINE = 6
+_FEWEST_SLOW, MOST_SLOW = 6, 12
+# The memories on trial: e-folding times as shares of the record.
+_MEMORIES = np.array([0, 0.01, 0.02, 0.03, 0.045, 0.065, 0.1, 0.15, 0.25, 0.5, 1])
+_LONGEST_MEMORY = 0.1  # that an interval allows for
+_ENDLESS_MEMORY = 0.5
+# In log-likelihood. Both were set by simulation, to flag few records that the intervals serve.
+_CLEARLY_ENDLESS = 2.3
+_CLEARLY_BENT = 5.5
+
+
+class Memory(NamedTuple):
+    """What each row's cosines show."""
+
+    weights: Array  # (rows, cosines): the long-run variance is the sum of weight x term²
+    freedom: Array
+    fitted: Array  # the e-folding time, as a share of the record
+    spectrum: Array  # (rows, cosines): the power that this memory leads one to expect
+    too_long: Array
+
+    def variance(self, power: Array) -> Array:
+        """The number of values times the variance of their mean."""
+        return (self.weights * power).sum(axis=1)
+
+
+def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
+    """`power` is the (rows, cosines) square of the terms, or its mean over related series."""
+    frequencies = swings.frequencies
+    likelihoods = _log_likelihoods(power, frequencies)
+    best = likelihoods.max(axis=1, keepdims=True)
+    chances = np.exp(likelihoods - best)
+    fitted = (chances * np.minimum(_MEMORIES, _LONGEST_MEMORY)).sum(axis=1) / chances.sum(axis=1)
+    served, endless = (
+        likelihoods[:, chosen].max(axis=1)
+        for chosen in (_MEMORIES <= _LONGEST_MEMORY, _MEMORIES >= _ENDLESS_MEMORY)
+    )
+    # The last cosine counts in part, so that one year more or less moves no interval much.
+    wanted = np.clip(years * swings.occupied / _YEARS_PER_COSINE, _FEWEST_SLOW, MOST_SLOW)
+    shares = np.clip(wanted[:, None] - np.arange(power.shape[1]), 0, 1) * (frequencies > 0)
+    freedom = shares.sum(axis=1)
+    weakening, present = 1 + (frequencies * fitted[:, None]) ** 2, frequencies > 0
+    level = (power * weakening).sum(axis=1) / present.sum(axis=1)
+    weights, spectrum = shares * weakening / freedom[:, None], present * level[:, None] / weakening
+    return Memory(weights, freedom, fitted, spectrum, endless - served > _CLEARLY_ENDLESS)
+
+
+def is_bent(swings: Swings) -> Array:
+    """Whether two curves, the second and third series, explain the first as no memory can."""
+    frequencies = swings.frequencies
+    count = np.count_nonzero(frequencies, axis=1)[:, None]
+    whitening = np.sqrt(1 + (frequencies[:, None] * _MEMORIES[:, None]) ** 2)
+    data, first, second = swings.terms.swapaxes(0, 1)[:, :, None] * whitening
+
+    def without(series: Array, curve: Array) -> Array:
+        slope = (series * curve).sum(axis=2) / (curve * curve).sum(axis=2)
+        return series - slope[..., None] * curve
+
+    left = without(without(data, first), without(second, first))
+    straight, bent = (
+        (np.log(whitening).sum(axis=2) - count / 2 * np.log((each * each).sum(axis=2))).max(axis=1)
+        for each in (data, left)
+    )
+    # Bartlett's factor keeps the test's size on few cosines.
+    return (bent - straight) * (1 - 4 / count[:, 0]) > _CLEARLY_BENT
+
+
+@kernel
+def _log_likelihoods(power: Array, frequencies: Array) -> Array:
+    """Whittle's, of each of the memories, with the variance that suits each."""
+    likelihoods = np.zeros((len(power), len(_MEMORIES)))
+    for row in range(len(power)):
+        count = (frequencies[row] > 0).sum()
+        for trial, memory in enumerate(_MEMORIES):
+            total, product = 0.0, 1.0
+            for cosine in range(count):
+                weakening = 1 + (frequencies[row, cosine] * memory) ** 2
+                total, product = total + power[row, cosine] * weakening, product * weakening
+            if total > 0:
+                likelihoods[row, trial] = (np.log(product) - count * np.log(total)) / 2
+    return likelihoods
