@@ -76,8 +76,8 @@ class CycleMethods(Methods):
         n_harmonics : int, default 1
             Each period p brings the components p, p/2, ..., p/n_harmonics.
         method : {"residual", "vmbpbb", "pbb"}, default "residual"
-            ``"residual"`` fits sines and cosines beside a slow trend and resamples blocks of
-            residuals; its band holds its level. The others are those of Valachovic: they
+            ``"residual"`` fits sines and cosines beside a slow trend and takes its errors from
+            the residuals; its band holds its level. The others are those of Valachovic: they
             resample each phase of each band-passed component, or of the unfiltered series.
         window, iterations
             The filter of ``"vmbpbb"``, as in `bandpass`.
@@ -223,8 +223,8 @@ class CycleMethods(Methods):
     ) -> xr.DataArray:
         """Choose the block length that makes the bootstrap variance of a mean most accurate.
 
-        Each rule estimates G and D in ``(2 * G**2 * n / D) ** (1 / 3)``. Intervals need longer
-        blocks than this, and ``block_length="auto"`` gives them those.
+        Each rule estimates G and D in ``(2 * G**2 * n / D) ** (1 / 3)``. It misses slow memory,
+        which intervals allow for with ``block_length="auto"``.
 
         Parameters
         ----------
@@ -268,9 +268,10 @@ class CycleMethods(Methods):
         keep_replicates: bool = False,
         dim: str = "time",
     ) -> xr.Dataset:
-        """Give a block bootstrap interval for a statistic of the whole record.
+        """Give an interval for a statistic of the whole record.
 
-        The interval is widened for the number of blocks, as Student's is for few values.
+        By default it allows for memory of up to a tenth of the record. With a `block_length` it
+        is a block bootstrap, widened for the number of blocks as Student's is for few values.
 
         Parameters
         ----------
@@ -279,12 +280,12 @@ class CycleMethods(Methods):
             if the axis has no dates, and its interval resamples residuals. A function
             ``f(samples, axis)`` reduces `axis`, and sees gaps as NaN, so prefer ``np.nanmean``.
         period : float or str, optional
-            The data's cycle. Without it a cycle counts as noise, and the interval is too wide.
+            The data's cycle. Without it a cycle may count as noise, and widen the interval.
         scheme : str, optional
             As in `resample`; by default ``"cgsbb"`` with a period and ``"circular"`` without.
         block_length : "auto", int, str or xarray.DataArray, default "auto"
-            Steps, a duration, or steps for each cell. ``"auto"`` follows each cell's memory, so
-            give one length if replicates are to line up across cells.
+            Steps, a duration, or steps for each cell. ``"auto"`` takes the error from the
+            record's slowest swings, and scales the replicates to it.
         level, n_boot, seed, keep_replicates, dim
             As in `periodic_mean`.
 
@@ -327,8 +328,8 @@ class CycleMethods(Methods):
             ``"moving"``, ``"circular"``, ``"stationary"`` and ``"iid"``.
         period : float or str, optional
             As in `seasonal_mean`. ``"vmbpbb"`` also takes a sequence.
-        block_length
-            As in `ci`.
+        block_length : "auto", int, str or xarray.DataArray, default "auto"
+            Steps, a duration, or steps for each cell. ``"auto"`` follows each cell's fast memory.
         n_boot, seed, dim
             As in `periodic_mean`.
 

@@ -1,4 +1,4 @@
-"""The variance of a long mean, from a record's slowest cosines (Müller 2007).
+"""The variance of a long mean, from a record's slowest cosines.
 
 Their mean square has as many degrees of freedom as there are cosines, whatever the faster weather
 does. A long memory makes even these weaker than the mean itself, which a fitted AR(1) makes up for.
