@@ -139,8 +139,9 @@ class ExtremeMethods(Methods):
             Maximum likelihood or probability-weighted moments.
         interval : {"calibrated", "corrected", "basic", "percentile", "expanded"}
             The default holds its level, also if neighbouring blocks are correlated.
-            ``"corrected"`` is the paper's enlarged basic interval, for 100 blocks at 95% only. ``"expanded"`` is the percentile interval widened for
-            the number of blocks. The last three cover far too little for return levels.
+            ``"corrected"`` is the paper's enlarged basic interval, for 100 blocks at 95% only.
+            ``"expanded"`` is the percentile interval widened for the number of blocks. The last
+            three cover far too little for return levels.
         min_valid : float, default 0.9
             A block with a smaller share of finite values is left out.
         min_blocks : int, default 10
