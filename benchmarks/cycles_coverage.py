@@ -197,7 +197,7 @@ def rain(records=400):
         for wet in (0.03, 0.07, 0.1, 0.15, 0.4, 0.9)
         for result in [rain_study(wet, records)]
     ]
-    show(f"seasonal_mean of skewed daily rain, {records} records", rows, 1)
+    show(f"seasonal_mean of skewed daily rain, {records} records", rows, 2)
 
 
 def main(names=()):

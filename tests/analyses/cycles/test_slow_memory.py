@@ -111,10 +111,11 @@ def test_a_few_years_with_a_strong_cycle_and_gaps(years, period):
         assert covered >= 92.5 and (period is None or covered <= 98)
 
 
-def test_gaps_that_favour_a_season_widen_the_interval_of_the_mean():
+def test_gaps_that_favour_a_season_do_not_mislead_the_bounds():
     data = 5 * sines(600, [12]) + noise(600, 500, seed=0)
     data[np.flatnonzero((np.arange(600) % 12 == 3) & (np.arange(600) > 200))] = np.nan
-    assert covers(data.boot.ci("mean", period=12, n_boot=2), 0) >= 95
+    result = data.boot.ci("mean", period=12, n_boot=2)
+    assert result.estimate.mean() < -0.25 and 93 <= covers(result, 0) <= 99
 
 
 def test_replicates_keep_the_slow_swings_that_a_region_shares():

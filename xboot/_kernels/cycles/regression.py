@@ -142,18 +142,26 @@ def _block_sums(
     return replicate_sums(scores, resampler, lengths) * stretch[:, None], kept
 
 
-def freedom(waves: Waves, basis: Array, fit: Fit, chosen: slice) -> Array:
-    """The degrees of freedom of the variance of the sum of some waves, as (cells, 1)."""
-    slow = fit.slow_freedom[:, chosen].min(axis=1, keepdims=True)
+def freedom(waves: Waves, basis: Array, fit: Fit, chosen: slice, slow_share: float = 1) -> Array:
+    """The degrees of freedom of the variance of the sum of some waves, as (cells, 1).
+
+    Only `slow_share` of those that the slow cosines have are counted.
+    """
+    slow = slow_share * fit.slow_freedom[:, chosen].min(axis=1)
     if waves.is_repeated[chosen].all():
-        return slow
+        return slow[:, None]
     rows = basis[2 * chosen.start : 2 * chosen.stop]
     influence = (rows * rows[:, :1]).sum(axis=0)
     length = waves.block_length
     share = bounds.even_share(fit.valid * influence**2, np.full(len(fit.valid), length))
     # Overlapping blocks are worth half as much again as disjoint ones.
     blocks = 1.5 * waves.size / length * share * fit.kept[:, chosen].min(axis=1)
-    return np.minimum(blocks[:, None], slow)
+    # Satterthwaite's rule joins the two kinds of wave.
+    variances = np.diagonal(fit.covariance, axis1=1, axis2=2)[:, 2 * chosen.start : 2 * chosen.stop]
+    of_slow = variances[:, np.repeat(waves.is_repeated[chosen], 2)].sum(axis=1) / variances.sum(
+        axis=1
+    )
+    return 1 / (of_slow**2 / slow + (1 - of_slow) ** 2 / blocks)[:, None]
 
 
 def _taken_steps(waves: Waves) -> Array:

@@ -16,15 +16,16 @@ class Error(NamedTuple):
     lean: Array  # as in `bounds.leaning_bounds`
     memory: Memory
     is_bent: Array | bool = False
+    bias: Array | float = 0  # the part of the error that is known
 
 
-def mean_error(sums: Array, counts: Array, bins: Bins, bias: Array) -> Error:
-    """From the (cells, bins) sums of the anomalies, and a known error to count in as well."""
+def mean_error(sums: Array, counts: Array, bins: Bins) -> Error:
+    """From the (cells, bins) sums of the anomalies."""
     swings, total = find_swings(sums[:, None], counts, bins.phases), counts.sum(axis=1)
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, bins.years)
     lean = np.nan_to_num((sums**3).sum(axis=1) / (sums**2).sum(axis=1)) / total
-    return Error(np.sqrt(memory.variance(power) / total + bias**2), lean, memory)
+    return Error(np.sqrt(memory.variance(power) / total), lean, memory)
 
 
 def trend_error(sums: Array, counts: Array, times: Array, bins: Bins) -> Error:

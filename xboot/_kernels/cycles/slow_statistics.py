@@ -30,9 +30,12 @@ class _Record:
         # Gaps that favour some seasons move the mean by a known amount.
         steps = np.bincount(self.layout.slots % self.layout.period, minlength=counts.shape[1])
         steps = steps * (counts > 0)
-        excess = counts / self.total[:, None] - steps / steps.sum(axis=1, keepdims=True)
-        bias = np.nansum(excess * means, axis=1)
-        return mean_error(self.bins.sums(anomalies), self.counts, self.bins, bias)
+        shares = steps / steps.sum(axis=1, keepdims=True)
+        bias = np.nansum((counts / self.total[:, None] - shares) * means, axis=1)
+        # Without it the mean leans on the seasons that have few values.
+        uneven = np.sqrt(self.total * (shares**2 / np.maximum(counts, 1)).sum(axis=1))
+        error = mean_error(self.bins.sums(anomalies), self.counts, self.bins)
+        return error._replace(spread=error.spread * uneven, bias=bias)
 
     def score(self, freedom: Array) -> Array:
         return bounds.student_score(bounds.normal_score(self.level), freedom)
@@ -44,7 +47,10 @@ class _Record:
         return errors * scale[:, None]
 
     def about(self, linear: influences.Linear, error: Error) -> "_Found":
-        ends = bounds.leaning_bounds(error.spread, error.lean, self.score(error.memory.freedom))
+        low, high = bounds.leaning_bounds(
+            error.spread, error.lean, self.score(error.memory.freedom)
+        )
+        ends = np.minimum(low - error.bias, 0), np.maximum(high - error.bias, 0)
         offsets = np.column_stack(
             [np.zeros_like(self.total), *ends, self.replicate_errors(linear, error)]
         )
@@ -99,11 +105,12 @@ def _variance(record: _Record) -> _Found:
     swings = centre.memory.spectrum / record.total[:, None]
     least = record.score(np.count_nonzero(swings, axis=1)) * np.sqrt(2 * (swings**2).sum(axis=1))
     reach = np.fmax(record.score(error.memory.freedom) * error.spread, least) / linear.estimate
-    ends = (linear.estimate + centre.spread**2) * np.exp([-reach, reach])
+    low, high = np.maximum(linear.estimate - error.bias + centre.spread**2, 0) * np.exp(
+        [-reach, reach]
+    )
+    ends = np.minimum(low, linear.estimate), np.maximum(high, linear.estimate)
     replicates = np.maximum(linear.estimate[:, None] + record.replicate_errors(linear, error), 0)
-    return np.column_stack(
-        [linear.estimate, np.minimum(ends[0], linear.estimate), ends[1], replicates]
-    ), centre
+    return np.column_stack([linear.estimate, *ends, replicates]), centre
 
 
 def _deviation(record: _Record) -> _Found:

@@ -14,7 +14,8 @@ from xboot._kernels.cycles.schemes import batch_slices
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
 
-_WHOLE_CURVE_FREEDOM = 0.8  # set by simulation
+# A few cosines trace a simpler curve than the errors do, which wanders less far. Set by simulation.
+_WHOLE_CURVE_FREEDOM = 0.8
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,10 @@ def residual_band(
 ) -> dict[str, Array]:
     basis = waves.basis()
     fit = fit_waves(waves, basis, seed, n_boot, rows)
+    share = _WHOLE_CURVE_FREEDOM if band.simultaneous else 1
     curves = [
-        _curve(basis, fit, band, chosen, freedom(waves, basis, fit, chosen)) for chosen in band.sums
+        _curve(basis, fit, band, chosen, freedom(waves, basis, fit, chosen, share))
+        for chosen in band.sums
     ]
     return _with_status(stacked(curves), fit)
 
@@ -58,10 +61,6 @@ def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) ->
             for batch in batch_slices(n_boot, band.steps)
         )
         score = bounds.simultaneous_score(batches, 0 * spread, spread, n_boot, band.level)
-        # A few cosines trace a simpler curve than the errors do, which wanders less far.
-        degrees = np.minimum(
-            degrees, _WHOLE_CURVE_FREEDOM * fit.slow_freedom[:, chosen].min(axis=1)[:, None]
-        )
     reach = spread * score * bounds.widening(score, degrees, n_boot)
     results = {"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach}
     if band.keep_replicates:

@@ -22,6 +22,7 @@ _FEWEST_INDEPENDENT = 5
 # How the Gumbel scale's origin and the logarithm of its unit move with the scores' mean, and with
 # the logarithm of their spread.
 _ORIGIN, _LOG_UNIT = (1.02, -0.37), (0.37, 1.15)
+_SKEW_TO_SHAPE = 0.4  # set by simulation
 
 
 class Persistence(NamedTuple):
@@ -58,7 +59,7 @@ class Persistence(NamedTuple):
         cells = np.flatnonzero(self.cautious > 0)
         rho, blocks = self.cautious[cells, None], self.blocks[cells, None]
         of_mean, of_spread = 2 * rho / (1 - rho) / blocks, rho**2 / (1 - rho**2) / blocks
-        first, second = _scores(count)
+        first, second, _ = _scores(count)
         # What the mean has taken of the variance is missing from the spread.
         return cells, np.sqrt(of_mean) * first, of_mean / 2 + np.sqrt(of_spread) * second
 
@@ -69,7 +70,12 @@ class Persistence(NamedTuple):
         location, scale, shape = draws[cells].swapaxes(0, 1)
         draws[cells, 0] = location + scale * origin * exprel(shape * origin)
         draws[cells, 1] = scale * np.exp(shape * origin + log_unit)
-        draws[cells, 2] = shape * np.exp(log_unit)
+        # Their skewness strays too, which only a free shape takes up.
+        cubed = self.cautious[cells, None] ** 3
+        skew = np.sqrt(_SKEW_TO_SHAPE * cubed / (1 - cubed) / self.blocks[cells, None])
+        draws[cells, 2] = (
+            shape * np.exp(log_unit) + (shape != 0) * skew * _scores(draws.shape[2])[2]
+        )
         return draws
 
     def disturb_moment(self, name: str, variance: Array, shape: Array, draws: Array) -> Array:
@@ -91,8 +97,8 @@ def _on_gumbel_scale(mean: Array, log_spread: Array) -> list[Array]:
 
 @cache
 def _scores(count: int) -> Array:
-    """Two more directions for the calibration's lattice of normal scores."""
-    turns = np.arange(count) * np.sqrt([[2], [3]]) % 1
+    """Three more directions for the calibration's lattice of normal scores."""
+    turns = np.arange(count) * np.sqrt([[2], [3], [7]]) % 1
     return ndtri((np.argsort(np.argsort(turns)) + 0.5) / count)
 
 
