@@ -269,3 +269,11 @@ def test_the_attributes_reproduce_the_result(data):
 def test_mistakes_are_named(data, options, message):
     with pytest.raises(ValueError, match=message):
         data.boot.return_level(**options)
+
+
+def test_the_distance_from_the_fit_is_scipys():
+    maxima = simulate.armax(60, shape=0.1, seed=0).boot.block_maxima().compute()
+    fitted = maxima.boot.fit(n_boot=0)
+    location, scale, shape = fitted.estimate.values
+    expected = stats.cramervonmises(maxima.values, stats.genextreme(-shape, location, scale).cdf)
+    assert float(fitted.gof_statistic) == pytest.approx(expected.statistic)

@@ -88,13 +88,6 @@ def test_moment_fit_has_the_samples_l_moments(shape):
     np.testing.assert_allclose(largest_of, [ordered.mean(), 2 * b1, 3 * b2], rtol=1e-9)
 
 
-def test_distance_matches_scipy():
-    sample = weighted_sample(0.1)._replace(weights=np.ones(60))
-    ours = gev.cramer_von_mises(sample, np.array([[[280.0], [3], [0.1]]]), np.array([60]))
-    expected = stats.cramervonmises(sample.values, stats.genextreme(-0.1, 280, 3).cdf).statistic
-    assert ours[0] == pytest.approx(expected)
-
-
 def test_vectorisable_log_and_exp_are_as_good_as_single_precision():
     both = numba.njit(lambda x: (elementary.exp(x), elementary.log(elementary.exp(x))))
     x = np.linspace(-79, 79, 5001, dtype=np.float32)
