@@ -9,7 +9,7 @@ demo: $(VENV)/.has-plot
 	$(BIN)/xboot demo --overwrite
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
