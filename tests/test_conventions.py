@@ -60,6 +60,8 @@ def rotated():
         "fit",
         "return-level --return-period 10 100 --keep-replicates --n-boot 10",
         "return-period --value 2",
+        "attribution --value 2 --covariate time --counterfactual 1981",
+        "return-level-difference --other in.nc",
         "maxima-statistic --statistic var",
         "periodic-mean --periods year",
         "harmonics --periods year",

@@ -74,3 +74,61 @@ def test_warming_leaves_the_band_of_the_cycle_alone(shared):
     raw, level = (x.boot.periodic_mean("year", seed=0) for x in (tasmax, anomalies))
     np.testing.assert_allclose(raw.estimate, level.estimate, atol=0.03)
     np.testing.assert_allclose(raw.std_error, level.std_error, rtol=0.1)
+
+
+@pytest.fixture(scope="module")
+def station(shared):
+    return xr.load_dataset(shared / "data" / "hohenpeissenberg.nc").sel(time=slice("1880", None))
+
+
+@pytest.fixture(scope="module")
+def gmst(shared):
+    return pd.read_csv(shared / "data" / "gmst.csv", index_col="year").smoothed.to_xarray()
+
+
+# The references keep every year, however many days it lacks.
+AS_PUBLISHED = {"method": "disjoint", "min_valid": 0, "n_boot": 0}
+
+
+def converted(data):
+    """In kelvin or SI units, with the factor and the offset."""
+    factor, offset = (1 / 86400, 0) if data.name == "pr" else (1, 273.15)
+    return data * factor + offset, factor, offset
+
+
+def test_covariate_fits_in_any_units(shared, station, gmst):
+    for row in pd.read_csv(shared / "reference" / "covariate_fits.csv").itertuples():
+        own, options = station[row.variable], {"tail": row.tail, "model": row.model, **AS_PUBLISHED}
+        for (data, factor, offset), (stretch, origin) in [
+            ((own, 1, 0), (1, 0)),
+            (converted(own), (1e-3, 288)),
+        ]:
+            fitted = data.boot.fit(covariate=stretch * gmst + origin, at=origin, **options)
+            found = fitted.estimate.to_series()
+            assert found.pop("shape") == pytest.approx(row.shape, abs=1e-3)
+            found["location"] -= offset
+            for name, value in found.items():
+                value *= (stretch if "slope" in name else 1) / (1 if "log" in name else factor)
+                assert value == pytest.approx(getattr(row, name), rel=1e-3)
+
+
+def test_attribution_in_any_units(shared, station, gmst):
+    for row in pd.read_csv(shared / "reference" / "attribution.csv").itertuples():
+        own, options = station[row.variable], {"tail": row.tail, "model": row.model, **AS_PUBLISHED}
+        options |= {"covariate": gmst, "at": row.at, "counterfactual": row.counterfactual}
+        for data, factor, offset in [(own, 1, 0), converted(own)]:
+            data = data.assign_attrs(
+                units=own.units if data is own else "K" if offset else "mm s-1"
+            )
+            found = data.boot.attribution(
+                row.value * factor + offset, **options
+            ).estimate.to_series()
+            found["intensity_change"] /= factor
+            np.testing.assert_allclose(found, [getattr(row, name) for name in found.index], 2e-3)
+
+
+def test_two_nearly_collinear_covariates(station, gmst):
+    options = {"covariate": {"gmst": gmst, "year": "time"}, **AS_PUBLISHED}
+    rain, heat = (station[name].boot.fit(**options).estimate for name in ("pr", "tasmax"))
+    np.testing.assert_allclose(rain[2:], [0.12255, -6.7686, 0.099838], rtol=1e-3)
+    np.testing.assert_allclose(heat[3:], [1.6052, 0.0068285], rtol=1e-3)

@@ -61,3 +61,14 @@ def test_persistent_years_keep_their_return_levels():
     assert exceeded == pytest.approx(0.1, abs=0.01)
     ranks = stats.spearmanr(maxima[1:].ravel(), maxima[:-1].ravel()).statistic
     assert ranks == pytest.approx(6 / np.pi * np.arcsin(0.6 / 2), abs=0.02)
+
+
+@pytest.mark.parametrize("model", ["shift", "scale", "shift_scale"])
+def test_warming_maxima_follow_their_truth_and_members_move_together(model):
+    options = {"n_members": 2, "member_correlation": 0.4, "n_cells": 100, "seed": 0}
+    record = simulate.warming(30, model=model, shape=0.2, **options)
+    maxima = record.x.values.reshape(30, 365, 100, 2).max(axis=1)
+    location, scale = (record[name].values[:, None, None] for name in ("location", "scale"))
+    scores = stats.norm.ppf(stats.genextreme.cdf(maxima, -0.2, location, scale)).reshape(-1, 2)
+    assert stats.kstest(scores[:, 0], "norm").pvalue > 0.001
+    assert np.corrcoef(scores.T)[0, 1] == pytest.approx(0.4, abs=0.05)

@@ -6,7 +6,7 @@ daily from 1981 on the ``noleap`` calendar.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from xboot._plumbing import checks as _checks
 from xboot._plumbing import graphs as _graphs
 from xboot._plumbing import timeaxis as _timeaxis
 
-__all__ = ["armax", "armax_return_level", "climate", "cycles"]
+__all__ = ["armax", "armax_return_level", "climate", "cycles", "warming"]
 
 
 def armax(
@@ -62,8 +62,7 @@ def armax(
     """
     _check_armax(shape, beta)
     steps, seed = _synthetic.DAYS * _checks.integer("n_years", n_years, 1), _checks.fixed_seed(seed)
-    if abs(_checks.number("persistence", persistence)) >= 1:
-        raise ValueError(f"persistence must lie between -1 and 1; got {persistence}.")
+    _check_correlation("persistence", persistence)
     make = partial(_synthetic.armax_gpd, seed, steps, shape, beta, persistence)
     attrs = {"long_name": "synthetic ARMAX-GPD series", "shape": shape, "beta": beta, "seed": seed}
     return _records("armax", make, steps, n_cells, attrs)
@@ -231,6 +230,126 @@ def climate(
     for name, (values, units) in truth.items():
         dataset[name] = (("lat", "lon"), values, {"units": units})
     return dataset
+
+
+def warming(
+    n_years: int = 70,
+    *,
+    model: Literal["shift", "scale", "shift_scale"] = "shift",
+    covariate: Literal["smooth", "jumpy"] = "smooth",
+    location: float = 30.0,
+    scale: float = 1.5,
+    shape: float = -0.1,
+    location_slope: float | None = None,
+    log_scale_slope: float | None = None,
+    persistence: float = 0.0,
+    n_members: int | None = None,
+    member_correlation: float = 0.0,
+    n_cells: int | None = None,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Simulate days whose yearly maxima follow a GEV that changes with a covariate.
+
+    Parameters
+    ----------
+    n_years : int, default 70
+        The length of the record.
+    model : {"shift", "scale", "shift_scale"}, default "shift"
+        As in ``return_level``.
+    covariate : {"smooth", "jumpy"}, default "smooth"
+        A rise from 0 to 1.2 that gathers pace like global warming, or an index like El Niño's
+        that has a standard deviation of 0.5 and no trend.
+    location, scale, shape : float, default 30, 1.5 and -0.1
+        The parameters where the covariate is 0.
+    location_slope, log_scale_slope : float, optional
+        By default 2 and 0.07, where the model has them. Give 0 for a stationary record.
+    persistence
+        As in `armax`.
+    n_members : int, optional
+        Give an ensemble along a dimension ``member``.
+    member_correlation : float, default 0
+        The correlation between the normal scores of two members' maxima in one year.
+    n_cells, seed
+        As in `armax`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy daily values ``x``, and along ``year`` the ``covariate`` and the true ``location``
+        and ``scale``. The attributes hold the shape and the slopes.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> record = xboot.simulate.warming(50, n_members=10, seed=0)
+    >>> record.x.shape, float(record.location[-1])
+    ((18250, 10), 32.4)
+    """
+    years, seed = _checks.integer("n_years", n_years, 2), _checks.fixed_seed(seed)
+    _checks.choice("model", model, ("shift", "scale", "shift_scale"))
+    if (model, True) in (
+        ("scale", location_slope is not None),
+        ("shift", log_scale_slope is not None),
+    ):
+        raise ValueError(f"model={model!r} has no such slope. Use model='shift_scale' for both.")
+    shift = _checks.number(
+        "location_slope", 2.0 * (model != "scale") if location_slope is None else location_slope
+    )
+    growth = _checks.number(
+        "log_scale_slope", 0.07 * (model != "shift") if log_scale_slope is None else log_scale_slope
+    )
+    _check_correlation("persistence", persistence)
+    if (
+        _checks.number("scale", scale) <= 0
+        or not 0 <= _checks.number("member_correlation", member_correlation) <= 1
+    ):
+        raise ValueError("scale must be positive, and member_correlation from 0 to 1.")
+    values = 1.2 * np.linspace(0, 1, years) ** 2.5
+    if _checks.choice("covariate", covariate, ("smooth", "jumpy")) == "jumpy":
+        values = 0.5 * np.random.default_rng([seed, 0, 6]).standard_normal(years)
+    scales = scale * np.exp(growth * values)
+    locations = (
+        _checks.number("location", location) * (scales / scale if model == "scale" else 1)
+        + shift * values
+    )
+
+    sizes = {"cell": n_cells, "member": n_members}
+    grid = {dim: _checks.integer(f"n_{dim}s", n, 1) for dim, n in sizes.items() if n is not None}
+    make = partial(
+        _synthetic.warming,
+        seed,
+        locations,
+        scales,
+        _checks.number("shape", shape),
+        persistence,
+        n_members or 1,
+        member_correlation,
+    )
+    steps = _synthetic.DAYS * years
+    data = _graphs.generate_cells(make, steps, tuple(grid.values()) or (1,), np.float64)
+    variables = {
+        "x": (
+            ("time", *grid),
+            data if grid else data[:, 0],
+            {"long_name": "synthetic warming series", "units": "1"},
+        ),
+        "covariate": ("year", values, {"long_name": "synthetic covariate", "units": "1"}),
+        "location": ("year", locations),
+        "scale": ("year", scales),
+    }
+    attrs = {
+        "model": model,
+        "shape": shape,
+        "location_slope": shift,
+        "log_scale_slope": growth,
+        "seed": seed,
+    }
+    return xr.Dataset(variables, {"time": _days(steps), "year": 1981 + np.arange(years)}, attrs)
+
+
+def _check_correlation(name: str, value: float) -> None:
+    if abs(_checks.number(name, value)) >= 1:
+        raise ValueError(f"{name} must lie between -1 and 1; got {value}.")
 
 
 def _named(name: str, **attrs: str) -> dict[str, str]:

@@ -20,6 +20,10 @@ CALLS = {
     "disjoint": lambda x: x.boot.block_maxima(),
     "level": lambda x: x.boot.return_level([10, 50], n_boot=37, seed=0, keep_replicates=True),
     "period": lambda x: x.boot.return_period(9, n_boot=20, seed=0, moving_window=11),
+    "attribution": lambda x: x.boot.attribution(
+        8, covariate="time", counterfactual=1985, n_boot=20, seed=0
+    ),
+    "level_difference": lambda x: x.boot.return_level_difference(x, 10, n_boot=20, seed=0),
     "periodogram": lambda x: x.boot.periodogram(365, 2),
     "periodic": lambda x: x.boot.periodic_mean("year", n_harmonics=2, n_boot=20, seed=0),
     "vmbpbb": lambda x: x.boot.periodic_mean([5, 73], method="vmbpbb", n_boot=20, seed=0),

@@ -4,15 +4,21 @@ from collections.abc import Hashable
 
 import xarray as xr
 
+from xboot._accessor.changes import ChangeMethods
 from xboot._accessor.cycles import CycleMethods
 from xboot._accessor.extremes import ExtremeMethods
 from xboot._accessor.filters import FilterMethods
+from xboot._accessor.maxima import MaximaMethods
 from xboot._plumbing import datasets
 from xboot._plumbing.series import Series
 
 
+class _AllMethods(FilterMethods, MaximaMethods, ExtremeMethods, ChangeMethods, CycleMethods):
+    """What both accessors can do."""
+
+
 @xr.register_dataarray_accessor("boot")
-class BootAccessor(FilterMethods, ExtremeMethods, CycleMethods):
+class BootAccessor(_AllMethods):
     """Filters, extremes and bootstrap intervals along time, reached as ``da.boot``.
 
     Dask-backed input gives a lazy result, and NumPy-backed input a computed one.
@@ -47,7 +53,7 @@ class _VariableAccessor(BootAccessor):
 
 
 @xr.register_dataset_accessor("boot")
-class _DatasetAccessor(FilterMethods, ExtremeMethods, CycleMethods):
+class _DatasetAccessor(_AllMethods):
     """The methods of ``da.boot`` for the only variable along time, or for ``ds.boot[name]``."""
 
     def __init__(self, dataset: xr.Dataset) -> None:

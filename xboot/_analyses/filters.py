@@ -13,7 +13,7 @@ from xboot._kernels import kz as kernels
 from xboot._kernels.jit import Array
 from xboot._kernels.totals import Totals
 from xboot._plumbing import checks
-from xboot._plumbing.graphs import Output, Span, map_spans, reduce_cells
+from xboot._plumbing.graphs import Output, Source, Span, map_spans, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis
@@ -121,9 +121,8 @@ def bandpass(
     lengths = period_lengths(series.axis, periods)
     frequencies = [1 / length for length in lengths]
     settings = _Filter.checked(band_window(series.axis, frequencies, window), iterations, edges)
-    means = reduce_cells(
-        Totals.of, Totals.means, [series], {"mean": Output({"one": 1})}, join_steps=settings.window
-    )
+    source = Source(series, Totals.of, settings.window)
+    means = reduce_cells(Totals.means, [source], {"mean": Output({"one": 1})})
     components = settings.run(
         partial(_components, frequencies),
         series,

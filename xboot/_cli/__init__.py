@@ -14,6 +14,7 @@ import xarray as xr
 
 from xboot._cli import files, inputs, outputs
 from xboot._cli.arguments import method_options, parse
+from xboot._cli.companions import Companions
 from xboot._cli.demo import run_demo
 from xboot._plumbing.graphs.cluster import cluster
 
@@ -41,12 +42,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run_method(arguments: Namespace, command: str) -> str:
     """Write the result, and return a count of its cells."""
     sources, dim = inputs.find_inputs(arguments.inputs), arguments.dim
-    options = method_options(arguments)
-    if isinstance(value := options.get("value"), str):
-        options["value"], extra = inputs.open_values(value, dim), inputs.find_inputs([value])
-    else:
-        extra = []
-    target = files.checked_target(arguments.output, arguments.overwrite, [*sources, *extra])
+    companions = Companions(arguments)
+    options = companions.opened(method_options(arguments))
+    target = files.checked_target(arguments.output, arguments.overwrite, sources + companions.paths)
     record = inputs.open_record(sources, arguments.variable, dim, arguments.engine)
     if arguments.drop_duplicates:
         record = record.drop_duplicates(dim)
@@ -59,7 +57,11 @@ def _run_method(arguments: Namespace, command: str) -> str:
         files.write(dataset, staging, compute)
         counted = "status" if isinstance(result, xr.Dataset) else str(next(iter(dataset)))
         with inputs.open_chunked(staging, counted, list(dataset.variables)) as stored:
-            return outputs.count_cells(stored[counted], set(record[name].dims) - {dim}, compute)
+            line = outputs.count_cells(stored[counted], set(record[name].dims) - {dim}, compute)
+        if "trend_pvalue" in dataset:
+            with inputs.open_chunked(staging, "trend_pvalue", list(dataset.variables)) as stored:
+                line += outputs.remark_on_drift(stored.trend_pvalue, compute)
+        return line
 
 
 @contextlib.contextmanager

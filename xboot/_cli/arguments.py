@@ -17,6 +17,8 @@ _METHODS = (
     "fit",
     "return_level",
     "return_period",
+    "attribution",
+    "return_level_difference",
     "maxima_statistic",
     "periodic_mean",
     "harmonics",
@@ -24,7 +26,8 @@ _METHODS = (
     "ci",
     "periodogram",
 )
-_LISTS = ("periods", "return_period", "season", "value")
+_LISTS = ("periods", "return_period", "season", "pool")
+_FILES = ("value", "covariate", "at", "counterfactual", "other")  # `companions` reads their words
 _HELP = {
     "window": "an odd number of steps, or a duration such as 31D",
     "iterations": "passes of the filter",
@@ -44,6 +47,13 @@ _HELP = {
     "dist": "gev, gumbel or frechet",
     "estimator": "mle or pwm",
     "interval": "calibrated, corrected, basic, percentile or expanded",
+    "covariate": "one or more of: time, FILE, FILE:VARIABLE or NAME=FILE; a file may be a CSV",
+    "model": "shift, scale or shift_scale",
+    "at": "the covariate's values at which to report, a file of them, or NAME=VALUE for each",
+    "counterfactual": "the covariate's value in the other climate, written as for --at",
+    "pool": "dimensions whose series form one sample, such as member",
+    "other": "the second record: files, a quoted glob or FILE:VARIABLE",
+    "relative": "in percent of the other record's value",
     "moving_window": "repeat in every run of this many blocks",
     "method": "as in the Python method",
     "n_harmonics": "harmonics of each period",
@@ -91,11 +101,14 @@ def method_options(arguments: Namespace) -> dict[str, Any]:
     options = {}
     for name in _parameters(arguments.function).keys() & vars(arguments).keys():
         value = getattr(arguments, name)
-        if name in _LISTS:
-            items = [_typed(part) for word in value for part in word.split(",") if part]
-            value = items[0] if len(items) == 1 else items
-        options[name] = value
+        options[name] = listed_words(value) if name in _LISTS else value
     return options
+
+
+def listed_words(words: Sequence[str]) -> Any:
+    """One value, or a list of those that spaces or commas separate."""
+    items = [_typed(part) for word in words for part in word.split(",") if part]
+    return items[0] if len(items) == 1 else items
 
 
 def _parameters(method: str) -> dict[str, inspect.Parameter]:
@@ -127,7 +140,7 @@ def _add_method_flags(command: ArgumentParser, method: str) -> None:
     group = command.add_argument_group(f"options of da.boot.{method}")
     for name, parameter in _parameters(method).items():
         default = parameter.default
-        options: dict[str, Any] = {"nargs": "+"} if name in _LISTS else {"type": _typed}
+        options: dict[str, Any] = {"nargs": "+"} if name in _LISTS + _FILES else {"type": _typed}
         text = _HELP[name]
         if default is False:
             options = {"action": "store_true"}

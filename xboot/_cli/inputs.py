@@ -30,25 +30,19 @@ def find_inputs(patterns: Sequence[str]) -> list[Path]:
 
 
 def open_record(
-    paths: Sequence[Path], variable: str | None, dim: str, engine: str | None = None
+    paths: Sequence[Path],
+    variable: str | None,
+    dim: str,
+    engine: str | None,
+    chooser: str = "--variable",
 ) -> xr.Dataset:
     """One variable from all the files, joined along time, with what describes it as coordinates."""
-    first = _open_variable(paths[0], variable, dim, engine)
+    first = _open_variable(paths[0], variable, dim, engine, chooser)
     (name,) = map(str, first.data_vars)
     if len(paths) == 1 or dim not in first.dims:
         return first
-    others = ((str(path), _open_variable(path, name, dim, engine)) for path in paths[1:])
+    others = ((str(path), _open_variable(path, name, dim, engine, chooser)) for path in paths[1:])
     return joined((str(paths[0]), first), others, dim)
-
-
-def open_values(word: str, dim: str) -> xr.DataArray:
-    """The only variable of a file that an option names."""
-    (path,) = find_inputs([word])[:1]
-    with _open(path, None) as dataset:
-        names = datasets.candidates(dataset, dim)
-        if len(names) != 1:
-            raise ValueError(f"{path} must hold just one variable; it has {names}.")
-        return timeaxis.with_dates(dataset)[names[0]].load()
 
 
 def open_chunked(
@@ -57,14 +51,16 @@ def open_chunked(
     """One of a file's variables alone, as automatic chunks fail on those that hold text."""
     with reading_chunks() as chunks:
         unused = [each for each in names if each != name]
-        return _open(path, engine, name, chunks=chunks, drop_variables=unused)
+        return open_file(path, engine, name, chunks=chunks, drop_variables=unused)
 
 
-def _open_variable(path: Path, variable: str | None, dim: str, engine: str | None) -> xr.Dataset:
-    with _open(path, engine, variable) as whole:
+def _open_variable(
+    path: Path, variable: str | None, dim: str, engine: str | None, chooser: str
+) -> xr.Dataset:
+    with open_file(path, engine, variable) as whole:
         names = datasets.candidates(whole, dim)
         if variable is None and len(names) != 1:
-            raise ValueError(f"Choose a variable with --variable; the input has {names}.")
+            raise ValueError(f"Choose a variable with {chooser}; {path.name} has {names}.")
         name = variable or names[0]
         if name not in whole.data_vars:
             raise ValueError(f"{path} has no variable {name!r}. Choose from {names}.")
@@ -95,7 +91,7 @@ def _along(dataset: xr.Dataset, name: str, dim: str) -> xr.Dataset:
     return stacked.transpose(dim, ...)
 
 
-def _open(
+def open_file(
     path: Path, engine: str | None, variable: str | None = None, **options: Any
 ) -> xr.Dataset:
     engine, source = engine or _engine(path), path

@@ -11,6 +11,9 @@ from xboot._plumbing import datasets
 from xboot._plumbing.graphs.cluster import Compute
 from xboot._plumbing.results import CONVENTIONS
 
+# Four times the share of stationary cells that seem to drift by chance.
+_DRIFT_PVALUE, _MANY_DRIFT = 0.05, 0.2
+
 
 def as_file(
     result: xr.Dataset | xr.DataArray, record: xr.Dataset, dim: str, command: str
@@ -58,3 +61,14 @@ def count_cells(stored: xr.DataArray, grid: Collection[Hashable], compute: Compu
     found = ", ".join(f"{n:,} {name}" for n, name in zip(counts, names, strict=True) if n)
     what = "window" if "window_end" in codes.dims else "cell"
     return f"{codes.size:,} {what}{'s' * (codes.size != 1)}: {found or 'none'}"
+
+
+def remark_on_drift(pvalues: xr.DataArray, compute: Compute) -> str:
+    found = compute(pvalues.variable.chunk().data, False)
+    drifting, tested = np.count_nonzero(found < _DRIFT_PVALUE), np.count_nonzero(found >= 0)
+    if not drifting or drifting < _MANY_DRIFT * tested:
+        return ""
+    return (
+        f". The maxima drift in {drifting:,} of {tested:,} (trend_pvalue below {_DRIFT_PVALUE}), "
+        "so one fit describes none of their climates: consider --covariate"
+    )

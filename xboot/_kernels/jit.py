@@ -24,6 +24,11 @@ def fused_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"contract"})
 
 
+def leaf_kernel(function: Function) -> Function:
+    """A fused kernel that makes no arrays, so that a call need not count references to them."""
+    return kernel(function, fastmath={"contract"}, _nrt=False)
+
+
 def inline(function: Function) -> Function:
     """Compile a helper into its callers, so that a loop around it can still be vectorised."""
     return cast(Function, numba.njit(function, inline="always", error_model="numpy"))

@@ -37,6 +37,18 @@ def workspace(slots: int, dtype: Any) -> Array:
     return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype)
 
 
+@intrinsic
+def use_widest_registers(typing: Any) -> Any:
+    """Let the calling kernel's loops fill 512 bits, which LLVM avoids on Intel's processors."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if isinstance(attributes := builder.function.attributes, set):
+            set.add(attributes, '"prefer-vector-width"="512"')  # llvmlite's own `add` lacks it
+        return context.get_dummy_value()
+
+    return types.void(), emit
+
+
 class Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype

@@ -16,9 +16,21 @@ class Status(IntEnum):
     MEMORY_TOO_LONG = 9
     CURVED_TREND = 10
     TOO_SKEWED = 11
+    LOCATION_NOT_POSITIVE = 12
+    COVARIATE_CONSTANT = 13
+    BASE_NEAR_ZERO = 14
 
 
 # A cell with any other status holds NaN.
-WITH_VALUES = (Status.OK, *(status for status in Status if status > Status.FIT_FAILED))
+WITH_VALUES = (
+    Status.OK,
+    Status.MANY_REPLICATES_FAILED,
+    Status.OUTSIDE_CALIBRATED_RANGE,
+    Status.INFINITE_EXTREMES,
+    Status.MOST_PHASES_UNSEEN,
+    Status.MEMORY_TOO_LONG,
+    Status.CURVED_TREND,
+    Status.TOO_SKEWED,
+)
 # Above this share of failed replicates a cell is flagged.
 MAX_FAILED_SHARE = 0.1

@@ -21,13 +21,40 @@ def armax_gpd(
     # Exponential draws are the reciprocals of unit Fréchet ones, so maxima become minima.
     reciprocal = np.random.default_rng([seed, cell]).standard_exponential(steps)
     if persistence:
-        # Exponential draws have no memory, so moving a year's smallest leaves the year's law alone.
-        years = reciprocal.reshape(-1, DAYS)
-        scores = _swings([seed, cell, 2], len(years), persistence)
-        years += (-log_ndtr(scores) / DAYS - years.min(axis=1))[:, None]
+        _set_yearly_maxima(reciprocal, _swings([seed, cell, 2], steps // DAYS, persistence))
     if beta:
         _carry_minima(reciprocal, beta)
     return box_cox(-np.log(-np.expm1(-reciprocal)), shape)
+
+
+def warming(
+    seed: int,
+    locations: Array,
+    scales: Array,
+    shape: float,
+    persistence: float,
+    members: int,
+    correlation: float,
+    series: int,
+) -> Array:
+    """Days whose yearly maximum is GEV with that year's parameters. Members come in a row."""
+    reciprocal = np.random.default_rng([seed, series]).standard_exponential(DAYS * len(locations))
+    own, shared = (
+        _swings([seed, *stream], len(locations), persistence)
+        for stream in ((series, 2), (series // members, 5))
+    )
+    _set_yearly_maxima(reciprocal, np.sqrt(1 - correlation) * own + np.sqrt(correlation) * shared)
+    standard = box_cox(-np.log(DAYS * reciprocal), shape).reshape(-1, DAYS)
+    return (locations[:, None] + scales[:, None] * standard).ravel()
+
+
+def _set_yearly_maxima(reciprocal: Array, scores: Array) -> None:
+    """Give each year's maximum this normal score, in place.
+
+    Exponential draws have no memory, so moving a year's smallest leaves the year's law alone.
+    """
+    years = reciprocal.reshape(-1, DAYS)
+    years += (-log_ndtr(scores) / DAYS - years.min(axis=1))[:, None]
 
 
 def signal_in_noise(seed: int, signal: Array, std: float, phi: float, cell: int) -> Array:

@@ -1,6 +1,7 @@
 """The user's array, checked and laid out for the kernels."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,20 @@ class Series:
     @property
     def long_name(self) -> str:
         return str(self.array.attrs.get("long_name", self.array.name or "the series"))
+
+    def with_last(self, dims: Sequence[Hashable]) -> "Series":
+        """The same, with these dimensions of the grid behind the others."""
+        array = self.array.transpose(..., *dims)
+        order = [1 + self.grid_dims.index(dim) for dim in array.dims if dim != self.axis.dim]
+        return replace(self, array=array, data=self.data.transpose(0, *order)) if dims else self
+
+    def without(self, dims: Sequence[Hashable]) -> "Series":
+        """A stand-in for the grid that is left once these, its last dimensions, are pooled."""
+        along = [name for name, each in self.array.coords.items() if set(each.dims) & set(dims)]
+        array = self.array.drop_vars(along).isel(dict.fromkeys(dims, 0))
+        return (
+            replace(self, array=array, data=self.data[(..., *(0,) * len(dims))]) if dims else self
+        )
 
     def check_free_names(self, *names: str) -> None:
         """Refuse a grid that already uses a name that the result needs."""

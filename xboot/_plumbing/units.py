@@ -24,8 +24,11 @@ def squared(units: str) -> str:
     return units if units == "1" else f"({units})^2"
 
 
-def per(units: str, time: str) -> str:
-    return f"{time}-1" if units == "1" else f"{units} {time}-1"
+def per(units: str, other: str) -> str:
+    if other == "1":
+        return units
+    inverse = f"{other}-1" if other.isalpha() else f"({other})-1"
+    return inverse if units == "1" else f"{units} {inverse}"
 
 
 def is_quantity(value: Any) -> bool:

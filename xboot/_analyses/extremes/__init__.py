@@ -1,6 +1,7 @@
 """Block maxima, and intervals for what is estimated from them."""
 
-from xboot._analyses.extremes.distributions import fit, return_level, return_period
+from xboot._analyses.extremes import distributions, warming
+from xboot._analyses.extremes.differences import return_level_difference
 from xboot._analyses.extremes.maxima import block_maxima
 from xboot._analyses.extremes.plans import Plan
 from xboot._analyses.extremes.statistics import maxima_correlation, maxima_statistic
@@ -8,9 +9,9 @@ from xboot._analyses.extremes.statistics import maxima_correlation, maxima_stati
 __all__ = [
     "Plan",
     "block_maxima",
-    "fit",
+    "distributions",
     "maxima_correlation",
     "maxima_statistic",
-    "return_level",
-    "return_period",
+    "return_level_difference",
+    "warming",
 ]

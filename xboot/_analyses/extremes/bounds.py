@@ -11,11 +11,12 @@ from xboot._kernels.extremes import calibration
 from xboot._kernels.extremes.estimates import Maxima
 from xboot._kernels.intervals import quantiles
 from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 
 _DRAWS, _DRAWS_LEVEL = 2048, 0.99
-_MANY_DRAWS, _MANY_DRAWS_LEVEL = 32768, 0.999
+_MANY_DRAWS, MOST_LEVEL = 32768, 0.999
 _MOST_VALUES = 100_000_000
 
 
@@ -39,10 +40,13 @@ MEAN_ENLARGEMENT = Enlargement(1.222, -0.001, 0.251)
 
 
 def check_corrected(plan: Plan, is_covered: bool) -> None:
-    if plan.interval == "corrected" and not (is_covered and plan.bootstrap.level == 0.95):
+    if plan.interval == "corrected" and not (
+        is_covered and not plan.pool and plan.bootstrap.level == 0.95
+    ):
         raise ValueError(
             "interval='corrected' was fitted only at level=0.95, for the mean and for the "
-            "100-block return level of a GEV likelihood fit. Use interval='calibrated'."
+            "100-block return level of a GEV likelihood fit, without pool. "
+            "Use interval='calibrated'."
         )
 
 
@@ -89,7 +93,11 @@ def check_size(name: str, count: int, bootstrap: Bootstrap) -> None:
     checks.at_most(name, count, min(most, checks.MAX_LISTED))
 
 
-def outside_table(maxima: Maxima, k: int, bootstrap: Bootstrap) -> Array:
-    """Whether each cell's design is one that the calibration never met."""
-    beyond = k > calibration.MAX_K or bootstrap.level > _MANY_DRAWS_LEVEL
-    return (maxima.blocks < calibration.BLOCKS[0]) | (maxima.rings < calibration.MIN_RINGS) | beyond
+def calibration_flags(maxima: Maxima, bootstrap: Bootstrap, doubtful: Array) -> dict[Status, Array]:
+    """Besides the `doubtful` cells, those whose design the calibration never met."""
+    beyond = maxima.k > calibration.MAX_K or bootstrap.level > MOST_LEVEL
+    short = (maxima.blocks < calibration.BLOCKS[0]) | (maxima.rings < calibration.MIN_RINGS)
+    return {
+        Status.OUTSIDE_CALIBRATED_RANGE: doubtful | short | beyond,
+        Status.MEMORY_TOO_LONG: maxima.persistence.too_long,
+    }

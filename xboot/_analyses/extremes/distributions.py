@@ -1,136 +1,158 @@
-"""Parameters, return levels and return periods of a distribution fitted to maxima."""
+"""Parameters, return levels and return periods of one distribution fitted to all the maxima."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
-from xboot._analyses.extremes.pipeline import Labels, Outcome, estimate_intervals
+from xboot._analyses.extremes.options import FitOptions, Numbers
+from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.points import Points, numbers
+from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes import calibration, gev, goodness
+from xboot._kernels.extremes.drift import trend_pvalue
 from xboot._kernels.extremes.estimates import Estimates, Maxima, fit_distribution
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
 from xboot._plumbing import checks
-from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.results import coordinate, parameter_coordinates, unit_attrs
-from xboot._plumbing.units import in_units_of
+from xboot._plumbing.results import parameter_coordinates
 
+GOODNESS = {
+    "gof_statistic": "Cramér-von Mises distance between the maxima and the fit",
+    "gof_pvalue": "chance of so large a distance if the distribution is right",
+}
+_DRIFT = {"trend_pvalue": "chance of so strong a trend in the maxima if the record is stationary"}
 # Truncation mends a few dry blocks. With more, the data are not Fréchet.
 _MAX_TRUNCATED_SHARE = 0.25
 
 
-def fit(plan: Plan, dist: str, estimator: str) -> xr.Dataset:
-    target = _Parameters.checked(plan, dist, estimator)
+def fit(plan: Plan, options: FitOptions) -> xr.Dataset:
+    target = _Parameters.checked(plan, options)
     bounds.check_corrected(plan, False)
-    names = ["scale", "alpha"] if dist == "frechet" else ["location", "scale", "shape"]
+    names = ["scale", "alpha"] if options.dist == "frechet" else ["location", "scale", "shape"]
     labels = Labels(
         "fit",
-        f"{dist} parameter of the {plan.extreme_name}",
+        f"{options.dist} parameter of the {plan.extreme_name}",
         plan.series.units,
-        {"dist": dist, "estimator": estimator},
+        target.settings,
         {"parameter": len(names)},
         parameter_coordinates(dict.fromkeys(names, plan.series.units) | {names[-1]: "1"}),
-        {
-            "gof_statistic": "Cramér-von Mises distance between the maxima and the fit",
-            "gof_pvalue": "chance of so large a distance if the distribution is right",
-        },
+        GOODNESS | _DRIFT,
     )
     return estimate_intervals(plan, target, labels)
 
 
-def return_level(plan: Plan, return_period: Any, dist: str, estimator: str) -> xr.Dataset:
-    periods = _numbers("return_period", return_period)
-    bounds.check_size("return_period", periods.size, plan.bootstrap)
-    if periods.min() <= 1:
-        raise ValueError(f"return_period must be above 1 block, such as 100; got {return_period}.")
-    target = _Levels.checked(plan, dist, estimator, periods.ravel())
-    bounds.check_corrected(plan, (dist, estimator) == ("gev", "mle") and set(periods.flat) == {100})
-    label = coordinate(
-        "return_period", periods, long_name="return period", units=_period_units(plan)
-    )
-    labels = Labels(
-        "return_level",
-        f"return level of the {plan.extreme_name}",
-        plan.series.units,
-        {"dist": dist, "estimator": estimator, "return_period": periods},
-        {"return_period": periods.size} if periods.ndim else {},
-        {"return_period": label},
-    )
-    return estimate_intervals(plan, target, labels)
+def return_level(plan: Plan, return_period: Numbers, options: FitOptions) -> xr.Dataset:
+    target, points = Levels.checked(plan, options), Points(plan)
+    periods = numbers("return_period", return_period)
+    points.add_periods(periods.tolist())
+    bounds.check_corrected(plan, options[:2] == ("gev", "mle") and set(periods.flat) == {100})
+    return _at_points(plan, target, points, "return_level", plan.series.units)
 
 
-def return_period(plan: Plan, value: Any, dist: str, estimator: str) -> xr.Dataset:
-    target = _Periods.checked(plan, dist, estimator)
+def return_period(plan: Plan, value: Numbers, options: FitOptions) -> xr.Dataset:
+    target, points = _Periods.checked(plan, options), Points(plan)
+    points.add_event(value)
     bounds.check_corrected(plan, False)
-    settings: dict[str, Any] = {"dist": dist, "estimator": estimator}
-    value, units = (
-        in_units_of(value, plan.series.array, plan.series.pint_units, "value"),
-        unit_attrs(plan.series, plan.series.units),
+    return _at_points(plan, target, points, "return_period", plan.period_units)
+
+
+def _at_points(
+    plan: Plan, target: "_Fitted", points: Points, analysis: str, units: str
+) -> xr.Dataset:
+    name = f"{analysis.replace('_', ' ')} of the {plan.extreme_name}"
+    labels = Labels(
+        analysis,
+        name,
+        units,
+        target.settings | points.settings,
+        points.sizes,
+        points.coords,
+        _DRIFT,
     )
-    if not isinstance(value, xr.DataArray):
-        settings["value"] = numbers = _numbers("value", value)
-        label = coordinate("value", numbers, long_name="value", **units)
-        value = xr.DataArray(label, {"value": label})
-    values, sizes = on_grid(value, plan.series, "value")
-    bounds.check_size("value", len(values), plan.bootstrap)
-    coords = {
-        str(name): each.variable
-        for name, each in value.coords.items()
-        if set(each.dims) <= set(sizes) and (each.dims or name not in plan.series.array.coords)
+    return estimate_intervals(plan, target, labels, companions=points.companions())
+
+
+def goodness_of_fit(
+    maxima: Maxima, parameters: Array, table: str, of_logs: bool = False
+) -> dict[str, Array]:
+    distance, concentration = goodness.cramer_von_mises(maxima, parameters, of_logs)
+    evidence = calibration.distance_evidence(maxima, parameters[:, 2, 0], concentration)
+    return {
+        "gof_statistic": distance,
+        "gof_pvalue": calibration.distance_pvalue(table, evidence, distance),
     }
-    if "value" not in coords and "value" not in sizes:
-        coords["value"] = xr.Variable(value.dims, value.data, {"long_name": "value", **units})
-    name = f"return period of the {plan.extreme_name}"
-    labels = Labels("return_period", name, _period_units(plan), settings, sizes, coords)
-    return estimate_intervals(plan, target, labels, companions=[values])
 
 
-def _numbers(name: str, value: Any) -> Array:
-    """One number or a list of them, keeping which it was."""
-    listed = checks.listed(name, value)
-    for each in listed:
-        checks.number(name, each)
-    if len(set(listed)) < len(listed):
-        raise ValueError(f"{name} repeats a number: {value}.")
-    return np.array(listed if np.ndim(value) else listed[0])
+class StationaryFit:
+    """A batch of cells' fits. A Fréchet fit is Gumbel's on logarithms."""
 
+    def __init__(self, maxima: Maxima, dist: str, estimator: str) -> None:
+        self.table = f"{'gev' if dist == 'gev' else 'gumbel'}_{estimator}"
+        self.measured = self.maxima = maxima
+        if dist == "frechet":
+            self.measured = maxima.mapped(partial(_truncated, _truncation(maxima.ordered)))
+            self.maxima = self.measured.mapped(lambda values, cells: np.log(values))
+        self.estimates = fit_distribution(self.maxima, dist != "gev", estimator)
 
-def _period_units(plan: Plan) -> str:
-    return "1" if plan.blocks.unit == "block" else "years"
+    def plausible(self, count: int) -> Array:
+        """(cells, 3, count) draws of the truth."""
+        evidence, persistence = (
+            calibration.parameter_evidence(self.maxima, self.estimates),
+            self.maxima.persistence,
+        )
+        draws = calibration.plausible_parameters(
+            self.table, evidence, self.estimates.estimate, count
+        )
+        return persistence.at_least_as_wide(
+            persistence.disturb_parameters(draws), self.estimates.replicates, positive=1
+        )
+
+    def flags(self, interval: str, bootstrap: Bootstrap) -> dict[Status, Array]:
+        maxima, shape = self.maxima, self.estimates.estimate[:, 2, 0]
+        doubtful = (shape < calibration.SHAPES[0]) | (shape > calibration.SHAPES[1])
+        if interval == "corrected":
+            doubtful |= bounds.Enlargement.outside(maxima.blocks, shape)
+        if interval == "calibrated" and bootstrap.n_boot:
+            return bounds.calibration_flags(maxima, bootstrap, doubtful)
+        return {Status.OUTSIDE_CALIBRATED_RANGE: doubtful}
 
 
 @dataclass(frozen=True)
 class _Fitted:
-    """A quantity that follows from the parameters. A Fréchet fit is Gumbel's on logarithms."""
+    """A quantity that follows from the parameters."""
 
     dist: str
     estimator: str
     interval: str
     sign: int
-    k: int
+    are_years: bool
     bootstrap: Bootstrap
 
     @classmethod
-    def checked(cls, plan: Plan, dist: Any, estimator: Any, *more: Any) -> Any:
-        checks.choice("dist", dist, ("gev", "gumbel", "frechet"))
-        checks.choice("estimator", estimator, ("mle", "pwm"))
-        sampling = plan.sampling
-        return cls(dist, estimator, plan.interval, sampling.sign, sampling.k, plan.bootstrap, *more)
+    def checked(cls, plan: Plan, options: FitOptions) -> Self:
+        dist = checks.choice("dist", options.dist, ("gev", "gumbel", "frechet"))
+        estimator = checks.choice("estimator", options.estimator, ("mle", "pwm"))
+        if options.model != "shift" or options.at is not None:
+            raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
+        are_years = plan.blocks.unit != "block"
+        return cls(dist, estimator, plan.interval, plan.sampling.sign, are_years, plan.bootstrap)
 
     @property
-    def table(self) -> str:
-        return f"{'gev' if self.dist == 'gev' else 'gumbel'}_{self.estimator}"
+    def settings(self) -> dict[str, str]:
+        return {"dist": self.dist, "estimator": self.estimator}
 
     def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
         return tied_share > 0.5
 
-    def quantity(self, parameters: Array, *companions: Array) -> Array:
+    def quantity(self, points: Sequence[Array], parameters: Array) -> Array:
         """(cells, n, draws) from (cells, 3, draws)."""
         raise NotImplementedError
 
@@ -148,68 +170,50 @@ class _Fitted:
             self.interval, estimate, replicates, maxima, self.bootstrap, factor
         )
 
-    def extras(self, maxima: Maxima, fits: Estimates) -> dict[str, Array]:
-        return {}
+    def extras(self, fitted: StationaryFit) -> Mapping[str, Array]:
+        return {"trend_pvalue": trend_pvalue(fitted.maxima.persistence.scores, self.are_years)}
 
-    def evaluate(self, maxima: Maxima, *companions: Array) -> Outcome:
-        measured = maxima
-        if self.dist == "frechet":
-            measured = maxima.mapped(partial(_truncated, _truncation(maxima.ordered)))
-            maxima = measured.mapped(lambda values, cells: np.log(values))
-        fits = fit_distribution(maxima, self.dist != "gev", self.estimator)
-
-        def quantity(parameters: Array) -> Array:
-            return self.quantity(parameters, *companions)
-
-        replicates, shape = self.replicates(fits, quantity), fits.estimate[:, 2, 0]
-        doubtful = (shape < calibration.SHAPES[0]) | (shape > calibration.SHAPES[1])
-        too_persistent: Array | bool = False
+    def evaluate(self, maxima: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        fitted = StationaryFit(maxima[0], self.dist, self.estimator)
+        quantity, fits = partial(self.quantity, companions), fitted.estimates
+        replicates = self.replicates(fits, quantity)
         if self.interval == "calibrated" and self.bootstrap.n_boot:
-            evidence = calibration.parameter_evidence(maxima, fits)
-            draw = partial(calibration.plausible_parameters, self.table, evidence, fits.estimate)
-            disturb, too_persistent = (
-                maxima.persistence.disturb_parameters,
-                maxima.persistence.too_long,
+            limits = bounds.calibrated_bounds(
+                lambda n: quantity(fitted.plausible(n)), self.bootstrap
             )
-            limits = bounds.calibrated_bounds(lambda n: quantity(disturb(draw(n))), self.bootstrap)
-            doubtful |= bounds.outside_table(maxima, self.k, self.bootstrap)
         else:
-            limits = self.plain_bounds(fits, quantity, replicates, maxima)
-        if self.interval == "corrected":
-            doubtful |= bounds.Enlargement.outside(maxima.blocks, shape)
-        estimate = quantity(fits.estimate)[..., 0]
-        extras = self.extras(measured, fits)
-        return Outcome(estimate, replicates, limits, doubtful, extras, too_persistent)
+            limits = self.plain_bounds(fits, quantity, replicates, fitted.maxima)
+        flags = fitted.flags(self.interval, self.bootstrap)
+        return Outcome(
+            quantity(fits.estimate)[..., 0], replicates, limits, flags, self.extras(fitted)
+        )
 
 
 class _Parameters(_Fitted):
-    def quantity(self, parameters: Array, *companions: Array) -> Array:
+    def quantity(self, points: Sequence[Array], parameters: Array) -> Array:
         if self.dist == "frechet":
             return np.stack([np.exp(parameters[:, 0]), 1 / parameters[:, 1]], axis=1)
         return parameters * np.array([[self.sign], [1], [1]])
 
-    def evaluate(self, maxima: Maxima, *companions: Array) -> Outcome:
-        outcome, steps = super().evaluate(maxima), maxima.layout.window
+    def evaluate(self, maxima: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        outcome, steps = super().evaluate(maxima, companions), maxima[0].layout.window
         if self.dist == "frechet" and self.interval == "calibrated" and steps > 1:
             # alpha is a limit; maxima of only r Pareto values overstate it by about 1 / r.
             outcome.bounds[0][:, 1] /= 1 + 1 / steps
         return outcome
 
-    def extras(self, maxima: Maxima, fits: Estimates) -> dict[str, Array]:
-        distance, concentration = goodness.cramer_von_mises(
-            maxima, fits.estimate, of_logs=self.dist == "frechet"
-        )
-        evidence = calibration.distance_evidence(maxima, fits.estimate[:, 2, 0], concentration)
-        pvalue = calibration.distance_pvalue(self.table, evidence, distance)
-        return {"gof_statistic": distance, "gof_pvalue": pvalue}
+    def extras(self, fitted: StationaryFit) -> Mapping[str, Array]:
+        parameters, of_logs = fitted.estimates.estimate, self.dist == "frechet"
+        return {
+            **super().extras(fitted),
+            **goodness_of_fit(fitted.measured, parameters, fitted.table, of_logs),
+        }
 
 
-@dataclass(frozen=True)
-class _Levels(_Fitted):
-    periods: Array
-
-    def quantity(self, parameters: Array, *companions: Array) -> Array:
-        levels = gev.return_levels(parameters, self.periods)
+class Levels(_Fitted):
+    def quantity(self, points: Sequence[Array], parameters: Array) -> Array:
+        # Every cell has the same periods.
+        levels = gev.return_levels(parameters, points[0][0])
         return self.sign * (np.exp(levels) if self.dist == "frechet" else levels)
 
     def replicates(self, fits: Estimates, quantity: Callable[[Array], Array]) -> Array:
@@ -217,8 +221,8 @@ class _Levels(_Fitted):
 
 
 class _Periods(_Fitted):
-    def quantity(self, parameters: Array, *companions: Array) -> Array:
-        values = self.sign * companions[0]
+    def quantity(self, points: Sequence[Array], parameters: Array) -> Array:
+        values = self.sign * points[0]
         if self.dist == "frechet":
             values = np.log(np.maximum(values, 0))
         return gev.return_periods(parameters, values)

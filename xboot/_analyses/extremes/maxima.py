@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes.options import MaximaOptions
 from xboot._analyses.extremes.plans import Sampling, describe_extreme, reject_k
 from xboot._kernels.extremes.peaks import Peaks, ragged_ranges
 from xboot._kernels.extremes.samples import block_table, ring_edges
 from xboot._kernels.extremes.windows import window_maxima
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
-from xboot._plumbing.graphs import Output, Span, map_spans, reduce_cells
+from xboot._plumbing.graphs import Output, Source, Span, map_spans, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
 
 
-def block_maxima(
-    series: Series, block: Any, season: Any, method: str, k: int, tail: str, min_valid: float
-) -> xr.DataArray:
-    sampling, blocks, settings = Sampling.checked(series, block, season, method, k, tail, min_valid)
+def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
+    sampling, blocks, settings = Sampling.checked(series, options)
+    method, k = options.method, options.k
     label = partial(
         labelled_array,
         series,
@@ -30,13 +30,9 @@ def block_maxima(
     )
     dim = series.axis.dim
     if method == "disjoint":
-        variables = reduce_cells(
-            sampling.shrink,
-            partial(_disjoint, sampling),
-            [series],
-            {"maxima": Output({dim: len(blocks)}, series.dtype)},
-            join_steps=sampling.join_steps,
-        )
+        source = Source(series, sampling.shrink, sampling.join_steps)
+        outputs = {"maxima": Output({dim: len(blocks)}, series.dtype)}
+        variables = reduce_cells(partial(_disjoint, sampling), [source], outputs)
         attrs = {"standard_name": "time"} if series.axis.has_dates else {"long_name": dim}
         coords = {} if blocks.labels is None else {dim: coordinate(dim, blocks.labels, **attrs)}
         return label(variables["maxima"], coords=coords)

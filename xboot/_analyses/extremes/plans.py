@@ -1,14 +1,21 @@
 """The options of the extremes methods, checked and turned into integers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from xboot._analyses.extremes.options import MaximaOptions, Pool, SampleOptions
+from xboot._kernels.extremes.calibration import MIN_RINGS
 from xboot._kernels.extremes.draws import MAX_DRAWS
 from xboot._kernels.extremes.peaks import Layout, Peaks
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
 from xboot._plumbing import checks
+from xboot._plumbing.alignment import on_grid_of
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Blocks, cut_blocks, selected_season
@@ -30,9 +37,10 @@ class Sampling:
 
     @classmethod
     def checked(
-        cls, series: Series, block: Any, season: Any, method: Any, k: Any, tail: Any, min_valid: Any
+        cls, series: Series, options: MaximaOptions
     ) -> tuple["Sampling", Blocks, dict[str, Any]]:
         """The sampling, its blocks with their labels, and the settings to record."""
+        block, season, method, k, tail, min_valid = options
         checks.choice("method", method, ("sliding", "circular", "disjoint"))
         sign = 1 if checks.choice("tail", tail, ("upper", "lower")) == "upper" else -1
         if not 0 <= checks.number("min_valid", min_valid) <= 1:
@@ -77,75 +85,152 @@ def reject_k(k: int, method: str) -> None:
 
 
 @dataclass(frozen=True)
+class Record:
+    """What a task needs to know of one record."""
+
+    sampling: Sampling
+    spans: Sequence[range]  # the blocks of each moving window, or of the whole record
+    members: int  # the series that are pooled into each cell's sample
+    n_covariates: int = 0
+    covariates: Array | None = None  # (members x blocks, K), if all cells have the same
+
+    @property
+    def rings(self) -> int:
+        """How many to draw. A year comes with all its members, if there are enough years."""
+        rings = max(len(self.spans[0]) // self.sampling.k, 1)
+        return rings if rings >= MIN_RINGS else rings * self.members
+
+    @property
+    def has_varying_covariates(self) -> bool:
+        return self.n_covariates > 0 and self.covariates is None
+
+    def covariates_of(self, series: int, varying: Array | None) -> Array | None:
+        """(series, blocks, K), from the shared ones or from (members x blocks x K, cells)."""
+        if self.covariates is not None:
+            varying = np.broadcast_to(
+                self.covariates.reshape(-1, 1), (self.covariates.size, series // self.members)
+            )
+        return None if varying is None else varying.T.reshape(series, -1, self.n_covariates)
+
+
+@dataclass(frozen=True)
 class Plan:
     """Everything that an interval for maxima needs, whatever is estimated."""
 
-    series: Series
-    sampling: Sampling
+    series: Series  # with its pooled dimensions last
+    pool: Sequence[Hashable]
+    record: Record
     blocks: Blocks
-    spans: list[range]  # the blocks of each moving window, or of the whole record
     min_blocks: int
     interval: str
     bootstrap: Bootstrap
     settings: dict[str, Any]
+    varying_covariates: Any = None  # (members x blocks x K, *grid)
 
     @classmethod
     def checked(
         cls,
         series: Series,
-        *own_intervals: str,
-        block: Any,
-        season: Any,
-        method: Any,
-        k: Any,
-        tail: Any,
-        interval: Any,
-        min_valid: Any,
-        min_blocks: Any,
-        moving_window: Any,
-        level: Any,
-        n_boot: Any,
-        seed: Any,
-        keep_replicates: Any,
-        **own_options: Any,
+        maxima: MaximaOptions,
+        sample: SampleOptions,
+        bootstrap: Bootstrap,
+        own_intervals: tuple[str, ...] = (),
     ) -> "Plan":
-        bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
-        checks.choice("interval", interval, _INTERVALS + own_intervals)
-        min_blocks = checks.integer("min_blocks", min_blocks, 2)
-        sampling, blocks, settings = Sampling.checked(
-            series, block, season, method, k, tail, min_valid
-        )
-        _check_not_misread(series.array.attrs, tail)
-        if blocks.window == 1 and method == "sliding" and k == _DEFAULT_K:
+        interval = checks.choice("interval", sample.interval, _INTERVALS + own_intervals)
+        min_blocks = checks.integer("min_blocks", sample.min_blocks, 2)
+        sampling, blocks, settings = Sampling.checked(series, maxima)
+        _check_not_misread(series.array.attrs, maxima.tail)
+        if blocks.window == 1 and maxima.method == "sliding" and maxima.k == _DEFAULT_K:
             # The values are maxima already: nothing slides, and pairing them only loses blocks.
             sampling, blocks, settings = Sampling.checked(
-                series, block, season, "disjoint", k, tail, min_valid
+                series, maxima._replace(method="disjoint")
             )
+        pool = pooled_dims(sample.pool, series)
+        members = math.prod(series.array.sizes[dim] for dim in pool)
         length = len(blocks)
-        if moving_window is not None:
-            length = checks.integer("moving_window", moving_window, 1)
-            if not min_blocks <= length <= len(blocks):
+        if sample.moving_window is not None:
+            length = checks.integer("moving_window", sample.moving_window, 1)
+            if not min_blocks / members <= length <= len(blocks):
                 raise ValueError(
                     f"moving_window must be from min_blocks ({min_blocks}) to the record's "
                     f"{len(blocks)} blocks; got {length}."
                 )
-        if bootstrap.n_boot and max(min_blocks, 2 * _DEFAULT_K) <= length < 2 * sampling.k:
+        spans = [range(first, first + length) for first in range(len(blocks) - length + 1)]
+        record = Record(sampling, spans, members)
+        if bootstrap.n_boot and record.rings < 2 and length >= max(min_blocks, 2 * _DEFAULT_K):
             raise ValueError(
                 f"Resampling needs two outer blocks, so with {length} blocks k must be at most "
-                f"{length // 2}; got {k}."
+                f"{length // 2}; got {maxima.k}."
             )
-        if (rings := length // sampling.k) * bootstrap.n_boot > MAX_DRAWS:
+        if record.rings * bootstrap.n_boot > MAX_DRAWS:
             raise ValueError(
-                f"n_boot times the {rings:,} blocks to resample must be at most {MAX_DRAWS:,}. "
-                "Lower n_boot or lengthen the block."
+                f"n_boot times the {record.rings:,} blocks to resample must be at most "
+                f"{MAX_DRAWS:,}. Lower n_boot or lengthen the block."
             )
-        spans = [range(first, first + length) for first in range(len(blocks) - length + 1)]
-        settings |= {"min_blocks": min_blocks, "moving_window": moving_window}
-        return cls(series, sampling, blocks, spans, min_blocks, interval, bootstrap, settings)
+        settings |= {
+            "min_blocks": min_blocks,
+            "moving_window": sample.moving_window,
+            "pool": pool or None,
+        }
+        return cls(
+            series.with_last(pool), pool, record, blocks, min_blocks, interval, bootstrap, settings
+        )
+
+    @classmethod
+    def of_both(
+        cls,
+        series: Series,
+        other: Series,
+        maxima: MaximaOptions,
+        sample: SampleOptions,
+        bootstrap: Bootstrap,
+    ) -> tuple["Plan", "Plan"]:
+        """For two records, of which each pools the named dimensions that it has."""
+        pool = pooled_dims(sample.pool, series, other)
+        ours, theirs = (
+            cls.checked(
+                each,
+                maxima,
+                sample._replace(pool=[d for d in pool if d in each.grid_dims] or None),
+                bootstrap,
+            )
+            for each in (series, other)
+        )
+        return replace(ours, settings=ours.settings | {"pool": pool or None}), theirs
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.record.sampling
+
+    @cached_property
+    def grid(self) -> Series:
+        """What the result lies on."""
+        return self.series.without(self.pool)
+
+    def on_grid_of(self, plan: "Plan") -> "Plan":
+        return replace(self, series=on_grid_of(self.series, plan.grid, self.pool))
 
     @property
     def extreme_name(self) -> str:
         return describe_extreme(self.series, self.sampling, self.blocks)
+
+    @property
+    def period_units(self) -> str:
+        return "1" if self.blocks.unit == "block" else "years"
+
+
+def pooled_dims(pool: Pool, *records: Series) -> list[Hashable]:
+    if pool is None:
+        return []
+    sizes = {dim: each.array.sizes[dim] for each in records for dim in each.grid_dims}
+    dims = list(dict.fromkeys(checks.listed("pool", pool)))
+    for dim in dims:
+        if not isinstance(dim, Hashable) or not sizes.get(dim):
+            raise ValueError(
+                f"pool must name dimensions other than time that are not empty, of {sizes}; "
+                f"got {dim!r}."
+            )
+    return dims
 
 
 def _check_not_misread(attrs: Mapping[Any, Any], tail: str) -> None:

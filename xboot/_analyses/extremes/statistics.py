@@ -1,7 +1,7 @@
 """Statistics of maxima that need no fitted distribution."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
-from xboot._analyses.extremes.pipeline import Labels, Outcome, estimate_intervals
+from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes import calibration
 from xboot._kernels.extremes.draws import reweighted
 from xboot._kernels.extremes.estimates import Estimates, Maxima, likeliest
@@ -18,13 +19,14 @@ from xboot._kernels.extremes.moments import sample_moments
 from xboot._kernels.extremes.ranks import spearman
 from xboot._kernels.intervals import standard_error
 from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
 from xboot._plumbing import checks
-from xboot._plumbing.alignment import paired_with
+from xboot._plumbing.alignment import other_series, paired_with
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.units import squared
 
 
-def maxima_statistic(plan: Plan, statistic: Any) -> xr.Dataset:
+def maxima_statistic(plan: Plan, statistic: str | Callable[[Array, Array], float]) -> xr.Dataset:
     units = plan.series.units
     if callable(statistic):
         name = getattr(statistic, "__name__", "statistic")
@@ -41,15 +43,17 @@ def maxima_statistic(plan: Plan, statistic: Any) -> xr.Dataset:
     return estimate_intervals(plan, target, labels)
 
 
-def maxima_correlation(plan: Plan, other: Any) -> xr.Dataset:
+def maxima_correlation(plan: Plan, other: xr.DataArray) -> xr.Dataset:
     bounds.check_corrected(plan, False)
-    partner = paired_with(other, plan.series)
+    partner = paired_with(other_series(other, plan.series), plan.series)
     target = _Correlation.checked(plan, "fisher")
     name = f"Spearman's rho between the {plan.extreme_name} and that of {partner.long_name}"
     labels = Labels(
-        "maxima_correlation", name, "1", {"other": other.name, "interval": target.interval}
+        "maxima_correlation", name, "1", {"other": partner.array.name, "interval": target.interval}
     )
-    return estimate_intervals(plan, target, labels, others=[partner])
+    return estimate_intervals(
+        plan, target, labels, other=replace(plan, series=partner), paired=True
+    )
 
 
 @dataclass(frozen=True)
@@ -100,16 +104,17 @@ class _Statistic:
         disturb = partial(
             maxima.persistence.disturb_moment, name, moments.estimate[:, 1, 0], evidence.shape
         )
-        limits = bounds.calibrated_bounds(lambda n: back(disturb(draw(n))), self.bootstrap)
+        widen = partial(maxima.persistence.at_least_as_wide, replicates=values.replicates)
+        limits = bounds.calibrated_bounds(lambda n: back(widen(disturb(draw(n)))), self.bootstrap)
         least, most = calibration.SHAPES[0], calibration.MOST_SHAPE[name]
         doubtful = ~((evidence.shape >= least) & (evidence.shape <= most))
-        doubtful |= bounds.outside_table(maxima, self.k, self.bootstrap)
-        estimate, too_persistent = back(values.estimate[..., 0]), maxima.persistence.too_long
-        return Outcome(estimate, back(values.shifted), limits, doubtful, {}, too_persistent)
+        flags = bounds.calibration_flags(maxima, self.bootstrap, doubtful)
+        return Outcome(back(values.estimate[..., 0]), back(values.shifted), limits, flags)
 
 
 class _Mean(_Statistic):
-    def evaluate(self, maxima: Maxima) -> Outcome:
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        (maxima,) = records
         moments = maxima.estimates(sample_moments)
         means, signed = moments.mapped(lambda each: each[:, :1]), partial(np.multiply, self.sign)
         if self.interval != "corrected":
@@ -117,14 +122,17 @@ class _Mean(_Statistic):
         shape = likeliest(maxima, False)[:, 2, 0]
         factor = bounds.MEAN_ENLARGEMENT.factor(maxima.blocks, np.nan_to_num(shape))
         doubtful = bounds.Enlargement.outside(maxima.blocks, shape)
-        return self.outcome(means, maxima, signed, factor)._replace(doubtful=doubtful)
+        return self.outcome(means, maxima, signed, factor)._replace(
+            flags={Status.OUTSIDE_CALIBRATED_RANGE: doubtful}
+        )
 
 
 @dataclass(frozen=True)
 class _Spread(_Statistic):
     power: int  # of the standard deviation
 
-    def evaluate(self, maxima: Maxima) -> Outcome:
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        (maxima,) = records
         moments = maxima.estimates(sample_moments)
         logs = moments.mapped(lambda each: np.log(each[:, 1:2]) / 2)
         return self.moment_outcome("std", logs, maxima, moments, lambda x: np.exp(self.power * x))
@@ -134,7 +142,8 @@ class _Spread(_Statistic):
 class _Custom(_Statistic):
     function: Callable[[Array, Array], float]
 
-    def evaluate(self, maxima: Maxima) -> Outcome:
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        (maxima,) = records
         return self.outcome(maxima.estimates(partial(reweighted, self._apply, 1)), maxima)
 
     def _apply(
@@ -159,7 +168,8 @@ class _Custom(_Statistic):
 
 
 class _Correlation(_Statistic):
-    def evaluate(self, first: Maxima, second: Maxima) -> Outcome:
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        first, second = records
         sample, circular = zip(first.samples(tidy=False), second.samples(tidy=False), strict=True)
         rho = Estimates(spearman(sample), spearman(circular), spearman(circular, first.draws))
         # Fisher's scale keeps shifted replicates and basic bounds inside [-1, 1].
@@ -180,4 +190,6 @@ class _Correlation(_Statistic):
         both = (
             first.persistence.too_long & second.persistence.too_long & bool(self.bootstrap.n_boot)
         )
-        return Outcome(np.tanh(centre), np.tanh(fisher.shifted), limits, too_persistent=both)
+        return Outcome(
+            np.tanh(centre), np.tanh(fisher.shifted), limits, {Status.MEMORY_TOO_LONG: both}
+        )

@@ -1,9 +1,9 @@
 """The residual method: least squares on sines and cosines, and a bootstrap of its errors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class Waves:
     is_repeated: Array  # for each wave, whether it has enough cycles to show slow memory
     bins: Bins  # of whole cycles of those waves
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the basis, which is far larger than what it is made from."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
     def basis(self) -> Array:
         """The cosine and the sine of each wave in turn, as (2 x waves, steps)."""
         turns = self.frequencies[:, None] * (self.leads + np.arange(self.size))
@@ -70,12 +75,13 @@ class Fit(NamedTuple):
     status: Array
 
 
-def fit_waves(waves: Waves, basis: Array, seed: int, n_boot: int, rows: Array) -> Fit:
+def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
     """Fit, and take the errors from the scores: each wave times the residuals.
 
     So seasonal noise and gaps stay in their season, whatever the periods are, and an amplitude
     that wanders is slow memory like any other.
     """
+    basis = waves.basis
     columns, moments = _normal_equations(rows, basis, waves.line_edges)
     gram = moments[:, :-1, :-1] + np.diag(~basis.any(axis=1) * waves.size / 2)
     eigenvalues = np.linalg.eigvalsh(gram)
@@ -142,7 +148,7 @@ def _block_sums(
     return replicate_sums(scores, resampler, lengths) * stretch[:, None], kept
 
 
-def freedom(waves: Waves, basis: Array, fit: Fit, chosen: slice, slow_share: float = 1) -> Array:
+def freedom(waves: Waves, fit: Fit, chosen: slice, slow_share: float = 1) -> Array:
     """The degrees of freedom of the variance of the sum of some waves, as (cells, 1).
 
     Only `slow_share` of those that the slow cosines have are counted.
@@ -150,7 +156,7 @@ def freedom(waves: Waves, basis: Array, fit: Fit, chosen: slice, slow_share: flo
     slow = slow_share * fit.slow_freedom[:, chosen].min(axis=1)
     if waves.is_repeated[chosen].all():
         return slow[:, None]
-    rows = basis[2 * chosen.start : 2 * chosen.stop]
+    rows = waves.basis[2 * chosen.start : 2 * chosen.stop]
     influence = (rows * rows[:, :1]).sum(axis=0)
     length = waves.block_length
     share = bounds.even_share(fit.valid * influence**2, np.full(len(fit.valid), length))

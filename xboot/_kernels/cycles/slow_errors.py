@@ -28,7 +28,9 @@ def mean_error(sums: Array, counts: Array, bins: Bins) -> Error:
     return Error(np.sqrt(memory.variance(power) / total), lean, memory)
 
 
-def trend_error(sums: Array, counts: Array, times: Array, bins: Bins) -> Error:
+def trend_error(
+    sums: Array, counts: Array, times: Array, bins: Bins, seek_bend: bool = True
+) -> Error:
     """Of a slope a step, from the (cells, bins) sums of its residuals and of their steps."""
     centres = times / np.maximum(counts, 1)
     offsets = centres - _phase_means(times, counts, bins.phases)
@@ -36,14 +38,18 @@ def trend_error(sums: Array, counts: Array, times: Array, bins: Bins) -> Error:
     offsets *= counts > 0
     along = offsets / np.abs(offsets).max(axis=1, keepdims=True)
     curves = counts * along**2, counts * np.exp(5 * along)  # a steady bend, and a late rise
-    swings = find_swings(np.stack([sums, *curves], axis=1), counts, bins.phases, times)
+    swings = find_swings(
+        np.stack([sums, *curves[: 2 * seek_bend]], axis=1), counts, bins.phases, times
+    )
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, bins.years)
     # A line is most like the first cosine, which a long memory weakens too.
     variance = memory.variance(power) / (1 + (np.pi * memory.fitted) ** 2) / leverage
     # The bins' own slope differs from the estimate by what an undeclared cycle does to that.
     tilt = (sums * offsets).sum(axis=1) / leverage
-    return Error(np.sqrt(variance + tilt**2), np.zeros(len(sums)), memory, is_bent(swings))
+    return Error(
+        np.sqrt(variance + tilt**2), np.zeros(len(sums)), memory, seek_bend and is_bent(swings)
+    )
 
 
 def _phase_means(sums: Array, counts: Array, phases: int) -> Array:

@@ -32,11 +32,10 @@ class Band:
 def residual_band(
     waves: Waves, band: Band, seed: int, n_boot: int, rows: Array
 ) -> dict[str, Array]:
-    basis = waves.basis()
-    fit = fit_waves(waves, basis, seed, n_boot, rows)
+    fit = fit_waves(waves, seed, n_boot, rows)
     share = _WHOLE_CURVE_FREEDOM if band.simultaneous else 1
     curves = [
-        _curve(basis, fit, band, chosen, freedom(waves, basis, fit, chosen, share))
+        _curve(waves.basis, fit, band, chosen, freedom(waves, fit, chosen, share))
         for chosen in band.sums
     ]
     return _with_status(stacked(curves), fit)
@@ -72,10 +71,9 @@ def amplitudes_and_phases(
     waves: Waves, level: float, seed: int, n_boot: int, rows: Array
 ) -> dict[str, Array]:
     """Of ``amplitude * cos(angle - phase)``, as (cells, waves, 2)."""
-    basis = waves.basis()
-    fit = fit_waves(waves, basis, seed, n_boot, rows)
+    fit = fit_waves(waves, seed, n_boot, rows)
     parts = [
-        _polar(fit, wave, level, freedom(waves, basis, fit, slice(wave, wave + 1))[:, 0])
+        _polar(fit, wave, level, freedom(waves, fit, slice(wave, wave + 1))[:, 0])
         for wave in range(len(waves.frequencies))
     ]
     return _with_status(stacked(parts), fit)

@@ -42,7 +42,7 @@ class Evidence(NamedTuple):
 
     shape: Array
     blocks: Array
-    covariates: Array  # (cells, n)
+    covariates: Array  # (cells, n); NaN stands for the usual value
 
     def base_terms(self) -> Array:
         """Polynomials of degree 4 in the shape and 2 in 1 / sqrt(blocks), lowest orders first."""
@@ -67,7 +67,8 @@ class Model(NamedTuple):
             self.trends, self.ranges, evidence.covariates.T, strict=True
         ):
             usual = (known * trend[: known.shape[1]]).sum(axis=1)
-            known = np.column_stack([known, np.clip((covariate - usual) / spread, least, most)])
+            unusual = np.where(np.isnan(covariate), 0, (covariate - usual) / spread)
+            known = np.column_stack([known, np.clip(unusual, least, most)])
         unusual = known[:, base.shape[1] :].T
         mixed = [each[:, None] * base[:, :5] for each in unusual]
         pairs = [a * b for i, a in enumerate(unusual) for b in unusual[i:]]
@@ -100,10 +101,17 @@ def _model(name: str) -> Model:
 
 
 def _design(maxima: Maxima) -> list[Array]:
-    return [maxima.concentration, np.log(maxima.blocks / maxima.rings)]
+    in_a_ring = (
+        maxima.blocks / maxima.rings
+        if maxima.members == 1
+        else np.full(len(maxima.blocks), maxima.k)
+    )
+    return [maxima.concentration, np.log(in_a_ring)]
 
 
 def _log_spread(maxima: Maxima, replicates: Array) -> Array:
+    if maxima.members > 1:  # few rings of many members each give spreads unlike the table's
+        return np.full(len(replicates), np.nan)
     unbiased = np.sqrt(maxima.blocks * maxima.rings / (maxima.rings - 1))
     return np.log(np.maximum(standard_error(replicates) * unbiased, 1e-6))
 

@@ -15,8 +15,9 @@ MAX_DRAWS = 20_000_000
 class Draws:
     """How often each replicate holds each ring."""
 
-    def __init__(self, seed: int, rings: int, n_boot: int) -> None:
-        self.seed, self.rings, self.n_boot = seed, rings, n_boot
+    def __init__(self, seed: int, rings: int, n_boot: int, stream: int = 0) -> None:
+        """Another `stream` gives independent draws."""
+        self.seed, self.rings, self.n_boot = [seed, stream] if stream else seed, rings, n_boot
 
     @cached_property
     def _uniform(self) -> Array:

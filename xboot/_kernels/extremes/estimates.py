@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.extremes.draws import Draws
-from xboot._kernels.extremes.likelihood import SHAPE_LIMITS, maximise_likelihood
+from xboot._kernels.extremes.likelihood import maximise_likelihood, on_limit
 from xboot._kernels.extremes.moments import match_moments
 from xboot._kernels.extremes.peaks import Layout, Peaks
 from xboot._kernels.extremes.persistence import Persistence
@@ -39,18 +39,24 @@ class Maxima:
 
     peaks: Peaks
     layout: Layout
-    valid: Array  # (cells, blocks)
+    valid: Array  # (series, blocks)
     span: range  # the blocks to use
     method: str
     k: int
     draws: Draws
+    members: int = 1  # so many series in a row make up one cell's sample
+    covariates: Array | None = None  # (series, blocks, K)
 
     def _sample(self, blocks_per_ring: int, tidy: bool) -> Sample:
         edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)
         disjoint = self.method == "disjoint"
-        return weighted_maxima(
+        sample = weighted_maxima(
             self.peaks, self.layout, self.valid, edges, disjoint=disjoint, tidy=tidy
         )
+        # Members share their rings, unless there are draws for each member's own.
+        if (rings := len(edges) - 1) * self.members == self.draws.rings > rings:
+            sample = sample._replace(rings=sample.rings + rings * (sample.cells % self.members))
+        return sample._replace(bounds=np.ascontiguousarray(sample.bounds[:: self.members]))
 
     def samples(self, tidy: bool) -> tuple[Sample, Sample]:
         """The sample to estimate from, and the circular one."""
@@ -74,7 +80,8 @@ class Maxima:
 
     @cached_property
     def blocks(self) -> Array:
-        return self.valid[:, self.span.start : self.span.stop].sum(axis=1)
+        in_span = self.valid[:, self.span.start : self.span.stop]
+        return in_span.reshape(len(in_span) // self.members, -1).sum(axis=1)
 
     @cached_property
     def rings(self) -> Array:
@@ -82,8 +89,14 @@ class Maxima:
         return self.draws.occupied(self.circular).sum(axis=1)
 
     @cached_property
+    def table(self) -> Array:
+        """The disjoint maxima as (cells, members, blocks), with NaN where there is none."""
+        table = block_table(self.peaks, self.layout, self.valid, self.span)
+        return table.reshape(-1, self.members, len(self.span))
+
+    @cached_property
     def persistence(self) -> Persistence:
-        return Persistence.of(block_table(self.peaks, self.layout, self.valid, self.span))
+        return Persistence.of(self.table)
 
     @property
     def concentration(self) -> Array:
@@ -92,18 +105,16 @@ class Maxima:
 
     def mapped(self, rising: Callable[[Array, Array], Array]) -> "Maxima":
         """The maxima of ``rising(values, their cells)``, which must keep each cell's order."""
-        cells = np.repeat(np.arange(len(self.valid)), self.peaks.sizes.sum(axis=1))
+        cells = np.repeat(np.arange(len(self.valid)) // self.members, self.peaks.sizes.sum(axis=1))
         values = rising(self.peaks.values.astype(np.float64), cells)
         return replace(self, peaks=self.peaks._replace(values=values))
 
     def estimates(self, statistic: Callable[[Sample, Draws | None], Array]) -> Estimates:
         """Apply a statistic of sorted samples."""
-        circular = self.circular.sorted()
-        return Estimates(
-            statistic(self.ordered, None),
-            statistic(circular, None),
-            statistic(circular, self.draws),
-        )
+        estimate = statistic(self.ordered, None)
+        circular = self.circular.sorted() if self.method == "sliding" else self.ordered
+        anchor = statistic(circular, None) if self.method == "sliding" else estimate
+        return Estimates(estimate, anchor, statistic(circular, self.draws))
 
 
 def fit_distribution(maxima: Maxima, gumbel: bool, estimator: str) -> Estimates:
@@ -122,8 +133,6 @@ def likeliest(maxima: Maxima, gumbel: bool) -> Array:
     """The maximum likelihood estimate, searched for from the moments' one."""
     start = match_moments(maxima.ordered, None, gumbel)[..., 0]
     estimate = maximise_likelihood(maxima.ordered, None, start, gumbel)
-    # On a limit the likelihood is still rising, so that is no estimate. Replicates there are
-    # kept, as dropping them would cut off a tail of their distribution.
-    shape = estimate[:, 2, 0]
-    estimate[(shape < SHAPE_LIMITS[0] + 1e-6) | (shape > SHAPE_LIMITS[1] - 1e-6)] = np.nan
+    # Replicates on a limit are kept, as dropping them would cut off a tail of their distribution.
+    estimate[on_limit(estimate[:, 2, 0])] = np.nan
     return estimate

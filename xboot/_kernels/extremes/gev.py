@@ -7,17 +7,24 @@ from xboot._kernels.jit import Array
 
 def return_levels(parameters: Array, periods: Array) -> Array:
     """(cells, periods, draws) levels exceeded once in each number of blocks."""
-    location, scale, shape = (parameters[:, None, i] for i in range(3))
-    gumbel = -np.log(-np.log1p(-1 / periods))[:, None]
-    shape = _off_zero(shape)
-    with np.errstate(over="ignore"):
-        return location + scale / shape * np.expm1(shape * gumbel)
+    return levels(periods[:, None], *(parameters[:, None, i] for i in range(3)))
 
 
 def return_periods(parameters: Array, values: Array) -> Array:
     """(cells, n, draws) periods of (cells, n) values; infinite beyond the upper endpoint."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return -1 / np.expm1(-_rate(values[..., None], *(parameters[:, None, i] for i in range(3))))
+    with np.errstate(divide="ignore"):
+        return 1 / chances(values[..., None], *(parameters[:, None, i] for i in range(3)))
+
+
+def levels(periods: Array, location: Array, scale: Array, shape: Array) -> Array:
+    shape = _off_zero(shape)
+    with np.errstate(over="ignore"):
+        return location + scale / shape * np.expm1(shape * -np.log(-np.log1p(-1 / periods)))
+
+
+def chances(values: Array, location: Array, scale: Array, shape: Array) -> Array:
+    """Of a greater maximum."""
+    return -np.expm1(-_rate(values, location, scale, shape))
 
 
 def probabilities(values: Array, location: Array, scale: Array, shape: Array) -> Array:

@@ -34,10 +34,8 @@ def cramer_von_mises(maxima: Maxima, parameters: Array, of_logs: bool = False) -
     cells, totals, shares = ties.cells, ties.sums(weights), ties.shares
     above = (np.cumsum(weights) - (np.cumsum(totals) - totals)[cells]) / totals[cells]
 
-    gaps = np.diff(ties.values, append=np.inf)
-    gaps[bounds[1:] - 1] = np.inf
-    is_rounded = (np.diff(bounds) < np.diff(ordered.bounds)) & (np.diff(bounds) > 1)
-    reach = np.where(is_rounded, np.minimum.reduceat(gaps, bounds[:-1]) / 2, 0)[cells]
+    step = ordered.rounding_step()
+    is_rounded, reach = step > 0, step[cells] / 2
     edges = ties.values + np.array([[-1], [1]]) * reach
     low, high = gev.probabilities(
         np.log(edges.clip(0)) if of_logs else edges, *parameters[cells, :, 0].T

@@ -13,6 +13,7 @@ from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import exp, log
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.jit import Array, fused_kernel, inline
+from xboot._kernels.lanes import WIDTH, use_widest_registers, workspace
 
 # The likelihood is unbounded below shape -1, and with ties for large shapes too.
 SHAPE_LIMITS = (-0.9, 1.5)
@@ -32,17 +33,20 @@ def maximise_likelihood(sample: Sample, draws: Draws | None, start: Array, gumbe
 
     A shape that would leave `SHAPE_LIMITS` stays on the limit. `start` is (cells, 3).
     """
-    if draws is None:
-        work, tolerance = np.empty((_SUMS + 4) * _LANES), 1e-13
-    else:
-        # The step that follows this test leaves a small fraction of a standard error.
-        work, tolerance = np.empty((_SUMS + 4) * _LANES, np.float32), max(1e-3 / draws.rings, 1e-8)
+    work = workspace((_SUMS + 4) * _LANES // WIDTH, np.float32 if draws else np.float64)
+    # The step that follows this test leaves a small fraction of a standard error.
+    tolerance = max(1e-3 / draws.rings, 1e-8) if draws else 1e-13
     limits = (0.0, 0.0) if gumbel else SHAPE_LIMITS
     return reweighted(_fit, 3, sample, draws, np.ascontiguousarray(start), limits, tolerance, work)
 
 
+def on_limit(shape: Array) -> Array:
+    """There the likelihood is still rising, so that is no estimate."""
+    return (shape < SHAPE_LIMITS[0] + 1e-6) | (shape > SHAPE_LIMITS[1] - 1e-6)
+
+
 @inline
-def _terms(z: Any, shape: Any, real: Any) -> tuple[Any, ...]:
+def loss_terms(z: Any, shape: Any, real: Any) -> tuple[Any, ...]:
     """One standardised value's loss and derivatives in (location / scale, log scale, shape)."""
     one, two = real(1), real(2)
     u = shape * z
@@ -85,6 +89,7 @@ def _evaluate(
     work: Array,
 ) -> None:
     """Sum the terms of the active replicates, each at its own trial point."""
+    use_widest_registers()
     real = work.dtype.type
     lanes = len(active) if len(active) == 1 else min((len(active) + 15) // 16 * 16, _LANES)
     work[:] = 0
@@ -102,12 +107,13 @@ def _evaluate(
             count = work[_COUNT + lane]
             # A value that the replicate lacks may lie outside its support.
             z = (value - work[_LOCATION + lane]) * work[_PRECISION + lane] if count else real(0)
-            _add(work, lane, weight * count, _terms(z, work[_SHAPE + lane], real))
+            _add(work, lane, weight * count, loss_terms(z, work[_SHAPE + lane], real))
 
 
 @fused_kernel
 def _evaluate_start(ring_sums: Array, counts: Array, first: int, lanes: int, work: Array) -> None:
     """All replicates start at one point, so their sums are sums over rings."""
+    use_widest_registers()
     work[:] = 0
     first = max(first, 0)
     for ring in range(len(ring_sums)):
@@ -193,7 +199,7 @@ def _prepare(
     ring_sums = np.zeros((len(counts), _SUMS + 3))
     ring_sums[:, _SUMS + 1], ring_sums[:, _SUMS + 2] = np.inf, -np.inf
     for i in range(len(values)):
-        ring, terms = rings[i], _terms(values[i], shape, np.float64)
+        ring, terms = rings[i], loss_terms(values[i], shape, np.float64)
         for row in range(_SUMS):
             ring_sums[ring, row] += weights[i] * terms[row]
         ring_sums[ring, _SUMS] += weights[i]

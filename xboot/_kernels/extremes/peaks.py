@@ -90,6 +90,20 @@ class Peaks(NamedTuple):
             self.values[kept],
         )
 
+    @classmethod
+    def stack(cls, parts: Sequence["Peaks"]) -> "Peaks":
+        """The cells of several summaries of the same pieces, one after another."""
+        return cls(
+            parts[0].pieces, *(np.concatenate(each) for each in list(zip(*parts, strict=True))[1:])
+        )
+
+    def places(self, layout: Layout) -> tuple[Array, Array]:
+        """The cell and the block of each record."""
+        cells, pieces = np.divmod(
+            np.repeat(np.arange(self.sizes.size), self.sizes.ravel()), len(self.pieces)
+        )
+        return cells, layout.piece_blocks[self.pieces][pieces]
+
     def present_by_block(self, layout: Layout) -> Array:
         """(cells, blocks): how many valid values each block holds."""
         counts = np.zeros((len(layout.block_starts), len(self.present)), np.int64)

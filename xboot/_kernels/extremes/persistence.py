@@ -1,4 +1,4 @@
-"""What persistence between blocks adds to the errors of an estimate from maxima.
+"""What persistence between blocks, or agreement among members, adds to the errors from maxima.
 
 Take the maxima's normal scores for an AR(1) series. Their mean and their spread then stray further
 than those of independent scores, by known amounts. On the Gumbel scale either is nearly a linear
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, ndtri
 
+from xboot._kernels.intervals import standard_error
 from xboot._kernels.jit import Array
 
 # A correlation counts from so many standard errors, and in full from so many. These and the
@@ -28,21 +29,29 @@ _SKEW_TO_SHAPE = 0.4  # set by simulation
 class Persistence(NamedTuple):
     """For each cell."""
 
+    scores: Array  # (cells, members, blocks)
     correlation: Array  # between neighbouring blocks, as far as it is believed
     cautious: Array  # the same, but erring high
+    # The factors by which members that move together raise the variance of the scores' mean, and
+    # that of their spread.
+    of_members: Array
+    of_members_spread: Array
     blocks: Array
     too_long: Array
 
     @classmethod
-    def of(cls, maxima: Array) -> "Persistence":
-        """From (cells, blocks) maxima, with NaN where there is none."""
-        blocks = np.count_nonzero(~np.isnan(maxima), axis=1)
-        scores = ndtri((_ranks(maxima) - 0.375) / (blocks[:, None] + 0.25))
-        products = scores[:, 1:] * scores[:, :-1]
-        pairs = np.count_nonzero(~np.isnan(products), axis=1)
-        seen = np.nansum(products, axis=1) / np.maximum(pairs, 1) / np.nanmean(scores**2, axis=1)
-        seen = np.nan_to_num(seen + (1 + 3 * seen) / blocks)  # a sample's correlation is too low
-        belief = np.clip((seen * np.sqrt(pairs) - _NOTICED) / (_BELIEVED - _NOTICED), 0, 1)
+    def of(cls, maxima: Array, fitted: Array | float = 0) -> "Persistence":
+        """From (cells, [members,] blocks) maxima, or their residuals from so many smooth curves."""
+        flat = maxima.reshape(len(maxima), -1)
+        blocks = np.count_nonzero(~np.isnan(flat), axis=1)
+        scores = ndtri((_ranks(flat) - 0.375) / (blocks[:, None] + 0.25))
+        scores = scores.reshape(len(maxima), -1, maxima.shape[-1])
+        products, squares = scores[..., 1:] * scores[..., :-1], np.nansum(scores**2, axis=(1, 2))
+        pairs = np.count_nonzero(~np.isnan(products), axis=(1, 2))
+        seen = np.nansum(products, axis=(1, 2)) / np.maximum(pairs, 1) / (squares / blocks)
+        # A sample's correlation is too low.
+        seen = np.nan_to_num(seen + (1 + 3 * seen + fitted * (1 + seen)) / blocks)
+        belief = _belief(seen * np.sqrt(pairs))
         few = blocks * (1 - seen) < _FEWEST_INDEPENDENT * (1 + seen)
         too_long = (seen > _MOST_CORRELATION) & few & (belief == 1)
         most = np.maximum(
@@ -50,18 +59,51 @@ class Persistence(NamedTuple):
         )
         # The variance soars as the correlation grows, so too low an estimate costs the most.
         cautious = seen * (1 + _CAUTION * np.sqrt(np.maximum(1 - seen**2, 0) / blocks))
-        return cls(
-            belief * np.minimum(seen, most), belief * np.minimum(cautious, most), blocks, too_long
-        )
+        seen, cautious = (belief * np.minimum(each, most) for each in (seen, cautious))
+        of_mean, of_spread = _member_factors(scores, squares, fitted)
+        return cls(scores, seen, cautious, of_mean, of_spread, blocks, too_long)
+
+    @property
+    def cells(self) -> Array:
+        """Those whose blocks are not independent."""
+        return np.flatnonzero((self.cautious > 0) | (self.of_members > 1))
+
+    def take(self, cells: Array) -> "Persistence":
+        return Persistence(*(field[cells] for field in self))
 
     def strays(self, count: int) -> tuple[Array, Array, Array]:
-        """The persistent cells, and draws of what they add to the scores' mean and log spread."""
-        cells = np.flatnonzero(self.cautious > 0)
-        rho, blocks = self.cautious[cells, None], self.blocks[cells, None]
-        of_mean, of_spread = 2 * rho / (1 - rho) / blocks, rho**2 / (1 - rho**2) / blocks
+        """Those cells, and draws of what they add to the scores' mean and log spread."""
+        own = self.take(self.cells)
+        rho = own.cautious
+        of_mean = (own.of_members * (1 + rho) / (1 - rho) - 1) / own.blocks
+        of_spread = (own.of_members_spread * (1 + rho**2) / (1 - rho**2) - 1) / (2 * own.blocks)
         first, second, _ = _scores(count)
         # What the mean has taken of the variance is missing from the spread.
-        return cells, np.sqrt(of_mean) * first, of_mean / 2 + np.sqrt(of_spread) * second
+        spread = of_mean[:, None] / 2 + np.sqrt(of_spread)[:, None] * second
+        return self.cells, np.sqrt(of_mean)[:, None] * first, spread
+
+    def at_least_as_wide(
+        self, draws: Array, replicates: Array, positive: int | None = None
+    ) -> Array:
+        """Widen (cells, n, count) draws to the replicates' spread, where members move together.
+
+        Members may share their extremes more than normal scores would, which resampling sees.
+        The row `positive` is widened on a logarithmic scale.
+        """
+        cells = np.flatnonzero(self.of_members > 1)
+        some, others = draws[cells], replicates[cells]
+        if positive is not None:
+            some[:, positive], others[:, positive] = (
+                np.log(some[:, positive]),
+                np.log(others[:, positive]),
+            )
+        centre, spread = (f(some, axis=2, keepdims=True) for f in (np.mean, np.std))
+        stretch = np.fmax(standard_error(others)[..., None] / spread, 1)
+        some = centre + np.where(spread > 0, stretch, 1) * (some - centre)
+        if positive is not None:
+            some[:, positive] = np.exp(some[:, positive])
+        draws[cells] = some
+        return draws
 
     def disturb_parameters(self, draws: Array) -> Array:
         """(cells, 3, count) draws of location, scale and shape, changed in place."""
@@ -89,6 +131,21 @@ class Persistence(NamedTuple):
             # About the slope of a GEV's log standard deviation in its shape.
             draws[cells, 0] += shape * origin + (1 + shape * 1.3 * np.exp(3 * shape)) * log_unit
         return draws
+
+
+def _belief(standard_errors: Array) -> Array:
+    return np.clip((standard_errors - _NOTICED) / (_BELIEVED - _NOTICED), 0, 1)
+
+
+def _member_factors(scores: Array, squares: Array, fitted: Array | float) -> tuple[Array, Array]:
+    counts = np.count_nonzero(~np.isnan(scores), axis=1)
+    mates = (counts * (counts - 1)).sum(axis=1) / counts.sum(axis=1)
+    freedom = counts.sum(axis=1) ** 2 / (counts**2).sum(axis=1) - 1 - fitted
+    factor = (np.nansum(scores, axis=1) ** 2).sum(axis=1) / squares * (1 + (1 + fitted) / freedom)
+    belief = np.where((mates > 0) & (freedom >= 1), _belief((factor - 1) * np.sqrt(freedom / 2)), 0)
+    # So few years give it only roughly, which Student's t would make up for about like this.
+    excess = np.where(belief > 0, belief * (factor * (1 + 3 / freedom) - 1), 0)
+    return 1 + excess, 1 + excess * np.fmin(excess / mates, 1)
 
 
 def _on_gumbel_scale(mean: Array, log_spread: Array) -> list[Array]:

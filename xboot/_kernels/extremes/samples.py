@@ -37,6 +37,13 @@ class Sample(NamedTuple):
         new[self.bounds[:-1]] = True
         return np.flatnonzero(new)
 
+    def rounding_step(self) -> Array:
+        """For each cell of a sorted sample, the least gap between values if some are tied, or 0."""
+        gaps = np.diff(self.values, append=np.inf)
+        gaps[self.bounds[1:] - 1] = np.inf
+        least = np.minimum.reduceat(np.where(gaps > 0, gaps, np.inf), self.bounds[:-1])
+        return np.where((self.sums(gaps == 0) > 0) & np.isfinite(least), least, 0)
+
     def sorted(self) -> "Sample":
         order = order_within(self.bounds, self.values)
         return Sample(self.bounds, self.values[order], self.weights[order], self.rings[order])

@@ -38,8 +38,20 @@ class Summary(Protocol):
     def join(cls, parts: Sequence[Self]) -> Self:
         """The summary of consecutive stretches."""
 
+    @classmethod
+    def stack(cls, parts: Sequence[Self]) -> Self:
+        """The summary of one stretch for several groups of cells."""
+
     def take(self, cells: Array) -> Self:
         """The summary of some of the cells."""
+
+
+class Source(NamedTuple):
+    """A series and how to shrink it."""
+
+    series: "Series"
+    shrink: Callable[[Array, int, Valid], Summary]  # sees each chunk, and its first step
+    join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
 
 
 Outputs: TypeAlias = Mapping[str, Output]
@@ -73,49 +85,60 @@ def map_cells(
 
 
 def reduce_cells(
-    shrink: Callable[[Array, int, Valid], Summary],
     analyse: Analysis,
-    inputs: Sequence["Series"],
+    sources: Sequence[Source],
     outputs: Outputs,
     *,
-    join_steps: float,
+    grid: "Series | None" = None,
     companions: Sequence[Any] = (),
 ) -> dict[str, xr.Variable]:
     """Shrink each time chunk where it lies, and gather only the summaries.
 
-    ``shrink(values, first_step, valid)`` sees each chunk. ``analyse(*summaries, *companions)``
-    sees one joined summary for each input, and its cells' part of each (n, *grid) companion.
-    Summaries of short chunks are first joined into stretches of `join_steps`, which shrinks them
-    further.
+    ``analyse(*summaries, *companions)`` sees one joined summary for each source, and its cells'
+    part of each (n, *grid) companion. The outputs lie on the first source's grid, or on `grid`.
+    Any further dimensions of a source come last and are pooled: its summary then holds each
+    cell's members in a row.
     """
-    series = inputs[0]
-    max_cells = _tile_cells(series, outputs, 0)
-    shrinks = [partial(_shrink_block, shrink, each.dtype, each.valid) for each in inputs]
+    series = grid or sources[0].series
+    inputs, ndim = [each.series for each in sources], series.data.ndim
+    members = [math.prod(each.data.shape[ndim:]) for each in inputs]
+    max_cells = _tile_cells(series, outputs, 0, max(members))
+    shrinks = [partial(_shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
     if not tiling.is_lazy(*(each.data for each in inputs), *companions):
         flat = [columns(each.data, each.dtype) for each in inputs]
         flat_extras = [columns(companion, np.float64) for companion in companions]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
             summaries = (
-                each(values[:, cells], 0) for each, values in zip(shrinks, flat, strict=True)
+                shrink(values[:, n * cells.start : n * cells.stop], 0)
+                for shrink, values, n in zip(shrinks, flat, members, strict=True)
             )
             return analyse(*summaries, *(extra[:, cells] for extra in flat_extras))
 
         return _eager(analyse_cells, series, outputs, max_cells)
 
     arrays = [da.asarray(each.data) for each in inputs]
-    grid = arrays[0].chunks[1:]
-    arrays = [tiling.rechunked(array, (array.chunks[0], *grid)) for array in arrays]
-    tiles = tiling.split_grid(grid, max_cells)
+    chunks = arrays[0].chunks[1:ndim]
+    arrays = [tiling.rechunked(a, (a.chunks[0], *chunks, *a.chunks[ndim:])) for a in arrays]
+    tiles = tiling.split_grid(chunks, max_cells)
     extras = tiling.tiled(companions, tiles)
     layer: dict[Any, Any] = {}
+    pools = [array.chunks[ndim:] for array in arrays]
     parts = [
-        _add_summaries(layer, each, array, tiles, join_steps)
-        for each, array in zip(shrinks, arrays, strict=True)
+        _add_summaries(layer, shrink, array, (*tiles, *pool), source.join_steps)
+        for shrink, array, pool, source in zip(shrinks, arrays, pools, sources, strict=True)
     ]
-    run = partial(_analyse_summaries, analyse)
+    run = partial(_analyse_summaries, analyse, pools)
     tasks = {
-        index: (run, [keys[index] for keys in parts], [(e.name, 0, *index) for e in extras])
+        index: (
+            run,
+            math.prod(tiling.shape_at(tiles, index)),
+            [
+                [keys[index + i] for i in tiling.indices(pool)]
+                for keys, pool in zip(parts, pools, strict=True)
+            ],
+            [(extra.name, 0, *index) for extra in extras],
+        )
         for index in tiling.indices(tiles)
     }
     # The summaries' keys stand for all that went into them.
@@ -184,12 +207,32 @@ def _analyse_block(
 
 
 def _analyse_summaries(
-    analyse: Analysis, parts: Sequence[Sequence[Summary]], extras: Sequence[Array]
+    analyse: Analysis,
+    pools: Sequence[Chunks],
+    cells: int,
+    parts: Sequence[Sequence[Sequence[Summary]]],
+    extras: Sequence[Array],
 ) -> Mapping[str, Array]:
-    return analyse(*map(_join, parts), *(columns(extra, np.float64) for extra in extras))
+    summaries = (
+        _pooled(list(map(_join, each)), pool, cells)
+        for each, pool in zip(parts, pools, strict=True)
+    )
+    return analyse(*summaries, *(columns(extra, np.float64) for extra in extras))
 
 
-def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int) -> int:
+def _pooled(parts: Sequence[Summary], pool: Chunks, cells: int) -> Summary:
+    """One summary from those of each chunk of the pooled dimensions."""
+    if len(parts) == 1:
+        return parts[0]
+    order, taken = np.empty((cells, *map(sum, pool)), np.intp), 0
+    for _, _, place in tiling.locate_tiles(tuple((sum(sizes),) for sizes in pool), pool):
+        held = order[(slice(None), *place)]
+        held[...] = taken + np.arange(held.size).reshape(held.shape)
+        taken += held.size
+    return type(parts[0]).stack(parts).take(order.ravel())
+
+
+def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int, members: int = 1) -> int:
     """How many cells one task takes. Replicates have no say, so the graph ignores `n_boot`."""
     series.check_free_names(*(dim for output in outputs.values() for dim in output.sizes))
     cells = math.prod(series.data.shape[1:])
@@ -199,11 +242,12 @@ def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int) -> int:
     }
     replicate_bytes = cell_bytes.pop("replicates", 0)
     max_cells = min(
-        tiling.TASK_BYTES // max(input_bytes, sum(cell_bytes.values()), 1), _MAX_TILE_CELLS
+        tiling.TASK_BYTES // max(input_bytes, sum(cell_bytes.values()), 1),
+        max(_MAX_TILE_CELLS // members, 1),
     )
     held = cells
     if tiling.is_lazy(series.data):
-        max_cells = min(max_cells, max(cells // tiling.MIN_TASKS, _MIN_TILE_CELLS))
+        max_cells = min(max_cells, max(cells // tiling.MIN_TASKS, _MIN_TILE_CELLS // members, 1))
         held = math.prod(map(max, tiling.split_grid(series.data.chunks[1:], max_cells)))
     if held * replicate_bytes > tiling.MAX_CHUNK_BYTES:
         raise ValueError(

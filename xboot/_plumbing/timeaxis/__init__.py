@@ -11,6 +11,7 @@ from xboot._plumbing.timeaxis.decoding import (
     storable_encoding,
     with_dates,
 )
+from xboot._plumbing.timeaxis.extents import block_extents, step_edges
 from xboot._plumbing.timeaxis.reading import read_axis
 from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_lead
 
@@ -22,6 +23,7 @@ __all__ = [
     "as_numpy_dates",
     "as_years",
     "assign_seasons",
+    "block_extents",
     "calendar_name",
     "counts_from_a_date",
     "cut_blocks",
@@ -32,6 +34,7 @@ __all__ = [
     "in_steps",
     "read_axis",
     "selected_season",
+    "step_edges",
     "storable_encoding",
     "with_dates",
 ]

@@ -27,6 +27,7 @@ class Blocks:
     unit: str  # what to call one block
     leftover: int = 0  # steps after the last block of a fixed length
     left_out: Array | int = 0  # each block's steps in months that a selection has taken out
+    months: Array | None = None  # (2, blocks): the first of a calendar block, and the one after it
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -91,7 +92,16 @@ def _calendar_blocks(axis: TimeAxis, first: int, length: int, min_valid: float) 
         labels = axis.start_labels(starts)
     else:
         labels = calendar.dates(calendar.month_starts(months[kept, 0]))
-    return Blocks(starts, stops, window, labels, unit, left_out=stops - starts - sizes[kept])
+    return Blocks(
+        starts,
+        stops,
+        window,
+        labels,
+        unit,
+        0,
+        stops - starts - sizes[kept],
+        months[kept][:, [0, -1]].T,
+    )
 
 
 def _splits(block: str, first: int, length: int) -> bool:

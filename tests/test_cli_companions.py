@@ -1,0 +1,123 @@
+"""Covariates, climates and second records on the command line."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.oracles import with_bounds
+from xboot import simulate
+from xboot._cli.tables import read_table
+
+
+@pytest.fixture
+def record(xboot):
+    record = simulate.warming(30, location_slope=12, n_members=3, seed=0).compute()
+    record.x.to_netcdf("in.nc")
+    record.covariate.to_netcdf("gmst.nc")
+    record[["covariate", "location"]].to_pandas().to_csv("table.csv")
+    return record
+
+
+@pytest.mark.parametrize(
+    ("line", "call"),
+    [
+        ("fit --covariate gmst.nc", lambda x, c, **o: x.boot.fit(covariate=c, **o)),
+        (
+            "return-level --covariate table.csv:covariate --at 0 1 --pool member",
+            lambda x, c, **o: x.boot.return_level(covariate=c, at=[0, 1], pool="member", **o),
+        ),
+        (
+            "attribution --value 38 --covariate g=gmst.nc time --counterfactual g=-0.3",
+            lambda x, c, **o: x.boot.attribution(
+                38, covariate={"g": c, "time": "time"}, counterfactual={"g": -0.3}, **o
+            ),
+        ),
+        (
+            "attribution --return-period 10 --covariate gmst.nc --counterfactual -0.3",
+            lambda x, c, **o: x.boot.attribution(
+                return_period=10, covariate=c, counterfactual=-0.3, **o
+            ),
+        ),
+        (
+            "return-level-difference --other in.nc --relative",
+            lambda x, c, **o: x.boot.return_level_difference(x, relative=True, **o),
+        ),
+    ],
+)
+def test_each_command_writes_what_its_method_returns(xboot, record, line, call):
+    assert xboot(f"{line} --seed 0 --n-boot 20 -o out.nc in.nc") == 0
+    expected = call(record.x, record.covariate, seed=0, n_boot=20)
+    xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-4)
+
+
+def test_a_covariates_bounds_are_followed(xboot, record):
+    edges = xr.date_range("1981", periods=361, freq="MS").values
+    with_bounds(np.repeat(record.covariate.values, 12), edges, edges[1:]).to_netcdf("ends.nc")
+    assert xboot("fit in.nc -o out.nc --n-boot 0 --covariate ends.nc") == 0
+    expected = record.x.boot.fit(covariate=record.covariate, n_boot=0).estimate
+    np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, expected)
+
+
+def test_the_last_line_speaks_of_drift(xboot, record, capsys):
+    assert xboot("return-level in.nc -o a.nc --n-boot 0") == 0
+    assert xboot("return-level in.nc -o b.nc --n-boot 0 --covariate gmst.nc") == 0
+    drifting, following = capsys.readouterr().err.splitlines()
+    assert "3 ok. The maxima drift in 3 of 3" in drifting and following == "xboot: 3 cells: 3 ok"
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("-o out.nc --covariate table.csv", "['covariate', 'location'], as in table.csv:NAME"),
+        ("-o out.nc --covariate gmst.nc gmst.nc", "need different names"),
+        ("-o out.nc --covariate gmst.nc time --at time=2000 1", "NAME=VALUE for each"),
+        ("-o out.nc --covariate none.csv", "No file matches none.csv"),
+        ("-o gmst.nc --overwrite --covariate gmst.nc", "is also an input"),
+    ],
+)
+def test_mistakes(xboot, record, flags, message, capsys):
+    assert xboot(f"fit in.nc {flags}") == 2
+    assert message in capsys.readouterr().err and not Path("out.nc").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("year,t\n1990,-0.5\n1991,\n1992,1.25\n", "utf-8-sig"),
+        ("Jahr;t in °C\r\n1990;-0,5\r\n;\r\n1991;NA\r\n1992;1,25\r\n", "cp1252"),
+        (
+            'Global means, in K\n\n"Year"\t"t"\n1990\t-.5\n1991\t***\n1992\t1.25\nSource: x',
+            "utf-16",
+        ),
+        ("# year  t\n 1990  -0.5\n 1991  nan\n 1992  1.25e0\n", "ascii"),
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, text, encoding):
+    (path := tmp_path / "t.csv").write_bytes(text.encode(encoding))
+    table = read_table(path, None)
+    np.testing.assert_array_equal(table, [-0.5, np.nan, 1.25])
+    assert list(table.time) == [1990, 1991, 1992]
+
+
+def test_a_table_of_dates_with_a_missing_code(tmp_path):
+    (path := tmp_path / "t.csv").write_text("date,nino\n1990-01,0.5\n1990-02,-99.99\n")
+    with pytest.warns(UserWarning, match=r"taking -99\.99 for missing"):
+        table = read_table(path, None)
+    assert list(table.time.dt.month) == [1, 2] and table[1].isnull()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1990,1\n1991,2\n", "needs a header"),
+        ("date,t\n01/02/1990,1\n", "needs a header, and below it rows"),
+        ("year,t\n1990,1\n1991,0,5\n", "Line 3 .* does not fit its header"),
+        ("year,t\n1990,1\n1991,x\n", "Line 3 .* has 'x' where a number belongs"),
+    ],
+)
+def test_tables_that_would_be_misread(tmp_path, text, message):
+    (path := tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_table(path, None)

@@ -1,0 +1,191 @@
+"""The user's covariates as one value for each block, and climates as one value for each of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes.options import Climate, Covariate, OneCovariate
+from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.points import Points
+from xboot._kernels.averages import Overlaps
+from xboot._kernels.extremes.covariates import whitening
+from xboot._kernels.jit import Array
+from xboot._plumbing import checks, datasets
+from xboot._plumbing.alignment import check_same_grid, on_grid
+from xboot._plumbing.graphs import Output, Source, reduce_cells
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import block_extents, step_edges
+from xboot._plumbing.units import in_units_of, pint_units, without_pint
+
+_MOST_COVARIATES = 8
+_CLIMATES = {"at": "reported", "counterfactual": "counterfactual"}
+_BLOCK, _WHICH = "_block", "_covariate"
+
+
+@dataclass(frozen=True)
+class Covariates:
+    means: Mapping[str, xr.DataArray]  # by name, along the blocks and any of the series' grid
+    given: Mapping[str, OneCovariate]
+    last: int  # the last block that has them all
+
+    @classmethod
+    def checked(cls, plan: Plan, covariate: Covariate) -> "Covariates":
+        if isinstance(covariate, xr.Dataset):
+            covariate = dict.fromkeys(
+                datasets.candidates(covariate, plan.series.axis.dim), covariate
+            )
+        elif not isinstance(covariate, Mapping):
+            name = covariate if isinstance(covariate, str) else getattr(covariate, "name", None)
+            covariate = {str(name or "covariate"): covariate}
+        given = {str(name): each for name, each in covariate.items()}
+        checks.listed("covariate", given, _MOST_COVARIATES)
+        block = plan.settings["block"]
+        extents = block_extents(
+            plan.series.axis, plan.blocks, isinstance(block, str) and "-" in block
+        )
+        means, known = {}, np.ones(len(plan.blocks), bool)
+        for name, each in given.items():
+            means[name], covered = _block_means(plan, name, each, extents)
+            known &= covered
+            if known.mean() < 0.5:
+                first, last = np.floor((extents[[0, 1], [0, -1]] - [0, 1e-6]) / 12)
+                raise ValueError(
+                    f"The covariate {name!r} leaves only {known.sum()} of the record's "
+                    f"{len(known)} blocks, which run from {first:g} to {last:g}. Give one that "
+                    "covers them, or select the years that it does cover."
+                )
+        return cls(means, given, int(np.flatnonzero(known)[-1]))
+
+    def suffix(self, name: str) -> str:
+        return f"_{name}" if len(self.means) > 1 else ""
+
+    def units(self, name: str) -> str:
+        return str(self.means[name].attrs.get("units", "1"))
+
+    def attach(self, plan: Plan) -> Plan:
+        """The plan with the covariates, which travel in its tasks if all cells share them."""
+        arrays = xr.broadcast(*(each.reset_coords(drop=True) for each in self.means.values()))
+        table = xr.concat([each.drop_attrs() for each in arrays], _WHICH)
+        sizes = {str(dim): plan.series.array.sizes[dim] for dim in plan.pool}
+        sizes |= {_BLOCK: len(plan.blocks), _WHICH: len(self.means)}
+        record = replace(plan.record, n_covariates=len(self.means))
+        if table.chunks is not None or not set(table.dims) <= set(sizes):
+            varying, _ = on_grid(table, plan.grid, "covariate", sizes)
+            return replace(plan, record=record, varying_covariates=varying)
+        shared = table.variable.set_dims(sizes).values.reshape(-1, len(self.means))
+        self._check_distinct(shared)
+        return replace(plan, record=replace(record, covariates=shared))
+
+    def _check_distinct(self, table: Array) -> None:
+        used, names = np.asarray(~np.isnan(table).any(axis=1))[None], list(self.means)
+        _, weights = whitening(table[None], used)
+        for number, name in enumerate(names):
+            if np.isnan(whitening(table[None, :, [number]], used)[1]).any():
+                raise ValueError(f"The covariate {name!r} is constant over the record's blocks.")
+            if np.isnan(weights[0, :, number]).any():
+                raise ValueError(
+                    f"The covariate {name!r} is collinear with {names[:number]}. Leave one out."
+                )
+
+    def climate(
+        self, option: str, value: Climate | None, usual: Mapping[str, Climate] | None = None
+    ) -> dict[str, Climate]:
+        """The covariates' values as given, or else as `usual`; none stands for the last block's."""
+        if value is not None and not isinstance(value, Mapping):
+            if len(self.means) > 1:
+                raise TypeError(
+                    f"With several covariates, {option} must be a dict of {list(self.means)}."
+                )
+            value = dict.fromkeys(self.means, value)
+        for name in value or ():
+            checks.choice(f"A key of {option}", name, self.means)
+        found: dict[str, Climate] = dict(usual or {})
+        for name, each in (value or {}).items():
+            given = self.given[name]
+            quantity = pint_units(given) if isinstance(given, xr.DataArray) else None
+            found[name] = in_units_of(each, self.means[name], quantity, option)
+        return found
+
+    def add_climate(
+        self, points: Points, plan: Plan, option: str, climate: Mapping[str, Climate]
+    ) -> None:
+        for name, means in self.means.items():
+            value = climate.get(name)
+            if value is None:
+                last = means.isel({_BLOCK: self.last})
+                value = last.mean([dim for dim in plan.pool if dim in last.dims]).reset_coords(
+                    drop=True
+                )
+                value = value if value.ndim or value.chunks is not None else float(value)
+            assert not isinstance(value, Mapping)
+            attrs = {"long_name": f"{name} in the {_CLIMATES[option]} climate"}
+            attrs |= {"units": self.units(name)}
+            points.add(
+                option + self.suffix(name), value, attrs, option if self.suffix(name) else None
+            )
+
+
+def _block_means(
+    plan: Plan, name: str, covariate: OneCovariate, extents: Array
+) -> tuple[xr.DataArray, Array]:
+    """The means, and which blocks are known to have one."""
+    if isinstance(covariate, str):
+        checks.choice("A covariate that is no DataArray", covariate, ["time"])
+        years = extents.mean(axis=0) / 12 - 0.5 if plan.blocks.months is None else extents[0] // 12
+        units = "1" if plan.series.axis.calendar is None else "year"
+        return xr.DataArray(years, dims=_BLOCK, attrs={"units": units}), np.ones(len(years), bool)
+    holder = covariate if isinstance(covariate, xr.Dataset) else None
+    if holder is not None:
+        covariate = holder[
+            name if name in holder else datasets.only_variable(holder, plan.series.axis.dim)
+        ]
+    if not isinstance(covariate, xr.DataArray):
+        raise TypeError(
+            f"covariate must be a DataArray, 'time' or a dict of them; "
+            f"got {type(covariate).__name__}."
+        )
+    series = _along_time(plan, name, without_pint(covariate), holder)
+    overlaps = Overlaps.of(extents, step_edges(series.axis))
+    source, output = Source(series, overlaps.shrink, 1), Output({_BLOCK: len(plan.blocks)})
+    variable = reduce_cells(overlaps.means, [source], {"mean": output})["mean"]
+    coords = {
+        dim: series.array.indexes[dim] for dim in series.grid_dims if dim in series.array.indexes
+    }
+    means = xr.DataArray(
+        variable, coords, attrs={k: v for k, v in series.array.attrs.items() if k == "units"}
+    )
+    if means.chunks is not None:
+        return means, overlaps.covered
+    return means, means.notnull().any(series.grid_dims).values
+
+
+def _along_time(
+    plan: Plan, name: str, covariate: xr.DataArray, holder: xr.Dataset | None
+) -> Series:
+    data, dim = plan.series.array, plan.series.axis.dim
+    own = [str(each) for each in covariate.dims if each not in plan.series.grid_dims]
+    if len(own) != 1:
+        raise ValueError(
+            f"The covariate {name!r} must run along dates or years, and otherwise only along "
+            f"dimensions of the data; it has {covariate.dims}."
+        )
+    check_same_grid(covariate, plan.series, f"The covariate {name!r}")
+    if own[0] not in covariate.indexes or dim not in data.indexes:
+        if covariate.sizes[own[0]] != data.sizes[dim] or plan.series.axis.order is not None:
+            raise ValueError(
+                f"The covariate {name!r} and the data both need dates or years, or else the "
+                "same steps in the same order."
+            )
+        covariate = (
+            covariate.drop_vars(own[0], errors="ignore")
+            .drop_vars(dim, errors="ignore")
+            .rename({own[0]: dim} if own[0] != dim else {})
+        )
+        return Series.of(
+            covariate.assign_coords({dim: data[dim].variable} if dim in data.indexes else {}), dim
+        )
+    return Series.of(
+        covariate, own[0], None if holder is None else datasets.time_bounds(holder, own[0])
+    )

@@ -1,0 +1,98 @@
+"""The values and climates at which to report, as dimensions and coordinates of the result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes import bounds
+from xboot._analyses.extremes.options import Numbers
+from xboot._analyses.extremes.plans import Plan
+from xboot._kernels.jit import Array
+from xboot._plumbing import checks
+from xboot._plumbing.alignment import on_grid
+from xboot._plumbing.results import coordinate, unit_attrs
+from xboot._plumbing.units import in_units_of
+
+
+def numbers(name: str, value: Any) -> Array:
+    """One number or a list of them, keeping which it was."""
+    listed = checks.listed(name, value)
+    for each in listed:
+        checks.number(name, each)
+    return np.array(listed if np.ndim(value) else listed[0])
+
+
+class Points:
+    """Arrays that broadcast against each other and the grid. Each is a coordinate of the result."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._arrays: list[tuple[str, xr.DataArray]] = []
+        self._disputed: set[str] = set()
+        self.sizes: dict[str, int] = {}
+        self.coords: dict[str, xr.Variable] = {}
+        self.settings: dict[str, Any] = {}
+
+    def add(
+        self, name: str, value: Numbers, attrs: Mapping[str, Any], dim: str | None = None
+    ) -> None:
+        """A list runs along `dim`, or else along a dimension of its own name."""
+        if not isinstance(value, xr.DataArray):
+            self.settings[name] = given = numbers(name, value)
+            if dim is None and len(np.unique(given)) < given.size:
+                raise ValueError(f"{name} repeats a number: {value}.")
+            value = xr.DataArray(coordinate(dim or name, given))
+        grid = self._plan.grid
+        if pooled := [each for each in self._plan.pool if each in value.dims]:
+            raise ValueError(f"{name} cannot vary along {pooled[0]!r}, which is pooled.")
+        own = {str(each): size for each, size in value.sizes.items() if each not in grid.grid_dims}
+        labels = {
+            str(key): each.variable
+            for key, each in value.coords.items()
+            if set(each.dims) <= set(own) and (each.dims or key not in grid.array.coords)
+        }
+        for key, label in labels.items():
+            if not label.equals(self.coords.setdefault(key, label)):
+                self._disputed.add(key)
+        for key, size in own.items():
+            if self.sizes.setdefault(key, size) != size or key in self._disputed:
+                raise ValueError(f"{name} differs along {key!r} from an option before it.")
+        for key in self._disputed:  # such as the year that each of two climates was picked from
+            self.coords.pop(key, None)
+        if name not in labels and (name not in own or value.dims == (name,)):
+            self.coords[name] = xr.Variable(value.dims, value.data, attrs)
+        self._arrays.append((name, value))
+
+    def add_event(self, value: Numbers) -> None:
+        series = self._plan.series
+        value = in_units_of(value, series.array, series.pint_units, "value")
+        self.add("value", value, {"long_name": "value", **unit_attrs(series, series.units)})
+
+    def add_periods(self, periods: Numbers) -> None:
+        is_lazy = isinstance(periods, xr.DataArray) and periods.chunks is not None
+        if not is_lazy and np.any(
+            np.less_equal(
+                periods if isinstance(periods, xr.DataArray) else numbers("return_period", periods),
+                1,
+            )
+        ):
+            raise ValueError(f"return_period must be above 1 block, such as 100; got {periods}.")
+        self.add(
+            "return_period",
+            periods,
+            {"long_name": "return period", "units": self._plan.period_units},
+        )
+
+    def companions(self, quantities: int = 1) -> list[Any]:
+        """Each array as (n, *grid), in the order in which they were added."""
+        names = " with ".join(
+            name for name, array in self._arrays if set(array.dims) & set(self.sizes)
+        )
+        bounds.check_size(
+            names, quantities * int(np.prod([*self.sizes.values()])), self._plan.bootstrap
+        )
+        return [
+            on_grid(array, self._plan.grid, name, self.sizes)[0] for name, array in self._arrays
+        ]

@@ -1,0 +1,208 @@
+"""Take a tile of cells from their peaks to an interval and a status, whatever is estimated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from xboot._analyses.extremes.plans import Record
+from xboot._kernels.extremes.draws import Draws
+from xboot._kernels.extremes.estimates import Maxima
+from xboot._kernels.extremes.peaks import Peaks
+from xboot._kernels.extremes.samples import largest_tie
+from xboot._kernels.intervals import count_valid, standard_error
+from xboot._kernels.jit import Array
+from xboot._kernels.status import MAX_FAILED_SHARE, WITH_VALUES, Status
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.graphs import Output
+from xboot._plumbing.results import blank_results
+
+BLOCK_COUNTS = {
+    "n_blocks": "blocks with enough data",
+    "other_n_blocks": "blocks of the other record with enough data",
+}
+# Replicates of one batch of cells stay about this many, and so within the processor's cache.
+_BATCH_VALUES = 2**17
+
+
+class Outcome(NamedTuple):
+    """What a target makes of a batch of cells."""
+
+    estimate: Array  # (cells, n); NaN throughout where it failed
+    replicates: Array  # (cells, n, n_boot)
+    bounds: Sequence[Array]
+    flags: Mapping[Status, Array] = {}  # the first that holds is the cell's status
+    extras: Mapping[str, Array] = {}
+
+
+class Target(Protocol):
+    """Something to estimate from maxima."""
+
+    def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
+        """Whether so large a share of equal maxima leaves nothing to estimate."""
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array], /) -> Outcome:
+        """Take the maxima of each record, and (cells, n) companions."""
+
+
+@dataclass(frozen=True)
+class _Tile:
+    """One record's cells. Its arrays have a row for each series: each member of each cell."""
+
+    record: Record
+    peaks: Peaks
+    present: Array
+    valid: Array
+    covariates: Array | None
+    draws: Draws
+
+    def by_cell(self, rows: Array) -> Array:
+        return rows.reshape(len(rows) // self.record.members, -1)
+
+    def count(self, rows: Array, window: int) -> Array:
+        span = self.record.spans[window]
+        return self.by_cell(rows[:, span.start : span.stop]).sum(axis=1)
+
+    def any_infinite(self, window: int) -> Array:
+        infinite = self.peaks.any_infinite(self.record.sampling.layout, self.record.spans[window])
+        return np.asarray(self.by_cell(infinite).any(axis=1))
+
+    def maxima(self, cells: Array, window: int) -> Maxima:
+        sampling, members = self.record.sampling, self.record.members
+        series = (cells[:, None] * members + np.arange(members)).ravel()
+        return Maxima(
+            self.peaks.take(series),
+            sampling.layout,
+            self.valid[series],
+            self.record.spans[window],
+            sampling.method,
+            sampling.k,
+            self.draws,
+            members,
+            None if self.covariates is None else self.covariates[series],
+        )
+
+
+@dataclass(frozen=True)
+class Task:
+    target: Target
+    records: Sequence[Record]
+    paired: bool
+    min_blocks: int
+    bootstrap: Bootstrap
+    outputs: Mapping[str, Output]
+
+    def run(self, *arguments: Any) -> dict[str, Array]:
+        """Take the `Peaks` of each record, then its covariates if they vary, then companions."""
+        peaks, companions = arguments[: len(self.records)], list(arguments[len(self.records) :])
+        varying = companions.pop(0) if self.records[0].has_varying_covariates else None
+        tiles = self._tiles(peaks, varying)
+        size, windows = len(tiles[0].valid) // tiles[0].record.members, len(self.records[0].spans)
+        results = blank_results(self.outputs, size)
+        per_cell = results["estimate"].size // (size * windows)
+        batch_size = max(_BATCH_VALUES // (per_cell * max(self.bootstrap.n_boot, 2048)), 1)
+        for window in range(windows):
+            out = self._window_views(results, window, size)
+            counts = [tile.count(tile.valid, window) for tile in tiles]
+            for name, count in zip(BLOCK_COUNTS, counts, strict=False):
+                if name in out:
+                    out[name][0] = count
+            has_data = np.all([tile.count(tile.present, window) for tile in tiles], axis=0)
+            status = out["status"][0]
+            status[:] = np.where(has_data, Status.TOO_FEW_BLOCKS, Status.NO_DATA)
+            usable = np.flatnonzero(np.min(counts, axis=0) >= self.min_blocks)
+            for first in range(0, len(usable), batch_size):
+                self._run_batch(tiles, companions, window, usable[first : first + batch_size], out)
+            # Leaving out the very extremes outweighs any other doubt.
+            infinite = np.any([tile.any_infinite(window) for tile in tiles], axis=0)
+            status[infinite & np.isin(status, WITH_VALUES)] = Status.INFINITE_EXTREMES
+        return results
+
+    def _tiles(self, peaks: Sequence[Peaks], varying: Array | None) -> list[_Tile]:
+        pairs = list(zip(self.records, peaks, strict=True))
+        counts = [each.present_by_block(record.sampling.layout) for record, each in pairs]
+        if self.paired:
+            counts = [np.minimum(*counts)] * 2
+        tiles = []
+        for number, ((record, each), present) in enumerate(zip(pairs, counts, strict=True)):
+            valid, covariates = (
+                record.sampling.valid_blocks(present),
+                record.covariates_of(len(present), varying),
+            )
+            if covariates is not None:
+                valid &= ~np.isnan(covariates).any(axis=2)
+            draws = Draws(
+                self.bootstrap.seed,
+                record.rings,
+                self.bootstrap.n_boot,
+                0 if self.paired else number,
+            )
+            tiles.append(_Tile(record, each, present, valid, covariates, draws))
+        return tiles
+
+    def _window_views(
+        self, results: Mapping[str, Array], window: int, cells: int
+    ) -> dict[str, Array]:
+        """One window's part of each result as (n, cells), or (n_boot, n, cells) for replicates."""
+        views, windows = {}, len(self.records[0].spans)
+        for name, array in results.items():
+            leading = array.shape[: name == "replicates"]
+            views[name] = array.reshape(*leading, windows, -1, cells)[..., window, :, :]
+        return views
+
+    def _run_batch(
+        self,
+        tiles: Sequence[_Tile],
+        companions: Sequence[Array],
+        window: int,
+        cells: Array,
+        out: Mapping[str, Array],
+    ) -> None:
+        maxima = [tile.maxima(cells, window) for tile in tiles]
+        status = np.zeros(len(cells), np.int8)
+        for each in maxima:
+            degenerate = self.target.is_degenerate(largest_tie(each.ordered), each.blocks)
+            status[degenerate] = Status.CONSTANT
+        if self.bootstrap.n_boot:
+            status[np.min([each.rings for each in maxima], axis=0) < 2] = Status.TOO_FEW_BLOCKS
+        if status.any():
+            out["status"][0, cells] = status
+            if status.all():
+                return
+            cells = cells[status == Status.OK]
+            maxima = [tile.maxima(cells, window) for tile in tiles]
+        # Failures travel as NaN, and end in a status.
+        with np.errstate(all="ignore"):
+            outcome = self.target.evaluate(maxima, [each[:, cells].T for each in companions])
+        self._record(outcome, cells, out)
+
+    def _record(self, outcome: Outcome, cells: Array, out: Mapping[str, Array]) -> None:
+        count = count_valid(outcome.replicates).max(axis=1)
+        # A cause says more than the failure that follows from it.
+        reasons = {
+            **{
+                status: holds
+                for status, holds in outcome.flags.items()
+                if status not in WITH_VALUES
+            },
+            Status.FIT_FAILED: np.isnan(outcome.estimate).all(axis=1),
+            Status.MANY_REPLICATES_FAILED: count < (1 - MAX_FAILED_SHARE) * self.bootstrap.n_boot,
+            **outcome.flags,
+        }
+        status = out["status"][0, cells] = np.select(
+            list(reasons.values()), list(reasons), Status.OK
+        )
+        kept = np.isin(status, WITH_VALUES)
+        out["n_replicates"][0, cells] = count * kept
+        lower, upper = (np.where(count[:, None] > 1, bound, np.nan) for bound in outcome.bounds)
+        values = {
+            "estimate": outcome.estimate,
+            "lower": lower,
+            "upper": upper,
+            "std_error": standard_error(outcome.replicates),
+            "replicates": outcome.replicates,
+            **outcome.extras,
+        }
+        for name in values.keys() & out.keys():
+            out[name][..., cells[kept]] = values[name][kept].T

@@ -1,0 +1,112 @@
+"""Options that name further files: events, covariates, climates and second records."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xboot._cli import inputs, tables
+from xboot._cli.arguments import listed_words
+from xboot._plumbing import datasets
+
+
+class Companions:
+    """Opens them, and remembers their paths so that the output cannot replace one."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._arguments = arguments
+        self.paths: list[Path] = []
+
+    def opened(self, options: dict[str, Any]) -> dict[str, Any]:
+        readers: dict[str, Callable[[Sequence[str]], Any]] = {
+            "value": self._numbers,
+            "at": self._climate,
+            "counterfactual": self._climate,
+            "covariate": self._covariates,
+            "other": self._other,
+        }
+        return {
+            key: readers[key](each) if key in readers else each for key, each in options.items()
+        }
+
+    def _numbers(self, words: Sequence[str]) -> Any:
+        """Numbers, or a file that holds a map of them."""
+        value = listed_words(words)
+        if not isinstance(value, str):
+            return value
+        (array,) = self._dataset(words[0]).data_vars.values()
+        return array.load()
+
+    def _climate(self, words: Sequence[str]) -> Any:
+        named = [_split_name(word) for word in words]
+        if not any(name for name, _ in named):
+            return self._numbers(words)
+        if not all(name for name, _ in named):
+            raise ValueError(f"Write NAME=VALUE for each covariate, or for none; got {words}.")
+        return _by_name([(name, self._numbers([word])) for name, word in named])
+
+    def _covariates(self, words: Sequence[str]) -> dict[str, Any]:
+        found: list[tuple[str, Any]] = []
+        for name, word in map(_split_name, words):
+            if word == "time":
+                found.append((name or word, word))
+                continue
+            dataset = self._dataset(word)
+            (own,) = dataset.data_vars
+            # One series is checked at once if it is in memory, and only in each cell if not.
+            found.append((name or str(own), dataset.load() if dataset[own].ndim == 1 else dataset))
+        return _by_name(found)
+
+    def _other(self, words: Sequence[str]) -> Any:
+        arguments = self._arguments
+        if len(words) == 1 and _is_table(_split_variable(words[0])[0]):
+            return self._dataset(words[0])
+        patterns, names = zip(*map(_split_variable, words), strict=True)
+        paths = inputs.find_inputs(patterns)
+        self.paths += paths
+        name = next(filter(None, names), None) or _if_held(paths[0], arguments)
+        record = inputs.open_record(paths, name, arguments.dim, arguments.engine, "FILE:NAME")
+        return record.drop_duplicates(arguments.dim) if arguments.drop_duplicates else record
+
+    def _dataset(self, word: str) -> xr.Dataset:
+        """One variable from FILE, or from FILE:NAME if it holds several variables or columns."""
+        pattern, name = _split_variable(word)
+        paths = inputs.find_inputs([pattern])
+        self.paths += paths
+        if _is_table(pattern) and len(paths) == 1:
+            table = tables.read_table(paths[0], name).to_dataset()
+            return table.rename({"time": self._arguments.dim})
+        return inputs.open_record(paths, name, self._arguments.dim, None, "FILE:NAME")
+
+
+def _if_held(path: Path, arguments: Namespace) -> str | None:
+    """The input's --variable, if this file has it too."""
+    with inputs.open_file(path, arguments.engine, arguments.variable) as dataset:
+        held = datasets.candidates(dataset, arguments.dim)
+    return arguments.variable if arguments.variable in held else None
+
+
+def _is_table(pattern: str) -> bool:
+    return pattern.lower().endswith(tables.SUFFIXES)
+
+
+def _split_name(word: str) -> tuple[str, str]:
+    name, mark, rest = word.partition("=")
+    is_named = mark and name.isidentifier() and not os.path.exists(_split_variable(word)[0])
+    return (name, rest) if is_named else ("", word)
+
+
+def _split_variable(word: str) -> tuple[str, str | None]:
+    pattern, mark, name = word.rpartition(":")
+    is_named = mark and len(pattern) > 1 and not os.path.exists(word) and os.sep not in name
+    return (pattern, name) if is_named else (word, None)
+
+
+def _by_name(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if len(set(names)) < len(names):
+        raise ValueError(f"The covariates {names} need different names. Write NAME=FILE.")
+    return dict(pairs)

@@ -1,0 +1,222 @@
+"""Plausible true parameters of a fit with covariates: draws in proportion to the likelihood.
+
+The weights are flat in the location, the slopes and the log scale. For a known shape their
+quantiles then hold their level exactly, whatever the covariate. The draws are importance samples
+on a fixed lattice, so they need no seed.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import gammaincinv, ndtri
+
+from xboot._kernels.extremes.elementary import exp, log
+from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
+from xboot._kernels.extremes.regression import (
+    CENTRE,
+    FIRST,
+    LANES,
+    LOG_SCALE,
+    OUTSIDE,
+    PRECISION,
+    TAIL,
+    WORK_SLOTS,
+    Problem,
+    Regression,
+    evaluate,
+    predict,
+    run_end,
+    second,
+    standardised,
+)
+from xboot._kernels.jit import Array, fused_kernel
+from xboot._kernels.lanes import use_widest_registers, workspace
+
+_FREEDOM = 8  # of the Student's t that proposes the draws
+_SCOUTS = 512  # draws that first find out where the likelihood lies
+_POINTS_PER_DRAW = 1.25
+_SCOUTING_SPREAD = 1.25
+# Weights that were flat in the shape too would miss a level mostly on one side, so they fall as
+# exp(-_SHAPE_TILT x shape). Set by simulation.
+_SHAPE_TILT = 1.2
+
+
+def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
+    """(cells, parameters, count) draws, and the share of that count which they are worth."""
+    cells, size = estimate.shape
+    draws, worth = np.full((cells, size, count), np.nan), np.zeros(cells)
+    lattice = _lattice(size - regression.gumbel, int(_POINTS_PER_DRAW * count))
+    options = regression.covariates, regression.moves, np.ascontiguousarray(estimate)
+    _sample(*regression.sample, *options, *lattice, workspace(WORK_SLOTS, np.float32), draws, worth)
+    return draws, worth / count
+
+
+@cache
+def _lattice(size: int, count: int) -> tuple[Array, Array]:
+    """(size, count) evenly spread points of a multivariate t, and its log density at each."""
+    ratio = 2.0
+    for _ in range(60):  # the golden ratio's kin for so many dimensions
+        ratio = (1 + ratio) ** (1 / (size + 2))
+    uniform = (0.5 + ratio ** -np.arange(1, size + 2)[:, None] * np.arange(1, count + 1)) % 1
+    points = ndtri(uniform[1:]) / np.sqrt(2 * gammaincinv(_FREEDOM / 2, uniform[0]) / _FREEDOM)
+    return points, -(_FREEDOM + size) / 2 * np.log1p((points**2).sum(axis=0) / _FREEDOM)
+
+
+@fused_kernel
+def _sample(
+    bounds: Array,
+    values: Array,
+    weights: Array,
+    rings: Array,
+    covariates: Array,
+    moves: Array,
+    estimate: Array,
+    lattice: Array,
+    log_density: Array,
+    work: Array,
+    out: Array,
+    worth: Array,
+) -> None:
+    size, free = len(moves), len(lattice)
+    for cell in range(len(estimate)):
+        if not np.isfinite(estimate[cell].sum()):
+            continue
+        own = slice(bounds[cell], bounds[cell + 1])
+        problem = standardised(
+            values[own], weights[own], rings[own], covariates[own], moves, estimate[cell]
+        )
+        centre = (estimate[cell] - problem.origin) / problem.unit
+        root = _SCOUTING_SPREAD * _curvature_root(problem, centre, free, work)
+        for count in (_SCOUTS, lattice.shape[1]):
+            points = _spread(centre, root, lattice, count)
+            shares = _shares(problem, points, log_density, work)
+            worth[cell] = 1 / (shares * shares).sum()
+            if count == _SCOUTS:
+                centre, root = _moments(points, shares, root, worth[cell])
+        if worth[cell] > 0:
+            chosen, reached = 0, shares[0]
+            for draw in range(out.shape[2]):
+                while reached * out.shape[2] < draw + 0.5 and chosen < len(shares) - 1:
+                    chosen += 1
+                    reached += shares[chosen]
+                for p in range(size):
+                    out[cell, p, draw] = problem.origin[p] + problem.unit[p] * points[p, chosen]
+
+
+@fused_kernel
+def _curvature_root(problem: Problem, centre: Array, free: int, work: Array) -> Array:
+    """A square root of the inverse Hessian of the loss in the free parameters."""
+    size = len(centre)
+    points, sums = (
+        np.zeros((size, LANES), work.dtype),
+        np.zeros((second(size, size, 0), LANES), work.dtype),
+    )
+    for p in range(size):
+        points[p, 0] = centre[p]
+    once = np.ones((problem.rings.max() + 1, 1), np.float32)
+    evaluate(problem, FIRST, len(problem.values), once, np.zeros(1, np.uint32), points, work, sums)
+    hessian = np.zeros((free, free))
+    for p in range(free):
+        for q in range(p + 1):
+            hessian[p, q] = sums[second(size, p, q), 0]
+    lower, root = _cholesky(hessian, 0.02 * problem.weights.sum()), np.zeros((free, free))
+    for column in range(free):
+        for p in range(column, -1, -1):
+            rest = 1.0 if p == column else 0.0
+            for q in range(p + 1, column + 1):
+                rest -= lower[q, p] * root[q, column]
+            root[p, column] = rest / lower[p, p]
+    return root
+
+
+@fused_kernel
+def _cholesky(matrix: Array, floor: float) -> Array:
+    """From the lower triangle, with pivots of at least `floor`."""
+    lower = np.zeros_like(matrix)
+    for p in range(len(matrix)):
+        for q in range(p + 1):
+            rest = matrix[p, q]
+            for r in range(q):
+                rest -= lower[p, r] * lower[q, r]
+            lower[p, q] = np.sqrt(max(rest, floor)) if p == q else rest / lower[q, q]
+    return lower
+
+
+@fused_kernel
+def _spread(centre: Array, root: Array, lattice: Array, count: int) -> Array:
+    points = np.empty((len(centre), count))
+    for p in range(len(centre)):
+        points[p] = centre[p]
+        for q in range(len(root) if p < len(root) else 0):
+            for i in range(count):
+                points[p, i] += root[p, q] * lattice[q, i]
+    return points
+
+
+@fused_kernel
+def _moments(points: Array, shares: Array, root: Array, worth: float) -> tuple[Array, Array]:
+    """The weighted mean and a root of the covariance, which keeps to the old one if few count."""
+    centre, covariance = np.zeros(len(points)), np.zeros_like(root)
+    trust = worth / (worth + 20)
+    for p in range(len(points)):
+        for i in range(len(shares)):
+            centre[p] += shares[i] * points[p, i]
+    for p in range(len(root)):
+        for q in range(p + 1):
+            new = old = 0.0
+            for i in range(len(shares)):
+                new += shares[i] * (points[p, i] - centre[p]) * (points[q, i] - centre[q])
+            for r in range(len(root)):
+                old += root[p, r] * root[q, r]
+            covariance[p, q] = trust * new + (1 - trust) * old
+    return centre, _cholesky(covariance, 1e-12)
+
+
+@fused_kernel
+def _shares(problem: Problem, points: Array, log_density: Array, work: Array) -> Array:
+    """Each point's likelihood over the density that proposed it, adding to one."""
+    size, count = points.shape
+    logs, some = np.empty(count), np.zeros((size, LANES), work.dtype)
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        for p in range(size):
+            for lane in range(lanes):
+                some[p, lane] = points[p, first + lane]
+        losses = _losses(problem, some, work)
+        for lane in range(lanes):
+            allowed = (
+                SHAPE_LIMITS[0] <= some[size - 1, lane] <= SHAPE_LIMITS[1]
+                and losses[lane] < OUTSIDE / 1e9
+            )
+            loss = losses[lane] + _SHAPE_TILT * some[size - 1, lane]
+            logs[first + lane] = -loss - log_density[first + lane] if allowed else -np.inf
+    best, total = logs.max(), 0.0
+    for i in range(count):
+        logs[i] = exp(np.float32(logs[i] - best))
+        total += logs[i]
+    return logs / total if best > -np.inf else logs * np.nan
+
+
+@fused_kernel
+def _losses(problem: Problem, points: Array, work: Array) -> Array:
+    use_widest_registers()
+    real, losses, start = np.float32, np.zeros(LANES), FIRST
+    while start < len(problem.values):
+        end = run_end(problem, start)
+        predict(problem, start, points, FIRST + LANES, work)
+        for lane in range(LANES):
+            work[lane] = 0
+        for i in range(start, end):
+            value, weight = real(problem.values[i]), real(problem.weights[i])
+            for lane in range(LANES):
+                z, shape = (value - work[CENTRE + lane]) * work[PRECISION + lane], work[TAIL + lane]
+                u = shape * z
+                near = abs(u) < real(0.03)  # where log(1 + u) / u cancels
+                series = real(1) + u * (real(-1 / 2) + u * (real(1 / 3) + u * real(-1 / 4)))
+                y = z * (series if near else log(max(real(1) + u, real(1e-6))) / u)
+                loss = (real(1) + shape) * y + exp(-y) + work[LOG_SCALE + lane]
+                work[lane] += weight * (loss if u > real(-1) else real(OUTSIDE))
+        for lane in range(LANES):
+            losses[lane] += work[lane]
+        start = end
+    return losses
