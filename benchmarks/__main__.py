@@ -11,6 +11,7 @@ BENCHMARKS = [
     "return_level_coverage",
     "weather_coverage",
     "maxima_coverage",
+    "warming_coverage",
     "armax_variances",
     "cycles_paper",
     "cycles_coverage",

@@ -25,13 +25,17 @@ def milliseconds(function, array, repeats=5):
     return 1000 * best_time(lambda: function(array), repeats) / array.sizes["cell"]
 
 
+def scipy_fit_seconds(data):
+    maxima = data[:, :50].boot.block_maxima().values.astype(np.float64)
+    rng = np.random.default_rng(0)
+    samples = [rng.choice(each, len(each)) for each in maxima.T]
+    with warnings.catch_warnings(action="ignore"):
+        return best_time(lambda: [stats.genextreme.fit(each) for each in samples], 2) / 50
+
+
 def return_levels():
     data = rain()
-    maxima = data.boot.block_maxima().values.astype(np.float64)
-    rng = np.random.default_rng(0)
-    samples = [rng.choice(maxima[:, cell], YEARS) for cell in range(50)]
-    with warnings.catch_warnings(action="ignore"):
-        one_fit = best_time(lambda: [stats.genextreme.fit(each) for each in samples], 2) / 50
+    one_fit = scipy_fit_seconds(data)
     masked = data.where(xr.DataArray(np.arange(CELLS) < 0, dims="cell"))
     calls = {
         "default": (data, {}),
@@ -47,6 +51,19 @@ def return_levels():
         row["times_scipy"] = 1000 * one_fit * N_BOOT / row["ms_a_cell"]
     show(f"return_level; one scipy.stats.genextreme.fit takes {1000 * one_fit:.1f} ms", rows)
     print(f"Calibration adds {rows[0]['ms_a_cell'] / rows[1]['ms_a_cell'] - 1:.0%}.")
+
+
+def attribution():
+    rows = []
+    for model in ("shift", "scale", "shift_scale"):
+        record = simulate.warming(70, model=model, n_cells=500, seed=0)
+        data = record.x.astype("f4").compute()
+        options = {"covariate": record.covariate, "model": model, "counterfactual": 0, "seed": 0}
+        ours = milliseconds(lambda x, o=options: x.boot.attribution(36, **o), data, 3)
+        one_fit = 1000 * scipy_fit_seconds(data)
+        rows.append({"model": model, "ms_a_cell": ours, "scipy_ms": one_fit})
+        rows[-1]["times_scipy"] = one_fit * N_BOOT / ours
+    show("attribution, 70 years", rows, 2)
 
 
 def thrice(function):
@@ -148,7 +165,7 @@ def cycles():
 
 
 def main(names=()):
-    run_named([return_levels, filters, cycles], names)
+    run_named([return_levels, attribution, filters, cycles], names)
 
 
 if __name__ == "__main__":
