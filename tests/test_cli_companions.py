@@ -1,5 +1,7 @@
 """Covariates, climates and second records on the command line."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -44,12 +46,43 @@ def record(xboot):
             "return-level-difference --other in.nc --relative",
             lambda x, c, **o: x.boot.return_level_difference(x, relative=True, **o),
         ),
+        (
+            "difference --other in.nc --statistic quantile --q 0.5,0.9 --period year",
+            lambda x, c, **o: x.boot.difference(x, "quantile", q=[0.5, 0.9], period="year", **o),
+        ),
+        (
+            "correlation --other in.nc:x --lag -2 --detrend",
+            lambda x, c, **o: x.boot.correlation(x, lag=-2, detrend=True, **o),
+        ),
+        ("maxima-correlation --other in.nc", lambda x, c, **o: x.boot.maxima_correlation(x, **o)),
     ],
 )
 def test_each_command_writes_what_its_method_returns(xboot, record, line, call):
     assert xboot(f"{line} --seed 0 --n-boot 20 -o out.nc in.nc") == 0
     expected = call(record.x, record.covariate, seed=0, n_boot=20)
     xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-4)
+
+
+def test_from_an_index_in_a_table_to_a_mask(xboot, record, capsys):
+    years = record.x.resample(time="YS").mean()
+    years[:] = np.random.default_rng(0).normal(size=years.shape)
+    index = record.covariate.copy(data=years[:, 1] + years[:, 2])
+    index.to_pandas().to_csv("table.csv")
+    years[:, 2] = years[:, 1] = index.values + 0.2 * years[:, 0]
+    years[2:-1].to_netcdf("years.nc")
+    assert xboot("correlation years.nc --other table.csv -o r.zarr") == 0
+    assert xboot("significant r.zarr -o mask.nc --rate 0.01") == 0
+    assert list(xr.load_dataarray("mask.nc")) == [False, True, True]
+    assert capsys.readouterr().err.endswith("xboot: 2 of 3 are significant\n")
+
+
+def test_one_file_with_station_names_as_both_records(client, record):
+    stations = record.x.assign_coords(member=np.array(["a", "bb", "ccc"], object))
+    xr.Dataset({"x": stations, "y": stations**2}).to_netcdf("in.nc")
+    line = "-m xboot correlation in.nc -o out.nc --variable x --other in.nc:y --scheduler"
+    # In a process of its own, as the failure was a crash.
+    subprocess.run([sys.executable, *line.split(), client.scheduler.address], check=True)
+    assert (xr.load_dataset("out.nc").estimate > 0.9).all()
 
 
 def test_a_covariates_bounds_are_followed(xboot, record):
@@ -112,6 +145,7 @@ def test_a_table_of_dates_with_a_missing_code(tmp_path):
     ("text", "message"),
     [
         ("1990,1\n1991,2\n", "needs a header"),
+        ("t,year\n-0.5,1990\n1,1991\n", "rows that begin with a year"),
         ("date,t\n01/02/1990,1\n", "needs a header, and below it rows"),
         ("year,t\n1990,1\n1991,0,5\n", "Line 3 .* does not fit its header"),
         ("year,t\n1990,1\n1991,x\n", "Line 3 .* has 'x' where a number belongs"),

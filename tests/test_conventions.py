@@ -67,6 +67,10 @@ def rotated():
         "harmonics --periods year",
         "seasonal-mean --period year",
         "ci --statistic trend",
+        "ci --statistic quantile --q 0.1 0.9",
+        "seasonal-mean --period year --by month",
+        "difference --other in.nc",
+        "correlation --other in.nc --lag 1",
         "periodogram",
     ],
 )

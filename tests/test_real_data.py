@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 FILES = {
     "hohenpeissenberg.nc": "pr",
@@ -132,3 +133,23 @@ def test_two_nearly_collinear_covariates(station, gmst):
     rain, heat = (station[name].boot.fit(**options).estimate for name in ("pr", "tasmax"))
     np.testing.assert_allclose(rain[2:], [0.12255, -6.7686, 0.099838], rtol=1e-3)
     np.testing.assert_allclose(heat[3:], [1.6052, 0.0068285], rtol=1e-3)
+
+
+def test_comparisons_of_stations_with_gaps(shared):
+    stations = xr.load_dataset(shared / "data" / "ahccd_1950-2013.nc")
+    heat, rain = (stations[name].astype(float) for name in ("tasmax", "pr"))
+    early, late = (rain.sel(time=slice(*years)) for years in (("1950", "1975"), ("1980", None)))
+    pairs = [
+        (late.boot.difference(early), late.mean("time") - early.mean("time")),
+        (heat.boot.correlation(rain, lag=1), xr.corr(heat, rain.shift(time=1), "time")),
+        (rain.boot.ci("quantile", q=0.99), rain.quantile(0.99, "time")),
+        (heat.boot.seasonal_mean("year", by="month"), heat.groupby("time.month").mean()),
+    ]
+    for found, expected in pairs:
+        np.testing.assert_allclose(found.estimate, expected.transpose(*found.estimate.dims))
+    years = heat.resample(time="YS").mean()
+    slopes = [
+        stats.theilslopes(each.values, each.time.dt.year.values).slope
+        for each in (y.dropna("time") for y in years.transpose("location", ...))
+    ]
+    np.testing.assert_allclose(years.boot.ci("sen").estimate, slopes)

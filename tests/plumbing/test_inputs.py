@@ -11,6 +11,12 @@ import xarray as xr
 from tests.oracles import daily_noise
 from xboot._kernels.status import Status
 
+
+def itself(x):
+    """As the second record of a call."""
+    return x.holder if isinstance(x, SimpleNamespace) else x
+
+
 CALLS = {
     "kz": lambda x: x.boot.kz(31, 3, edges="nan"),
     "kzft": lambda x: x.boot.kzft(31, 2, period=10),
@@ -23,7 +29,7 @@ CALLS = {
     "attribution": lambda x: x.boot.attribution(
         8, covariate="time", counterfactual=1985, n_boot=20, seed=0
     ),
-    "level_difference": lambda x: x.boot.return_level_difference(x, 10, n_boot=20, seed=0),
+    "level_difference": lambda x: x.boot.return_level_difference(itself(x), 10, n_boot=20, seed=0),
     "periodogram": lambda x: x.boot.periodogram(365, 2),
     "periodic": lambda x: x.boot.periodic_mean("year", n_harmonics=2, n_boot=20, seed=0),
     "vmbpbb": lambda x: x.boot.periodic_mean([5, 73], method="vmbpbb", n_boot=20, seed=0),
@@ -31,6 +37,12 @@ CALLS = {
     "seasonal": lambda x: x.boot.seasonal_mean("year", n_boot=20, seed=0),
     "length": lambda x: x.boot.block_length("year"),
     "trend": lambda x: x.boot.ci("trend", period="year", n_boot=37, seed=0, keep_replicates=True),
+    "by_month": lambda x: x.boot.seasonal_mean("year", by="month", n_boot=20, seed=0),
+    "sen": lambda x: x.boot.ci("sen", period="year", n_boot=20, seed=0),
+    "difference": lambda x: x.boot.difference(
+        itself(x), "quantile", q=[0.1, 0.9], n_boot=20, seed=0
+    ),
+    "correlation": lambda x: x.boot.correlation(itself(x), lag=3, detrend=True, n_boot=20, seed=0),
     "resample": lambda x: x.boot.resample("cembb", period="year", n_boot=2, seed=0),
 }
 
@@ -170,7 +182,8 @@ def test_a_pint_quantity_is_its_numbers_with_their_units(call, data):
 def test_a_dataset_gives_what_its_variable_does(call, data):
     expected = call(data)
     assert_same(call(data.to_dataset().assign(area=data[0].drop_vars("time"))), expected)
-    named = SimpleNamespace(boot=xr.Dataset({"x": data, "y": -data}).boot["x"])
+    both = xr.Dataset({"x": data, "y": -data})
+    named = SimpleNamespace(boot=both.boot["x"], holder=both)
     assert_same(call(named), expected)
 
 

@@ -5,6 +5,7 @@ from cf_units import Unit
 from pint_xarray import unit_registry as pint
 
 from tests.oracles import daily_noise
+from xboot._plumbing.units import spelled_alike
 
 
 @pytest.fixture(scope="module")
@@ -83,3 +84,20 @@ def test_other_marks_are_kept_and_other_units_get_none(data):
     for units in ("kg m-2 s-1", "degrees", "km", "kg C m-2"):
         boot = data.assign_attrs(units=units).boot
         assert not any("units_metadata" in call(boot).attrs for call in DIFFERENCES)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "alike"),
+    [
+        ("mm/day", "mm d-1", True),
+        ("kg/m2/s", "kg m**-2 s**-1", True),
+        ("°C", "degrees_Celsius", True),
+        ("kelvin", "K", True),
+        ("mm/day", "mm", False),
+        ("ms-1", "m s-1", False),
+        ("degC", "K", False),
+        ("kg/(m2 s)", "kg m-2 s", False),
+    ],
+)
+def test_spellings_of_one_unit(ours, theirs, alike):
+    assert spelled_alike(ours, theirs) == alike

@@ -136,8 +136,7 @@ class ChangeMethods(Methods):
         return_period
             As in `return_level`.
         relative : bool, default False
-            Give the difference in % of the other's level. A cell where that may be zero or less
-            gets NaN and a status.
+            Give ``100 * (this / other - 1)``, as in `difference`.
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`, for both records.
         pool, level, n_boot, seed, keep_replicates, dim
@@ -146,8 +145,8 @@ class ChangeMethods(Methods):
         Returns
         -------
         xarray.Dataset
-            ``estimate``, ``lower``, ``upper`` and ``std_error``; and for each cell ``status``,
-            ``n_replicates``, ``n_blocks`` and ``other_n_blocks``.
+            ``estimate``, ``lower``, ``upper``, ``std_error`` and ``pvalue``; and for each cell
+            ``status``, ``n_replicates``, ``n_blocks`` and ``other_n_blocks``.
 
         Examples
         --------

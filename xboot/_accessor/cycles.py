@@ -7,11 +7,10 @@ import xarray as xr
 
 from xboot._accessor.base import Methods
 from xboot._analyses import cycles
+from xboot._analyses.cycles.plans import BlockOptions, Scheme, SeasonalScheme
+from xboot._analyses.cycles.statistics import Statistic, StatisticName, StatisticOptions
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.timeaxis import Duration
-
-SeasonalScheme = Literal["gsbb", "cgsbb", "embb", "cembb", "pbb"]
-Scheme = SeasonalScheme | Literal["moving", "circular", "stationary", "iid"]
 
 
 class CycleMethods(Methods):
@@ -171,6 +170,7 @@ class CycleMethods(Methods):
         self,
         period: Duration,
         *,
+        by: Literal["month", "season"] | None = None,
         scheme: SeasonalScheme = "cgsbb",
         block_length: Duration | xr.DataArray = "auto",
         simultaneous: bool = False,
@@ -188,6 +188,9 @@ class CycleMethods(Methods):
             In steps or as a duration. Season 0 is 1 January or January for ``"year"``, midnight
             for ``"day"``, and otherwise the first step. On a calendar with leap years, 29
             February is a season of its own.
+        by : {"month", "season"}, optional
+            With ``period="year"``, give the means of all the values in each month, along
+            ``month`` from 1 to 12, or in ``"DJF"``, ``"MAM"``, ``"JJA"`` and ``"SON"``.
         scheme : {"cgsbb", "gsbb", "cembb", "embb", "pbb"}, default "cgsbb"
             As in `resample`.
         block_length
@@ -210,7 +213,8 @@ class CycleMethods(Methods):
         """
         series = self._series(dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
-        return cycles.seasonal_mean(series, period, scheme, block_length, simultaneous, bootstrap)
+        blocks = BlockOptions(period, scheme, block_length)
+        return cycles.seasonal_mean(series, blocks, by, simultaneous, bootstrap)
 
     def block_length(
         self,
@@ -257,9 +261,11 @@ class CycleMethods(Methods):
 
     def ci(
         self,
-        statistic: Literal["mean", "var", "std", "median", "trend"] | Callable[..., Any],
+        statistic: StatisticName | Callable[..., Any],
         *,
         period: Duration | None = None,
+        q: float | Sequence[float] | None = None,
+        weighted: bool = False,
         scheme: Scheme | None = None,
         block_length: Duration | xr.DataArray = "auto",
         level: float = 0.95,
@@ -275,12 +281,17 @@ class CycleMethods(Methods):
 
         Parameters
         ----------
-        statistic : {"mean", "var", "std", "median", "trend"} or callable
-            The variance divides by n. The trend is the least-squares slope per year, or per step
-            if the axis has no dates, and its interval resamples residuals. A function
+        statistic : {"mean", "var", "std", "median", "quantile", "trend", "sen"} or callable
+            The variance divides by n. The trend is the least-squares slope, and Sen's slope the
+            median of the slopes between any two values of one season. Both are per year, or per
+            step if the axis has no dates. A function
             ``f(samples, axis)`` reduces `axis`, and sees gaps as NaN, so prefer ``np.nanmean``.
         period : float or str, optional
             The data's cycle. Without it a cycle may count as noise, and widen the interval.
+        q : float or sequence of float, optional
+            For ``"quantile"``, as in NumPy. A sequence gives a dimension ``quantile``.
+        weighted : bool, default False
+            For the mean: count each step by its duration, as months should be.
         scheme : str, optional
             As in `resample`; by default ``"cgsbb"`` with a period and ``"circular"`` without.
         block_length : "auto", int, str or xarray.DataArray, default "auto"
@@ -293,7 +304,7 @@ class CycleMethods(Methods):
         -------
         xarray.Dataset
             For each cell ``estimate``, ``lower``, ``upper``, ``std_error``, ``status``,
-            ``n_replicates`` and ``block_length``.
+            ``n_replicates`` and ``block_length``. The two slopes add ``pvalue``.
 
         Examples
         --------
@@ -304,7 +315,9 @@ class CycleMethods(Methods):
         """
         series = self._series(dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
-        return cycles.ci(series, statistic, period, scheme, block_length, bootstrap)
+        options = StatisticOptions(statistic, q, weighted)
+        blocks = BlockOptions(period, scheme, block_length)
+        return cycles.ci(Statistic.checked(series, options, blocks, bootstrap), bootstrap)
 
     def resample(
         self,

@@ -160,7 +160,7 @@ class MaximaMethods(Methods):
 
     def maxima_correlation(
         self,
-        other: xr.DataArray,
+        other: xr.DataArray | xr.Dataset,
         *,
         block: int | str = "year",
         season: Season = None,
@@ -185,7 +185,7 @@ class MaximaMethods(Methods):
 
         Parameters
         ----------
-        other : xarray.DataArray
+        other : xarray.DataArray or xarray.Dataset
             On the same time steps. It broadcasts against the grid.
         block, season, method, k, tail, interval, min_valid, min_blocks
             As in `return_level`.
@@ -195,7 +195,7 @@ class MaximaMethods(Methods):
         Returns
         -------
         xarray.Dataset
-            As from `return_level`.
+            As from `return_level`, with ``pvalue``.
 
         Examples
         --------

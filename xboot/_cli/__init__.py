@@ -12,11 +12,12 @@ from typing import Any
 
 import xarray as xr
 
+from xboot._analyses.significance import significant
 from xboot._cli import files, inputs, outputs
 from xboot._cli.arguments import method_options, parse
-from xboot._cli.companions import Companions
+from xboot._cli.companions import Companions, cut_to
 from xboot._cli.demo import run_demo
-from xboot._plumbing.graphs.cluster import cluster
+from xboot._plumbing.graphs.cluster import Compute, cluster
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,7 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command == "demo":
                 run_demo(arguments)
             else:
-                _say(_run_method(arguments, shlex.join(["xboot", *words])))
+                run = _run_significant if arguments.command == "significant" else _run_method
+                _say(run(arguments, shlex.join(["xboot", *words])))
     except KeyboardInterrupt:
         _say("interrupted")
         return 130
@@ -49,11 +51,12 @@ def _run_method(arguments: Namespace, command: str) -> str:
     if arguments.drop_duplicates:
         record = record.drop_duplicates(dim)
     (name,) = record.data_vars
+    if arguments.function.endswith("correlation") or options.get("paired"):
+        options["other"] = cut_to(options["other"], record, dim)
     # The call comes first, so that a mistake in it does not wait for a cluster.
     result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     dataset = outputs.as_file(result, record, dim, command)
-    place = arguments.scheduler, arguments.scheduler_file, arguments.workers, arguments.memory_limit
-    with files.staged(target, arguments.overwrite) as staging, cluster(*place) as compute:
+    with files.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
         files.write(dataset, staging, compute)
         counted = "status" if isinstance(result, xr.Dataset) else str(next(iter(dataset)))
         with inputs.open_chunked(staging, counted, list(dataset.variables)) as stored:
@@ -62,6 +65,25 @@ def _run_method(arguments: Namespace, command: str) -> str:
             with inputs.open_chunked(staging, "trend_pvalue", list(dataset.variables)) as stored:
                 line += outputs.remark_on_drift(stored.trend_pvalue, compute)
         return line
+
+
+def _run_significant(arguments: Namespace, command: str) -> str:
+    source, *others = inputs.find_inputs([arguments.result])
+    if others:
+        raise ValueError(f"{arguments.result} must match one result, and matches several.")
+    target = files.checked_target(arguments.output, arguments.overwrite, [source])
+    with inputs.open_file(source, None) as result:
+        mask = significant(result, arguments.rate).load()
+        dataset = outputs.as_file(mask.chunk(), result, "", command)
+    with files.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+        files.write(dataset, staging, compute)
+    return f"{int(mask.sum()):,} of {mask.size:,} are significant"
+
+
+def _cluster(arguments: Namespace) -> contextlib.AbstractContextManager[Compute]:
+    return cluster(
+        arguments.scheduler, arguments.scheduler_file, arguments.workers, arguments.memory_limit
+    )
 
 
 @contextlib.contextmanager

@@ -20,13 +20,16 @@ _METHODS = (
     "attribution",
     "return_level_difference",
     "maxima_statistic",
+    "maxima_correlation",
     "periodic_mean",
     "harmonics",
     "seasonal_mean",
     "ci",
+    "difference",
+    "correlation",
     "periodogram",
 )
-_LISTS = ("periods", "return_period", "season", "pool")
+_LISTS = ("periods", "return_period", "season", "pool", "q")
 _FILES = ("value", "covariate", "at", "counterfactual", "other")  # `companions` reads their words
 _HELP = {
     "window": "an odd number of steps, or a duration such as 31D",
@@ -43,7 +46,13 @@ _HELP = {
     "min_blocks": "the fewest blocks worth fitting",
     "return_period": "one or more, in blocks",
     "value": "one or more in the data's units, or a file that holds a map of them",
-    "statistic": "mean, var or std; for ci also median or trend",
+    "statistic": "mean, var or std; except for maxima also median, quantile, trend or sen",
+    "q": "one or more shares between 0 and 1, for the statistic quantile",
+    "weighted": "count each step by its duration, for the mean",
+    "by": "month or season",
+    "paired": "the two records share their dates and their weather",
+    "detrend": "take each record's straight line out first",
+    "lag": "steps or a duration by which the other record leads",
     "dist": "gev, gumbel or frechet",
     "estimator": "mle or pwm",
     "interval": "calibrated, corrected, basic, percentile or expanded",
@@ -89,6 +98,12 @@ def parse(argv: Sequence[str]) -> Namespace:
         _add_file_flags(command)
         _add_method_flags(command, name)
         _add_cluster_flags(command)
+    summary = "Mark the cells of a result that pass at a false discovery rate."
+    mask = commands.add_parser("significant", help=summary, description=summary)
+    mask.add_argument("result", metavar="RESULT", help="a file or store that holds pvalue")
+    _add_output_flags(mask)
+    mask.add_argument("--rate", type=float, default=0.05, help="(default: 0.05)")
+    _add_cluster_flags(mask)
     demo = commands.add_parser("demo", help="Map return levels of a synthetic grid on a cluster.")
     demo.add_argument("-o", "--output", default="xboot-demo", help="a folder (default: xboot-demo)")
     demo.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files")
@@ -125,11 +140,16 @@ def _typed(word: str) -> int | float | str:
     return word
 
 
+def _add_output_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("-o", "--output", required=True, help="a path that ends in .nc or .zarr")
+    add("--overwrite", action="store_true", help="replace the output if it exists")
+
+
 def _add_file_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, a quoted glob or a Zarr store")
-    add("-o", "--output", required=True, help="a path that ends in .nc or .zarr")
-    add("--overwrite", action="store_true", help="replace the output if it exists")
+    _add_output_flags(command)
     add("--variable", help="needed only if the input has several")
     add("--engine", help="the xarray engine that reads the input (default: guessed)")
     add("--dim", default="time", help="the time dimension (default: time)")

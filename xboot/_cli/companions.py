@@ -10,7 +10,7 @@ import xarray as xr
 
 from xboot._cli import inputs, tables
 from xboot._cli.arguments import listed_words
-from xboot._plumbing import datasets
+from xboot._plumbing import datasets, timeaxis
 
 
 class Companions:
@@ -78,8 +78,18 @@ class Companions:
         self.paths += paths
         if _is_table(pattern) and len(paths) == 1:
             table = tables.read_table(paths[0], name).to_dataset()
+            table.time.attrs = {"units": "year"} if table.time.dtype.kind == "i" else {}
             return table.rename({"time": self._arguments.dim})
         return inputs.open_record(paths, name, self._arguments.dim, None, "FILE:NAME")
+
+
+def cut_to(other: xr.Dataset, record: xr.Dataset, dim: str) -> xr.Dataset:
+    """An index seldom has the record's span, and a command has no other way to select from it."""
+    if dim not in other.indexes or dim not in record.indexes:
+        return other
+    axes = (datasets.series_of(each, next(iter(each)), dim).axis for each in (other, record))
+    kept = timeaxis.stamps_within(*axes)
+    return other.isel({dim: kept}) if 1 < len(kept) < other.sizes[dim] else other
 
 
 def _if_held(path: Path, arguments: Namespace) -> str | None:

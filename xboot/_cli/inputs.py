@@ -60,7 +60,8 @@ def _open_variable(
     with open_file(path, engine, variable) as whole:
         names = datasets.candidates(whole, dim)
         if variable is None and len(names) != 1:
-            raise ValueError(f"Choose a variable with {chooser}; {path.name} has {names}.")
+            holder = "the input" if chooser == "--variable" else path.name
+            raise ValueError(f"Choose a variable with {chooser}; {holder} has {names}.")
         name = variable or names[0]
         if name not in whole.data_vars:
             raise ValueError(f"{path} has no variable {name!r}. Choose from {names}.")
@@ -69,7 +70,9 @@ def _open_variable(
             dataset = dataset.assign_coords({bounds: whole.variables[bounds]})
         for each in dataset.coords.values():
             each.variable.load()
-    dataset[name] = open_chunked(path, name, list(whole.variables), engine).variables[name]
+    # Its chunks open it again. HDF5 can crash if a file with text is opened while it is still open.
+    with open_chunked(path, name, list(whole.variables), engine) as chunked:
+        dataset[name] = chunked.variables[name]
     try:
         dataset = timeaxis.with_dates(dataset)
     except (ValueError, OverflowError) as error:

@@ -15,6 +15,7 @@ SUFFIXES = (".csv", ".tsv", ".txt")
 _YEAR = r"\d{1,4}(?:[.,]\d+)?"
 _DATE = r"\d{4}[-/]\d\d?(?:[-/]\d\d?(?:[ T][\d:.]+Z?)?)?"
 _ROW = re.compile(rf'\s*"?\s*(?:{_YEAR}|{_DATE})\s*"?\s*[,;|\s]\s*(?![^\W\d]{{4}})')
+_NO_HEADER = re.compile(r"\W*\d[\d./-]*\W*[,;|\t]")
 _MISSING = re.compile(r"(?i)|\*+|-+|#?n/?a|nan|null|none")
 _SENTINEL = re.compile(r"-99+(?:\.9*0*)?|9999+(?:\.9*0*)?")
 
@@ -23,7 +24,7 @@ def read_table(path: Path, column: str | None) -> xr.DataArray:
     """One column along the first. Titles above the header and notes below the rows are skipped."""
     lines = [(n, line) for n, line in enumerate(_text(path).splitlines(), 1) if _has_content(line)]
     rows = [i for i, (_, line) in enumerate(lines) if _ROW.match(line)]
-    if not rows or rows[0] == 0:
+    if not rows or rows[0] == 0 or _NO_HEADER.match(lines[rows[0] - 1][1]):
         raise ValueError(
             f"{path} needs a header, and below it rows that begin with a year or a date such as "
             "2001-12-31."
@@ -79,7 +80,8 @@ def _number(word: str, separator: str, place: str) -> float:
 def _stamps(words: list[str], path: Path) -> pd.Index:
     try:
         if all(re.fullmatch(_YEAR, word) for word in words):
-            return pd.Index(pd.to_numeric([word.replace(",", ".") for word in words]))
+            years = np.array([float(word.replace(",", ".")) for word in words])
+            return pd.Index(years if (years % 1).any() else years.astype(np.int64))
         return pd.to_datetime(words, format="ISO8601")
     except ValueError as error:
         raise ValueError(f"Cannot read the first column of {path} as years or dates.") from error

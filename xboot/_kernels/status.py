@@ -19,6 +19,7 @@ class Status(IntEnum):
     LOCATION_NOT_POSITIVE = 12
     COVARIATE_CONSTANT = 13
     BASE_NEAR_ZERO = 14
+    MANY_TIES = 15
 
 
 # A cell with any other status holds NaN.
@@ -31,6 +32,10 @@ WITH_VALUES = (
     Status.MEMORY_TOO_LONG,
     Status.CURVED_TREND,
     Status.TOO_SKEWED,
+    Status.BASE_NEAR_ZERO,
+    Status.MANY_TIES,
 )
+# These say why values are missing, and so come before the failure that follows from them.
+CAUSES = frozenset(Status) - frozenset(WITH_VALUES) | {Status.BASE_NEAR_ZERO}
 # Above this share of failed replicates a cell is flagged.
 MAX_FAILED_SHARE = 0.1

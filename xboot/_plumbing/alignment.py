@@ -12,6 +12,8 @@ from xboot._plumbing import datasets
 from xboot._plumbing.graphs import with_usable_chunks
 from xboot._plumbing.missing import masked
 from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import same_steps
+from xboot._plumbing.units import spelled_alike
 
 
 def on_grid(
@@ -26,13 +28,21 @@ def on_grid(
     if 0 in own.values():
         raise ValueError(f"{name} is empty; give at least one value.")
     series.check_free_names(*own)
-    data = _broadcast(masked(with_usable_chunks(values)).variable, own, series)
-    return data.reshape(math.prod(own.values()), *series.data.shape[1:]), dict(own)
+    variable, grid = masked(with_usable_chunks(values)).variable, series.data.shape[1:]
+    size = math.prod(own.values())
+    if variable.chunks is None and set(variable.dims) <= set(own):  # the same for every cell
+        column = variable.set_dims(dict(own)).values.reshape(size, *(1,) * len(grid))
+        return np.broadcast_to(column, (size, *grid)), dict(own)
+    return _broadcast(variable, own, series).reshape(size, *grid), dict(own)
 
 
 def other_series(other: xr.DataArray | xr.Dataset, like: Series) -> Series:
     """A Dataset gives the variable of the same name, or its only one, with its time bounds."""
     dim, name = like.axis.dim, like.array.name
+    if isinstance(other, xr.DataArray) and dim not in other.dims:
+        # Its own name for time, as an index along "year" has.
+        own = [str(each) for each in other.dims if each not in like.grid_dims]
+        dim = own[0] if len(own) == 1 else dim
     if isinstance(other, xr.Dataset):
         if name not in other.data_vars and len(names := datasets.candidates(other, dim)) != 1:
             raise ValueError(f"other has the variables {names} and none named {name!r}. Pick one.")
@@ -45,14 +55,11 @@ def other_series(other: xr.DataArray | xr.Dataset, like: Series) -> Series:
 def paired_with(partner: Series, series: Series) -> Series:
     """A second series on the same steps, broadcast to the same grid."""
     broadcast = on_grid_of(partner, series)
-    ours, theirs = (
-        each.axis.labels(np.array([0, each.axis.size - 1])) for each in (series, partner)
-    )
-    if partner.axis.size != series.axis.size or not (
-        ours is None or theirs is None or ours.equals(theirs)
-    ):
+    if not same_steps(series.axis, partner.axis):
         raise ValueError(
-            f"other must cover the same steps along {series.axis.dim!r}. Use xarray.align first."
+            f"other must cover the same steps along {series.axis.dim!r}: it has "
+            f"{_described(partner)}, and the data {_described(series)}. Select the same dates, as "
+            "xarray.align does, on one calendar."
         )
     return broadcast
 
@@ -66,6 +73,8 @@ def on_grid_of(partner: Series, series: Series, pooled: Sequence[Hashable] = ())
         )
     check_same_grid(partner.array, series, "other")
     variable = xr.Variable((partner.axis.dim, *partner.grid_dims), partner.data)
+    if variable.chunks is not None and not partner.grid_dims:
+        variable = variable.chunk(-1)  # before every cell has a copy to join
     trailing = {dim: partner.array.sizes[dim] for dim in pooled}
     return replace(
         partner, data=_broadcast(variable, {partner.axis.dim: partner.axis.size}, series, trailing)
@@ -73,11 +82,52 @@ def on_grid_of(partner: Series, series: Series, pooled: Sequence[Hashable] = ())
 
 
 def check_same_grid(other: xr.DataArray, series: Series, name: str) -> None:
+    array = series.array
     for dim in set(other.dims) & set(series.grid_dims):
-        ours, theirs = series.array.indexes.get(dim), other.indexes.get(dim)
-        labelled = ours is not None and theirs is not None
-        if other.sizes[dim] != series.array.sizes[dim] or (labelled and not ours.equals(theirs)):  # type: ignore[union-attr]
-            raise ValueError(f"{name} and the data differ along {dim!r}. Use xarray.align first.")
+        if other.sizes[dim] != array.sizes[dim]:
+            raise ValueError(
+                f"{name} and the data differ along {dim!r}, in size: {other.sizes[dim]} and "
+                f"{array.sizes[dim]}. Regrid one, or use xarray.align."
+            )
+    for key in other.coords.keys() & array.coords.keys():
+        ours, theirs = array.coords[key].variable, other.coords[key].variable
+        on_both = ours.dims and set(ours.dims) == set(theirs.dims) <= set(series.grid_dims)
+        if on_both and _places_cells(array, key) and not _same_labels(ours, theirs):
+            raise ValueError(
+                f"{name} and the data differ along {key!r}. Regrid one, or use xarray.align."
+            )
+
+
+def _places_cells(array: xr.DataArray, key: Hashable) -> bool:
+    """An index does, and a latitude or a station's name where there is none."""
+    coordinate = array.coords[key]
+    unindexed = not set(coordinate.dims) <= set(array.indexes)
+    return key in array.indexes or (unindexed and datasets.identifies_cells(str(key), coordinate))
+
+
+def _same_labels(ours: xr.Variable, theirs: xr.Variable) -> bool:
+    """To the rounding of float32. Lazy ones are taken on trust, as a call computes nothing."""
+    if ours.chunks is not None or theirs.chunks is not None:
+        return True
+    theirs = theirs.transpose(*ours.dims)
+    if ours.dtype.kind == theirs.dtype.kind == "f":
+        rounding = 1e-6 * np.fmax.reduce(np.abs(ours.values), None, initial=0)
+        return np.allclose(ours.values, theirs.values, rtol=0, atol=rounding, equal_nan=True)
+    return ours.equals(theirs)
+
+
+def check_same_units(series: Series, other: Series) -> None:
+    ours, theirs = (each.array.attrs.get("units") for each in (series, other))
+    if ours and theirs and not spelled_alike(str(ours), str(theirs)):
+        raise ValueError(
+            f"other is in {theirs!r} and the data in {ours!r}. Convert one of them, or if those "
+            "are the same, give both one units attribute."
+        )
+
+
+def _described(series: Series) -> str:
+    ends = series.axis.labels(np.array([0, series.axis.size - 1]))
+    return f"{series.axis.size:,}" + ("" if ends is None else f" from {ends[0]} to {ends[1]}")
 
 
 def _broadcast(

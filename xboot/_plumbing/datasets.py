@@ -57,7 +57,7 @@ def variable_of(dataset: xr.Dataset, name: Hashable, dim: str) -> xr.DataArray:
             coords[key] = variable.isel(dict.fromkeys(variable.dims, 0))
     for other, each in dataset.data_vars.items():
         on_grid = each.ndim and set(each.dims) <= set(array.dims) - {dim}
-        if on_grid and other != name and _identifies_cells(str(other), each):
+        if on_grid and other != name and identifies_cells(str(other), each):
             coords[str(other)] = each.variable
     return array.assign_coords(coords)
 
@@ -80,7 +80,7 @@ def bounds_name(dataset: xr.Dataset, name: Hashable) -> str | None:
     return None
 
 
-def _identifies_cells(name: str, variable: xr.DataArray) -> bool:
+def identifies_cells(name: str, variable: xr.DataArray) -> bool:
     is_place = name.lower() in _PLACES or variable.attrs.get("standard_name") in _PLACES
     return is_place or "cf_role" in variable.attrs or variable.dtype.kind in "OSUT"
 

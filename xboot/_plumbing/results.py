@@ -33,9 +33,12 @@ def interval_outputs(
     *,
     status_sizes: Mapping[str, int] | None = None,
     dtype: Any = np.float64,
+    tested: bool = False,
 ) -> dict[str, Output]:
-    """The variables of every interval result."""
+    """The variables of every interval result, and the p-value of one that is `tested`."""
     outputs = dict.fromkeys(("estimate", "lower", "upper", "std_error"), Output(sizes, dtype))
+    if tested:
+        outputs["pvalue"] = Output(sizes)
     outputs["status"] = Output(status_sizes or {}, np.int8)
     outputs["n_replicates"] = Output(status_sizes or {}, np.int32)
     if bootstrap.keep_replicates:
@@ -80,6 +83,7 @@ def interval_dataset(
         name: {"long_name": text, **unit_attrs(series, units, is_difference or name == "std_error")}
         for name, text in names.items()
     }
+    attrs["pvalue"] = {"long_name": f"two-sided p-value of {long_name}", "units": "1"}
     attrs["status"] = _STATUS_ATTRS
     attrs["n_replicates"] = {"long_name": "replicates that entered the interval", "units": "1"}
     attrs.update(extra_attrs or {})

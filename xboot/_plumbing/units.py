@@ -13,11 +13,34 @@ _TEMPERATURE = re.compile(
     r"(?<![A-Za-z])(?:K|(?i:kelvins?|celsius|fahrenheit|(?:°|deg|degrees?)[ _]?[cfk]))(?![A-Za-z])"
     r"|[℃℉]|^[CF]$|^\([CF]\)\^|^[CF] \w+-1$"  # a lone C is never a coulomb in a climate file
 )
+_SYNONYMS = {
+    "(?i:(?:°|deg|degrees?)[ _]?(?:c|celsius)|celsius)|℃": "degC",
+    "(?i:kelvins?|degk)": "K",
+    "days?": "d",
+    "hours?|hr": "h",
+    "years?|yr": "yr",
+    "percent": "%",
+}
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")
 
 
 def holds_temperature(units: str) -> bool:
     return bool(_TEMPERATURE.search(units))
+
+
+def spelled_alike(units: str, other: str) -> bool:
+    """Whether two texts are the usual spellings of one unit, such as mm/day and mm d-1."""
+    return _factors(units) == _factors(other)
+
+
+def _factors(units: str) -> list[str]:
+    if "(" in units:
+        return [units]
+    text = re.sub(r"\^|\*\*", "", units.strip())
+    for pattern, name in _SYNONYMS.items():
+        text = re.sub(rf"(?<![A-Za-z_])(?:{pattern})(?![A-Za-z_])", name, text)
+    text = re.sub(r"/\s*([A-Za-z]+)(\d*)", lambda found: f" {found[1]}-{found[2] or 1}", text)
+    return sorted(text.replace("*", " ").split())
 
 
 def squared(units: str) -> str:
@@ -65,7 +88,11 @@ def in_units_of(value: Any, data: xr.DataArray, ours: Any, name: str) -> Any:
     else:
         return value
     wanted = data.attrs.get("units")
-    if given in (None, wanted) or (wanted is None and theirs is None):
+    if (
+        given is None
+        or spelled_alike(str(given), str(wanted))
+        or (wanted is None and theirs is None)
+    ):
         return value
     problem = f"{name} is in {given!r} and the data in {wanted or '1'!r}."
     if ours is None and theirs is None:

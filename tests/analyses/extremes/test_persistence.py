@@ -5,13 +5,16 @@ from scipy import stats
 
 from benchmarks import memory_coverage
 from benchmarks._cycles_records import noise
-from xboot._kernels.extremes.persistence import Persistence, _ranks
+from xboot._kernels.extremes.persistence import Persistence
+from xboot._kernels.order import midranks
 from xboot._kernels.status import Status
 
 
 def test_ranks_are_scipys():
     values = noise(30, 20, seed=0, missing=0.2).values.T.round(1)
-    np.testing.assert_array_equal(_ranks(values), stats.rankdata(values, axis=1, nan_policy="omit"))
+    np.testing.assert_array_equal(
+        midranks(values), stats.rankdata(values, axis=1, nan_policy="omit")
+    )
 
 
 def test_the_correlation_is_found_among_gaps_in_any_units():

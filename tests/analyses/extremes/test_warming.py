@@ -225,7 +225,9 @@ def test_percentiles_are_those_of_refitted_pairs(record):
     options = {"covariate": record.covariate, "interval": "percentile", "n_boot": 4000, "seed": 0}
     fitted = maxima.boot.fit(keep_replicates=True, **options)
     ours, tails = fitted.sel(parameter="location_slope"), [0.025, 0.975]
-    np.testing.assert_allclose([ours.lower, ours.upper], ours.replicates.quantile(tails))
+    np.testing.assert_allclose(
+        [ours.lower, ours.upper], ours.replicates.quantile(tails, method="weibull")
+    )
     picks = np.random.default_rng(1).integers(40, size=(40, 4000))
     values, covariate = (
         xr.DataArray(each.values[picks], {"time": maxima.time}, ("time", "draw"))

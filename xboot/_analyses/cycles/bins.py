@@ -24,10 +24,15 @@ def slow_bins(axis: TimeAxis, layout: Layout, cycle: float = 1, whole: bool = Fa
     follows_year = length < 0.99 * year and years >= (_ENOUGH_CYCLES / 2 if cycle > 1 else 1.99)
     if follows_year:
         length, whole = year * layout.size / axis.size, cycle > 1
-    cycles, phases = layout.size / length, 1
+    return cycle_bins(layout.size, length, years, whole)
+
+
+def cycle_bins(size: int, length: float, years: float, whole: bool) -> Bins:
+    """Of so many slots, for cycles of this length."""
+    cycles, phases = size / length, 1
     if cycles < _ENOUGH_CYCLES and not whole:
         phases = min(math.ceil(MOST_COSINES / cycles), math.floor(length))
     length *= math.ceil(cycles / MOST_BINS) / phases
     # A last sliver joins its neighbour.
-    edges = np.rint(np.arange(max(round(layout.size / length), 1)) * length).astype(np.intp)
-    return Bins(np.append(edges, layout.size), years, phases)
+    edges = np.rint(np.arange(max(round(size / length), 1)) * length).astype(np.intp)
+    return Bins(np.append(edges, size), years, phases)

@@ -4,17 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.cycles.slabs import Slabs
+from xboot._analyses.cycles.slabs import Screen, Slabs
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
 from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
+from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Analysis, Output
 from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
@@ -22,6 +23,16 @@ from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons, in_step
 
 BlockLength: TypeAlias = Duration | xr.DataArray
 LENGTH_ATTRS = {"long_name": "block length in time steps", "units": "1"}
+SeasonalScheme: TypeAlias = Literal["gsbb", "cgsbb", "embb", "cembb", "pbb"]
+Scheme: TypeAlias = SeasonalScheme | Literal["moving", "circular", "stationary", "iid"]
+
+
+class BlockOptions(NamedTuple):
+    """How to resample, as the user gave it."""
+
+    period: Duration | None
+    scheme: Scheme | None
+    block_length: BlockLength
 
 
 def repeated_period(axis: TimeAxis, period: Duration) -> float:
@@ -108,6 +119,15 @@ class Plan:
             length = recorded = 1
         settings = {"scheme": scheme, "period": period, "block_length": recorded}
         return cls(resampler, settings, length, per_cell)
+
+    @classmethod
+    def of(cls, series: Series, options: BlockOptions, bootstrap: Bootstrap) -> "Plan":
+        period, scheme, length = options
+        name = scheme_name(scheme, period)
+        return cls.checked(series, name, period, length, bootstrap.seed, bootstrap.n_boot)
+
+    def screen(self, series: Series) -> Screen:
+        return Screen.of_series(series, self.resampler.layout.period)
 
     @property
     def is_auto(self) -> bool:

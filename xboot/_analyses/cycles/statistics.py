@@ -1,32 +1,46 @@
-"""Intervals for statistics of the whole record and for its seasonal means."""
+"""Intervals for one statistic of a whole record."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.bins import slow_bins
-from xboot._analyses.cycles.plans import BlockLength, Plan
-from xboot._kernels.cycles import climatology, slow_climatology, slow_statistics, statistics
+from xboot._analyses.cycles.plans import BlockOptions, Plan
+from xboot._kernels.cycles import findings, moments, statistics, woodruff
+from xboot._kernels.cycles.records import Design
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Output
-from xboot._plumbing.results import interval_dataset, interval_outputs
+from xboot._plumbing.graphs import Analysis, Output
+from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import Duration, TimeAxis
+from xboot._plumbing.timeaxis import TimeAxis, step_durations
 from xboot._plumbing.units import per, squared
+
+StatisticName: TypeAlias = Literal["mean", "var", "std", "median", "quantile", "trend", "sen"]
 
 _LONG_NAMES = {
     "mean": "mean",
     "var": "variance",
     "std": "standard deviation",
     "median": "median",
+    "quantile": "quantile",
     "trend": "linear trend",
+    "sen": "Sen's slope",
+}
+_KERNELS: Mapping[str, findings.Statistic] = {
+    "mean": moments.mean,
+    "var": moments.variance,
+    "std": moments.deviation,
+    "median": partial(woodruff.quantiles, [0.5]),
+    "trend": moments.trend,
+    "sen": woodruff.sen,
 }
 # These have a known influence, which gives a better interval than a function's blocks do.
 _KNOWN_FUNCTIONS = (
@@ -35,65 +49,182 @@ _KNOWN_FUNCTIONS = (
     (np.nanstd, "std"),
     (np.nanmedian, "median"),
 )
+_MOST_PAIRS = 8_000_000  # Sen's slope holds and sorts them all
+_MOST_QUANTILES = 1000
 
 
-def ci(
-    series: Series,
-    statistic: str | Callable[..., Any],
-    period: Duration | None,
-    scheme: str | None,
-    block_length: BlockLength,
-    bootstrap: Bootstrap,
-) -> xr.Dataset:
-    scheme = plans.scheme_name(scheme, period)
-    plan = Plan.checked(series, scheme, period, block_length, bootstrap.seed, bootstrap.n_boot)
-    units = series.units
-    if callable(statistic):
-        _check_function(statistic, series.axis.size)
-        name, units = getattr(statistic, "__name__", "statistic"), "unknown"
-    else:
-        name = _LONG_NAMES[checks.choice("statistic", statistic, _LONG_NAMES)]
+class StatisticOptions(NamedTuple):
+    statistic: StatisticName | Callable[..., Any]
+    q: float | Sequence[float] | None
+    weighted: bool
 
-    if (callable(statistic) or statistic == "median") and period is not None:
-        plans.require_seasonal(scheme, "this statistic with a period")
-    analyse = _ci_kernel(series.axis, statistic, plan, bootstrap.level)
-    outputs = interval_outputs({}, bootstrap) | {"block_length": Output({})}
-    variables = plan.run(analyse, series, outputs, bootstrap.n_boot)
 
-    if statistic == "var":
-        units = squared(series.units)
-    elif statistic == "trend":
-        time, steps = _trend_time(series.axis)
-        name, units = (name, per(units, time)) if time else (f"{name} per time step", units)
-        for scaled in variables.keys() - {"status", "n_replicates", "block_length"}:
-            variables[scaled] = variables[scaled] * steps
+@dataclass(frozen=True)
+class Statistic:
+    """A statistic, checked against one record."""
+
+    options: StatisticOptions
+    series: Series
+    plan: Plan
+    shares: Array | None  # the one or several quantiles
+
+    @classmethod
+    def checked(
+        cls, series: Series, options: StatisticOptions, blocks: BlockOptions, bootstrap: Bootstrap
+    ) -> "Statistic":
+        statistic, q, weighted = options
+        plan = Plan.of(series, blocks, bootstrap)
+        if callable(statistic):
+            _check_function(statistic, series.axis.size)
+        else:
+            checks.choice("statistic", statistic, _LONG_NAMES)
+        if (callable(statistic) or statistic == "median") and blocks.period is not None:
+            plans.require_seasonal(plan.settings["scheme"], "this statistic with a period")
+        if checks.flag("weighted", weighted) and statistic != "mean":
+            raise ValueError("weighted=True serves only the statistic 'mean'.")
+        if (q is None) == (statistic == "quantile"):
+            raise ValueError("The statistic 'quantile', and no other, takes q, such as q=0.95.")
+        if statistic == "sen" and woodruff.count_pairs(plan.resampler.layout) > _MOST_PAIRS:
+            raise ValueError(
+                f"Sen's slope compares at most {_MOST_PAIRS:,} pairs of steps, which 4,000 steps "
+                f"have; the record has {series.axis.size:,}. Give a period, take monthly or yearly "
+                "means first, or use 'trend'."
+            )
+        return cls(options, series, plan, None if q is None else _shares(q))
+
+    @property
+    def is_slope(self) -> bool:
+        return self.options.statistic in ("trend", "sen")
+
+    @property
+    def time_unit(self) -> str | None:
+        """What a slope is per."""
+        return _trend_time(self.series.axis)[0]
+
+    @property
+    def design(self) -> Design:
+        axis, resampler = self.series.axis, self.plan.resampler
+        return Design(
+            resampler,
+            slow_bins(axis, resampler.layout),
+            _trend_time(axis)[1] if self.is_slope else 1,
+            step_durations(axis) if self.options.weighted else None,
+        )
+
+    @property
+    def kernel(self) -> findings.Statistic:
+        given = self.options.statistic
+        known = next((name for function, name in _KNOWN_FUNCTIONS if function is given), given)
+        if callable(known):
+            return partial(moments.of_function, known)
+        if self.shares is not None:
+            return partial(woodruff.quantiles, self.shares.ravel().tolist())
+        return _KERNELS[known]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return (
+            {"quantile": len(self.shares)} if self.shares is not None and self.shares.ndim else {}
+        )
+
+    @property
+    def coords(self) -> dict[str, xr.Variable]:
+        if self.shares is None:
+            return {}
+        return {"quantile": coordinate("quantile", self.shares, long_name="quantile", units="1")}
+
+    @property
+    def cell_values(self) -> int:
+        """The most numbers that its kernel holds in one array for a cell."""
+        if self.options.statistic == "sen":
+            return max(woodruff.count_pairs(self.plan.resampler.layout), self.plan.resampler.n_boot)
+        return self.sizes.get("quantile", 1) * max(
+            self.plan.resampler.n_boot, self.series.axis.size
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        statistic, _, weighted = self.options
+        own = {"statistic": statistic, "q": self.shares, "weighted": weighted or None}
+        return own | dict(self.plan.settings)
+
+    @property
+    def units(self) -> str:
+        statistic, units = self.options.statistic, self.series.units
+        if callable(statistic):
+            return "unknown"
+        if self.is_slope and self.time_unit:
+            return per(units, self.time_unit)
+        return squared(units) if statistic == "var" else units
+
+    @property
+    def long_name(self) -> str:
+        statistic = self.options.statistic
+        if callable(statistic):
+            name = getattr(statistic, "__name__", "statistic")
+        elif self.is_slope and not self.time_unit:
+            name = f"{_LONG_NAMES[statistic]} per time step"
+        else:
+            name = "time-weighted " * self.options.weighted + _LONG_NAMES[statistic]
+        return f"{name} of {self.series.long_name}"
+
+
+def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
+    series = statistic.series
+    outputs = interval_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
+    outputs["block_length"] = Output({})
+    analyse = _analysis(statistic, bootstrap.level)
     return interval_dataset(
         series,
-        variables,
+        statistic.plan.run(analyse, series, outputs, statistic.cell_values),
         bootstrap,
         analysis="ci",
-        settings={"statistic": statistic, **plan.settings},
-        long_name=f"{name} of {series.long_name}",
-        units=units,
-        is_difference=statistic in ("var", "std", "trend"),
+        settings=statistic.settings,
+        long_name=statistic.long_name,
+        units=statistic.units,
+        is_difference=statistic.is_slope or statistic.options.statistic in ("var", "std"),
+        coords=statistic.coords,
         extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
 
 
-def _ci_kernel(
-    axis: TimeAxis, statistic: str | Callable[..., Any], plan: Plan, level: float
-) -> Callable[..., dict[str, Array]]:
-    resampler = plan.resampler
-    if not plan.is_auto:
-        if callable(statistic) or statistic == "median":
-            function = statistic if callable(statistic) else None
-            return partial(statistics.general_interval, function, resampler, level)
-        return partial(statistics.linear_interval, statistic, resampler, level)
-    bins = slow_bins(axis, resampler.layout)
-    statistic = next((name for f, name in _KNOWN_FUNCTIONS if f is statistic), statistic)
-    if callable(statistic):
-        return partial(slow_statistics.function_interval, statistic, resampler, bins, level)
-    return partial(slow_statistics.slow_interval, statistic, resampler, bins, level)
+def _analysis(statistic: Statistic, level: float) -> Analysis:
+    """With a given block length, a statistic's own replicates shape its bounds where it has any."""
+    given, design = statistic.options.statistic, statistic.design
+    if statistic.plan.is_auto or given in ("quantile", "sen"):
+        return partial(_reported, statistic.kernel, design, level, statistic.is_slope)
+    if callable(given) or given == "median":
+        function = given if callable(given) else None
+        return partial(statistics.general_interval, function, design.resampler, level)
+    return partial(_linear_interval, given, design, level)
+
+
+def _reported(
+    kernel: findings.Statistic,
+    design: Design,
+    level: float,
+    tested: bool,
+    rows: Array,
+    lengths: Array | None = None,
+) -> dict[str, Array]:
+    record = design.record(rows, lengths)
+    return findings.report(kernel(record), record, level, tested)
+
+
+def _linear_interval(
+    name: str, design: Design, level: float, rows: Array, lengths: Array
+) -> dict[str, Array]:
+    if design.durations is not None:
+        rows = moments.weighted_terms(rows, design.durations)
+    rows = design.steps_a_year * rows
+    return statistics.linear_interval(name, design.resampler, level, rows, lengths)
+
+
+def _shares(q: float | Sequence[float]) -> Array:
+    shares = [checks.number("q", each) for each in checks.listed("q", q, _MOST_QUANTILES)]
+    if not all(0 < each < 1 for each in shares) or len(set(shares)) < len(shares):
+        raise ValueError(f"q must be different shares between 0 and 1, such as 0.95; got {q}.")
+    return np.array(shares if np.ndim(q) else shares[0])
 
 
 def _trend_time(axis: TimeAxis) -> tuple[str | None, float]:
@@ -115,38 +246,3 @@ def _check_function(function: Callable[..., Any], steps: int) -> None:
         raise TypeError(f"{rule}, as numpy.nanmean does; calling it raised: {error}") from error
     if result.shape != (3,) or result.dtype.kind not in "fiub":
         raise ValueError(f"{rule}; for 3 series it gave {result.dtype} of shape {result.shape}.")
-
-
-def seasonal_mean(
-    series: Series,
-    period: Duration,
-    scheme: str,
-    block_length: BlockLength,
-    simultaneous: bool,
-    bootstrap: Bootstrap,
-) -> xr.Dataset:
-    series.axis.period(period)
-    scheme = plans.scheme_name(scheme, period)
-    plans.require_seasonal(scheme, "seasonal means")
-    plan = Plan.checked(series, scheme, period, block_length, bootstrap.seed, bootstrap.n_boot)
-    layout = plan.resampler.layout
-    request = climatology.Request(
-        bootstrap.level, checks.flag("simultaneous", simultaneous), bootstrap.keep_replicates
-    )
-    analyse = partial(climatology.block_means, plan.resampler, request)
-    if plan.is_auto:
-        bins = slow_bins(series.axis, layout, whole=True)
-        analyse = partial(slow_climatology.slow_means, plan.resampler, bins, request)
-    outputs = interval_outputs({"season": layout.period}, bootstrap) | {"block_length": Output({})}
-    held = bootstrap.n_boot * (layout.period if bootstrap.keep_replicates else 1)
-    return interval_dataset(
-        series,
-        plan.run(analyse, series, outputs, max(held, 2**15)),
-        bootstrap,
-        analysis="seasonal_mean",
-        settings={**plan.settings, "simultaneous": simultaneous},
-        long_name=f"seasonal mean of {series.long_name}",
-        units=series.units,
-        coords={"season": plans.season_coordinate(layout)},
-        extra_attrs={"block_length": plans.LENGTH_ATTRS},
-    )

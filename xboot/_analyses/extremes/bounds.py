@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from xboot._analyses.extremes.plans import Plan
+from xboot._kernels import pvalues
 from xboot._kernels.extremes import calibration
 from xboot._kernels.extremes.estimates import Maxima
 from xboot._kernels.intervals import quantiles
@@ -73,6 +74,23 @@ def plain_bounds(
         return [low, high]
     stretch = 1 if factor is None else factor[:, None]
     return [estimate - stretch * (high - estimate), estimate - stretch * (low - estimate)]
+
+
+def student_pvalue(standard_errors: Array, maxima: Maxima) -> Array:
+    """The inverse of `student_score`."""
+    rings = maxima.rings[:, None]
+    return 2 * stdtr(rings - 1, -np.abs(standard_errors) * np.sqrt((rings - 1) / rings))
+
+
+def plain_pvalue(interval: str, estimate: Array, replicates: Array, maxima: Maxima) -> Array:
+    """For `plain_bounds`."""
+    mirrored = 2 * estimate[..., None] - replicates
+    pvalue = pvalues.of_draws(mirrored if interval == "basic" else replicates)
+    return student_pvalue(ndtri(pvalue / 2), maxima) if interval == "expanded" else pvalue
+
+
+def calibrated_pvalue(plausible: Callable[[int], Array]) -> Array:
+    return pvalues.of_draws(plausible(_DRAWS))
 
 
 def calibrated_bounds(plausible: Callable[[int], Array], bootstrap: Bootstrap) -> list[Array]:

@@ -54,7 +54,8 @@ class Covariates:
                 raise ValueError(
                     f"The covariate {name!r} leaves only {known.sum()} of the record's "
                     f"{len(known)} blocks, which run from {first:g} to {last:g}. Give one that "
-                    "covers them, or select the years that it does cover."
+                    "covers at least half of each, as yearly values do, or select the years that "
+                    "it does cover."
                 )
         return cls(means, given, int(np.flatnonzero(known)[-1]))
 

@@ -18,15 +18,14 @@ from xboot._kernels.extremes.estimates import Maxima
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
 from xboot._plumbing import checks
+from xboot._plumbing.alignment import check_same_units
 
 
 def return_level_difference(
     plan: Plan, other: Plan, return_period: Numbers, relative: bool, options: FitOptions
 ) -> xr.Dataset:
     bounds.check_corrected(plan, False)
-    ours, theirs = (each.series.array.attrs.get("units") for each in (plan, other))
-    if ours and theirs and ours != theirs:
-        raise ValueError(f"other is in {theirs!r} and the data in {ours!r}. Convert one of them.")
+    check_same_units(plan.series, other.series)
     levels, points = Levels.checked(plan, options), Points(plan)
     points.add_periods(numbers("return_period", return_period).tolist())
     relative = checks.flag("relative", relative)
@@ -43,6 +42,7 @@ def return_level_difference(
         points.sizes,
         points.coords,
         is_difference=True,
+        tested=True,
     )
     target = _Difference(levels, relative)
     return estimate_intervals(
@@ -58,38 +58,46 @@ class _Difference:
     def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
         return self.levels.is_degenerate(tied_share, blocks)
 
-    def _between(self, ours: Array, theirs: Array) -> Array:
-        return 100 * (ours - theirs) / np.maximum(theirs, 0) if self.relative else ours - theirs
+    def _between(self, sign: Array, ours: Array, theirs: Array) -> Array:
+        """A base that has crossed zero from the estimate's `sign` makes the ratio infinite."""
+        if not self.relative:
+            return ours - theirs
+        return 100 * sign * (ours - theirs) / np.maximum(sign * theirs, 0)
 
     def evaluate(self, maxima: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         levels, bootstrap = self.levels, self.levels.bootstrap
         quantity = partial(levels.quantity, companions)
         ours, theirs = (StationaryFit(each, levels.dist, levels.estimator) for each in maxima)
         first, second = (each.estimates.mapped(quantity) for each in (ours, theirs))
-        estimate = self._between(first.estimate, second.estimate)[..., 0]
-        replicates = self._between(first.shifted, second.shifted)
+        between = partial(self._between, np.where(second.estimate < 0, -1, 1))
+        estimate = between(first.estimate, second.estimate)[..., 0]
+        replicates = between(first.shifted, second.shifted)
         if levels.interval == "calibrated" and bootstrap.n_boot:
 
+            @cache
             def plausible(count: int) -> Array:
-                return self._between(
+                return between(
                     quantity(ours.plausible(count)),
                     quantity(theirs.plausible(count))[..., _shuffle(count)],
                 )
 
             limits = bounds.calibrated_bounds(plausible, bootstrap)
+            pvalue = bounds.calibrated_pvalue(plausible)
         else:
             fewer = min(maxima, key=lambda each: each.rings.sum())
             limits = bounds.plain_bounds(levels.interval, estimate, replicates, fewer, bootstrap)
+            pvalue = bounds.plain_pvalue(levels.interval, estimate, replicates, fewer)
         others = theirs.flags(levels.interval, bootstrap)
         flags = {
             status: holds | others[status]
             for status, holds in ours.flags(levels.interval, bootstrap).items()
         }
         if self.relative:
-            flags[Status.BASE_NEAR_ZERO] = np.asarray(
-                np.isinf([estimate, *limits]).any(axis=(0, 2))
-            )
-        return Outcome(estimate, replicates, limits, flags)
+            unknown = np.asarray(np.isinf([estimate, *limits]).any(axis=0))
+            flags[Status.BASE_NEAR_ZERO] = np.asarray(unknown.any(axis=1))
+            for each in (estimate, replicates, *limits):
+                each[unknown] = np.nan
+        return Outcome(estimate, replicates, limits, flags, pvalue=pvalue)
 
 
 @cache

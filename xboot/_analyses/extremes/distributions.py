@@ -133,7 +133,6 @@ class _Fitted:
     estimator: str
     interval: str
     sign: int
-    are_years: bool
     bootstrap: Bootstrap
 
     @classmethod
@@ -142,8 +141,7 @@ class _Fitted:
         estimator = checks.choice("estimator", options.estimator, ("mle", "pwm"))
         if options.model != "shift" or options.at is not None:
             raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
-        are_years = plan.blocks.unit != "block"
-        return cls(dist, estimator, plan.interval, plan.sampling.sign, are_years, plan.bootstrap)
+        return cls(dist, estimator, plan.interval, plan.sampling.sign, plan.bootstrap)
 
     @property
     def settings(self) -> dict[str, str]:
@@ -171,7 +169,7 @@ class _Fitted:
         )
 
     def extras(self, fitted: StationaryFit) -> Mapping[str, Array]:
-        return {"trend_pvalue": trend_pvalue(fitted.maxima.persistence.scores, self.are_years)}
+        return {"trend_pvalue": trend_pvalue(fitted.maxima.persistence.scores)}
 
     def evaluate(self, maxima: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         fitted = StationaryFit(maxima[0], self.dist, self.estimator)

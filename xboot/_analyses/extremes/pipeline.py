@@ -25,6 +25,7 @@ class Labels:
     coords: Mapping[str, Any] = field(default_factory=dict)
     extras: Mapping[str, str] = field(default_factory=dict)  # further variables' long names
     is_difference: bool = False
+    tested: bool = False  # whether it has a p-value
 
 
 def estimate_intervals(
@@ -47,7 +48,9 @@ def estimate_intervals(
             "window_end", starts[spans[0][-1] :], long_name="start of the window's last block"
         )
     counts = dict(list(BLOCK_COUNTS.items())[: 1 if paired else len(plans)])
-    outputs = interval_outputs({**windows, **labels.sizes}, plan.bootstrap, status_sizes=windows)
+    outputs = interval_outputs(
+        {**windows, **labels.sizes}, plan.bootstrap, status_sizes=windows, tested=labels.tested
+    )
     outputs |= dict.fromkeys(counts, Output(windows, np.int32))
     outputs |= dict.fromkeys(labels.extras, Output(windows))
     task = Task(

@@ -40,6 +40,7 @@ class Points:
     ) -> None:
         """A list runs along `dim`, or else along a dimension of its own name."""
         if not isinstance(value, xr.DataArray):
+            self._plan.grid.check_free_names(dim or name)
             self.settings[name] = given = numbers(name, value)
             if dim is None and len(np.unique(given)) < given.size:
                 raise ValueError(f"{name} repeats a number: {value}.")

@@ -43,13 +43,17 @@ def maxima_statistic(plan: Plan, statistic: str | Callable[[Array, Array], float
     return estimate_intervals(plan, target, labels)
 
 
-def maxima_correlation(plan: Plan, other: xr.DataArray) -> xr.Dataset:
+def maxima_correlation(plan: Plan, other: xr.DataArray | xr.Dataset) -> xr.Dataset:
     bounds.check_corrected(plan, False)
     partner = paired_with(other_series(other, plan.series), plan.series)
     target = _Correlation.checked(plan, "fisher")
     name = f"Spearman's rho between the {plan.extreme_name} and that of {partner.long_name}"
     labels = Labels(
-        "maxima_correlation", name, "1", {"other": partner.array.name, "interval": target.interval}
+        "maxima_correlation",
+        name,
+        "1",
+        {"other": partner.array.name, "interval": target.interval},
+        tested=True,
     )
     return estimate_intervals(
         plan, target, labels, other=replace(plan, series=partner), paired=True
@@ -175,7 +179,10 @@ class _Correlation(_Statistic):
         # Fisher's scale keeps shifted replicates and basic bounds inside [-1, 1].
         fisher = rho.mapped(lambda each: np.arctanh(np.clip(each, -1 + 1e-15, 1 - 1e-15)))
         if self.interval != "fisher":
-            return self.outcome(fisher, first, np.tanh)
+            pvalue = bounds.plain_pvalue(
+                self.interval, fisher.estimate[..., 0], fisher.shifted, first
+            )
+            return self.outcome(fisher, first, np.tanh)._replace(pvalue=pvalue)
         # Perfect agreement counts as one swap short of it, or it would swamp the other replicates.
         furthest = np.log(first.blocks**3 / 6)[:, None, None] / 2
         spread = standard_error(np.clip(fisher.replicates, -furthest, furthest))
@@ -191,5 +198,9 @@ class _Correlation(_Statistic):
             first.persistence.too_long & second.persistence.too_long & bool(self.bootstrap.n_boot)
         )
         return Outcome(
-            np.tanh(centre), np.tanh(fisher.shifted), limits, {Status.MEMORY_TOO_LONG: both}
+            np.tanh(centre),
+            np.tanh(fisher.shifted),
+            limits,
+            {Status.MEMORY_TOO_LONG: both},
+            pvalue=bounds.student_pvalue(centre / spread, first),
         )

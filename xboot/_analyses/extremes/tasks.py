@@ -13,7 +13,8 @@ from xboot._kernels.extremes.peaks import Peaks
 from xboot._kernels.extremes.samples import largest_tie
 from xboot._kernels.intervals import count_valid, standard_error
 from xboot._kernels.jit import Array
-from xboot._kernels.status import MAX_FAILED_SHARE, WITH_VALUES, Status
+from xboot._kernels.pvalues import agreeing
+from xboot._kernels.status import CAUSES, MAX_FAILED_SHARE, WITH_VALUES, Status
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import blank_results
@@ -34,6 +35,7 @@ class Outcome(NamedTuple):
     bounds: Sequence[Array]
     flags: Mapping[Status, Array] = {}  # the first that holds is the cell's status
     extras: Mapping[str, Array] = {}
+    pvalue: Array | None = None
 
 
 class Target(Protocol):
@@ -179,13 +181,8 @@ class Task:
 
     def _record(self, outcome: Outcome, cells: Array, out: Mapping[str, Array]) -> None:
         count = count_valid(outcome.replicates).max(axis=1)
-        # A cause says more than the failure that follows from it.
         reasons = {
-            **{
-                status: holds
-                for status, holds in outcome.flags.items()
-                if status not in WITH_VALUES
-            },
+            **{status: holds for status, holds in outcome.flags.items() if status in CAUSES},
             Status.FIT_FAILED: np.isnan(outcome.estimate).all(axis=1),
             Status.MANY_REPLICATES_FAILED: count < (1 - MAX_FAILED_SHARE) * self.bootstrap.n_boot,
             **outcome.flags,
@@ -204,5 +201,7 @@ class Task:
             "replicates": outcome.replicates,
             **outcome.extras,
         }
+        if outcome.pvalue is not None:
+            values["pvalue"] = agreeing(outcome.pvalue, (lower, upper), self.bootstrap.level)
         for name in values.keys() & out.keys():
             out[name][..., cells[kept]] = values[name][kept].T

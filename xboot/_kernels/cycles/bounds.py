@@ -15,6 +15,7 @@ Batch: TypeAlias = tuple[Array | slice, slice, Array]
 EVERY = slice(None)
 # With fewer degrees of freedom a variance says nothing.
 MIN_FREEDOM = 0.99
+USUAL_SCORE = float(special.ndtri(0.975))
 
 
 class Moments:
@@ -78,7 +79,12 @@ def student_score(score: Array | float, freedom: Array) -> Array:
     return score * widening(score, freedom, math.inf)
 
 
-def leaning_bounds(spread: Array, lean: Array, score: Array) -> tuple[Array, Array]:
+def trust_in_skewness(sums: Array) -> Array:
+    """From 0 to 1, for a skewness of so many sums. That of a few is noise, which t magnifies."""
+    return np.clip(sums / 10 - 1, 0, 1)
+
+
+def leaning_bounds(spread: Array, lean: Array | float, score: Array) -> tuple[Array, Array]:
     """The true means, less the estimate, from which it lies `score` standard errors away.
 
     The variance of a skewed mean grows with that mean, at the rate `lean`: its third cumulant over

@@ -7,7 +7,7 @@ import numpy as np
 
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import fit_seasons
+from xboot._kernels.cycles.seasons import SeasonalSums
 from xboot._kernels.cycles.sums import replicate_season_means
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
@@ -23,17 +23,17 @@ class Request(NamedTuple):
 
 
 def block_means(
-    resampler: Resampler, request: Request, rows: Array, lengths: Array
+    resampler: Resampler, request: Request, record: SeasonalSums, lengths: Array
 ) -> dict[str, Array]:
     layout, n_boot = resampler.layout, resampler.n_boot
     level, simultaneous = request.level, request.simultaneous
-    means, counts, anomalies = fit_seasons(layout.spread(rows), layout.period)
+    means, counts, held, anomalies, _ = record
 
     def batches() -> Iterable[bounds.Batch]:
         # Drawing again costs less than holding every season of every replicate.
         return replicate_season_means(anomalies, counts, resampler, lengths)
 
-    moments = bounds.Moments(batches(), len(rows), n_boot, layout.period)
+    moments = bounds.Moments(batches(), len(means), n_boot, layout.period)
     score: Array | float = bounds.normal_score(level)
     if simultaneous:
         score = bounds.simultaneous_score(batches(), moments.mean, moments.spread, n_boot, level)
@@ -42,13 +42,13 @@ def block_means(
         below, above = np.minimum(below, -score), np.maximum(above, score)
 
     # A season with gaps has fewer neighbours in a block, in proportion.
-    density = counts / counts.max(axis=1, keepdims=True)
+    density = held / held.max(axis=1, keepdims=True)
     weights, squares = (
         1 + (total - 1) * density
         for total in resampler.lag_weights(lengths[:, None], layout.period)
     )
-    stretch = bounds.widening(score, (counts - weights) / squares, n_boot)
-    reach = moments.spread * stretch / np.sqrt(1 - weights / counts)
+    stretch = bounds.widening(score, (held - weights) / squares, n_boot)
+    reach = moments.spread * stretch / np.sqrt(1 - weights / held)
     below, above = reach * below, reach * above
     if simultaneous:
         borrowed = score * _borrowed_spread(moments)
@@ -60,7 +60,7 @@ def block_means(
         "std_error": np.where(np.isnan(reach), np.nan, moments.spread),
     }
     if request.keep_replicates:
-        results["replicates"] = means[:, None] + gathered(batches(), len(rows), resampler)
+        results["replicates"] = means[:, None] + gathered(batches(), len(means), resampler)
     return finished(results, resampler, lengths)
 
 

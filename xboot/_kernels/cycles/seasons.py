@@ -67,6 +67,38 @@ def fit_seasons(rows: Array, period: int) -> SeasonalFit:
     return SeasonalFit(*_fit_seasons(np.ascontiguousarray(rows), period))
 
 
+class SeasonalSums(NamedTuple):
+    """A record whose slots may hold several values each."""
+
+    means: Array  # (cells, period)
+    counts: Array  # of values
+    held: Array  # of slots that hold any
+    anomalies: Array  # (cells, slots): their sum in each slot
+    slot_counts: Array
+
+    @classmethod
+    def of_values(cls, rows: Array, period: int) -> "SeasonalSums":
+        means, counts, anomalies = fit_seasons(rows, period)
+        return cls(means, counts, counts, anomalies, (~np.isnan(rows)).astype(np.float64))
+
+    @classmethod
+    def of_months(cls, sums: Array, counts: Array, firsts: Array, period: int) -> "SeasonalSums":
+        """A slot joins the months from each of `firsts`.
+
+        Anomalies are from each month's own mean, or a winter that lacks its December would stray.
+        """
+        monthly = phase_totals(sums, 12) / np.maximum(phase_totals(counts, 12), 1)
+        anomalies = sums - counts * monthly[:, np.arange(sums.shape[1]) % 12]
+        sums, counts, anomalies = (np.add.reduceat(a, firsts, 1) for a in (sums, counts, anomalies))
+        totals, sizes, held = (phase_totals(each, period) for each in (sums, counts, counts > 0))
+        return cls(totals / sizes, sizes, held, anomalies, counts)
+
+
+def phase_totals(rows: Array, period: int) -> Array:
+    padded = np.pad(rows, ((0, 0), (0, -rows.shape[1] % period)))
+    return padded.reshape(len(rows), -1, period).sum(axis=1, dtype=np.float64)
+
+
 @kernel
 def _fit_seasons(rows: Array, period: int) -> tuple[Array, Array, Array]:
     means, counts = np.zeros((len(rows), period)), np.zeros((len(rows), period))

@@ -14,7 +14,7 @@ from xboot._kernels.cycles.climatology import Request, finished, gathered
 from xboot._kernels.cycles.cosines import Bins, find_swings
 from xboot._kernels.cycles.lengths import interval_lengths
 from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import fit_seasons
+from xboot._kernels.cycles.seasons import SeasonalSums
 from xboot._kernels.cycles.slow import MOST_SLOW, fit_memory
 from xboot._kernels.cycles.sums import replicate_season_means
 from xboot._kernels.jit import Array, kernel
@@ -35,12 +35,13 @@ class _Errors(NamedTuple):
     too_long: Array
 
 
-def slow_means(resampler: Resampler, bins: Bins, request: Request, rows: Array) -> dict[str, Array]:
+def slow_means(
+    resampler: Resampler, bins: Bins, request: Request, record: SeasonalSums
+) -> dict[str, Array]:
     layout, n_boot = resampler.layout, resampler.n_boot
-    values = layout.spread(rows)
-    means, counts, anomalies = fit_seasons(values, layout.period)
-    errors = _season_errors(*_bin_seasons(values, anomalies, bins.edges, layout.period), bins)
-    lengths = interval_lengths(anomalies, counts.sum(axis=1), resampler)
+    means, counts, held, anomalies, slot_counts = record
+    errors = _season_errors(*_bin_seasons(anomalies, slot_counts, bins.edges, layout.period), bins)
+    lengths = interval_lengths(anomalies, held.sum(axis=1), resampler)
 
     def batches() -> Iterable[bounds.Batch]:
         return replicate_season_means(anomalies, counts, resampler, lengths)
@@ -48,7 +49,7 @@ def slow_means(resampler: Resampler, bins: Bins, request: Request, rows: Array) 
     score: Array | float = bounds.normal_score(request.level)
     results = {"estimate": means, "std_error": errors.spread + (0 if n_boot else np.nan)}
     if n_boot and (request.simultaneous or request.keep_replicates):
-        moments = bounds.Moments(batches(), len(rows), n_boot, layout.period)
+        moments = bounds.Moments(batches(), len(means), n_boot, layout.period)
         if request.simultaneous:
             score = bounds.simultaneous_score(
                 batches(), moments.mean, moments.spread, n_boot, request.level
@@ -56,7 +57,7 @@ def slow_means(resampler: Resampler, bins: Bins, request: Request, rows: Array) 
         if request.keep_replicates:
             scale = np.where(moments.spread > 0, errors.spread / moments.spread, 0)
             results["replicates"] = (
-                means[:, None] + gathered(batches(), len(rows), resampler) * scale[:, None]
+                means[:, None] + gathered(batches(), len(means), resampler) * scale[:, None]
             )
     # Rounding lets seasons share Student's quantile, which is slow.
     freedom = np.exp(np.rint(20 * np.log(errors.freedom)) / 20)
@@ -67,7 +68,7 @@ def slow_means(resampler: Resampler, bins: Bins, request: Request, rows: Array) 
             np.minimum(below, -score * errors.spread),
             np.maximum(above, score * errors.spread),
         )
-    most = _MOST_DOUBTFUL_SHARE * (counts > 1).sum(axis=1)
+    most = _MOST_DOUBTFUL_SHARE * (held > 1).sum(axis=1)
     status = np.select(
         [errors.too_long.sum(axis=1) > most, errors.too_skewed.sum(axis=1) > most],
         [Status.MEMORY_TOO_LONG, Status.TOO_SKEWED],
@@ -110,6 +111,7 @@ def _season_errors(sums: Array, counts: Array, bins: Bins) -> _Errors:
     second = _nearby(np.where(enough, squares.sum(axis=2) * held / (held - 1), 0))
     third = _nearby(np.where(enough, cubes.sum(axis=2) * held**2 / ((held - 1) * (held - 2)), 0))
     lean = np.where(second > 0, third / second, 0) / total
+    lean *= bounds.trust_in_skewness(_nearby(held))
     usual = np.sqrt(second / _nearby(total * enough) / total)
     too_skewed = (np.abs(lean) > _MOST_SKEWNESS * usual) & enough
     return _Errors(np.sqrt(variance * ratio / total), freedom, lean, too_skewed, too_long)
@@ -149,14 +151,14 @@ def _circular_sums(values: Array, reach: int) -> Array:
 
 
 @kernel
-def _bin_seasons(values: Array, anomalies: Array, edges: Array, period: int) -> tuple[Array, Array]:
-    sums = np.zeros((len(values), period, len(edges) - 1))
+def _bin_seasons(anomalies: Array, held: Array, edges: Array, period: int) -> tuple[Array, Array]:
+    sums = np.zeros((len(held), period, len(edges) - 1))
     counts = np.zeros_like(sums)
-    for cell in range(len(values)):
+    for cell in range(len(held)):
         for place in range(len(edges) - 1):
             season = edges[place] % period
             for slot in range(edges[place], edges[place + 1]):
                 sums[cell, season, place] += anomalies[cell, slot]
-                counts[cell, season, place] += not np.isnan(values[cell, slot])
+                counts[cell, season, place] += held[cell, slot]
                 season = season + 1 if season + 1 < period else 0
     return sums, counts

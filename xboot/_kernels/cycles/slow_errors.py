@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.cycles.bounds import trust_in_skewness
 from xboot._kernels.cycles.cosines import Bins, find_swings
+from xboot._kernels.cycles.seasons import phase_totals
 from xboot._kernels.cycles.slow import Memory, fit_memory, is_bent
 from xboot._kernels.jit import Array
 
@@ -13,10 +15,12 @@ class Error(NamedTuple):
     """The size of each cell's error."""
 
     spread: Array
-    lean: Array  # as in `bounds.leaning_bounds`
-    memory: Memory
+    freedom: Array
+    too_long: Array | bool = False
     is_bent: Array | bool = False
+    lean: Array | float = 0  # as in `bounds.leaning_bounds`
     bias: Array | float = 0  # the part of the error that is known
+    memory: Memory | None = None
 
 
 def mean_error(sums: Array, counts: Array, bins: Bins) -> Error:
@@ -25,7 +29,9 @@ def mean_error(sums: Array, counts: Array, bins: Bins) -> Error:
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, bins.years)
     lean = np.nan_to_num((sums**3).sum(axis=1) / (sums**2).sum(axis=1)) / total
-    return Error(np.sqrt(memory.variance(power) / total), lean, memory)
+    lean *= trust_in_skewness(np.count_nonzero(counts, axis=1))
+    spread = np.sqrt(memory.variance(power) / total)
+    return Error(spread, memory.freedom, memory.too_long, lean=lean, memory=memory)
 
 
 def trend_error(
@@ -48,12 +54,11 @@ def trend_error(
     # The bins' own slope differs from the estimate by what an undeclared cycle does to that.
     tilt = (sums * offsets).sum(axis=1) / leverage
     return Error(
-        np.sqrt(variance + tilt**2), np.zeros(len(sums)), memory, seek_bend and is_bent(swings)
+        np.sqrt(variance + tilt**2), memory.freedom, memory.too_long, seek_bend and is_bent(swings)
     )
 
 
 def _phase_means(sums: Array, counts: Array, phases: int) -> Array:
     """The mean of each bin's phase."""
-    padding = (0, 0), (0, -sums.shape[1] % phases)
-    totals, sizes = (np.pad(a, padding).reshape(len(a), -1, phases).sum(1) for a in (sums, counts))
+    totals, sizes = (phase_totals(each, phases) for each in (sums, counts))
     return (totals / np.maximum(sizes, 1))[:, np.arange(sums.shape[1]) % phases]

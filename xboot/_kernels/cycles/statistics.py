@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
-from xboot._kernels import intervals
+from xboot._kernels import intervals, pvalues
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.influences import LINEAR
 from xboot._kernels.cycles.schemes import Resampler, by_length
@@ -14,6 +15,7 @@ from xboot._kernels.jit import Array, kernel
 from xboot._kernels.status import MAX_FAILED_SHARE, Status
 
 Function = Callable[..., Any]
+_MOST_NORMAL_SCORE = 15  # Student's quantile overflows not far beyond it
 
 
 def linear_interval(
@@ -28,18 +30,24 @@ def linear_interval(
 
     n_boot, score = resampler.n_boot, bounds.normal_score(level)
     moments = bounds.Moments([(bounds.EVERY, bounds.EVERY, errors)], len(rows), n_boot, 1)
-    stretch, status = _stretch(valid, resampler, lengths, score, has_slope=statistic == "trend")
-    reach, skewness = stretch * moments.spread[:, 0], moments.skewness[:, 0]
-    results = {
-        "estimate": estimate,
-        "lower": estimate + reach * bounds.skewed_score(-score, skewness),
-        "upper": estimate + reach * bounds.skewed_score(score, skewness),
-        "replicates": estimate[:, None] + errors[..., 0],
-    }
+    freedom, kept = block_freedom(valid, resampler, lengths, has_slope=statistic == "trend")
+    spread, skewness = moments.spread[:, 0] / np.sqrt(kept), moments.skewness[:, 0]
+
+    def ends(score: Array | float) -> tuple[Array, Array]:
+        reach = spread * bounds.widening(score, freedom, n_boot)
+        below, above = (reach * bounds.skewed_score(side, skewness) for side in (-score, score))
+        return estimate + below, estimate + above
+
+    lower, upper = ends(score)
+    results = {"estimate": estimate, "lower": lower, "upper": upper}
+    results["replicates"] = estimate[:, None] + errors[..., 0]
+    if statistic == "trend":
+        pvalue = 2 * ndtr(-pvalues.score_at_zero(ends, len(rows), _MOST_NORMAL_SCORE))
+        results["pvalue"] = pvalues.agreeing(pvalue, (lower, upper), level)
     if statistic in ("var", "std"):
         power = 1 if statistic == "var" else 0.5
         results = {name: np.maximum(values, 0) ** power for name, values in results.items()}
-    return results | counted(results, status, lengths)
+    return results | _counted(results, freedom, lengths)
 
 
 def general_interval(
@@ -50,7 +58,23 @@ def general_interval(
     lengths: Array,
 ) -> dict[str, Array]:
     """A function ``f(samples, axis)`` of the replicate series, or else their median."""
-    valid = ~np.isnan(resampler.layout.spread(rows))
+    estimate, replicates = resampled(function, resampler, rows, lengths)
+    freedom, kept = block_freedom(~np.isnan(resampler.layout.spread(rows)), resampler, lengths)
+    stretch = bounds.widening(bounds.normal_score(level), freedom, resampler.n_boot) / np.sqrt(kept)
+    low, middle, high = intervals.quantiles(replicates, (1 - level) / 2, 0.5, (1 + level) / 2)
+    results = {
+        "estimate": estimate,
+        "lower": estimate + stretch * (low - middle),
+        "upper": estimate + stretch * (high - middle),
+        "replicates": replicates,
+    }
+    return results | _counted(results, freedom, lengths)
+
+
+def resampled(
+    function: Function | None, resampler: Resampler, rows: Array, lengths: Array
+) -> tuple[Array, Array]:
+    """The statistic of each row, and of its replicate series."""
     evaluate = _median_of if function is None else lambda some: _function_of(function, some)
     estimate = evaluate(rows)(np.arange(rows.shape[1], dtype=np.uint32)[None])[:, 0]
     replicates = np.empty((len(rows), resampler.n_boot))
@@ -59,16 +83,7 @@ def general_interval(
         for batch, steps in resampler.steps(length):
             replicates[cells, batch] = statistic(steps)
     replicates[np.isinf(replicates)] = np.nan
-
-    stretch, status = _stretch(valid, resampler, lengths, bounds.normal_score(level))
-    low, middle, high = intervals.quantiles(replicates, (1 - level) / 2, 0.5, (1 + level) / 2)
-    results = {
-        "estimate": estimate,
-        "lower": estimate + stretch * (low - middle),
-        "upper": estimate + stretch * (high - middle),
-        "replicates": replicates,
-    }
-    return results | counted(results, status, lengths)
+    return estimate, replicates
 
 
 def _function_of(function: Function, rows: Array) -> Callable[[Array], Array]:
@@ -117,10 +132,10 @@ def _medians(rows: Array, order: Array, counts: Array, steps: Array) -> Array:
     return medians
 
 
-def _stretch(
-    valid: Array, resampler: Resampler, lengths: Array, score: float, has_slope: bool = False
+def block_freedom(
+    valid: Array, resampler: Resampler, lengths: Array, has_slope: bool = False
 ) -> tuple[Array, Array]:
-    """How much to widen an interval that rests on few blocks, and each cell's status.
+    """The degrees of freedom of the replicates' variance, and the share of the true one it keeps.
 
     Fitted means take their share of the variance out of the blocks, and what is left has few
     degrees of freedom. Both follow from the scheme and the gaps, not from the values.
@@ -132,15 +147,15 @@ def _stretch(
     kept = 1 - (taken + has_slope * resampler.lag_weights(lengths)[0]) / size
     start_spacing = np.gcd(lengths, period) if resampler.scheme.aligned else 1
     freedom = size * kept / (start_spacing * resampler.lag_weights(lengths, start_spacing)[1])
-    stretch = bounds.widening(score, freedom, resampler.n_boot) / np.sqrt(kept)
-    too_few = np.isnan(stretch) & (resampler.n_boot > 0)
-    return stretch, np.where(too_few, Status.TOO_FEW_BLOCKS, Status.OK)
+    return freedom, kept
 
 
-def counted(results: dict[str, Array], status: Array, lengths: Array) -> dict[str, Array]:
+def _counted(results: dict[str, Array], freedom: Array, lengths: Array) -> dict[str, Array]:
     """The variables that follow from the estimate and the replicates."""
     replicates = results["replicates"]
     count = intervals.count_valid(replicates)
+    too_few = ~(freedom >= bounds.MIN_FREEDOM) & (replicates.shape[1] > 0)
+    status = np.where(too_few, Status.TOO_FEW_BLOCKS, Status.OK)
     many_failed = (status == Status.OK) & (count < (1 - MAX_FAILED_SHARE) * replicates.shape[1])
     status = np.where(many_failed, Status.MANY_REPLICATES_FAILED, status)
     return {

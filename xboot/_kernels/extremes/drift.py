@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import stdtr
 
-from xboot._kernels.cycles.cosines import MOST_BINS, UNDATED_YEARS, Bins
+from xboot._kernels.cycles.cosines import MOST_BINS, Bins
 from xboot._kernels.cycles.slow_errors import trend_error
 from xboot._kernels.jit import Array
 
 
-def trend_pvalue(scores: Array, are_years: bool) -> Array:
+def trend_pvalue(scores: Array) -> Array:
     """Two-sided, for a line through (cells, members, blocks) normal scores.
 
     Its error is that of `ci("trend")`, which allows for persistence and for members that move
@@ -23,7 +23,7 @@ def trend_pvalue(scores: Array, are_years: bool) -> Array:
     slope = (sums * offsets).sum(axis=1) / (counts * offsets**2).sum(axis=1)
     residuals = sums - counts * (sums.sum(axis=1, keepdims=True) / total + slope[:, None] * offsets)
     edges = np.append(np.arange(0, size, math.ceil(size / MOST_BINS)), size)
-    bins = Bins(edges, size if are_years else min(size, UNDATED_YEARS))
+    bins = Bins(edges, size)
     residuals, counts, times = map(bins.sums, (residuals, counts, counts * steps))
     error = trend_error(residuals, counts, times, bins, seek_bend=False)
-    return 2 * stdtr(error.memory.freedom, -np.abs(slope / error.spread))
+    return 2 * stdtr(error.freedom, -np.abs(slope / error.spread))

@@ -13,6 +13,7 @@ from scipy.special import exprel, ndtri
 
 from xboot._kernels.intervals import standard_error
 from xboot._kernels.jit import Array
+from xboot._kernels.order import midranks
 
 # A correlation counts from so many standard errors, and in full from so many. These and the
 # caution were set by simulation, to widen intervals on independent blocks by under 5% on average.
@@ -44,7 +45,7 @@ class Persistence(NamedTuple):
         """From (cells, [members,] blocks) maxima, or their residuals from so many smooth curves."""
         flat = maxima.reshape(len(maxima), -1)
         blocks = np.count_nonzero(~np.isnan(flat), axis=1)
-        scores = ndtri((_ranks(flat) - 0.375) / (blocks[:, None] + 0.25))
+        scores = ndtri((midranks(flat) - 0.375) / (blocks[:, None] + 0.25))
         scores = scores.reshape(len(maxima), -1, maxima.shape[-1])
         products, squares = scores[..., 1:] * scores[..., :-1], np.nansum(scores**2, axis=(1, 2))
         pairs = np.count_nonzero(~np.isnan(products), axis=(1, 2))
@@ -145,7 +146,7 @@ def _member_factors(scores: Array, squares: Array, fitted: Array | float) -> tup
     belief = np.where((mates > 0) & (freedom >= 1), _belief((factor - 1) * np.sqrt(freedom / 2)), 0)
     # So few years give it only roughly, which Student's t would make up for about like this.
     excess = np.where(belief > 0, belief * (factor * (1 + 3 / freedom) - 1), 0)
-    return 1 + excess, 1 + excess * np.fmin(excess / mates, 1)
+    return 1 + excess, 1 + excess * np.minimum(excess / np.where(mates > 0, mates, 1), 1)
 
 
 def _on_gumbel_scale(mean: Array, log_spread: Array) -> list[Array]:
@@ -157,16 +158,3 @@ def _scores(count: int) -> Array:
     """Three more directions for the calibration's lattice of normal scores."""
     turns = np.arange(count) * np.sqrt([[2], [3], [7]]) % 1
     return ndtri((np.argsort(np.argsort(turns)) + 0.5) / count)
-
-
-def _ranks(rows: Array) -> Array:
-    """From 1; ties share the middle one, and NaN stays."""
-    order = np.argsort(rows, axis=1)
-    ordered, places = np.take_along_axis(rows, order, 1), np.arange(rows.shape[1])
-    starts = np.diff(ordered, axis=1, prepend=np.nan) != 0
-    first = np.maximum.accumulate(np.where(starts, places, 0), axis=1)
-    ends = np.where(np.roll(starts, -1, axis=1), places, len(places))
-    last = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
-    ranks = np.empty(rows.shape)
-    np.put_along_axis(ranks, order, np.where(np.isnan(ordered), np.nan, (first + last) / 2 + 1), 1)
-    return ranks

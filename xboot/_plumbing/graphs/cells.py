@@ -59,27 +59,29 @@ Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
 
 
 def map_cells(
-    analyse: Analysis, series: "Series", outputs: Outputs, companions: Sequence[Any] = ()
+    analyse: Analysis,
+    series: "Series",
+    outputs: Outputs,
+    companions: Sequence[Any] = (),
+    *,
+    other: "Series | None" = None,
 ) -> dict[str, xr.Variable]:
     """Apply ``analyse(values, *companions)``, which gives a (*sizes, cells) array for each output.
 
-    Time-chunked input is rechunked, so prefer `reduce_cells` where a summary exists.
+    The values of an `other` series on the same grid come second. Time-chunked input is rechunked,
+    so prefer `reduce_cells` where a summary exists.
     """
-    max_cells = _tile_cells(series, outputs, series.axis.size * series.dtype.itemsize)
-    if not tiling.is_lazy(series.data, *companions):
-        values = columns(series.data, series.dtype)
-        flat = [columns(companion, np.float64) for companion in companions]
-        return _eager(
-            lambda cells: _analyse_block(
-                analyse, series.dtype, values[:, cells], *(extra[:, cells] for extra in flat)
-            ),
-            series,
-            outputs,
-            max_cells,
-        )
+    records = [series] if other is None else [series, other]
+    cell_bytes = sum(each.axis.size * each.dtype.itemsize for each in records)
+    max_cells = _tile_cells(series, outputs, cell_bytes)
+    arrays = [*(each.data for each in records), *companions]
+    dtypes = [*(each.dtype for each in records), *[np.float64] * len(companions)]
+    run = partial(_analyse_blocks, analyse, dtypes)
+    if not tiling.is_lazy(*arrays):
+        flat = [tiling.flat_grid(each) for each in arrays]
+        return _eager(lambda cells: run(*(a[:, cells] for a in flat)), series, outputs, max_cells)
     tiles = tiling.split_grid(da.asarray(series.data).chunks[1:], max_cells)
-    sources = tiling.tiled([series.data, *companions], tiles)
-    run = partial(_analyse_block, analyse, series.dtype)
+    sources = tiling.tiled(arrays, tiles)
     tasks = {i: (run, *((each.name, 0, *i) for each in sources)) for i in tiling.indices(tiles)}
     return _lazy(tokenize(run, sources), tasks, {}, sources, series, outputs, tiles)
 
@@ -200,10 +202,10 @@ def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) ->
     return summary.take(np.ravel(np.ravel_multi_index(ranges, shape)))
 
 
-def _analyse_block(
-    analyse: Analysis, dtype: Any, block: Array, *extras: Array
+def _analyse_blocks(
+    analyse: Analysis, dtypes: Sequence[Any], *blocks: Array
 ) -> Mapping[str, Array]:
-    return analyse(columns(block, dtype), *(columns(extra, np.float64) for extra in extras))
+    return analyse(*map(columns, blocks, dtypes))
 
 
 def _analyse_summaries(

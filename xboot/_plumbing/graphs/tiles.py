@@ -33,11 +33,16 @@ def is_lazy(*arrays: Any) -> bool:
     return any(isinstance(a, da.Array) for a in arrays) and all(a.size for a in arrays)
 
 
-def columns(block: Any, dtype: Any) -> Array:
-    """A (time, *grid) block as (time, cells), copied only if it must be."""
+def flat_grid(block: Any) -> Array:
+    """A (time, *grid) block as (time, cells). One series for the whole grid stays one in memory."""
     if isinstance(block, da.Array):  # only one without cells gets here
-        block = np.empty(block.shape, dtype)
-    flat = block.reshape(len(block), math.prod(block.shape[1:]))
+        block = np.empty(block.shape, block.dtype)
+    return block.reshape(len(block), math.prod(block.shape[1:]))
+
+
+def columns(block: Any, dtype: Any) -> Array:
+    """The same in contiguous memory, copied only if it must be."""
+    flat = flat_grid(block)
     time_is_fastest = abs(flat.strides[0]) < abs(flat.strides[1])
     flat = np.require(flat, dtype, ["F" if time_is_fastest else "C", "A", "E"]).view()
     # Besides guarding the input, this spares Numba a second, writable signature.
@@ -83,7 +88,23 @@ def locate_tiles(chunks: Chunks, tiles: Chunks) -> Iterator[tuple[Index, Index, 
 
 def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
     """(n, *grid) arrays with one chunk for each tile."""
-    return [_gathered(da.asarray(array), tiles) for array in arrays]
+    return [
+        _repeated(array, tiles) if _is_one_column(array) else _gathered(da.asarray(array), tiles)
+        for array in arrays
+    ]
+
+
+def _is_one_column(array: Any) -> bool:
+    if not isinstance(array, np.ndarray):
+        return False
+    sides = zip(array.shape[1:], array.strides[1:], strict=True)
+    return all(size == 1 or stride == 0 for size, stride in sides)
+
+
+def _repeated(array: Array, tiles: Chunks) -> da.Array:
+    """What all cells share travels in the graph once."""
+    column = da.from_array(array[(slice(None), *(slice(1),) * len(tiles))], chunks=-1)
+    return da.broadcast_to(column, array.shape, ((len(array),), *tiles))
 
 
 def rechunked(array: da.Array, chunks: Any) -> da.Array:

@@ -11,7 +11,13 @@ from xboot._plumbing.timeaxis.decoding import (
     storable_encoding,
     with_dates,
 )
-from xboot._plumbing.timeaxis.extents import block_extents, step_edges
+from xboot._plumbing.timeaxis.extents import (
+    block_extents,
+    same_steps,
+    stamps_within,
+    step_durations,
+    step_edges,
+)
 from xboot._plumbing.timeaxis.reading import read_axis
 from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_lead
 
@@ -33,7 +39,10 @@ __all__ = [
     "in_one_calendar",
     "in_steps",
     "read_axis",
+    "same_steps",
     "selected_season",
+    "stamps_within",
+    "step_durations",
     "step_edges",
     "storable_encoding",
     "with_dates",

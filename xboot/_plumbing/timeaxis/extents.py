@@ -5,7 +5,7 @@ import numpy as np
 from xboot._kernels.jit import Array
 from xboot._plumbing.timeaxis.axis import TimeAxis
 from xboot._plumbing.timeaxis.blocks import Blocks
-from xboot._plumbing.timeaxis.cadences import Monthly
+from xboot._plumbing.timeaxis.cadences import Fixed, Monthly
 from xboot._plumbing.timeaxis.calendars import DAY, Calendar, plain_dates
 
 _JULY = 6
@@ -35,6 +35,50 @@ def block_extents(axis: TimeAxis, blocks: Blocks, is_anchored: bool) -> Array:
     if blocks.months is None or (axis.step_months == 12 and not is_anchored):
         return step_edges(axis)[np.stack([blocks.starts, blocks.stops]).clip(0, axis.size)]
     return blocks.months.astype(np.float64)
+
+
+def same_steps(axis: TimeAxis, other: TimeAxis) -> bool:
+    """Whether two axes cover the same stretches of time, wherever in them their stamps stand."""
+    if axis.size != other.size:
+        return False
+    ours, theirs = (each.labels(np.array([0, each.size - 1])) for each in (axis, other))
+    if ours is None or theirs is None or ours.equals(theirs):
+        return True
+    if axis.calendar is None and other.calendar is None:
+        return False
+    if (
+        axis.step_months == other.step_months == 12
+        and axis.months[0] // 12 == other.months[0] // 12
+    ):
+        return True  # such as the winters and the summers of the same years
+    edges = step_edges(axis)
+    return bool(np.abs(edges - step_edges(other)).max() < 1e-3 * np.diff(edges).min())
+
+
+def stamps_within(axis: TimeAxis, other: TimeAxis) -> Array:
+    """The places in the input of those stamps whose steps lie in the other axis's span."""
+    edges, (start, stop) = step_edges(axis), step_edges(other)[[0, -1]]
+    middles = ((edges[1:] + edges[:-1]) / 2)[axis.positions]
+    places = np.flatnonzero((middles >= start) & (middles < stop))
+    return places if axis.order is None else np.sort(axis.order[places])
+
+
+def step_durations(axis: TimeAxis) -> Array:
+    """In ticks."""
+    calendar, cadence = axis.dated("weighted=True")
+    if isinstance(cadence, Fixed):
+        return np.full(axis.size, float(cadence.length))
+    if isinstance(cadence, Monthly):
+        months = step_edges(axis).astype(np.int64)
+        return np.diff(calendar.month_starts(months)).astype(np.float64)
+    # Composites are stamped on their first day, on their last, or about midway.
+    ticks = axis.ticks(np.arange(-1, axis.size + 1))
+    gaps = np.diff(ticks).astype(np.float64)
+    if (calendar.months(ticks) // 12 > calendar.months(ticks - DAY) // 12).any():
+        return gaps[1:]
+    if (calendar.months(ticks + DAY) // 12 > calendar.months(ticks) // 12).any():
+        return gaps[:-1]
+    return (gaps[1:] + gaps[:-1]) / 2
 
 
 def _first_month(axis: TimeAxis, calendar: Calendar, cadence: Monthly) -> int:

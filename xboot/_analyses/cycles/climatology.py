@@ -1,0 +1,146 @@
+"""Intervals for the mean of each season of a cycle, or of each month or season of the year."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.cycles import plans
+from xboot._analyses.cycles.bins import cycle_bins, slow_bins
+from xboot._analyses.cycles.plans import BlockOptions, Plan
+from xboot._analyses.cycles.slabs import Screen, Slabs
+from xboot._kernels.cycles import climatology, slow_climatology
+from xboot._kernels.cycles.cosines import Bins
+from xboot._kernels.cycles.schemes import Resampler
+from xboot._kernels.cycles.seasons import Layout, SeasonalSums
+from xboot._kernels.cycles.tallies import Tally
+from xboot._kernels.jit import Array
+from xboot._kernels.validity import ANY_NUMBER
+from xboot._plumbing import checks
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.graphs import Output, Source, reduce_cells
+from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
+from xboot._plumbing.series import Series
+
+_LABELS = {"month": np.arange(1, 13), "season": ["DJF", "MAM", "JJA", "SON"]}
+_Kernel: TypeAlias = Callable[..., Mapping[str, Array]]  # of `SeasonalSums`, and lengths if given
+
+
+def seasonal_mean(
+    series: Series, blocks: BlockOptions, by: str | None, simultaneous: bool, bootstrap: Bootstrap
+) -> xr.Dataset:
+    if blocks.period is None:
+        raise TypeError("seasonal_mean needs a period, such as 'year'.")
+    series.axis.period(blocks.period)
+    plans.require_seasonal(plans.scheme_name(blocks.scheme, blocks.period), "seasonal means")
+    plan = Plan.of(series, blocks, bootstrap)
+    layout = plan.resampler.layout
+    request = climatology.Request(
+        bootstrap.level, checks.flag("simultaneous", simultaneous), bootstrap.keep_replicates
+    )
+    if by is None:
+        labels = plans.season_coordinate(layout)
+    else:
+        labels = coordinate(by, _LABELS[checks.choice("by", by, _LABELS)], long_name=by)
+    outputs = interval_outputs({by or "season": labels.size}, bootstrap) | {
+        "block_length": Output({})
+    }
+    held = max(bootstrap.n_boot * (labels.size if bootstrap.keep_replicates else 1), 2**15)
+    if by is None:
+        bins = slow_bins(series.axis, layout, whole=True)
+        kernel = _kernel(plan, plan.resampler, bins, request)
+        variables = plan.run(partial(_of_rows, kernel, layout), series, outputs, held)
+    else:
+        variables = _by_months(series, plan, 12 // labels.size, request, outputs, held)
+    return interval_dataset(
+        series,
+        variables,
+        bootstrap,
+        analysis="seasonal_mean",
+        settings={**plan.settings, "by": by, "simultaneous": simultaneous},
+        long_name=f"{'monthly' if by == 'month' else 'seasonal'} mean of {series.long_name}",
+        units=series.units,
+        coords={by or "season": labels},
+        extra_attrs={"block_length": plans.LENGTH_ATTRS},
+    )
+
+
+def _kernel(plan: Plan, resampler: Resampler, bins: Bins, request: climatology.Request) -> _Kernel:
+    if plan.is_auto:
+        return partial(slow_climatology.slow_means, resampler, bins, request)
+    return partial(climatology.block_means, resampler, request)
+
+
+def _of_rows(kernel: _Kernel, layout: Layout, rows: Array, *lengths: Array) -> Mapping[str, Array]:
+    return kernel(SeasonalSums.of_values(layout.spread(rows), layout.period), *lengths)
+
+
+def _by_months(
+    series: Series,
+    plan: Plan,
+    months_a_group: int,
+    request: climatology.Request,
+    outputs: Mapping[str, Output],
+    held: int,
+) -> dict[str, xr.Variable]:
+    """Only each month's sum and count leave a time chunk."""
+    axis = series.axis
+    year = axis.steps("by", "year")
+    if year < 12 or not np.isclose(axis.period(plan.settings["period"]), year):
+        raise ValueError(
+            "by needs period='year', and monthly or finer steps. Otherwise leave it out."
+        )
+    months = np.array(axis.months)
+    edges = np.append(axis.first_steps(months).clip(0), axis.size)
+    groups = (months + months_a_group // 2) // months_a_group  # December opens a winter
+    period = 12 // months_a_group
+    layout = Layout(np.arange(groups[-1] - groups[0] + 1), period, int(groups[0] % period))
+    bins = cycle_bins(layout.size, period, axis.size / year, whole=True)
+    kernel = _kernel(plan, replace(plan.resampler, layout=layout), bins, request)
+    task = _MonthlyTask(
+        kernel,
+        np.flatnonzero(np.diff(groups, prepend=groups[0] - 1)),
+        period,
+        year / period,
+        plan.length,
+        Screen.of(ANY_NUMBER, len(months), 12, axis.left_out.mean()),
+        outputs,
+        held,
+    )
+    source = Source(series, partial(Tally.of, edges), 0.9 * year)
+    lengths = [] if plan.per_cell is None else [plan.per_cell]
+    return reduce_cells(task.run, [source], outputs, companions=lengths)
+
+
+@dataclass(frozen=True)
+class _MonthlyTask:
+    kernel: _Kernel
+    firsts: Array  # the first month of each group
+    period: int
+    group_steps: float
+    length: int | None
+    screen: Screen
+    outputs: Mapping[str, Output]
+    held: int
+
+    def run(self, tally: Tally, *lengths: Array) -> dict[str, Array]:
+        with np.errstate(invalid="ignore"):
+            means = tally.sums / tally.counts
+        numbers = np.arange(means.shape[1])[None]
+        if self.length is not None:
+            lengths = (np.full(numbers.shape, self.length),)
+        slabs = Slabs(partial(self._analyse, tally), self.outputs, self.held)
+        return slabs.run([self.screen], means, numbers, *lengths)
+
+    def _analyse(
+        self, tally: Tally, means: Array, cells: Array, *lengths: Array
+    ) -> Mapping[str, Array]:
+        sums, counts = (
+            np.array(a.T[cells], np.float64, order="C") for a in (tally.sums, tally.counts)
+        )
+        groups = (np.maximum(np.rint(each / self.group_steps), 1).astype(int) for each in lengths)
+        found = self.kernel(SeasonalSums.of_months(sums, counts, self.firsts, self.period), *groups)
+        return {**found, "block_length": np.rint(found["block_length"] * self.group_steps)}

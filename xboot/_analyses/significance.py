@@ -1,0 +1,85 @@
+"""Which cells of a map stand out, when all of them are tested at once."""
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
+from xboot._plumbing import checks
+
+
+def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.DataArray:
+    """Mark the cells that differ from zero, at a false discovery rate over the whole grid.
+
+    Of m sorted p-values, those up to the last with ``p[i] <= rate * i / m`` pass (Benjamini and
+    Hochberg). At most that share of the marked cells is then expected to be false, also where
+    neighbouring cells move together.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or xarray.DataArray
+        A result that has ``pvalue``: a trend, a difference or a correlation. Each quantile,
+        return period and moving window is a map of its own. A DataArray, such as
+        ``trend_pvalue``, is taken as one map of p-values.
+    rate : float, default 0.05
+        The false discovery rate.
+
+    Returns
+    -------
+    xarray.DataArray
+        True where a cell passes, and lazy if the result is. A cell whose ``status`` is not 0 is
+        False, and does not count among the m.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> noise = xboot.simulate.cycles(600, amplitudes=0, n_cells=50, seed=0)
+    >>> shifted = noise[300:] + 2 * (noise.cell < 10)
+    >>> int(xboot.significant(shifted.boot.difference(noise[:300], seed=0))[:10].sum())
+    10
+    """
+    if not 0 < checks.number("rate", rate) < 1:
+        raise ValueError(f"rate must lie between 0 and 1, such as 0.05; got {rate}.")
+    if isinstance(result, xr.DataArray):
+        pvalues, grid = result, list(result.dims)
+    elif not isinstance(result, xr.Dataset):
+        raise TypeError(f"result must be a Dataset or a DataArray; got {type(result).__name__}.")
+    elif "pvalue" not in result or "status" not in result:
+        raise ValueError(
+            "The result needs pvalue and status, as trends, differences and correlations have; "
+            f"it has {list(result.data_vars)}."
+        )
+    elif result.attrs.get("n_boot") == 0:
+        raise ValueError("With n_boot=0 a result has no p-values. Compute it with the default.")
+    else:
+        pvalues = result.pvalue.where(result.status == Status.OK)
+        grid = [dim for dim in result.status.dims if dim != "window_end"]
+        # Masking or joining results spreads the status along these.
+        grid = [dim for dim in grid if dim not in ("quantile", "return_period")]
+    mask = xr.apply_ufunc(
+        _passing,
+        pvalues if pvalues.chunks is None else pvalues.chunk(dict.fromkeys(grid, -1)),
+        kwargs={"rate": float(rate), "grid_ndim": len(grid)},
+        input_core_dims=[grid],
+        output_core_dims=[grid],
+        dask="parallelized",
+        output_dtypes=[bool],
+        keep_attrs="override",
+    )
+    mask.attrs = {"long_name": f"significant at a false discovery rate of {rate:g}", "rate": rate}
+    mask.attrs |= {key: pvalues.attrs[key] for key in pvalues.attrs.keys() & {"grid_mapping"}}
+    return mask.transpose(*pvalues.dims).rename("significant")
+
+
+def _passing(pvalues: Array, rate: float, grid_ndim: int) -> Array:
+    from scipy.stats import false_discovery_control  # slow to import
+
+    if ((pvalues < 0) | (pvalues > 1)).any():
+        raise ValueError("significant needs p-values, and these lie outside 0 to 1.")
+    passing = np.zeros(pvalues.shape, bool)
+    for index in np.ndindex(pvalues.shape[: pvalues.ndim - grid_ndim]):
+        field, out = pvalues[*index, ...], passing[*index, ...]
+        tested = ~np.isnan(field)
+        if tested.any():
+            out[tested] = false_discovery_control(field[tested]) <= rate
+    return passing
