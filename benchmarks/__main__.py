@@ -16,6 +16,7 @@ BENCHMARKS = [
     "cycles_paper",
     "cycles_coverage",
     "memory_coverage",
+    "comparison_coverage",
     "block_lengths",
 ]
 # Peers get one core, as we do.

@@ -27,6 +27,11 @@ JOBS = {
     "periodic_mean": lambda x: x.boot.periodic_mean("year", n_harmonics=3, seed=0),
     "seasonal_mean": lambda x: x.boot.seasonal_mean("year", seed=0),
 }
+WARMING_JOBS = {
+    "return_level": JOBS["return_level"],
+    "attribution": lambda x: x.boot.attribution(9, covariate="time", counterfactual=1981, seed=0),
+    "pooled": lambda x: x.boot.return_level(pool="y", seed=0),
+}
 
 
 @contextlib.contextmanager
@@ -54,7 +59,7 @@ def measure(job, store, pids):
     threading.Thread(target=watch, daemon=True).start()
     rain, out = xr.open_zarr(store).pr, store.with_name("out.zarr")
     start = time.perf_counter()
-    JOBS[job](rain).to_zarr(out, zarr_format=2)
+    (JOBS | WARMING_JOBS)[job](rain).to_zarr(out, zarr_format=2)
     seconds = time.perf_counter() - start
     finished.set()
     shutil.rmtree(out)
@@ -65,7 +70,10 @@ def measure(job, store, pids):
 def on_workers(job, store):
     with local_client(2, memory_limit="1.5GB") as client:
         client.run(
-            lambda: JOBS[job](xr.open_zarr(store).pr[:, :4, :4].load(scheduler="sync")) is None
+            lambda: (
+                (JOBS | WARMING_JOBS)[job](xr.open_zarr(store).pr[:, :4, :4].load(scheduler="sync"))
+                is None
+            )
         )
         pids = set(client.run(_pid).values())
         row = measure(job, store, pids)
@@ -102,8 +110,15 @@ def whole_years():
     show("Chunks of 200 MB", rows, 2)
 
 
+def warming():
+    """The rows of the grid also serve as the members of an ensemble that fits no worker."""
+    with archive(2) as store:
+        rows = [on_workers(job, store) for job in WARMING_JOBS]
+    show("Attribution and a pooled ensemble", rows, 2)
+
+
 def main(names=()):
-    run_named([growth, whole_years], names)
+    run_named([growth, whole_years, warming], names)
 
 
 if __name__ == "__main__":

@@ -149,6 +149,7 @@ def cycles():
         ("periodic_mean", "year", {"n_harmonics": 3, "method": "vmbpbb"}, "NumPy VMBPBB"),
         ("ci", "trend", {"period": "year"}, None),
         ("seasonal_mean", "year", {}, None),
+        ("seasonal_mean", "year", {"by": "month"}, None),
     ]
     rows = []
     for method, first, options, peer in calls:
@@ -164,8 +165,57 @@ def cycles():
     show("Cycles", rows, 2)
 
 
+def arch_difference(x, y):
+    """Records of their own, so each has its own blocks."""
+    first, second = (
+        CircularBlockBootstrap(30, each.values, seed=seed).apply(lambda a: a.mean(axis=0), N_BOOT)
+        for seed, each in enumerate((x, y))
+    )
+    return np.quantile(first - second, [0.025, 0.975], axis=0)
+
+
+def arch_correlation(x, y):
+    def pearson(first, second):
+        first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+        return (first * second).sum(axis=0) / np.sqrt((first**2).sum(0) * (second**2).sum(0))
+
+    return CircularBlockBootstrap(30, x.values, y.values, seed=0).conf_int(pearson, N_BOOT)
+
+
+def comparisons():
+    data = rain(400).astype(np.float64)
+    x, y = data[:, :200].copy(), data[:, 200:].copy()
+    rows = []
+    for name, peer in (("difference", arch_difference), ("correlation", arch_correlation)):
+        ours = milliseconds(lambda a, name=name: getattr(a.boot, name)(y, seed=0), x)
+        theirs = min(
+            milliseconds(lambda a, f=peer, n=n: f(a, y[:, :n].copy()), x[:, :n].copy(), 1)
+            for n in (1, 20)
+        )
+        rows.append({"call": name, "ms_a_cell": ours, "peer": "arch", "peer_ms": theirs})
+    years = simulate.armax(70, n_cells=500, seed=0).boot.block_maxima().compute()
+    one_slope = best_time(lambda: [stats.theilslopes(each) for each in years.values.T]) / 500
+    ours = milliseconds(lambda a: a.boot.ci("sen", seed=0), years)
+    rows.append(
+        {
+            "call": "sen",
+            "ms_a_cell": ours,
+            "peer": "theilslopes",
+            "peer_ms": 1000 * one_slope * N_BOOT,
+        }
+    )
+    ours = milliseconds(lambda a: a.boot.ci("quantile", q=0.95, seed=0), x)
+    theirs = milliseconds(lambda a: a.boot.ci("median", block_length=121, seed=0), x[:, :50], 1)
+    rows.append(
+        {"call": "quantile", "ms_a_cell": ours, "peer": "resampled medians", "peer_ms": theirs}
+    )
+    show(
+        "Comparisons", [row | {"times_peer": row["peer_ms"] / row["ms_a_cell"]} for row in rows], 2
+    )
+
+
 def main(names=()):
-    run_named([return_levels, attribution, filters, cycles], names)
+    run_named([return_levels, attribution, filters, cycles, comparisons], names)
 
 
 if __name__ == "__main__":
