@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from xboot._kernels.jit import Array
+from xboot._kernels.jit import Array, inline
 
 WIDTH = 16
 _CACHE_LINE = 64
@@ -35,6 +35,21 @@ def workspace(slots: int, dtype: Any) -> Array:
     size = slots * WIDTH * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype)
+
+
+@inline
+def count_turns(values: Array, stretches: int) -> int:
+    """There is one for each stretch of time and each group of cells."""
+    return stretches * -(-values.shape[1] // WIDTH)
+
+
+@inline
+def at_turn(values: Array, stretches: int, turn: int) -> tuple[int, int]:
+    """A turn's stretch and first cell, in the order in which the values lie in memory."""
+    groups = -(-values.shape[1] // WIDTH)
+    if values.strides[0] > values.strides[1]:
+        return turn // groups, WIDTH * (turn % groups)
+    return turn % stretches, WIDTH * (turn // stretches)
 
 
 @intrinsic
@@ -94,6 +109,7 @@ _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
 _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.ge, lambda builder, a, b: builder.fcmp_ordered(">=", a, b), Lanes(types.boolean))
+_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), Lanes(types.boolean))
 _define(operator.le, lambda builder, a, b: builder.fcmp_ordered("<=", a, b), Lanes(types.boolean))
 _define(operator.ne, lambda builder, a, b: builder.fcmp_unordered("!=", a, b), Lanes(types.boolean))
 _define(operator.and_, ir.IRBuilder.and_)
@@ -106,6 +122,34 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(*args[:2], _cast(context, builder, args[2], otherwise, chosen))
 
     return chosen(mask, chosen, otherwise), emit
+
+
+@intrinsic
+def as_bits(typing: Any, mask: Any) -> Any:
+    """An integer whose lowest bit is the first lane's."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
+def as_mask(typing: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.VectorType(ir.IntType(1), WIDTH))
+
+    return Lanes(types.boolean)(types.uint16), emit
+
+
+@intrinsic
+def first_lane(typing: Any, bits: Any) -> Any:
+    """That of the lowest bit that is set."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.true_bit)
+
+    return types.int64(types.int64), emit
 
 
 @intrinsic

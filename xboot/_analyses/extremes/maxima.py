@@ -8,8 +8,9 @@ import xarray as xr
 
 from xboot._analyses.extremes.options import MaximaOptions
 from xboot._analyses.extremes.plans import Sampling, describe_extreme, reject_k
-from xboot._kernels.extremes.peaks import Peaks, ragged_ranges
-from xboot._kernels.extremes.samples import block_table, ring_edges
+from xboot._kernels.extremes.peaks import ragged_ranges
+from xboot._kernels.extremes.samples import ring_edges
+from xboot._kernels.extremes.tops import Tops
 from xboot._kernels.extremes.windows import window_maxima
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
@@ -30,7 +31,9 @@ def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
     )
     dim = series.axis.dim
     if method == "disjoint":
-        source = Source(series, sampling.shrink, sampling.join_steps)
+        source = Source(
+            series, partial(Tops.of, sampling.layout, sampling.sign), sampling.join_steps
+        )
         outputs = {"maxima": Output({dim: len(blocks)}, series.dtype)}
         variables = reduce_cells(partial(_disjoint, sampling), [source], outputs)
         attrs = {"standard_name": "time"} if series.axis.has_dates else {"long_name": dim}
@@ -47,10 +50,9 @@ def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
     return label(map_spans(plan, series, len(steps), series.dtype, overlap=overlap), steps=steps)
 
 
-def _disjoint(sampling: Sampling, peaks: Peaks) -> dict[str, Array]:
-    valid = sampling.valid_blocks(peaks.present_by_block(sampling.layout))
-    table = block_table(peaks, sampling.layout, valid, range(valid.shape[1]))
-    return {"maxima": sampling.sign * table.T}
+def _disjoint(sampling: Sampling, tops: Tops) -> dict[str, Array]:
+    maxima, present = tops.by_block(sampling.layout)
+    return {"maxima": np.where(sampling.valid_blocks(present.T).T, sampling.sign * maxima, np.nan)}
 
 
 def _window_plan(

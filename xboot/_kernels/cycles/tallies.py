@@ -10,7 +10,7 @@ import numpy as np
 
 from xboot._kernels import lanes
 from xboot._kernels.jit import Array, kernel
-from xboot._kernels.lanes import WIDTH, as_lanes, load, store, where
+from xboot._kernels.lanes import as_lanes, load, store, where
 from xboot._kernels.validity import ANY_NUMBER, Valid, is_valid
 
 
@@ -72,12 +72,9 @@ def _sum_stretches(
     sums: Array,
     counts: Array,
 ) -> None:
-    groups = -(-values.shape[1] // WIDTH)
-    by_stretch = values.strides[0] > values.strides[1]  # to read in the order of memory
     zero, one = as_lanes(0, work), as_lanes(1, work)
-    for turn in range(groups * len(starts)):
-        stretch = turn // groups if by_stretch else turn % len(starts)
-        first = WIDTH * (turn % groups if by_stretch else turn // len(starts))
+    for turn in range(lanes.count_turns(values, len(starts))):
+        stretch, first = lanes.at_turn(values, len(starts), turn)
         total = count = zero
         for step in range(starts[stretch], stops[stretch]):
             loaded = load(values, step, first)

@@ -6,16 +6,27 @@ either end of a piece matter: about a dozen of a year's daily values.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xboot._kernels.jit import Array, kernel
+from xboot._kernels.jit import Array, inline, kernel
+from xboot._kernels.lanes import (
+    WIDTH,
+    as_bits,
+    as_lanes,
+    as_mask,
+    first_lane,
+    get,
+    load,
+    put,
+    where,
+    workspace,
+)
 from xboot._kernels.validity import ANY_NUMBER, Valid, is_valid
 
+_USUAL_RECORDS = 32  # in a piece; there is more room if need be
 _MAX_PIECE = 2**16  # offsets are stored in 16 bits
-_LANES = 16
-_MAX_BUFFER = 2**24
 
 
 class Layout(NamedTuple):
@@ -55,8 +66,10 @@ class Peaks(NamedTuple):
         """The peaks of ``sign * values``, a (time, cells) stretch that starts at `first_step`."""
         starts, stops = layout.piece_starts - first_step, layout.piece_stops - first_step
         pieces = np.flatnonzero((stops > 0) & (starts < len(values)))
-        lanes = max(min(_LANES, values.shape[1], _MAX_BUFFER // len(values)), 1)
-        return cls(pieces, *_scan(values, valid, sign, starts[pieces], stops[pieces], lanes))
+        starts, stops = starts[pieces], np.minimum(stops[pieces], len(values))
+        longest = (stops - np.maximum(starts, 0)).max(initial=1)
+        work = workspace(longest, values.dtype)
+        return cls(pieces, *_scan(values, valid, sign, starts, stops, work))
 
     @classmethod
     def join(cls, parts: Sequence["Peaks"]) -> "Peaks":
@@ -149,46 +162,95 @@ def _find_records(line: Array, places: Array) -> int:
     return found
 
 
+@inline
+def _mark_records(
+    values: Array,
+    valid: Valid,
+    sign: int,
+    start: int,
+    stop: int,
+    first: int,
+    work: Array,
+    marks: Array,
+) -> tuple[Any, int]:
+    """Set a bit in `marks` for each lane that has a record at a step.
+
+    Return each lane's number of valid values, and the lanes that met infinity.
+    """
+    zero, one, lowest = as_lanes(0, work), as_lanes(1, work), as_lanes(-np.inf, work)
+    present, best, highest = zero, lowest, lowest
+    for step in range(start, stop):
+        loaded = load(values, step, first)
+        counts, signed = is_valid(loaded, valid), loaded * sign
+        value = where(counts, signed, lowest)
+        put(work, step - start, value)
+        marks[np.uint64(step)] = as_bits(value > best)
+        present = present + where(counts, one, 0)
+        best, highest = max(value, best), max(signed, highest)
+    best = lowest
+    for step in range(stop - 1, start - 1, -1):
+        value = get(work, step - start)
+        marks[np.uint64(step)] |= as_bits(value > best)
+        best = max(value, best)
+    return present, as_bits(highest >= np.inf)
+
+
 @kernel
 def _scan(
-    values: Array, valid: Valid, sign: int, starts: Array, stops: Array, lanes: int
+    values: Array, valid: Valid, sign: int, starts: Array, stops: Array, work: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
     steps, cells = values.shape
     present = np.zeros((cells, len(starts)), np.int32)
     infinite = np.zeros((cells, len(starts)), np.bool_)
     sizes = np.zeros((cells, len(starts)), np.int32)
-    offsets, peaks = np.empty(0, np.uint16), np.empty(0, values.dtype)
-    lines = np.empty((lanes, steps), values.dtype)
-    places = np.empty(min(steps, _MAX_PIECE), np.int64)
-    real = values.dtype.type
-    factor, lowest = real(sign), real(-np.inf)
-    limits = Valid(real(valid.low), real(valid.high), real(valid.fill))  # or the loop would widen
+    room = min(steps, _USUAL_RECORDS * len(starts)) * cells
+    offsets, peaks = np.empty(room, np.uint16), np.empty(room, values.dtype)
+    marks, marked = np.zeros(steps, np.uint16), np.empty(steps + 1, np.int64)
+    ends, places = np.zeros(len(starts), np.int64), np.zeros(WIDTH, np.int64)
     total = 0
-    for first in range(0, cells, lanes):
-        width, first = min(lanes, cells - first), max(first, 0)
-        for step in range(steps):
+    for first in range(0, cells, WIDTH):
+        width, count = min(WIDTH, cells - first), 0
+        for piece in range(len(starts)):
+            start = max(starts[piece], 0)
+            held, unbounded = _mark_records(
+                values, valid, sign, start, stops[piece], first, work, marks
+            )
+            put(work, 0, held)
+            earlier = count
+            for step in range(start, stops[piece]):
+                marked[np.uint64(count)] = step
+                count += marks[np.uint64(step)] != 0
+            ends[piece], found = count, as_lanes(0, work)
             for lane in range(width):
-                lines[lane, step] = values[step, first + lane]
+                present[first + lane, piece], infinite[first + lane, piece] = (
+                    work[lane],
+                    unbounded >> lane & 1,
+                )
+            for i in range(earlier, count):
+                found = found + where(as_mask(marks[marked[i]]), as_lanes(1, work), 0)
+            put(work, 0, found)
+            for lane in range(width):
+                sizes[first + lane, piece] = work[lane]
         for lane in range(width):
-            if total + steps > len(peaks):  # a monotone series keeps every value
-                offsets = np.concatenate((offsets, np.empty(len(peaks) + steps, np.uint16)))
-                peaks = np.concatenate((peaks, np.empty(len(peaks) + steps, values.dtype)))
+            places[lane] = total
             for piece in range(len(starts)):
-                start = max(starts[piece], 0)
-                line = lines[lane, start : stops[piece]]
-                count, unbounded = 0, False
-                for i in range(len(line)):
-                    counts, signed = is_valid(line[i], limits), factor * line[i]
-                    unbounded |= signed == -lowest
-                    line[i] = signed if counts else lowest
-                    count += counts
-                infinite[first + lane, piece] = unbounded
-                found = _find_records(line, places) if count else 0
-                for i in range(found):
-                    offsets[total + i] = places[i] + start - starts[piece]
-                    peaks[total + i] = line[places[i]]
-                present[first + lane, piece], sizes[first + lane, piece] = count, found
-                total += found
+                total += sizes[first + lane, piece]
+        if total > len(peaks):  # a monotone series keeps every value
+            offsets = np.concatenate((offsets, np.empty(total, np.uint16)))
+            peaks = np.concatenate((peaks, np.empty(total, values.dtype)))
+        earlier = 0
+        for piece in range(len(starts)):
+            for i in range(earlier, ends[piece]):
+                step = marked[i]
+                bits = np.int64(marks[step]) & (1 << width) - 1
+                while bits:
+                    own = np.uint64(first_lane(bits))
+                    at = np.uint64(places[own])
+                    offsets[at] = step - starts[piece]
+                    peaks[at] = sign * values[np.uint64(step), np.uint64(first) + own]
+                    places[own] += 1
+                    bits &= bits - 1
+            earlier = ends[piece]
     return present, infinite, sizes, offsets[:total].copy(), peaks[:total].copy()
 
 
