@@ -5,6 +5,6 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = "xboot"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types
 default_role = "py:obj"
