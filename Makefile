@@ -8,8 +8,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.has-plot
 	$(BIN)/xboot demo --overwrite
 
+# One process for each core, so the numerical libraries must not start threads of their own.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
