@@ -26,9 +26,6 @@ JOBS = {
     "kz": lambda x: x.boot.kz(365, 3),
     "periodic_mean": lambda x: x.boot.periodic_mean("year", n_harmonics=3, seed=0),
     "seasonal_mean": lambda x: x.boot.seasonal_mean("year", seed=0),
-}
-WARMING_JOBS = {
-    "return_level": JOBS["return_level"],
     "attribution": lambda x: x.boot.attribution(9, covariate="time", counterfactual=1981, seed=0),
     "pooled": lambda x: x.boot.return_level(pool="y", seed=0),
 }
@@ -59,7 +56,7 @@ def measure(job, store, pids):
     threading.Thread(target=watch, daemon=True).start()
     rain, out = xr.open_zarr(store).pr, store.with_name("out.zarr")
     start = time.perf_counter()
-    (JOBS | WARMING_JOBS)[job](rain).to_zarr(out, zarr_format=2)
+    JOBS[job](rain).to_zarr(out, zarr_format=2)
     seconds = time.perf_counter() - start
     finished.set()
     shutil.rmtree(out)
@@ -70,10 +67,7 @@ def measure(job, store, pids):
 def on_workers(job, store):
     with local_client(2, memory_limit="1.5GB") as client:
         client.run(
-            lambda: (
-                (JOBS | WARMING_JOBS)[job](xr.open_zarr(store).pr[:, :4, :4].load(scheduler="sync"))
-                is None
-            )
+            lambda: JOBS[job](xr.open_zarr(store).pr[:, :4, :4].load(scheduler="sync")) is None
         )
         pids = set(client.run(_pid).values())
         row = measure(job, store, pids)
@@ -105,7 +99,8 @@ def growth():
 def whole_years():
     """Each year of the whole grid is one chunk."""
     with archive(10, 10) as store:
-        rows = [on_workers(job, store) for job in JOBS]
+        jobs = ("return_level", "kz", "periodic_mean", "seasonal_mean")
+        rows = [on_workers(job, store) for job in jobs]
         rows += [on_threads(job, store) for job in ("return_level", "kz")]
     show("Chunks of 200 MB", rows, 2)
 
@@ -113,7 +108,7 @@ def whole_years():
 def warming():
     """The rows of the grid also serve as the members of an ensemble that fits no worker."""
     with archive(2) as store:
-        rows = [on_workers(job, store) for job in WARMING_JOBS]
+        rows = [on_workers(job, store) for job in ("return_level", "attribution", "pooled")]
     show("Attribution and a pooled ensemble", rows, 2)
 
 

@@ -82,7 +82,7 @@ def single_rows(x, step, kind, period):
         yield judged(f"by {by}", result, result.estimate.mean("cell"))
 
 
-def difference_rows(x, other, near, step, kind, period):
+def difference_rows(x, other, near, step, period):
     """`other` is independent of x, and `near` shares most of its weather."""
     options, q = {"period": period, **QUICK}, 0.75 if step == "years" else 0.9
     truths = {
@@ -136,7 +136,7 @@ def scenario_rows(kind, slow_days, years, records, seed, steps=STEPS):
         related = {"no signal": apart, "weak": loose, "strong": near}
         for row in itertools.chain(
             single_rows(x, step, kind, period),
-            difference_rows(x, other, near, step, kind, period),
+            difference_rows(x, other, near, step, period),
             correlation_rows(x, related, step, period),
         ):
             yield {"kind": kind, "slow": slow_days, "years": years, "step": step, **row}

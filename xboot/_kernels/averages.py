@@ -71,13 +71,5 @@ class BlockSums(NamedTuple):
         order = np.argsort(blocks, kind="stable")
         return cls(blocks[order], totals[order], shares[order]).merged()
 
-    @classmethod
-    def stack(cls, parts: Sequence["BlockSums"]) -> "BlockSums":
-        return cls(
-            parts[0].blocks,
-            np.hstack([p.totals for p in parts]),
-            np.hstack([p.shares for p in parts]),
-        )
-
     def take(self, cells: Array) -> "BlockSums":
         return BlockSums(self.blocks, self.totals[:, cells], self.shares[:, cells])

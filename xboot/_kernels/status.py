@@ -1,6 +1,8 @@
 """Why a cell has no result, or a doubtful one. The codes are stored in users' files."""
 
+from collections.abc import Mapping
 from enum import IntEnum
+from typing import Any
 
 
 class Status(IntEnum):
@@ -39,3 +41,11 @@ WITH_VALUES = (
 CAUSES = frozenset(Status) - frozenset(WITH_VALUES) | {Status.BASE_NEAR_ZERO}
 # Above this share of failed replicates a cell is flagged.
 MAX_FAILED_SHARE = 0.1
+
+
+def joined_flags(*flags: Mapping[Status, Any]) -> dict[Status, Any]:
+    """Each status holds for the cells where it does in any of these."""
+    joined: dict[Status, Any] = {}
+    for each in flags:
+        joined |= {status: joined.get(status, False) | holds for status, holds in each.items()}
+    return joined

@@ -24,10 +24,6 @@ class Totals(NamedTuple):
     def join(cls, parts: Sequence["Totals"]) -> "Totals":
         return cls(*(np.sum(field, axis=0) for field in zip(*parts, strict=True)))
 
-    @classmethod
-    def stack(cls, parts: Sequence["Totals"]) -> "Totals":
-        return cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
-
     def take(self, cells: Array) -> "Totals":
         return Totals(self.sums[cells], self.counts[cells])
 

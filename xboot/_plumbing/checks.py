@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from xboot._kernels.jit import Array
+
 MAX_N_BOOT = 100_000
 MAX_LISTED = 20_000
 
@@ -70,6 +72,14 @@ def listed(name: str, value: Any, most: int = MAX_LISTED) -> list[Any]:
     if not values:
         raise ValueError(f"{name} is empty; give at least one value.")
     return values
+
+
+def numbers(name: str, value: Any, most: int = MAX_LISTED) -> Array:
+    """One number or a list of them, keeping which it was."""
+    values = listed(name, value, most)
+    for each in values:
+        number(name, each)
+    return np.array(values if np.ndim(value) else values[0])
 
 
 def at_most(name: str, count: int, most: int) -> None:

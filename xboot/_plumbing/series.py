@@ -65,17 +65,19 @@ class Series:
 
     def with_last(self, dims: Sequence[Hashable]) -> "Series":
         """The same, with these dimensions of the grid behind the others."""
+        if not dims:
+            return self
         array = self.array.transpose(..., *dims)
         order = [1 + self.grid_dims.index(dim) for dim in array.dims if dim != self.axis.dim]
-        return replace(self, array=array, data=self.data.transpose(0, *order)) if dims else self
+        return replace(self, array=array, data=self.data.transpose(0, *order))
 
     def without(self, dims: Sequence[Hashable]) -> "Series":
         """A stand-in for the grid that is left once these, its last dimensions, are pooled."""
+        if not dims:
+            return self
         along = [name for name, each in self.array.coords.items() if set(each.dims) & set(dims)]
         array = self.array.drop_vars(along).isel(dict.fromkeys(dims, 0))
-        return (
-            replace(self, array=array, data=self.data[(..., *(0,) * len(dims))]) if dims else self
-        )
+        return replace(self, array=array, data=self.data[(..., *(0,) * len(dims))])
 
     def check_free_names(self, *names: str) -> None:
         """Refuse a grid that already uses a name that the result needs."""

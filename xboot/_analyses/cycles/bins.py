@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from xboot._kernels.cycles.cosines import MOST_BINS, MOST_COSINES, UNDATED_YEARS, Bins
+from xboot._kernels.cycles.cosines import MOST_BINS, MOST_COSINES, Bins
 from xboot._kernels.cycles.seasons import Layout
 from xboot._plumbing.timeaxis import TimeAxis
 
 _ENOUGH_CYCLES = 20
+# Steps without dates may be years, so take the record for as long as it could be, up to this.
+_UNDATED_YEARS = 42
 
 
 def slow_bins(axis: TimeAxis, layout: Layout, cycle: float = 1, whole: bool = False) -> Bins:
@@ -18,7 +20,7 @@ def slow_bins(axis: TimeAxis, layout: Layout, cycle: float = 1, whole: bool = Fa
     they must stay `whole`.
     """
     year = 0.0 if axis.calendar is None else axis.steps("A year", "year")
-    years = axis.size / year if year else min(axis.size, UNDATED_YEARS)
+    years = axis.size / year if year else min(axis.size, _UNDATED_YEARS)
     length = max(cycle, layout.period)
     # A year of dates has a slot for the leap day, and so is longer than its mean.
     follows_year = length < 0.99 * year and years >= (_ENOUGH_CYCLES / 2 if cycle > 1 else 1.99)

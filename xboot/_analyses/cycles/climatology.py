@@ -22,7 +22,7 @@ from xboot._kernels.validity import ANY_NUMBER
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output, Source, reduce_cells
-from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
+from xboot._plumbing.results import coordinate, interval_dataset
 from xboot._plumbing.series import Series
 
 _LABELS = {"month": np.arange(1, 13), "season": ["DJF", "MAM", "JJA", "SON"]}
@@ -45,9 +45,7 @@ def seasonal_mean(
         labels = plans.season_coordinate(layout)
     else:
         labels = coordinate(by, _LABELS[checks.choice("by", by, _LABELS)], long_name=by)
-    outputs = interval_outputs({by or "season": labels.size}, bootstrap) | {
-        "block_length": Output({})
-    }
+    outputs = plans.block_outputs({by or "season": labels.size}, bootstrap)
     held = max(bootstrap.n_boot * (labels.size if bootstrap.keep_replicates else 1), 2**15)
     if by is None:
         bins = slow_bins(series.axis, layout, whole=True)

@@ -1,6 +1,5 @@
 """Differences and correlations between two records."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,8 +20,8 @@ from xboot._kernels.status import Status
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units, on_grid_of, paired_with
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Output, map_cells
-from xboot._plumbing.results import interval_dataset, interval_outputs
+from xboot._plumbing.graphs import map_cells
+from xboot._plumbing.results import interval_dataset
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, in_steps
 
@@ -57,7 +56,7 @@ def difference(
         screens[0].fewest if paired else None,
         bootstrap.level,
     )
-    outputs = _outputs(ours.sizes, bootstrap)
+    outputs = plans.block_outputs(ours.sizes, bootstrap, tested=True)
     slabs = Slabs(task.run, outputs, ours.cell_values + theirs.cell_values)
     return interval_dataset(
         series,
@@ -88,7 +87,7 @@ class _Difference:
         if self.fewest_shared is not None:
             both, too_few = _in_common(*both, fewest=self.fewest_shared)
         record, other = (
-            design.record(rows, _for_each(rows, length))
+            design.record(rows, length)
             for design, rows, length in zip(self.designs, both, self.lengths, strict=True)
         )
         found = []
@@ -129,7 +128,7 @@ def correlation(
         screens[0].fewest,
         bootstrap.level,
     )
-    outputs = _outputs({}, bootstrap)
+    outputs = plans.block_outputs({}, bootstrap, tested=True)
     slabs = Slabs(task.run, outputs, max(bootstrap.n_boot, 2 * series.axis.size))
     return interval_dataset(
         series,
@@ -158,7 +157,7 @@ class _Correlation:
         (ours, theirs), too_few = _in_common(
             ours, pearson.delayed(theirs, self.lag), fewest=self.fewest_shared
         )
-        record = self.design.record(ours, _for_each(ours, self.length))
+        record = self.design.record(ours, self.length)
         found = pearson.pearson(record, theirs)
         found = found._replace(flags={Status.TOO_FEW_BLOCKS: too_few, **found.flags})
         return findings.report([found], record, self.level, tested=True)
@@ -175,14 +174,6 @@ def _in_common(*both: Array, fewest: float) -> tuple[tuple[Array, ...], Array]:
     for rows in masked:
         rows[too_few] = np.cos(np.arange(rows.shape[1]))
     return masked, too_few
-
-
-def _for_each(rows: Array, length: int | None) -> Array | None:
-    return None if length is None else np.full(len(rows), length)
-
-
-def _outputs(sizes: Mapping[str, int], bootstrap: Bootstrap) -> dict[str, Output]:
-    return interval_outputs(sizes, bootstrap, tested=True) | {"block_length": Output({})}
 
 
 def _check_one_length(blocks: BlockOptions) -> None:

@@ -17,7 +17,7 @@ from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Analysis, Output
-from xboot._plumbing.results import coordinate
+from xboot._plumbing.results import coordinate, interval_outputs
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons, in_steps
 
@@ -53,6 +53,12 @@ def season_layout(axis: TimeAxis, period: Duration | None) -> Layout:
     seasons = assign_seasons(axis, period)
     slots = seasons.cycle * seasons.count + seasons.season
     return Layout(slots - slots[0], seasons.count, int(seasons.season[0]))
+
+
+def block_outputs(
+    sizes: Mapping[str, int], bootstrap: Bootstrap, tested: bool = False
+) -> dict[str, Output]:
+    return interval_outputs(sizes, bootstrap, tested=tested) | {"block_length": Output({})}
 
 
 def season_coordinate(layout: Layout) -> xr.Variable:

@@ -17,8 +17,8 @@ from xboot._kernels.cycles.records import Design
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Analysis, Output
-from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
+from xboot._plumbing.graphs import Analysis
+from xboot._plumbing.results import coordinate, interval_dataset
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import TimeAxis, step_durations
 from xboot._plumbing.units import per, squared
@@ -171,8 +171,7 @@ class Statistic:
 
 def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
     series = statistic.series
-    outputs = interval_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
-    outputs["block_length"] = Output({})
+    outputs = plans.block_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
     analyse = _analysis(statistic, bootstrap.level)
     return interval_dataset(
         series,
@@ -221,10 +220,10 @@ def _linear_interval(
 
 
 def _shares(q: float | Sequence[float]) -> Array:
-    shares = [checks.number("q", each) for each in checks.listed("q", q, _MOST_QUANTILES)]
-    if not all(0 < each < 1 for each in shares) or len(set(shares)) < len(shares):
+    shares = checks.numbers("q", q, _MOST_QUANTILES).astype(np.float64)
+    if not ((shares > 0) & (shares < 1)).all() or len(np.unique(shares)) < shares.size:
         raise ValueError(f"q must be different shares between 0 and 1, such as 0.95; got {q}.")
-    return np.array(shares if np.ndim(q) else shares[0])
+    return shares
 
 
 def _trend_time(axis: TimeAxis) -> tuple[str | None, float]:

@@ -66,18 +66,15 @@ class Covariates:
         return str(self.means[name].attrs.get("units", "1"))
 
     def attach(self, plan: Plan) -> Plan:
-        """The plan with the covariates, which travel in its tasks if all cells share them."""
         arrays = xr.broadcast(*(each.reset_coords(drop=True) for each in self.means.values()))
         table = xr.concat([each.drop_attrs() for each in arrays], _WHICH)
         sizes = {str(dim): plan.series.array.sizes[dim] for dim in plan.pool}
         sizes |= {_BLOCK: len(plan.blocks), _WHICH: len(self.means)}
+        if table.chunks is None and set(table.dims) <= set(sizes):  # all cells share them
+            self._check_distinct(table.variable.set_dims(sizes).values.reshape(-1, len(self.means)))
         record = replace(plan.record, n_covariates=len(self.means))
-        if table.chunks is not None or not set(table.dims) <= set(sizes):
-            varying, _ = on_grid(table, plan.grid, "covariate", sizes)
-            return replace(plan, record=record, varying_covariates=varying)
-        shared = table.variable.set_dims(sizes).values.reshape(-1, len(self.means))
-        self._check_distinct(shared)
-        return replace(plan, record=replace(record, covariates=shared))
+        covariates, _ = on_grid(table, plan.grid, "covariate", sizes)
+        return replace(plan, record=record, covariates=covariates)
 
     def _check_distinct(self, table: Array) -> None:
         used, names = np.asarray(~np.isnan(table).any(axis=1))[None], list(self.means)

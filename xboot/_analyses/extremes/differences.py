@@ -12,11 +12,11 @@ from xboot._analyses.extremes.distributions import Levels, StationaryFit
 from xboot._analyses.extremes.options import FitOptions, Numbers
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import Plan
-from xboot._analyses.extremes.points import Points, numbers
+from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes.estimates import Maxima
 from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.status import Status, joined_flags
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units
 
@@ -27,7 +27,7 @@ def return_level_difference(
     bounds.check_corrected(plan, False)
     check_same_units(plan.series, other.series)
     levels, points = Levels.checked(plan, options), Points(plan)
-    points.add_periods(numbers("return_period", return_period).tolist())
+    points.add_periods(checks.numbers("return_period", return_period).tolist())
     relative = checks.flag("relative", relative)
     labels = Labels(
         "return_level_difference",
@@ -87,11 +87,7 @@ class _Difference:
             fewer = min(maxima, key=lambda each: each.rings.sum())
             limits = bounds.plain_bounds(levels.interval, estimate, replicates, fewer, bootstrap)
             pvalue = bounds.plain_pvalue(levels.interval, estimate, replicates, fewer)
-        others = theirs.flags(levels.interval, bootstrap)
-        flags = {
-            status: holds | others[status]
-            for status, holds in ours.flags(levels.interval, bootstrap).items()
-        }
+        flags = joined_flags(*(each.flags(levels.interval, bootstrap) for each in (ours, theirs)))
         if self.relative:
             unknown = np.asarray(np.isinf([estimate, *limits]).any(axis=0))
             flags[Status.BASE_NEAR_ZERO] = np.asarray(unknown.any(axis=1))

@@ -12,7 +12,7 @@ from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.options import FitOptions, Numbers
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import Plan
-from xboot._analyses.extremes.points import Points, numbers
+from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes import calibration, gev, goodness
 from xboot._kernels.extremes.drift import trend_pvalue
@@ -51,7 +51,7 @@ def fit(plan: Plan, options: FitOptions) -> xr.Dataset:
 
 def return_level(plan: Plan, return_period: Numbers, options: FitOptions) -> xr.Dataset:
     target, points = Levels.checked(plan, options), Points(plan)
-    periods = numbers("return_period", return_period)
+    periods = checks.numbers("return_period", return_period)
     points.add_periods(periods.tolist())
     bounds.check_corrected(plan, options[:2] == ("gev", "mle") and set(periods.flat) == {100})
     return _at_points(plan, target, points, "return_level", plan.series.units)

@@ -59,9 +59,9 @@ def estimate_intervals(
     sources = [
         Source(each.series, each.sampling.shrink, each.sampling.join_steps) for each in plans
     ]
-    varying = [] if plan.varying_covariates is None else [plan.varying_covariates]
+    covariates = [] if plan.covariates is None else [plan.covariates]
     variables = reduce_cells(
-        task.run, sources, outputs, grid=plan.grid, companions=[*varying, *companions]
+        task.run, sources, outputs, grid=plan.grid, companions=[*covariates, *companions]
     )
     extras = {**counts, **labels.extras}
     return interval_dataset(

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from xboot._analyses.extremes.options import MaximaOptions, Pool, SampleOptions
 from xboot._kernels.extremes.calibration import MIN_RINGS
 from xboot._kernels.extremes.draws import MAX_DRAWS
@@ -92,25 +90,12 @@ class Record:
     spans: Sequence[range]  # the blocks of each moving window, or of the whole record
     members: int  # the series that are pooled into each cell's sample
     n_covariates: int = 0
-    covariates: Array | None = None  # (members x blocks, K), if all cells have the same
 
     @property
     def rings(self) -> int:
         """How many to draw. A year comes with all its members, if there are enough years."""
         rings = max(len(self.spans[0]) // self.sampling.k, 1)
         return rings if rings >= MIN_RINGS else rings * self.members
-
-    @property
-    def has_varying_covariates(self) -> bool:
-        return self.n_covariates > 0 and self.covariates is None
-
-    def covariates_of(self, series: int, varying: Array | None) -> Array | None:
-        """(series, blocks, K), from the shared ones or from (members x blocks x K, cells)."""
-        if self.covariates is not None:
-            varying = np.broadcast_to(
-                self.covariates.reshape(-1, 1), (self.covariates.size, series // self.members)
-            )
-        return None if varying is None else varying.T.reshape(series, -1, self.n_covariates)
 
 
 @dataclass(frozen=True)
@@ -125,7 +110,7 @@ class Plan:
     interval: str
     bootstrap: Bootstrap
     settings: dict[str, Any]
-    varying_covariates: Any = None  # (members x blocks x K, *grid)
+    covariates: Any = None  # (members x blocks x K, *grid)
 
     @classmethod
     def checked(

@@ -9,19 +9,10 @@ import xarray as xr
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.options import Numbers
 from xboot._analyses.extremes.plans import Plan
-from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.results import coordinate, unit_attrs
 from xboot._plumbing.units import in_units_of
-
-
-def numbers(name: str, value: Any) -> Array:
-    """One number or a list of them, keeping which it was."""
-    listed = checks.listed(name, value)
-    for each in listed:
-        checks.number(name, each)
-    return np.array(listed if np.ndim(value) else listed[0])
 
 
 class Points:
@@ -41,7 +32,7 @@ class Points:
         """A list runs along `dim`, or else along a dimension of its own name."""
         if not isinstance(value, xr.DataArray):
             self._plan.grid.check_free_names(dim or name)
-            self.settings[name] = given = numbers(name, value)
+            self.settings[name] = given = checks.numbers(name, value)
             if dim is None and len(np.unique(given)) < given.size:
                 raise ValueError(f"{name} repeats a number: {value}.")
             value = xr.DataArray(coordinate(dim or name, given))
@@ -75,7 +66,9 @@ class Points:
         is_lazy = isinstance(periods, xr.DataArray) and periods.chunks is not None
         if not is_lazy and np.any(
             np.less_equal(
-                periods if isinstance(periods, xr.DataArray) else numbers("return_period", periods),
+                periods
+                if isinstance(periods, xr.DataArray)
+                else checks.numbers("return_period", periods),
                 1,
             )
         ):

@@ -96,10 +96,9 @@ class Task:
     outputs: Mapping[str, Output]
 
     def run(self, *arguments: Any) -> dict[str, Array]:
-        """Take the `Peaks` of each record, then its covariates if they vary, then companions."""
+        """Take the `Peaks` of each record, then any covariates, then companions."""
         peaks, companions = arguments[: len(self.records)], list(arguments[len(self.records) :])
-        varying = companions.pop(0) if self.records[0].has_varying_covariates else None
-        tiles = self._tiles(peaks, varying)
+        tiles = self._tiles(peaks, companions.pop(0) if self.records[0].n_covariates else None)
         size, windows = len(tiles[0].valid) // tiles[0].record.members, len(self.records[0].spans)
         results = blank_results(self.outputs, size)
         per_cell = results["estimate"].size // (size * windows)
@@ -121,18 +120,16 @@ class Task:
             status[infinite & np.isin(status, WITH_VALUES)] = Status.INFINITE_EXTREMES
         return results
 
-    def _tiles(self, peaks: Sequence[Peaks], varying: Array | None) -> list[_Tile]:
+    def _tiles(self, peaks: Sequence[Peaks], columns: Array | None) -> list[_Tile]:
         pairs = list(zip(self.records, peaks, strict=True))
         counts = [each.present_by_block(record.sampling.layout) for record, each in pairs]
         if self.paired:
             counts = [np.minimum(*counts)] * 2
         tiles = []
         for number, ((record, each), present) in enumerate(zip(pairs, counts, strict=True)):
-            valid, covariates = (
-                record.sampling.valid_blocks(present),
-                record.covariates_of(len(present), varying),
-            )
-            if covariates is not None:
+            valid, covariates = record.sampling.valid_blocks(present), None
+            if columns is not None:
+                covariates = columns.T.reshape(*present.shape, record.n_covariates)
                 valid &= ~np.isnan(covariates).any(axis=2)
             draws = Draws(
                 self.bootstrap.seed,

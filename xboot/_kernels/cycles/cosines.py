@@ -14,8 +14,6 @@ from xboot._kernels.jit import Array, kernel
 
 MOST_COSINES = 32
 MOST_BINS = 160
-# Steps without dates may be years, so take the record for as long as it could be, up to this.
-UNDATED_YEARS = 42
 # A cosine with less than this share of its variance left has been fitted already, as by a trend.
 _LEAST_LEFT = 0.3
 

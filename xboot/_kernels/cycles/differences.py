@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.cycles import moments
-from xboot._kernels.cycles.findings import Finding, joined_flags
+from xboot._kernels.cycles.findings import Finding
 from xboot._kernels.cycles.records import Record
 from xboot._kernels.jit import Array
 from xboot._kernels.pvalues import holds_zero
-from xboot._kernels.status import Status
+from xboot._kernels.status import Status, joined_flags
 
 
 class _Reach(NamedTuple):

@@ -10,7 +10,7 @@ from xboot._kernels import intervals, pvalues
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.records import Linearised, Record
 from xboot._kernels.jit import Array
-from xboot._kernels.status import CAUSES, MAX_FAILED_SHARE, Status
+from xboot._kernels.status import CAUSES, MAX_FAILED_SHARE, Status, joined_flags
 
 _RATE_SCORE = 1.5
 
@@ -38,7 +38,7 @@ class Finding(NamedTuple):
             lambda score: (centre - score * error.spread, centre + score * error.spread),
             error.freedom,
             estimate[:, None] + deviations,
-            linear.flags,
+            error.flags,
         )
 
     def mapped(self, rising: Callable[[Array], Array]) -> "Finding":
@@ -65,9 +65,8 @@ class Finding(NamedTuple):
     def limits(self, level: float) -> tuple[Array, Array]:
         return self.reaching(bounds.student_score(bounds.normal_score(level), self.freedom))
 
-    def pvalue(self, level: float) -> Array:
-        score = pvalues.score_at_zero(self.reaching, len(self.estimate))
-        return pvalues.agreeing(2 * stdtr(self.freedom, -score), self.limits(level), level)
+    def pvalue(self) -> Array:
+        return 2 * stdtr(self.freedom, -pvalues.score_at_zero(self.reaching, len(self.estimate)))
 
 
 # One finding for each quantity, such as each of a list of quantiles.
@@ -84,7 +83,8 @@ def report(
     lower, upper = np.stack([each.limits(level) for each in found], axis=2)
     inferred = {"lower": lower, "upper": upper}
     if tested:
-        inferred["pvalue"] = np.stack([each.pvalue(level) for each in found], axis=1)
+        pvalue = np.stack([each.pvalue() for each in found], axis=1)
+        inferred["pvalue"] = pvalues.agreeing(pvalue, (lower, upper), level)
 
     flags = joined_flags(*(each.flags for each in found))
     # A bend counts as noise, and misleads only where that hides the change.
@@ -110,10 +110,3 @@ def report(
         "n_replicates": count,
         "block_length": record.lengths,
     }
-
-
-def joined_flags(*flags: Mapping[Status, Array | bool]) -> dict[Status, Array | bool]:
-    joined: dict[Status, Array | bool] = {}
-    for each in flags:
-        joined |= {status: joined.get(status, False) | holds for status, holds in each.items()}
-    return joined

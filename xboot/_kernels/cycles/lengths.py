@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from xboot._kernels.cycles.dependence import autocovariances, memory
 from xboot._kernels.cycles.schemes import Resampler, Scheme
-from xboot._kernels.cycles.seasons import Layout, fit_seasons
+from xboot._kernels.cycles.seasons import Layout, by_cycle, fit_seasons
 from xboot._kernels.jit import Array
 
 _FEWEST_BLOCKS = 4
@@ -137,8 +137,7 @@ def _season_series(rows: Array, period: int) -> Array:
 
 def _by_phase(rows: Array, period: int) -> Array:
     """(cells, phases, cycles), with zeros to fill the last cycle."""
-    padded = np.pad(rows, ((0, 0), (0, -rows.shape[1] % period)))
-    return np.ascontiguousarray(padded.reshape(len(rows), -1, period).transpose(0, 2, 1))
+    return np.ascontiguousarray(by_cycle(rows, period).transpose(0, 2, 1))
 
 
 def _cut_off_weights(size: int) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from xboot._kernels import intervals
 from xboot._kernels.cycles import bounds, influences, statistics
 from xboot._kernels.cycles.findings import Finding
-from xboot._kernels.cycles.records import Linearised, Record
+from xboot._kernels.cycles.records import Record
 from xboot._kernels.cycles.seasons import fit_seasons
 from xboot._kernels.jit import Array
 
@@ -65,8 +65,7 @@ def variance(record: Record) -> list[Finding]:
         return centre / factor, centre * factor
 
     replicates = np.maximum(estimate[:, None] + deviations, 0)
-    flags = Linearised(estimate, of_mean, deviations).flags
-    found = Finding(estimate, ends, error.freedom, replicates, flags)
+    found = Finding(estimate, ends, error.freedom, replicates, of_mean.flags)
     return [found._replace(terms=lambda: found.rate(error.spread)[:, None] * squares)]
 
 
@@ -95,5 +94,5 @@ def of_replicates(record: Record, estimate: Array, replicates: Array) -> Finding
         lambda score: (estimate - score * below, estimate + score * above),
         error.freedom,
         replicates,
-        Linearised(estimate, error, replicates).flags,
+        error.flags,
     )

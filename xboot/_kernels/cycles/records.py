@@ -1,6 +1,5 @@
 """One record of some cells, and how far a mean or a trend of anything along it may be in error."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from xboot._kernels.cycles.seasons import Layout, fit_seasons
 from xboot._kernels.cycles.slow_errors import Error, mean_error, trend_error
 from xboot._kernels.cycles.statistics import block_freedom
 from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
 
 
 class Design(NamedTuple):
@@ -26,7 +24,7 @@ class Design(NamedTuple):
     steps_a_year: float = 1  # or in whatever time a trend is per
     durations: Array | None = None  # of the steps, if a mean is to weigh them
 
-    def record(self, rows: Array, lengths: Array | None = None) -> "Record":
+    def record(self, rows: Array, lengths: Array | int | None = None) -> "Record":
         return Record(self, rows) if lengths is None else BlockRecord(self, rows, lengths)
 
 
@@ -36,13 +34,6 @@ class Linearised(NamedTuple):
     estimate: Array
     error: Error
     deviations: Array
-
-    @property
-    def flags(self) -> Mapping[Status, Array | bool]:
-        return {
-            Status.CURVED_TREND: self.error.is_bent,
-            Status.MEMORY_TOO_LONG: self.error.too_long,
-        }
 
 
 class Record:
@@ -120,9 +111,9 @@ class Record:
 class BlockRecord(Record):
     """Errors come from blocks of the lengths that were given."""
 
-    def __init__(self, design: Design, rows: Array, lengths: Array) -> None:
+    def __init__(self, design: Design, rows: Array, lengths: Array | int) -> None:
         super().__init__(design, rows)
-        self.lengths = lengths
+        self.lengths = np.full(len(rows), lengths)
 
     def with_replicates(self, linear: influences.Linear, terms: Array) -> Linearised:
         return self._resampled(linear, has_slope=False)

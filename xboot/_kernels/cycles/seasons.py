@@ -94,9 +94,14 @@ class SeasonalSums(NamedTuple):
         return cls(totals / sizes, sizes, held, anomalies, counts)
 
 
+def by_cycle(rows: Array, period: int, fill: float = 0) -> Array:
+    """(rows, cycles, phases), with the last cycle filled up."""
+    padded = np.pad(rows, ((0, 0), (0, -rows.shape[1] % period)), constant_values=fill)
+    return padded.reshape(len(rows), -1, period)
+
+
 def phase_totals(rows: Array, period: int) -> Array:
-    padded = np.pad(rows, ((0, 0), (0, -rows.shape[1] % period)))
-    return padded.reshape(len(rows), -1, period).sum(axis=1, dtype=np.float64)
+    return by_cycle(rows, period).sum(axis=1, dtype=np.float64)
 
 
 @kernel

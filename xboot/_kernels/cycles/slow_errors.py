@@ -9,6 +9,7 @@ from xboot._kernels.cycles.cosines import Bins, find_swings
 from xboot._kernels.cycles.seasons import phase_totals
 from xboot._kernels.cycles.slow import Memory, fit_memory, is_bent
 from xboot._kernels.jit import Array
+from xboot._kernels.status import Status
 
 
 class Error(NamedTuple):
@@ -21,6 +22,10 @@ class Error(NamedTuple):
     lean: Array | float = 0  # as in `bounds.leaning_bounds`
     bias: Array | float = 0  # the part of the error that is known
     memory: Memory | None = None
+
+    @property
+    def flags(self) -> dict[Status, Array | bool]:
+        return {Status.CURVED_TREND: self.is_bent, Status.MEMORY_TOO_LONG: self.too_long}
 
 
 def mean_error(sums: Array, counts: Array, bins: Bins) -> Error:

@@ -52,11 +52,6 @@ class Tally(NamedTuple):
         order = np.argsort(stretches)
         return rest._replace(stretches=stretches[order], sums=sums[order], counts=counts[order])
 
-    @classmethod
-    def stack(cls, parts: Sequence["Tally"]) -> "Tally":
-        fields = ("sums", "counts", "loose")
-        return parts[0]._replace(**{f: np.hstack([getattr(p, f) for p in parts]) for f in fields})
-
     def take(self, cells: Array) -> "Tally":
         sums, counts, loose = (a.take(cells, axis=1) for a in (self.sums, self.counts, self.loose))
         return self._replace(sums=sums, counts=counts, loose=loose)

@@ -11,7 +11,7 @@ import numpy as np
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.findings import Finding
 from xboot._kernels.cycles.records import Record
-from xboot._kernels.cycles.seasons import Layout, fit_seasons
+from xboot._kernels.cycles.seasons import Layout, by_cycle, fit_seasons
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.order import at_ranks, midranks
 from xboot._kernels.pvalues import holds_zero
@@ -57,7 +57,7 @@ def _quantile(q: float, record: Record, clustering: Array) -> Finding:
 
     ranks = (1 + q * (total - 1))[:, None] + linear.deviations * (total[:, None] + 1)
     too_far = min(q, 1 - q) * total / clustering < _FEWEST_BEYOND
-    flags = {**linear.flags, Status.OUTSIDE_CALIBRATED_RANGE: too_far}
+    flags = {**linear.error.flags, Status.OUTSIDE_CALIBRATED_RANGE: too_far}
     found = Finding(estimate, ends, linear.error.freedom, at_ranks(ordered, total, ranks), flags)
     rate = found.rate(spread)
     return found._replace(
@@ -132,7 +132,7 @@ def sen(record: Record) -> list[Finding]:
     low, high = ends(usual)
     hidden = holds_zero(low, high) & (np.abs(rising - falling) / 2 > usual * spread)
     tied = (pairs - rising - falling > spread) & (hidden | (low == high))
-    flags = {**linear.flags, Status.MANY_TIES: tied}
+    flags = {**linear.error.flags, Status.MANY_TIES: tied}
     found = Finding(slope, ends, freedom, replicates, flags, is_slope=True)
     found = found.mapped(lambda each: record.design.steps_a_year * each)
     return [
@@ -144,8 +144,7 @@ def sen(record: Record) -> list[Finding]:
 
 def _shares_within_seasons(values: Array, period: int) -> Array:
     cells, size = values.shape
-    padded = np.pad(values, ((0, 0), (0, -size % period)), constant_values=np.nan)
-    rows = padded.reshape(cells, -1, period).swapaxes(1, 2).reshape(cells * period, -1)
+    rows = by_cycle(values, period, np.nan).swapaxes(1, 2).reshape(cells * period, -1)
     shares = (midranks(rows) - 0.5) / np.count_nonzero(~np.isnan(rows), axis=1)[:, None]
     return shares.reshape(cells, period, -1).swapaxes(1, 2).reshape(cells, -1)[:, :size]
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from xboot._kernels.extremes.estimates import Estimates, Maxima
-from xboot._kernels.extremes.likelihood import on_limit
+from xboot._kernels.extremes.likelihood import off_limits
 from xboot._kernels.extremes.moments import match_moments
 from xboot._kernels.extremes.persistence import Persistence
 from xboot._kernels.extremes.posterior import likely_parameters
@@ -76,7 +76,7 @@ class CovariateFit:
         bounds = np.searchsorted(cells, np.arange(len(self._table) + 1))
         disjoint = Sample(bounds, self._table[cells, places], np.ones(len(cells)), 0 * cells)
         self._regression = Regression(disjoint, self._covariates[cells, places], model, gumbel)
-        self._first = _off_limits(self._regression.maximise(self._start()))
+        self._first = off_limits(self._regression.maximise(self._start()))
         self.estimates = self._estimates()
 
     def whitened(self, covariates: Array) -> Array:
@@ -113,7 +113,7 @@ class CovariateFit:
         whole, circular = (self._regression_on(each, order) for each in ranked.samples(True))
         if maxima.method != "disjoint":
             self._regression = whole
-            estimate = _off_limits(whole.maximise(estimate[..., 0]))
+            estimate = off_limits(whole.maximise(estimate[..., 0]))
         if not maxima.draws.n_boot:
             return Estimates(estimate, estimate, estimate[..., :0])
         anchor = circular.maximise(estimate[..., 0]) if maxima.method == "sliding" else estimate
@@ -215,8 +215,3 @@ class CovariateFit:
             centre = draws[cells, 2:-1].mean(axis=2, keepdims=True)
             draws[cells, 2:-1] = centre + stretch * (draws[cells, 2:-1] - centre)
         return persistence.at_least_as_wide(draws, replicates)
-
-
-def _off_limits(estimate: Array) -> Array:
-    estimate[on_limit(estimate[:, -1, 0])] = np.nan
-    return estimate

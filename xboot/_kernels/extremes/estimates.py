@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.extremes.draws import Draws
-from xboot._kernels.extremes.likelihood import maximise_likelihood, on_limit
+from xboot._kernels.extremes.likelihood import maximise_likelihood, off_limits
 from xboot._kernels.extremes.moments import match_moments
 from xboot._kernels.extremes.peaks import Layout, Peaks
 from xboot._kernels.extremes.persistence import Persistence
@@ -134,5 +134,4 @@ def likeliest(maxima: Maxima, gumbel: bool) -> Array:
     start = match_moments(maxima.ordered, None, gumbel)[..., 0]
     estimate = maximise_likelihood(maxima.ordered, None, start, gumbel)
     # Replicates on a limit are kept, as dropping them would cut off a tail of their distribution.
-    estimate[on_limit(estimate[:, 2, 0])] = np.nan
-    return estimate
+    return off_limits(estimate)

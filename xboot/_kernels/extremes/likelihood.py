@@ -21,9 +21,9 @@ _MAX_EVALUATIONS = 60
 _MIN_SCALE = 1e-3
 
 # Rows of the flat work array. Constant offsets let the compiler see that rows never overlap.
-_LANES = 256
+LANES = 256
 _SUMS = 10  # the loss, 3 first and 6 second derivatives
-_LOCATION, _PRECISION, _SHAPE, _COUNT = ((_SUMS + i) * _LANES for i in range(4))
+_LOCATION, _PRECISION, _SHAPE, _COUNT = ((_SUMS + i) * LANES for i in range(4))
 # Columns of a replicate's state: the point on trial, the last good one, and its data's range.
 _TRIAL, _GOOD, _LOSS, _TOTAL, _LOW, _HIGH, _STATE = 0, 3, 6, 7, 8, 9, 10
 
@@ -33,16 +33,18 @@ def maximise_likelihood(sample: Sample, draws: Draws | None, start: Array, gumbe
 
     A shape that would leave `SHAPE_LIMITS` stays on the limit. `start` is (cells, 3).
     """
-    work = workspace((_SUMS + 4) * _LANES // WIDTH, np.float32 if draws else np.float64)
+    work = workspace((_SUMS + 4) * LANES // WIDTH, np.float32 if draws else np.float64)
     # The step that follows this test leaves a small fraction of a standard error.
     tolerance = max(1e-3 / draws.rings, 1e-8) if draws else 1e-13
     limits = (0.0, 0.0) if gumbel else SHAPE_LIMITS
     return reweighted(_fit, 3, sample, draws, np.ascontiguousarray(start), limits, tolerance, work)
 
 
-def on_limit(shape: Array) -> Array:
-    """There the likelihood is still rising, so that is no estimate."""
-    return (shape < SHAPE_LIMITS[0] + 1e-6) | (shape > SHAPE_LIMITS[1] - 1e-6)
+def off_limits(estimate: Array) -> Array:
+    """NaN, in place, where the shape is on a limit: the likelihood is still rising there."""
+    shape = estimate[:, -1, 0]
+    estimate[(shape < SHAPE_LIMITS[0] + 1e-6) | (shape > SHAPE_LIMITS[1] - 1e-6)] = np.nan
+    return estimate
 
 
 @inline
@@ -73,9 +75,9 @@ def loss_terms(z: Any, shape: Any, real: Any) -> tuple[Any, ...]:
 
 
 @inline
-def _add(work: Array, lane: int, weight: Any, terms: tuple[Any, ...]) -> None:
+def add_terms(work: Array, lane: int, weight: Any, terms: tuple[Any, ...]) -> None:
     for row in range(_SUMS):
-        work[row * _LANES + lane] += weight * terms[row]
+        work[row * LANES + lane] += weight * terms[row]
 
 
 @fused_kernel
@@ -91,7 +93,7 @@ def _evaluate(
     """Sum the terms of the active replicates, each at its own trial point."""
     use_widest_registers()
     real = work.dtype.type
-    lanes = len(active) if len(active) == 1 else min((len(active) + 15) // 16 * 16, _LANES)
+    lanes = len(active) if len(active) == 1 else min((len(active) + 15) // 16 * 16, LANES)
     work[:] = 0
     for lane in range(len(active)):
         point = active[lane]
@@ -103,11 +105,11 @@ def _evaluate(
             for lane in range(len(active)):
                 work[_COUNT + lane] = counts[ring, active[lane]]
         value, weight = real(values[i]), real(weights[i])
-        for lane in range(min(lanes, _LANES)):
+        for lane in range(min(lanes, LANES)):
             count = work[_COUNT + lane]
             # A value that the replicate lacks may lie outside its support.
             z = (value - work[_LOCATION + lane]) * work[_PRECISION + lane] if count else real(0)
-            _add(work, lane, weight * count, loss_terms(z, work[_SHAPE + lane], real))
+            add_terms(work, lane, weight * count, loss_terms(z, work[_SHAPE + lane], real))
 
 
 @fused_kernel
@@ -120,7 +122,7 @@ def _evaluate_start(ring_sums: Array, counts: Array, first: int, lanes: int, wor
         for row in range(_SUMS):
             term = work.dtype.type(ring_sums[ring, row])
             for lane in range(lanes):
-                work[row * _LANES + lane] += term * counts[ring, first + lane]
+                work[row * LANES + lane] += term * counts[ring, first + lane]
 
 
 @inline
@@ -128,9 +130,9 @@ def _newton_step(
     work: Array, lane: int, total: float, shape: float, limits: tuple[float, float]
 ) -> tuple[float, float, float, float]:
     """The step, with the shape held in its limits, and twice the gain that it promises."""
-    g0, g1, g2 = work[_LANES + lane], work[2 * _LANES + lane], work[3 * _LANES + lane]
-    h00, h01, h11 = work[4 * _LANES + lane], work[5 * _LANES + lane], work[6 * _LANES + lane]
-    h02, h12, h22 = work[7 * _LANES + lane], work[8 * _LANES + lane], work[9 * _LANES + lane]
+    g0, g1, g2 = work[LANES + lane], work[2 * LANES + lane], work[3 * LANES + lane]
+    h00, h01, h11 = work[4 * LANES + lane], work[5 * LANES + lane], work[6 * LANES + lane]
+    h02, h12, h22 = work[7 * LANES + lane], work[8 * LANES + lane], work[9 * LANES + lane]
     # An LDL factorisation with its pivots forced positive always points downhill.
     floor = 1e-3 * total
     p0 = 1 / max(abs(h00), floor)
@@ -261,8 +263,8 @@ def _fit(
             active[point] = point
         remaining = replicates
         for evaluation in range(_MAX_EVALUATIONS):
-            for first in range(0, remaining, _LANES):
-                batch = active[first : min(first + _LANES, remaining)]
+            for first in range(0, remaining, LANES):
+                batch = active[first : min(first + LANES, remaining)]
                 if evaluation == 0:
                     _evaluate_start(ring_sums, counts, first, len(batch), work)
                 else:

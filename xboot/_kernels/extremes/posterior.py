@@ -11,11 +11,10 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from xboot._kernels.extremes.elementary import exp, log
-from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
+from xboot._kernels.extremes.likelihood import LANES, SHAPE_LIMITS
 from xboot._kernels.extremes.regression import (
     CENTRE,
     FIRST,
-    LANES,
     LOG_SCALE,
     OUTSIDE,
     PRECISION,

@@ -5,18 +5,17 @@ and the shape. As in `likelihood`, each cell's replicates take Newton's steps si
 """
 
 from enum import IntEnum
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import exp
-from xboot._kernels.extremes.likelihood import SHAPE_LIMITS, loss_terms
+from xboot._kernels.extremes.likelihood import LANES, SHAPE_LIMITS, add_terms, loss_terms
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.jit import Array, fused_kernel, inline, kernel, leaf_kernel
 from xboot._kernels.lanes import WIDTH, use_widest_registers, workspace
 
-LANES = 256
 _MAX_EVALUATIONS = 80
 # A replicate whose next step gains less takes it and stops, within 1% of a standard error.
 _LEAST_GAIN = 0.005
@@ -150,12 +149,6 @@ def predict(problem: Problem, i: int, points: Array, lanes: int, work: Array) ->
         work[CENTRE + lane] = (work[CENTRE + lane] + offset) * work[_GROWTH + lane] - offset
 
 
-@inline
-def _add(work: Array, lane: int, weight: Any, terms: tuple[Any, ...]) -> None:
-    for row in range(10):
-        work[row * LANES + lane] += weight * terms[row]
-
-
 @leaf_kernel
 def evaluate(
     problem: Problem,
@@ -191,7 +184,7 @@ def evaluate(
                 work[lane] += repeats * (
                     work[LOG_SCALE + lane] + (real(1) - inside) * real(OUTSIDE)
                 )
-                _add(work, lane, repeats, loss_terms(z * inside, shape, real))
+                add_terms(work, lane, repeats, loss_terms(z * inside, shape, real))
         _to_parameters(problem, points, lanes, work)
 
         for lane in range(lanes):

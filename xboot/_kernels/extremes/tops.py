@@ -13,7 +13,7 @@ from xboot._kernels.validity import Valid, is_valid
 
 
 class Tops(NamedTuple):
-    pieces: Array  # of the layout, in order; one that spans chunks comes once for each
+    pieces: Array  # of the layout, in order
     maxima: Array  # (pieces, cells), and -inf where there is no value
     present: Array
 
@@ -33,10 +33,6 @@ class Tops(NamedTuple):
     @classmethod
     def join(cls, parts: Sequence["Tops"]) -> "Tops":
         return cls(*map(np.concatenate, zip(*parts, strict=True))).merged()
-
-    @classmethod
-    def stack(cls, parts: Sequence["Tops"]) -> "Tops":
-        return cls(parts[0].pieces, *(np.hstack([part[i] for part in parts]) for i in (1, 2)))
 
     def take(self, cells: Array) -> "Tops":
         return Tops(self.pieces, self.maxima[:, cells], self.present[:, cells])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import dask.array as da
 import numpy as np
@@ -38,12 +38,14 @@ class Summary(Protocol):
     def join(cls, parts: Sequence[Self]) -> Self:
         """The summary of consecutive stretches."""
 
+    def take(self, cells: Array) -> Self:
+        """The summary of some of the cells."""
+
+
+class _Poolable(Summary, Protocol):
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
         """The summary of one stretch for several groups of cells."""
-
-    def take(self, cells: Array) -> Self:
-        """The summary of some of the cells."""
 
 
 class Source(NamedTuple):
@@ -54,6 +56,7 @@ class Source(NamedTuple):
     join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
 
 
+_Summary = TypeVar("_Summary", bound=Summary)
 Outputs: TypeAlias = Mapping[str, Output]
 Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
 
@@ -193,7 +196,7 @@ def _shrink_block(
     return shrink(columns(block, dtype), start, valid)
 
 
-def _join(parts: Sequence[Summary]) -> Summary:
+def _join(parts: Sequence[_Summary]) -> _Summary:
     return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
 
 
@@ -212,7 +215,7 @@ def _analyse_summaries(
     analyse: Analysis,
     pools: Sequence[Chunks],
     cells: int,
-    parts: Sequence[Sequence[Sequence[Summary]]],
+    parts: Sequence[Sequence[Sequence[_Poolable]]],
     extras: Sequence[Array],
 ) -> Mapping[str, Array]:
     summaries = (
@@ -222,7 +225,7 @@ def _analyse_summaries(
     return analyse(*summaries, *(columns(extra, np.float64) for extra in extras))
 
 
-def _pooled(parts: Sequence[Summary], pool: Chunks, cells: int) -> Summary:
+def _pooled(parts: Sequence[_Poolable], pool: Chunks, cells: int) -> Summary:
     """One summary from those of each chunk of the pooled dimensions."""
     if len(parts) == 1:
         return parts[0]
