@@ -5,10 +5,11 @@ as a lazy graph for Dask-backed input. Blocks are read-only, native floats and c
 either order.
 """
 
-from xboot._plumbing.graphs.cells import Analysis, Output, Source, map_cells, reduce_cells
+from xboot._plumbing.graphs.cells import Analysis, Output, map_cells, reduce_cells
 from xboot._plumbing.graphs.chunks import inspected, loaded, with_usable_chunks
 from xboot._plumbing.graphs.sources import generate_cells
 from xboot._plumbing.graphs.spans import Span, map_spans
+from xboot._plumbing.graphs.summaries import Source
 from xboot._plumbing.graphs.tiles import evenly_chunked
 
 __all__ = [

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -12,8 +12,15 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
 from xboot._kernels.jit import Array
-from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.summaries import (
+    Poolable,
+    Source,
+    add_summaries,
+    join,
+    pooled,
+    shrink_block,
+)
 from xboot._plumbing.graphs.tiles import Chunks, Index, columns
 
 if TYPE_CHECKING:
@@ -31,32 +38,6 @@ class Output(NamedTuple):
     dtype: Any = np.float64
 
 
-class Summary(Protocol):
-    """What is left of a stretch of time once it has been shrunk."""
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        """The summary of consecutive stretches."""
-
-    def take(self, cells: Array) -> Self:
-        """The summary of some of the cells."""
-
-
-class _Poolable(Summary, Protocol):
-    @classmethod
-    def stack(cls, parts: Sequence[Self]) -> Self:
-        """The summary of one stretch for several groups of cells."""
-
-
-class Source(NamedTuple):
-    """A series and how to shrink it."""
-
-    series: "Series"
-    shrink: Callable[[Array, int, Valid], Summary]  # sees each chunk, and its first step
-    join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
-
-
-_Summary = TypeVar("_Summary", bound=Summary)
 Outputs: TypeAlias = Mapping[str, Output]
 Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
 
@@ -108,7 +89,7 @@ def reduce_cells(
     inputs, ndim = [each.series for each in sources], series.data.ndim
     members = [math.prod(each.data.shape[ndim:]) for each in inputs]
     max_cells = _tile_cells(series, outputs, 0, max(members))
-    shrinks = [partial(_shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
+    shrinks = [partial(shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
     if not tiling.is_lazy(*(each.data for each in inputs), *companions):
         flat = [columns(each.data, each.dtype) for each in inputs]
         flat_extras = [columns(companion, np.float64) for companion in companions]
@@ -130,7 +111,7 @@ def reduce_cells(
     layer: dict[Any, Any] = {}
     pools = [array.chunks[ndim:] for array in arrays]
     parts = [
-        _add_summaries(layer, shrink, array, (*tiles, *pool), source.join_steps)
+        add_summaries(layer, shrink, array, (*tiles, *pool), source.join_steps)
         for shrink, array, pool, source in zip(shrinks, arrays, pools, sources, strict=True)
     ]
     run = partial(_analyse_summaries, analyse, pools)
@@ -151,60 +132,6 @@ def reduce_cells(
     return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles)
 
 
-def _add_summaries(
-    layer: dict[Any, Any],
-    shrink: Callable[..., Summary],
-    data: da.Array,
-    tiles: Chunks,
-    steps: float,
-) -> dict[Index, list[Any]]:
-    """Add the tasks that shrink, join and split; return each tile's keys in time order."""
-    grid = data.chunks[1:]
-    starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
-    # Every stretch is split for every tile, so small ones would swamp the scheduler.
-    steps = max(steps, 2 * tiling.TASK_BYTES / (math.prod(data.chunksize[1:]) * data.itemsize))
-    stretches: list[list[int]] = []
-    for chunk, start in enumerate(starts):
-        if not stretches or start - starts[stretches[-1][0]] >= steps:
-            stretches.append([])
-        stretches[-1].append(chunk)
-    token = tokenize(shrink, data, tiles, stretches)
-
-    whole: dict[Index, list[Any]] = {index: [] for index in tiling.indices(grid)}
-    for index, keys in whole.items():
-        for stretch in stretches:
-            shrunk = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
-            for chunk, key in zip(stretch, shrunk, strict=True):
-                layer[key] = (shrink, (data.name, chunk, *index), starts[chunk])
-            keys.append(shrunk[0] if len(shrunk) == 1 else (f"join-{token}", stretch[0], *index))
-            if len(shrunk) > 1:
-                layer[keys[-1]] = (_join, shrunk)
-    if tiles == grid:
-        return whole
-
-    split: dict[Index, list[Any]] = {}
-    for index, holder, place in tiling.locate_tiles(grid, tiles):
-        take = partial(_take, tiling.shape_at(grid, holder), place)
-        split[index] = [(f"split-{token}", i, *index) for i in range(len(stretches))]
-        layer.update(zip(split[index], ((take, key) for key in whole[holder]), strict=True))
-    return split
-
-
-def _shrink_block(
-    shrink: Callable[..., Summary], dtype: Any, valid: Valid, block: Array, start: int
-) -> Summary:
-    return shrink(columns(block, dtype), start, valid)
-
-
-def _join(parts: Sequence[_Summary]) -> _Summary:
-    return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
-
-
-def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) -> Summary:
-    ranges = np.ix_(*(np.arange(part.start, part.stop) for part in place))
-    return summary.take(np.ravel(np.ravel_multi_index(ranges, shape)))
-
-
 def _analyse_blocks(
     analyse: Analysis, dtypes: Sequence[Any], *blocks: Array
 ) -> Mapping[str, Array]:
@@ -215,26 +142,13 @@ def _analyse_summaries(
     analyse: Analysis,
     pools: Sequence[Chunks],
     cells: int,
-    parts: Sequence[Sequence[Sequence[_Poolable]]],
+    parts: Sequence[Sequence[Sequence[Poolable]]],
     extras: Sequence[Array],
 ) -> Mapping[str, Array]:
     summaries = (
-        _pooled(list(map(_join, each)), pool, cells)
-        for each, pool in zip(parts, pools, strict=True)
+        pooled(list(map(join, each)), pool, cells) for each, pool in zip(parts, pools, strict=True)
     )
     return analyse(*summaries, *(columns(extra, np.float64) for extra in extras))
-
-
-def _pooled(parts: Sequence[_Poolable], pool: Chunks, cells: int) -> Summary:
-    """One summary from those of each chunk of the pooled dimensions."""
-    if len(parts) == 1:
-        return parts[0]
-    order, taken = np.empty((cells, *map(sum, pool)), np.intp), 0
-    for _, _, place in tiling.locate_tiles(tuple((sum(sizes),) for sizes in pool), pool):
-        held = order[(slice(None), *place)]
-        held[...] = taken + np.arange(held.size).reshape(held.shape)
-        taken += held.size
-    return type(parts[0]).stack(parts).take(order.ravel())
 
 
 def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int, members: int = 1) -> int:

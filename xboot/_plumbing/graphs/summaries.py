@@ -1,0 +1,112 @@
+"""Tasks that shrink time chunks where they lie, and bring each tile its part of what is left."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+
+from xboot._kernels.jit import Array
+from xboot._kernels.validity import Valid
+from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.tiles import Chunks, Index, columns
+
+if TYPE_CHECKING:
+    from xboot._plumbing.series import Series
+
+
+class Summary(Protocol):
+    """What is left of a stretch of time once it has been shrunk."""
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The summary of consecutive stretches."""
+
+    def take(self, cells: Array) -> Self:
+        """The summary of some of the cells."""
+
+
+class Poolable(Summary, Protocol):
+    @classmethod
+    def stack(cls, parts: Sequence[Self]) -> Self:
+        """The summary of one stretch for several groups of cells."""
+
+
+class Source(NamedTuple):
+    """A series and how to shrink it."""
+
+    series: "Series"
+    shrink: Callable[[Array, int, Valid], Summary]  # sees each chunk, and its first step
+    join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
+
+
+_Summary = TypeVar("_Summary", bound=Summary)
+
+
+def add_summaries(
+    layer: dict[Any, Any],
+    shrink: Callable[..., Summary],
+    data: da.Array,
+    tiles: Chunks,
+    steps: float,
+) -> dict[Index, list[Any]]:
+    """Add the tasks that shrink, join and split; return each tile's keys in time order."""
+    grid = data.chunks[1:]
+    starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
+    # Every stretch is split for every tile, so small ones would swamp the scheduler.
+    steps = max(steps, 2 * tiling.TASK_BYTES / (math.prod(data.chunksize[1:]) * data.itemsize))
+    stretches: list[list[int]] = []
+    for chunk, start in enumerate(starts):
+        if not stretches or start - starts[stretches[-1][0]] >= steps:
+            stretches.append([])
+        stretches[-1].append(chunk)
+    token = tokenize(shrink, data, tiles, stretches)
+
+    whole: dict[Index, list[Any]] = {index: [] for index in tiling.indices(grid)}
+    for index, keys in whole.items():
+        for stretch in stretches:
+            shrunk = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
+            for chunk, key in zip(stretch, shrunk, strict=True):
+                layer[key] = (shrink, (data.name, chunk, *index), starts[chunk])
+            keys.append(shrunk[0] if len(shrunk) == 1 else (f"join-{token}", stretch[0], *index))
+            if len(shrunk) > 1:
+                layer[keys[-1]] = (join, shrunk)
+    if tiles == grid:
+        return whole
+
+    split: dict[Index, list[Any]] = {}
+    for index, holder, place in tiling.locate_tiles(grid, tiles):
+        take = partial(_take, tiling.shape_at(grid, holder), place)
+        split[index] = [(f"split-{token}", i, *index) for i in range(len(stretches))]
+        layer.update(zip(split[index], ((take, key) for key in whole[holder]), strict=True))
+    return split
+
+
+def shrink_block(
+    shrink: Callable[..., Summary], dtype: Any, valid: Valid, block: Array, start: int
+) -> Summary:
+    return shrink(columns(block, dtype), start, valid)
+
+
+def join(parts: Sequence[_Summary]) -> _Summary:
+    return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
+
+
+def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) -> Summary:
+    ranges = np.ix_(*(np.arange(part.start, part.stop) for part in place))
+    return summary.take(np.ravel(np.ravel_multi_index(ranges, shape)))
+
+
+def pooled(parts: Sequence[Poolable], pool: Chunks, cells: int) -> Summary:
+    """One summary from those of each chunk of the pooled dimensions."""
+    if len(parts) == 1:
+        return parts[0]
+    order, taken = np.empty((cells, *map(sum, pool)), np.intp), 0
+    for _, _, place in tiling.locate_tiles(tuple((sum(sizes),) for sizes in pool), pool):
+        held = order[(slice(None), *place)]
+        held[...] = taken + np.arange(held.size).reshape(held.shape)
+        taken += held.size
+    return type(parts[0]).stack(parts).take(order.ravel())
