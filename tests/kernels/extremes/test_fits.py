@@ -89,8 +89,8 @@ def test_moment_fit_has_the_samples_l_moments(shape):
 
 
 def test_vectorisable_log_and_exp_are_as_good_as_single_precision():
-    both = numba.njit(lambda x: (elementary.exp(x), elementary.log(elementary.exp(x))))
+    both = numba.njit(lambda x: (elementary.exp(x), elementary.log1p(elementary.exp(x))))
     x = np.linspace(-79, 79, 5001, dtype=np.float32)
     powers, logs = np.array([both(each) for each in x]).T
     np.testing.assert_allclose(powers, np.exp(x.astype(float)), rtol=3e-7)
-    np.testing.assert_allclose(logs, np.log(powers), rtol=3e-7, atol=1e-7)
+    np.testing.assert_allclose(logs, np.log1p(powers), rtol=3e-7, atol=1e-7)

@@ -10,22 +10,47 @@ from typing import Any
 import numpy as np
 
 from xboot._kernels.extremes.draws import Draws, reweighted
-from xboot._kernels.extremes.elementary import exp, log
+from xboot._kernels.extremes.elementary import log1p
+from xboot._kernels.extremes.nodes import Mesh, find_nodes
 from xboot._kernels.extremes.samples import Sample
-from xboot._kernels.jit import Array, fused_kernel, inline
+from xboot._kernels.extremes.terms import (
+    CENTRE,
+    COUNT,
+    FIRST,
+    FREE_ROW,
+    LANES,
+    OVER_SHAPE,
+    PRECISION,
+    SHAPE,
+    TERMS,
+    WEIGHT,
+    add_values,
+    combine_sums,
+    least_shape,
+    off_zero,
+    set_counts,
+    sum_rings,
+    whole_registers,
+    with_nodes,
+)
+from xboot._kernels.jit import Array, fused_kernel, inline, leaf_kernel
 from xboot._kernels.lanes import WIDTH, use_widest_registers, workspace
 
 # The likelihood is unbounded below shape -1, and with ties for large shapes too.
 SHAPE_LIMITS = (-0.9, 1.5)
 _MAX_EVALUATIONS = 60
+MOST_ON_NODES = 12  # evaluations
 _MIN_SCALE = 1e-3
 
-# Rows of the flat work array. Constant offsets let the compiler see that rows never overlap.
-LANES = 256
-_SUMS = 10  # the loss, 3 first and 6 second derivatives
-_LOCATION, _PRECISION, _SHAPE, _COUNT = ((_SUMS + i) * LANES for i in range(4))
-# Columns of a replicate's state: the point on trial, the last good one, and its data's range.
-_TRIAL, _GOOD, _LOSS, _TOTAL, _LOW, _HIGH, _STATE = 0, 3, 6, 7, 8, 9, 10
+# A replicate whose next step gains less takes it and stops, within 2% of a standard error.
+_LEAST_GAIN = 0.001
+_MESH = Mesh(10, 3, 16, 1, 0.35, 0.35)
+
+# A replicate's state: the point on trial, the last good one, its loss, and its data's range.
+_STATE = 9
+_LOCATION, _SCALE, _SHAPE, _GOOD, _, _, _LOSS, _LOW, _HIGH, _STEP, _, _, _LENGTH, _GAIN = (
+    (FREE_ROW + row) * LANES for row in range(_STATE + 5)
+)
 
 
 def maximise_likelihood(sample: Sample, draws: Draws | None, start: Array, gumbel: bool) -> Array:
@@ -33,11 +58,12 @@ def maximise_likelihood(sample: Sample, draws: Draws | None, start: Array, gumbe
 
     A shape that would leave `SHAPE_LIMITS` stays on the limit. `start` is (cells, 3).
     """
-    work = workspace((_SUMS + 4) * LANES // WIDTH, np.float32 if draws else np.float64)
-    # The step that follows this test leaves a small fraction of a standard error.
-    tolerance = max(1e-3 / draws.rings, 1e-8) if draws else 1e-13
+    work = workspace((_GAIN + LANES) // WIDTH, np.float32 if draws else np.float64)
+    tolerance = max(_LEAST_GAIN / draws.rings, 1e-8) if draws else 1e-13
     limits = (0.0, 0.0) if gumbel else SHAPE_LIMITS
-    return reweighted(_fit, 3, sample, draws, np.ascontiguousarray(start), limits, tolerance, work)
+    return reweighted(
+        _fit, 3, sample, draws, np.ascontiguousarray(start), limits, tolerance, _MESH, work
+    )
 
 
 def off_limits(estimate: Array) -> Array:
@@ -47,189 +73,217 @@ def off_limits(estimate: Array) -> Array:
     return estimate
 
 
-@inline
-def loss_terms(z: Any, shape: Any, real: Any) -> tuple[Any, ...]:
-    """One standardised value's loss and derivatives in (location / scale, log scale, shape)."""
-    one, two = real(1), real(2)
-    u = shape * z
-    w = one / (one + u)
-    # With L(u) = log(1 + u) / u, y = z L(u). The derivatives of L cancel near u = 0, so there
-    # a series gives L'' and the same recurrence runs backwards.
-    near = abs(u) < (real(0.05) if real(1) + real(1e-10) == real(1) else real(0.003))
-    series = real(2 / 3) + u * (real(-3 / 2) + u * (real(12 / 5) + u * real(-10 / 3)))
-    near_slope = real(-0.5) * (w * w + u * series)
-    over_u = one / (one if near else u)
-    far = log(one + u) * over_u
-    far_slope = (w - far) * over_u
-    y = z * (w - u * near_slope if near else far)
-    dy = z * z * (near_slope if near else far_slope)
-    ddy = z * z * z * (series if near else -(w * w + two * far_slope) * over_u)
-    e = exp(min(-y, real(30)))
-    a = one + shape - e
-    dz, dzz = a * w, w * w * (e - a * shape)
-    mixed = w * (z * dz - one - e * dy)
-    cross = dz + z * dzz
-    loss = (one + shape) * y + e
-    curvature = dy * (two + e * dy) + a * ddy
-    return loss, -dz, one - z * dz, y + a * dy, dzz, cross, z * cross, mixed, z * mixed, curvature
-
-
-@inline
-def add_terms(work: Array, lane: int, weight: Any, terms: tuple[Any, ...]) -> None:
-    for row in range(_SUMS):
-        work[row * LANES + lane] += weight * terms[row]
-
-
-@fused_kernel
+@leaf_kernel
 def _evaluate(
-    values: Array,
-    weights: Array,
-    rings: Array,
-    counts: Array,
-    active: Array,
-    state: Array,
-    work: Array,
+    values: Array, weights: Array, rings: Array, counts: Array, active: Array, work: Array
 ) -> None:
-    """Sum the terms of the active replicates, each at its own trial point."""
+    """The terms of the active replicates, each at its own trial point."""
     use_widest_registers()
-    real = work.dtype.type
-    lanes = len(active) if len(active) == 1 else min((len(active) + 15) // 16 * 16, LANES)
-    work[:] = 0
-    for lane in range(len(active)):
-        point = active[lane]
-        work[_LOCATION + lane], work[_SHAPE + lane] = state[point, 0], state[point, 2]
-        work[_PRECISION + lane] = 1 / state[point, 1]
-    for i in range(len(values)):
-        if i == 0 or rings[i] != rings[i - 1]:
-            ring = max(rings[i], 0)
-            for lane in range(len(active)):
-                work[_COUNT + lane] = counts[ring, active[lane]]
-        value, weight = real(values[i]), real(weights[i])
-        for lane in range(min(lanes, LANES)):
-            count = work[_COUNT + lane]
-            # A value that the replicate lacks may lie outside its support.
-            z = (value - work[_LOCATION + lane]) * work[_PRECISION + lane] if count else real(0)
-            add_terms(work, lane, weight * count, loss_terms(z, work[_SHAPE + lane], real))
-
-
-@fused_kernel
-def _evaluate_start(ring_sums: Array, counts: Array, first: int, lanes: int, work: Array) -> None:
-    """All replicates start at one point, so their sums are sums over rings."""
-    use_widest_registers()
-    work[:] = 0
-    first = max(first, 0)
-    for ring in range(len(ring_sums)):
-        for row in range(_SUMS):
-            term = work.dtype.type(ring_sums[ring, row])
-            for lane in range(lanes):
-                work[row * LANES + lane] += term * counts[ring, first + lane]
+    one, lanes, start = work.dtype.type(1), whole_registers(len(active)), FIRST
+    for lane in range(min(lanes, LANES)):
+        work[CENTRE + lane], work[SHAPE + lane] = work[_LOCATION + lane], work[_SHAPE + lane]
+        work[PRECISION + lane] = one / work[_SCALE + lane]
+        work[OVER_SHAPE + lane] = one / work[_SHAPE + lane]
+    for stop in range(1, len(values) + 1):
+        if stop == len(values) or rings[stop] != rings[start]:
+            set_counts(counts, rings[start], active, work)
+            add_values(values, weights, start, stop, lanes, work)
+            start = stop
+    combine_sums(lanes, work)
 
 
 @inline
-def _newton_step(
-    work: Array, lane: int, total: float, shape: float, limits: tuple[float, float]
-) -> tuple[float, float, float, float]:
-    """The step, with the shape held in its limits, and twice the gain that it promises."""
+def _newton_step(work: Array, lane: int, least: Any, most: Any) -> tuple[Any, Any, Any, Any]:
+    """The step, with that of the shape kept in a range, and twice the gain that it promises."""
     g0, g1, g2 = work[LANES + lane], work[2 * LANES + lane], work[3 * LANES + lane]
     h00, h01, h11 = work[4 * LANES + lane], work[5 * LANES + lane], work[6 * LANES + lane]
     h02, h12, h22 = work[7 * LANES + lane], work[8 * LANES + lane], work[9 * LANES + lane]
     # An LDL factorisation with its pivots forced positive always points downhill.
-    floor = 1e-3 * total
-    p0 = 1 / max(abs(h00), floor)
+    one, floor = work.dtype.type(1), work.dtype.type(1e-3) * work[WEIGHT + lane]
+    p0 = one / max(abs(h00), floor)
     l10, l20 = h01 * p0, h02 * p0
-    p1 = 1 / max(abs(h11 - l10 * h01), floor)
+    p1 = one / max(abs(h11 - l10 * h01), floor)
     r12, r1 = h12 - l10 * h02, g1 - l10 * g0
     l21 = r12 * p1
     d2 = (l20 * g0 + l21 * r1 - g2) / max(abs(h22 - l20 * h02 - l21 * r12), floor)
-    d2 = min(max(d2, limits[0] - shape), limits[1] - shape)
+    d2 = min(max(d2, least), most)
     d1 = -r1 * p1 - l21 * d2
     d0 = -g0 * p0 - l10 * d1 - l20 * d2
-    return d0, d1, d2, abs(g0 * d0 + g1 * d1 + g2 * d2) / total
+    return d0, d1, d2, abs(g0 * d0 + g1 * d1 + g2 * d2) / work[WEIGHT + lane]
 
 
 @inline
-def _margin(location: float, scale: float, shape: float, low: float, high: float) -> float:
+def _margin(location: Any, scale: Any, shape: Any, low: Any, high: Any) -> Any:
     """Positive if all the data lie inside the support."""
     return scale + min(shape * (low - location), shape * (high - location))
 
 
-@fused_kernel
-def _advance(
+@inline
+def _moved(work: Array, lane: int) -> tuple[Any, Any, Any]:
+    """The trial point after its step."""
+    real, length, scale = work.dtype.type, work[_LENGTH + lane], work[_SCALE + lane]
+    stretch = length * work[_STEP + LANES + lane]
+    return (
+        work[_LOCATION + lane] + length * work[_STEP + lane] * scale,
+        scale * (real(1) + stretch * (real(1) + real(0.5) * stretch)),
+        work[_SHAPE + lane] + length * work[_STEP + 2 * LANES + lane],
+    )
+
+
+@leaf_kernel
+def _advance(lanes: int, limits: tuple[float, float], work: Array) -> None:
+    """Move each lane to its next trial point, or halfway back if it got worse."""
+    use_widest_registers()
+    real, spare = work.dtype.type, min(whole_registers(lanes), LANES)
+    slack, longest = real(1e-4 if work.itemsize == 4 else 1e-11), real(0.6)
+    for lane in range(spare):
+        shape, before = work[_SHAPE + lane], work[_LOSS + lane]
+        loss = work[lane] / work[WEIGHT + lane] + log1p(work[_SCALE + lane] - real(1))
+        better = loss <= before + slack
+        step = _newton_step(work, lane, real(limits[0]) - shape, real(limits[1]) - shape)
+        for i in range(3):
+            trial, good = work[_LOCATION + i * LANES + lane], work[_GOOD + i * LANES + lane]
+            work[_LOCATION + i * LANES + lane] = trial if better else real(0.5) * (trial + good)
+            work[_GOOD + i * LANES + lane] = trial if better else good
+            work[_STEP + i * LANES + lane] = step[i] if better else real(0)
+        length = longest / max(abs(step[0]), abs(step[1]), abs(step[2]), longest)
+        work[_LENGTH + lane] = length if better else real(0)
+        work[_LOSS + lane] = loss if better else before
+        work[_GAIN + lane] = step[3] if better else real(np.inf)
+    for _ in range(40):
+        shortened = np.int32(0)
+        for lane in range(spare):
+            low, high, length = work[_LOW + lane], work[_HIGH + lane], work[_LENGTH + lane]
+            now = _margin(
+                work[_LOCATION + lane], work[_SCALE + lane], work[_SHAPE + lane], low, high
+            )
+            location, scale, shape = _moved(work, lane)
+            too_far = _margin(location, scale, shape, low, high) <= real(0.15) * now
+            too_far &= (lane < lanes) & (length > 0)
+            work[_LENGTH + lane] = real(0.7) * length if too_far else length
+            shortened |= np.int32(too_far)
+        if not shortened:
+            break
+    for lane in range(spare):
+        work[_LOCATION + lane], work[_SCALE + lane], work[_SHAPE + lane] = _moved(work, lane)
+
+
+@leaf_kernel
+def _prepare(
+    values: Array,
+    weights: Array,
+    rings: Array,
+    counts: Array,
+    shape: float,
     work: Array,
-    active: Array,
+    totals: Array,
     state: Array,
+) -> None:
+    """Put every replicate at the start, and write each ring's terms there."""
+    use_widest_registers()
+    real, start = work.dtype.type, FIRST
+    for point in range(state.shape[1]):
+        state[0, point], state[1, point], state[2, point] = 0, 1, shape
+        state[3, point], state[4, point], state[5, point] = 0, 1, shape
+        state[6, point], state[7, point], state[8, point] = np.inf, np.inf, -np.inf
+    work[CENTRE], work[PRECISION], work[COUNT] = 0, 1, 1
+    work[SHAPE], work[OVER_SHAPE] = shape, 1 / shape
+    low, high = real(np.inf), real(-np.inf)
+    for stop in range(1, len(values) + 1):
+        low, high = min(low, real(values[stop - 1])), max(high, real(values[stop - 1]))
+        if stop == len(values) or rings[stop] != rings[start]:
+            ring = max(rings[start], 0)
+            add_values(values, weights, start, stop, FIRST + 1, work)
+            combine_sums(FIRST + 1, work)
+            for row in range(TERMS):
+                totals[ring, row] += work[row * LANES]
+            for point in range(state.shape[1]):
+                held = counts[ring, point] != 0
+                state[7, point] = min(state[7, point], low if held else real(np.inf))
+                state[8, point] = max(state[8, point], high if held else real(-np.inf))
+            start, low, high = stop, real(np.inf), real(-np.inf)
+
+
+@fused_kernel
+def _search(
+    values: Array,
+    weights: Array,
+    rings: Array,
+    counts: Array,
+    shape: float,
     limits: tuple[float, float],
     tolerance: float,
-    out: Array,
+    evaluations: int,
+    work: Array,
+    found: Array,
 ) -> None:
-    """Move each active replicate to its next trial point, or write its result."""
-    slack = 1e-4 if work.itemsize == 4 else 1e-11
-    for lane in range(len(active)):
-        point = active[lane]
-        location, scale, shape = state[point, 0], state[point, 1], state[point, 2]
-        total = state[point, _TOTAL]
-        loss = work[lane] / total + log(work.dtype.type(scale))
-        if not loss <= state[point, _LOSS] + slack:
-            for i in range(3):
-                state[point, i] = 0.5 * (state[point, i] + state[point, _GOOD + i])
-            continue
-        state[point, _GOOD], state[point, _GOOD + 1] = location, scale
-        state[point, _GOOD + 2], state[point, _LOSS] = shape, loss
-        d0, d1, d2, gain = _newton_step(work, lane, total, shape, limits)
-        low, high = state[point, _LOW], state[point, _HIGH]
-        least = 0.15 * _margin(location, scale, shape, low, high)
-        length = 0.6 / max(abs(d0), abs(d1), abs(d2), 0.6)
-        for _ in range(40):
-            new_location = location + length * d0 * scale
-            new_scale = scale * (1 + length * d1 * (1 + 0.5 * length * d1))
-            new_shape = shape + length * d2
-            if _margin(new_location, new_scale, new_shape, low, high) > least:
-                break
-            length *= 0.7
-        state[point, 0], state[point, 1], state[point, 2] = new_location, new_scale, new_shape
-        if gain < tolerance and new_scale > _MIN_SCALE:
-            out[0, point], out[1, point], out[2, point] = new_location, new_scale, new_shape
+    """From location 0 and scale 1, for the replicates that are still NaN in `found`."""
+    use_widest_registers()
+    replicates, least, remaining = counts.shape[1], least_shape(limits, work), 0
+    state, active = np.empty((_STATE, replicates), work.dtype), np.empty(replicates, np.uint32)
+    terms, totals = (
+        work[: TERMS * LANES].reshape(TERMS, LANES),
+        np.zeros((len(counts), TERMS), work.dtype),
+    )
+    if not np.isnan(found[0].sum()):
+        return
+    _prepare(values, weights, rings, counts, off_zero(shape, least), work, totals, state)
+    for point in range(replicates):
+        if np.isnan(found[0, point]):
+            state[7, remaining], state[8, remaining] = state[7, point], state[8, point]
+            active[remaining] = point
+            remaining += 1
+    for evaluation in range(evaluations):
+        searching = 0
+        for first in range(0, remaining, LANES):
+            lanes = min(LANES, remaining - first)
+            for row in range(_STATE):
+                for lane in range(lanes):
+                    work[_LOCATION + row * LANES + lane] = state[row, max(first, 0) + lane]
+            if evaluation == 0 and remaining == replicates:
+                sum_rings(totals, counts, first, lanes, terms)
+            else:
+                _evaluate(values, weights, rings, counts, active[first : first + lanes], work)
+            _advance(lanes, limits, work)
+            for lane in range(lanes):
+                point, at = active[first + lane], np.uint64(searching)
+                if not work[_SCALE + lane] > _MIN_SCALE:
+                    continue
+                if work[_GAIN + lane] < tolerance:
+                    found[0, point], found[1, point] = work[_LOCATION + lane], work[_SCALE + lane]
+                    found[2, point] = min(max(work[_SHAPE + lane], limits[0]), limits[1])
+                    continue
+                for row in range(_STATE):
+                    state[row, at] = work[_LOCATION + row * LANES + lane]
+                state[2, at], active[at] = off_zero(state[2, at], least), point
+                searching += 1
+        remaining = searching
 
 
 @fused_kernel
-def _prepare(
-    values: Array, weights: Array, rings: Array, counts: Array, shape: float, state: Array
-) -> Array:
-    """Put every replicate at the start, and return each ring's sums there."""
-    while _margin(0.0, 1.0, shape, values.min(), values.max()) < 1e-4:
-        shape *= 0.7
-    ring_sums = np.zeros((len(counts), _SUMS + 3))
-    ring_sums[:, _SUMS + 1], ring_sums[:, _SUMS + 2] = np.inf, -np.inf
-    for i in range(len(values)):
-        ring, terms = rings[i], loss_terms(values[i], shape, np.float64)
-        for row in range(_SUMS):
-            ring_sums[ring, row] += weights[i] * terms[row]
-        ring_sums[ring, _SUMS] += weights[i]
-        ring_sums[ring, _SUMS + 1] = min(ring_sums[ring, _SUMS + 1], values[i])
-        ring_sums[ring, _SUMS + 2] = max(ring_sums[ring, _SUMS + 2], values[i])
-    replicates = counts.shape[1]
-    totals, lows, highs = (
-        np.zeros(replicates),
-        np.full(replicates, np.inf),
-        np.full(replicates, -np.inf),
+def _search_on_nodes(
+    values: Array,
+    weights: Array,
+    rings: Array,
+    counts: Array,
+    shape: float,
+    limits: tuple[float, float],
+    tolerance: float,
+    mesh: Mesh,
+    work: Array,
+    found: Array,
+) -> None:
+    """Leave NaN for the replicates that need all the values."""
+    nodes = find_nodes(
+        mesh, values, np.zeros(len(values)), weights, rings, len(counts), off_zero(shape, 1e-10)
     )
-    for ring in range(len(counts)):
-        total, low, high = (
-            ring_sums[ring, _SUMS],
-            ring_sums[ring, _SUMS + 1],
-            ring_sums[ring, _SUMS + 2],
-        )
-        for point in range(replicates):
-            count = counts[ring, point]
-            totals[point] += count * total
-            lows[point] = min(lows[point], low if count else np.inf)
-            highs[point] = max(highs[point], high if count else -np.inf)
-    for point in range(replicates):
-        for at in (_TRIAL, _GOOD):
-            state[point, at], state[point, at + 1], state[point, at + 2] = 0.0, 1.0, shape
-        state[point, _LOSS], state[point, _TOTAL] = np.inf, totals[point]
-        state[point, _LOW], state[point, _HIGH] = lows[point], highs[point]
-    return ring_sums
+    if len(nodes.places):
+        few = with_nodes(nodes, nodes.places, values, weights, rings, counts)
+        _search(*few, shape, limits, tolerance, FIRST + MOST_ON_NODES, work, found)
+        low, high = nodes.places[-2], nodes.places[-1]
+        for point in range(found.shape[1]):
+            if not _margin(found[0, point], found[1, point], found[2, point], low, high) > 0:
+                found[0, point] = found[1, point] = found[2, point] = np.nan
 
 
 @fused_kernel
@@ -243,38 +297,28 @@ def _fit(
     start: Array,
     limits: tuple[float, float],
     tolerance: float,
+    mesh: Mesh,
     work: Array,
     out: Array,
 ) -> None:
-    replicates = counts.shape[1]
-    state, active = np.empty((replicates, _STATE)), np.empty(replicates, np.uint32)
     for cell in cells:
         location, scale, shape = start[cell, 0], start[cell, 1], start[cell, 2]
         if not (scale > 0 and np.isfinite(location + scale + shape)):
             continue
         own = slice(bounds[cell], bounds[cell + 1])
         # Standardising makes the search, and its stopping rule, the same in any units.
-        standard, weight, ring, result = values[own].copy(), weights[own], rings[own], out[cell]
+        standard, found = values[own].copy(), out[cell]
+        low, high = np.inf, -np.inf
         for i in range(len(standard)):
             standard[i] = (standard[i] - location) / scale
+            low, high = min(low, standard[i]), max(high, standard[i])
         shape = min(max(shape, limits[0]), limits[1])
-        ring_sums = _prepare(standard, weight, ring, counts, shape, state)
-        for point in range(replicates):
-            active[point] = point
-        remaining = replicates
-        for evaluation in range(_MAX_EVALUATIONS):
-            for first in range(0, remaining, LANES):
-                batch = active[first : min(first + LANES, remaining)]
-                if evaluation == 0:
-                    _evaluate_start(ring_sums, counts, first, len(batch), work)
-                else:
-                    _evaluate(standard, weight, ring, counts, batch, state, work)
-                _advance(work, batch, state, limits, tolerance, result)
-            searching = 0
-            for point in active[:remaining]:
-                active[searching] = point
-                searching += np.isnan(result[0, point]) & (state[point, 1] > _MIN_SCALE)
-            remaining = searching
-        for point in range(replicates):
-            result[0, point] = location + scale * result[0, point]
-            result[1, point] *= scale
+        while _margin(0.0, 1.0, shape, low, high) < 1e-4:
+            shape *= 0.7
+        problem = standard, weights[own], rings[own], counts, shape, limits, tolerance
+        if work.itemsize == 4:
+            _search_on_nodes(*problem, mesh, work, found)
+        _search(*problem, FIRST + _MAX_EVALUATIONS, work, found)
+        for point in range(found.shape[1]):
+            found[0, point] = location + scale * found[0, point]
+            found[1, point] *= scale

@@ -10,25 +10,32 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from xboot._kernels.extremes.elementary import exp, log
-from xboot._kernels.extremes.likelihood import LANES, SHAPE_LIMITS
+from xboot._kernels.extremes.elementary import exp, log1p
+from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
 from xboot._kernels.extremes.regression import (
-    CENTRE,
-    FIRST,
     LOG_SCALE,
-    OUTSIDE,
-    PRECISION,
-    TAIL,
     WORK_SLOTS,
     Problem,
     Regression,
+    count_sums,
     evaluate,
     predict,
     run_end,
     second,
     standardised,
 )
-from xboot._kernels.jit import Array, fused_kernel
+from xboot._kernels.extremes.terms import (
+    CENTRE,
+    FIRST,
+    LANES,
+    OUTSIDE,
+    OVER_SHAPE,
+    PRECISION,
+    SHAPE,
+    least_shape,
+    off_zero,
+)
+from xboot._kernels.jit import Array, fused_kernel, leaf_kernel
 from xboot._kernels.lanes import use_widest_registers, workspace
 
 _FREEDOM = 8  # of the Student's t that proposes the draws
@@ -108,10 +115,11 @@ def _curvature_root(problem: Problem, centre: Array, free: int, work: Array) -> 
     size = len(centre)
     points, sums = (
         np.zeros((size, LANES), work.dtype),
-        np.zeros((second(size, size, 0), LANES), work.dtype),
+        np.zeros((count_sums(size), LANES), work.dtype),
     )
     for p in range(size):
         points[p, 0] = centre[p]
+    points[-1, 0] = off_zero(points[-1, 0], least_shape((0.0, 1.0 * (free == size)), work))
     once = np.ones((problem.rings.max() + 1, 1), np.float32)
     evaluate(problem, FIRST, len(problem.values), once, np.zeros(1, np.uint32), points, work, sums)
     hessian = np.zeros((free, free))
@@ -175,13 +183,15 @@ def _moments(points: Array, shares: Array, root: Array, worth: float) -> tuple[A
 def _shares(problem: Problem, points: Array, log_density: Array, work: Array) -> Array:
     """Each point's likelihood over the density that proposed it, adding to one."""
     size, count = points.shape
-    logs, some = np.empty(count), np.zeros((size, LANES), work.dtype)
+    logs, some, losses = np.empty(count), np.ones((size, LANES), work.dtype), np.empty(LANES)
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
         for p in range(size):
             for lane in range(lanes):
                 some[p, lane] = points[p, first + lane]
-        losses = _losses(problem, some, work)
+        for lane in range(lanes):
+            some[size - 1, lane] = off_zero(some[size - 1, lane], np.float32(1e-10))
+        _find_losses(problem, some, work, losses)
         for lane in range(lanes):
             allowed = (
                 SHAPE_LIMITS[0] <= some[size - 1, lane] <= SHAPE_LIMITS[1]
@@ -196,26 +206,27 @@ def _shares(problem: Problem, points: Array, log_density: Array, work: Array) ->
     return logs / total if best > -np.inf else logs * np.nan
 
 
-@fused_kernel
-def _losses(problem: Problem, points: Array, work: Array) -> Array:
+@leaf_kernel
+def _find_losses(problem: Problem, points: Array, work: Array, losses: Array) -> None:
     use_widest_registers()
-    real, losses, start = np.float32, np.zeros(LANES), FIRST
+    real, start = np.float32, FIRST
+    for lane in range(LANES):
+        work[lane], losses[lane] = 0, 0
     while start < len(problem.values):
         end = run_end(problem, start)
-        predict(problem, start, points, FIRST + LANES, work)
-        for lane in range(LANES):
-            work[lane] = 0
+        predict(problem, start, points, FIRST + LANES, work, start == 0)
         for i in range(start, end):
             value, weight = real(problem.values[i]), real(problem.weights[i])
             for lane in range(LANES):
-                z, shape = (value - work[CENTRE + lane]) * work[PRECISION + lane], work[TAIL + lane]
-                u = shape * z
-                near = abs(u) < real(0.03)  # where log(1 + u) / u cancels
-                series = real(1) + u * (real(-1 / 2) + u * (real(1 / 3) + u * real(-1 / 4)))
-                y = z * (series if near else log(max(real(1) + u, real(1e-6))) / u)
-                loss = (real(1) + shape) * y + exp(-y) + work[LOG_SCALE + lane]
-                work[lane] += weight * (loss if u > real(-1) else real(OUTSIDE))
-        for lane in range(LANES):
-            losses[lane] += work[lane]
+                u = (value - work[CENTRE + lane]) * work[PRECISION + lane] * work[SHAPE + lane]
+                work[LANES + lane] = log1p(u) if u > real(-1) else real(OUTSIDE)
+            for lane in range(LANES):
+                log = work[LANES + lane]
+                y = log * work[OVER_SHAPE + lane]
+                loss = log + y + exp(-y) + work[LOG_SCALE + lane]
+                work[lane] += weight * (loss if log < real(OUTSIDE) else log)
+        # Long sums need more digits than float32 has.
+        if end // 32 > start // 32 or end == len(problem.values):
+            for lane in range(LANES):
+                work[lane], losses[lane] = 0, losses[lane] + work[lane]
         start = end
-    return losses

@@ -5,32 +5,49 @@ and the shape. As in `likelihood`, each cell's replicates take Newton's steps si
 """
 
 from enum import IntEnum
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import exp
-from xboot._kernels.extremes.likelihood import LANES, SHAPE_LIMITS, add_terms, loss_terms
+from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
 from xboot._kernels.extremes.samples import Sample
+from xboot._kernels.extremes.terms import (
+    CENTRE,
+    FIRST,
+    FREE_ROW,
+    LANES,
+    OUTSIDE,
+    OVER_SHAPE,
+    PRECISION,
+    SHAPE,
+    WEIGHT,
+    add_values,
+    combine_sums,
+    least_shape,
+    off_zero,
+    set_counts,
+    sum_rings,
+    whole_registers,
+)
 from xboot._kernels.jit import Array, fused_kernel, inline, kernel, leaf_kernel
 from xboot._kernels.lanes import WIDTH, use_widest_registers, workspace
 
 _MAX_EVALUATIONS = 80
-# A replicate whose next step gains less takes it and stops, within 1% of a standard error.
+# A replicate whose next step gains less takes it and stops, within 2% of a standard error.
 _LEAST_GAIN = 0.005
-OUTSIDE = 1e20  # the loss of a value beyond the support
-# A plain 0 has a type of its own in Numba, which would compile each callee a second time.
-FIRST = cast(int, np.intp(0))
 
 # What a parameter moves.
 _LOCATION, _SCALE, _SHAPE, _BOTH = range(4)
-# Rows of the flat work array; constant offsets let the compiler see that they never overlap.
-# First the loss, then its derivatives in what is moved, and then what each lane has reached.
-_FIRST = np.array([1, 2, 3, 10]) * LANES
-_SECOND = np.array([[4, 5, 7, 11], [5, 6, 8, 12], [7, 8, 9, 13], [11, 12, 13, 14]]) * LANES
-CENTRE, PRECISION, LOG_SCALE, _GROWTH, TAIL, _COUNT = (LANES * row for row in range(15, 21))
-WORK_SLOTS = 21 * LANES // WIDTH
+# More rows of the work array. The first five are derivatives in a common growth.
+_IN_BOTH, _, _, _, _, LOG_SCALE, _GROWTH = (LANES * (FREE_ROW + row) for row in range(7))
+WORK_SLOTS = (_GROWTH + LANES) // WIDTH
+# The rows that hold the derivatives in what is moved.
+_FIRST = np.array([1, 2, 3, FREE_ROW]) * LANES
+_SECOND = np.zeros((4, 4), np.int64)
+_SECOND[:3, :3] = np.array([[4, 5, 7], [5, 6, 8], [7, 8, 9]]) * LANES
+_SECOND[3] = _SECOND[:, 3] = _IN_BOTH + np.arange(1, 5) * LANES
 
 
 class Model(IntEnum):
@@ -128,20 +145,28 @@ def run_end(problem: Problem, first: int) -> int:
 
 
 @leaf_kernel
-def predict(problem: Problem, i: int, points: Array, lanes: int, work: Array) -> None:
-    """Each lane's distribution for the i-th value, from the (parameters, lanes) points."""
+def predict(problem: Problem, i: int, points: Array, lanes: int, work: Array, anew: bool) -> None:
+    """Each lane's distribution for the i-th value, from the (parameters, lanes) points.
+
+    Unless they are `anew`, what no covariate moves is left as it is.
+    """
     use_widest_registers()
-    real, lanes = work.dtype.type, min(lanes, LANES)
+    real, lanes, last = work.dtype.type, min(lanes, LANES), len(points) - 1
+    growing = lanes if anew or problem.moves[last - 1] != _LOCATION else 0
+    for lane in range(lanes if anew else 0):
+        work[SHAPE + lane] = points[last, lane]
+        work[OVER_SHAPE + lane] = real(1) / points[last, lane]
     for lane in range(lanes):
-        work[CENTRE + lane], work[_GROWTH + lane] = points[0, lane], 0
-        work[LOG_SCALE + lane], work[TAIL + lane] = points[1, lane], points[len(points) - 1, lane]
-    for p in range(2, len(points) - 1):
+        work[CENTRE + lane] = points[0, lane]
+    for lane in range(growing):
+        work[_GROWTH + lane] = 0
+    for p in range(2, last):
         row = np.uint64(CENTRE if problem.moves[p] == _LOCATION else _GROWTH)
         factor = real(problem.design[i, p])
         for lane in range(lanes):
             work[row + np.uint64(lane)] += factor * points[p, lane]
-    for lane in range(lanes):
-        work[LOG_SCALE + lane] += work[_GROWTH + lane]
+    for lane in range(growing):
+        work[LOG_SCALE + lane] = points[1, lane] + work[_GROWTH + lane]
         work[PRECISION + lane] = exp(-work[LOG_SCALE + lane])
     offset, scales = real(problem.offset), problem.moves[2] == _BOTH
     for lane in range(lanes if scales else 0):
@@ -152,7 +177,7 @@ def predict(problem: Problem, i: int, points: Array, lanes: int, work: Array) ->
 @leaf_kernel
 def evaluate(
     problem: Problem,
-    start: int,
+    first: int,
     stop: int,
     counts: Array,
     active: Array,
@@ -160,35 +185,26 @@ def evaluate(
     work: Array,
     sums: Array,
 ) -> None:
-    """Sum over some values the loss, its gradient and the lower triangle of its Hessian."""
+    """Sum over some values the loss, its gradient, its Hessian's lower triangle and the weight."""
     use_widest_registers()
     real, size, moves = work.dtype.type, len(points), problem.moves
-    lanes = len(active) if len(active) == 1 else min((len(active) + 15) // 16 * 16, LANES)
+    lanes, start = min(whole_registers(len(active)), LANES), first
     for row in range(len(sums)):
         for lane in range(lanes):
             sums[row, lane] = 0
     while start < stop:
         end = run_end(problem, start)
-        for lane in range(len(active)):
-            work[_COUNT + lane] = counts[max(problem.rings[start], 0), active[lane]]
-        predict(problem, start, points, lanes, work)
-        for row in range(10):
-            for lane in range(min(lanes, LANES)):
-                work[row * LANES + lane] = 0
-        for i in range(start, end):
-            value, weight = real(problem.values[i]), real(problem.weights[i])
-            for lane in range(min(lanes, LANES)):
-                z, shape = (value - work[CENTRE + lane]) * work[PRECISION + lane], work[TAIL + lane]
-                # A factor, as a branch here would stop the loop from being vectorised.
-                inside, repeats = real(shape * z > real(-0.9999)), weight * work[_COUNT + lane]
-                work[lane] += repeats * (
-                    work[LOG_SCALE + lane] + (real(1) - inside) * real(OUTSIDE)
-                )
-                add_terms(work, lane, repeats, loss_terms(z * inside, shape, real))
+        if start == first or problem.rings[start] != problem.rings[start - 1]:
+            set_counts(counts, problem.rings[start], active, work)
+        predict(problem, start, points, lanes, work, start == first)
+        add_values(problem.values, problem.weights, start, end, lanes, work)
+        combine_sums(lanes, work)
         _to_parameters(problem, points, lanes, work)
 
         for lane in range(lanes):
-            sums[0, lane] += work[lane]
+            sums[0, lane] += work[lane] + work[WEIGHT + lane] * work[LOG_SCALE + lane]
+        for lane in range(lanes):
+            sums[len(sums) - 1, lane] += work[WEIGHT + lane]
         row = size + 1
         for p in range(size):
             at, factor = np.uint64(_FIRST[moves[p]]), real(problem.design[start, p])
@@ -221,10 +237,13 @@ def _to_parameters(problem: Problem, points: Array, lanes: int, work: Array) -> 
         gradient = work[LANES + lane]
         with_location = location * work[4 * LANES + lane] + work[5 * LANES + lane]
         with_scale = location * work[5 * LANES + lane] + work[6 * LANES + lane]
-        work[10 * LANES + lane] = location * gradient + work[2 * LANES + lane]
-        work[11 * LANES + lane], work[12 * LANES + lane] = with_location + gradient, with_scale
-        work[13 * LANES + lane] = location * work[7 * LANES + lane] + work[8 * LANES + lane]
-        work[14 * LANES + lane] = location * (with_location + gradient) + with_scale
+        work[_IN_BOTH + lane] = location * gradient + work[2 * LANES + lane]
+        work[_IN_BOTH + LANES + lane] = with_location + gradient
+        work[_IN_BOTH + 2 * LANES + lane] = with_scale
+        work[_IN_BOTH + 3 * LANES + lane] = (
+            location * work[7 * LANES + lane] + work[8 * LANES + lane]
+        )
+        work[_IN_BOTH + 4 * LANES + lane] = location * (with_location + gradient) + with_scale
 
 
 @inline
@@ -233,19 +252,28 @@ def second(size: int, p: int, q: int) -> int:
     return size + 1 + p * (p + 1) // 2 + q
 
 
-@fused_kernel
+@inline
+def count_sums(size: int) -> int:
+    return second(size, size, 0) + 1
+
+
+@leaf_kernel
 def _newton_steps(
-    sums: Array, points: Array, floors: Array, lanes: int, limits: tuple[float, float], steps: Array
+    sums: Array, points: Array, lanes: int, limits: tuple[float, float], steps: Array
 ) -> None:
     """By an LDL factorisation with its pivots forced positive, which always points downhill."""
-    size, real = len(points), sums.dtype.type
+    use_widest_registers()
+    size, real, weight = len(points), sums.dtype.type, len(sums) - 1
+    least, most = real(limits[0]), real(limits[1])
     for p in range(size):
         for lane in range(lanes):
             steps[p, lane] = -sums[1 + p, lane]
     for p in range(size):
         pivot = second(size, p, p)
         for lane in range(lanes):
-            sums[pivot, lane] = real(1) / max(abs(sums[pivot, lane]), floors[lane])
+            sums[pivot, lane] = real(1) / max(
+                abs(sums[pivot, lane]), real(1e-3) * sums[weight, lane]
+            )
         for q in range(p + 1, size):
             below = second(size, q, p)
             for lane in range(lanes):
@@ -265,57 +293,57 @@ def _newton_steps(
         # The others adapt to a shape on its limit.
         for lane in range(lanes if p == size - 1 else 0):
             steps[p, lane] = min(
-                max(steps[p, lane], limits[0] - points[p, lane]), limits[1] - points[p, lane]
+                max(steps[p, lane], least - points[p, lane]), most - points[p, lane]
             )
 
 
-@fused_kernel
-def _advance(
-    sums: Array, steps: Array, active: Array, state: Array, tolerance: float, out: Array
-) -> None:
-    """Move each active replicate on, or halfway back if it got worse, or write its result.
+@leaf_kernel
+def _advance(sums: Array, steps: Array, lanes: int, state: Array, work: Array) -> None:
+    """Move each lane on, or halfway back if it got worse, and leave its gain in `work`.
 
-    A row of `state` holds the point on trial, the last good one, its loss and the total weight.
+    `state` holds the points on trial, the last good ones and their losses.
     """
-    size, slack = len(steps), 1e-4 if sums.itemsize == 4 else 1e-12
-    for lane in range(len(active)):
-        point = active[lane]
-        total = state[point, 2 * size + 1]
-        loss = sums[0, lane] / total
-        if not loss <= state[point, 2 * size] + slack:
-            for p in range(size):
-                state[point, p] = 0.5 * (state[point, p] + state[point, size + p])
-            continue
-        state[point, 2 * size] = loss
-        gain, longest = 0.0, 0.6
-        for p in range(size):
-            gain, longest = (
-                gain + sums[1 + p, lane] * steps[p, lane],
-                max(longest, abs(steps[p, lane])),
-            )
-        for p in range(size):
-            state[point, size + p] = state[point, p]
-            state[point, p] += 0.6 / longest * steps[p, lane]
-        if abs(gain) < tolerance * total:
-            for p in range(size):
-                out[p, point] = state[point, p]
+    use_widest_registers()
+    real, size, lanes = sums.dtype.type, len(steps), min(lanes, LANES)
+    slack, longest, better, reach = (
+        real(1e-4 if sums.itemsize == 4 else 1e-12),
+        real(0.6),
+        LANES,
+        2 * LANES,
+    )
+    for lane in range(lanes):
+        loss, before = sums[0, lane] / sums[len(sums) - 1, lane], state[2 * size, lane]
+        work[lane], work[better + lane], work[reach + lane] = 0, loss <= before + slack, longest
+        state[2 * size, lane] = loss if loss <= before + slack else before
+    for p in range(size):
+        for lane in range(lanes):
+            work[lane] += sums[1 + p, lane] * steps[p, lane]
+            work[reach + lane] = max(work[reach + lane], abs(steps[p, lane]))
+    for p in range(size):
+        for lane in range(lanes):
+            trial, good = state[p, lane], state[size + p, lane]
+            onward = trial + longest / work[reach + lane] * steps[p, lane]
+            state[p, lane] = onward if work[better + lane] else real(0.5) * (trial + good)
+            state[size + p, lane] = trial if work[better + lane] else good
+    for lane in range(lanes):
+        gain = abs(work[lane]) / sums[len(sums) - 1, lane]
+        work[lane] = gain if work[better + lane] else real(np.inf)
 
 
 @fused_kernel
 def _start_sums(problem: Problem, rings: int, points: Array, work: Array, sums: Array) -> Array:
-    """Each ring's sums and weight at the start, whose shape is tamed until it holds all values."""
+    """Each ring's sums at the start, whose shape is tamed until it holds all values."""
     once, only = np.ones((rings, 1), np.float32), np.zeros(1, np.uint32)
-    totals = np.zeros((rings, len(sums) + 1))
+    totals = np.zeros((rings, len(sums)), work.dtype)
     for _ in range(30):
-        totals[:], start = 0, FIRST
+        totals[:], start, worst = 0, FIRST, 0.0
         for stop in range(1, len(problem.values) + 1):
             if stop == len(problem.values) or problem.rings[stop] != problem.rings[start]:
                 evaluate(problem, start, stop, once, only, points, work, sums)
                 for row in range(len(sums)):
                     totals[problem.rings[start], row] += sums[row, 0]
-                totals[problem.rings[start], -1] += problem.weights[start:stop].sum()
-                start = stop
-        if totals[:, 0].max() < OUTSIDE / 1e6:
+                start, worst = stop, max(worst, sums[0, 0])
+        if worst < OUTSIDE / 1e6:
             break
         points[-1, 0] *= 0.7
     return totals
@@ -337,11 +365,14 @@ def _fit(
     work: Array,
     out: Array,
 ) -> None:
-    size, replicates = len(moves), counts.shape[1]
-    points, steps = np.zeros((size, LANES), work.dtype), np.zeros((size, LANES), work.dtype)
-    sums = np.zeros((second(size, size, 0), LANES), work.dtype)
-    floors = np.ones(LANES, work.dtype)
-    state, active = np.empty((replicates, 2 * size + 2)), np.empty(replicates, np.uint32)
+    use_widest_registers()
+    size, replicates, least = len(moves), counts.shape[1], least_shape(limits, work)
+    state, active = (
+        np.empty((2 * size + 1, replicates), work.dtype),
+        np.empty(replicates, np.uint32),
+    )
+    batch, steps = np.ones((len(state), LANES), work.dtype), np.zeros((size, LANES), work.dtype)
+    points, sums = batch[:size], np.zeros((count_sums(size), LANES), work.dtype)
     for cell in cells:
         if not np.isfinite(start[cell].sum()):
             continue
@@ -351,47 +382,37 @@ def _fit(
         )
         for p in range(size):
             points[p, 0] = (start[cell, p] - problem.origin[p]) / problem.unit[p]
-        points[-1, 0] = min(max(points[-1, 0], limits[0]), limits[1])
+        points[-1, 0] = off_zero(min(max(points[-1, 0], limits[0]), limits[1]), least)
         totals = _start_sums(problem, len(counts), points, work, sums)
+        for row in range(len(state)):
+            state[row] = points[row % size, 0] if row < 2 * size else np.inf
         for point in range(replicates):
-            active[point], state[point, 2 * size], state[point, 2 * size + 1] = point, np.inf, 0.0
-            for p in range(size):
-                state[point, p] = state[point, size + p] = points[p, 0]
-        for ring in range(len(counts)):
-            for point in range(replicates):
-                state[point, 2 * size + 1] += counts[ring, point] * totals[ring, -1]
+            active[point] = point
 
         remaining = replicates
         for evaluation in range(_MAX_EVALUATIONS):
-            for first in range(0, remaining, LANES):
-                batch = active[first : min(first + LANES, remaining)]
-                for lane in range(len(batch)):
-                    floors[lane] = 1e-3 * state[batch[lane], 2 * size + 1]
-                    for p in range(size):
-                        points[p, lane] = state[batch[lane], p]
-                if evaluation:
-                    evaluate(problem, FIRST, len(problem.values), counts, batch, points, work, sums)
-                else:
-                    _sum_rings(totals, counts, first, len(batch), sums)
-                _newton_steps(sums, points, floors, len(batch), limits, steps)
-                _advance(sums, steps, batch, state, tolerance, result)
             searching = 0
-            for point in active[:remaining]:
-                active[searching] = point
-                searching += np.isnan(result[0, point]) & (state[point, 1] > -12)
+            for first in range(0, remaining, LANES):
+                lanes = min(LANES, remaining - first)
+                for row in range(len(state)):
+                    for lane in range(lanes):
+                        batch[row, lane] = state[row, max(first, 0) + lane]
+                if evaluation:
+                    some = active[first : first + lanes]
+                    evaluate(problem, FIRST, len(problem.values), counts, some, points, work, sums)
+                else:
+                    sum_rings(totals, counts, first, lanes, sums)
+                _newton_steps(sums, points, whole_registers(lanes), limits, steps)
+                _advance(sums, steps, whole_registers(lanes), batch, work)
+                for lane in range(lanes):
+                    point, at = active[first + lane], np.uint64(searching)
+                    if work[lane] < tolerance:
+                        for p in range(size - 1):
+                            result[p, point] = problem.origin[p] + problem.unit[p] * points[p, lane]
+                        result[-1, point] = min(max(points[-1, lane], limits[0]), limits[1])
+                    elif points[1, lane] > -12:
+                        for row in range(len(state)):
+                            state[row, at] = batch[row, lane]
+                        state[size - 1, at], active[at] = off_zero(points[-1, lane], least), point
+                        searching += 1
             remaining = searching
-        for p in range(size):
-            for point in range(replicates):
-                result[p, point] = problem.origin[p] + problem.unit[p] * result[p, point]
-
-
-@fused_kernel
-def _sum_rings(totals: Array, counts: Array, first: int, lanes: int, sums: Array) -> None:
-    """All replicates start at one point, so their sums are sums over rings."""
-    use_widest_registers()
-    sums[:], first = 0, max(first, 0)
-    for ring in range(len(totals)):
-        for row in range(len(sums)):
-            term = sums.dtype.type(totals[ring, row])
-            for lane in range(lanes):
-                sums[row, lane] += term * counts[ring, first + lane]

@@ -1,0 +1,130 @@
+"""A few nodes that stand in for the bulk of a sample in its likelihood.
+
+Away from the ends of the support, the loss is a smooth function of the value and of a covariate.
+It is then nearly the polynomial through its values at Chebyshev's nodes, so each value can hand
+its weight to the nodes. The highest and lowest values stay as they are. The polynomial fails as an
+end of the support comes near, so a result counts only if its support holds some guard points.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.jit import Array, inline, kernel
+
+_LEAST_SAVING = 1.3
+
+
+class Mesh(NamedTuple):
+    """How finely nodes follow a sample."""
+
+    highest: int  # so many values stay as they are
+    lowest: int
+    along_values: int
+    along_covariate: int
+    above: float  # how far the guards lie beyond the nodes, in halves of their range
+    below: float
+
+
+class Nodes(NamedTuple):
+    kept: Array  # the indices of the values that stay
+    places: Array  # the standardised values of the nodes, then of the guards
+    covariate: Array  # theirs, with equal ones together
+    shares: Array  # (rings, nodes): the weight that each ring hands to each node
+
+
+@kernel
+def find_nodes(
+    mesh: Mesh,
+    places: Array,
+    covariate: Array,
+    weights: Array,
+    rings: Array,
+    n_rings: int,
+    shape: float,
+) -> Nodes:
+    """For values standardised by a fit of this shape. There are none if they would not pay."""
+    levels = mesh.along_covariate if covariate.max() > covariate.min() else 1
+    count = mesh.along_values * levels
+    none = Nodes(np.arange(0), np.empty(0), np.empty(0), np.empty((n_rings, 0), np.float32))
+    if len(places) < _LEAST_SAVING * (mesh.highest + mesh.lowest + count):
+        return none
+    # On the Gumbel scale the fit's own ends are infinitely far away.
+    reduced = np.empty(len(places))
+    for i in range(len(places)):
+        reduced[i] = np.log1p(shape * places[i]) / shape
+    low, high = _past(reduced, -1.0, mesh.lowest), _past(reduced, 1.0, mesh.highest)
+    if not (high > low and np.isfinite(reduced.sum())):
+        return none
+
+    middle, reach = (high + low) / 2, (high - low) / 2
+    centre, spread = (
+        (covariate.max() + covariate.min()) / 2,
+        (covariate.max() - covariate.min()) / 2,
+    )
+    up, across = _chebyshev(mesh.along_values), _chebyshev(levels)
+    of_up, of_across = np.empty(mesh.along_values), np.empty(levels)
+    shares, kept, n_kept = (
+        np.zeros((n_rings, count), np.float32),
+        np.empty(len(places), np.int64),
+        0,
+    )
+    for i in range(len(places)):
+        if not low <= reduced[i] <= high:
+            kept[n_kept] = i
+            n_kept += 1
+            continue
+        _interpolate(up, (reduced[i] - middle) / reach, of_up)
+        _interpolate(across, (covariate[i] - centre) / spread if levels > 1 else 0.0, of_across)
+        for level in range(levels):
+            for j in range(mesh.along_values):
+                shares[rings[i], level * mesh.along_values + j] += (
+                    weights[i] * of_across[level] * of_up[j]
+                )
+
+    guards = 4 if levels > 1 else 2
+    at, beside = np.empty(count + guards), np.empty(count + guards)
+    for node in range(count + guards):
+        if node < count:
+            height, side = up[0, node % mesh.along_values], across[0, node // mesh.along_values]
+        else:
+            height = 1 + mesh.above if node % 2 else -1 - mesh.below
+            side = 1.0 if node - count > 1 else -1.0
+        at[node] = np.expm1(shape * (middle + reach * height)) / shape
+        beside[node] = centre + spread * side
+    return Nodes(kept[:n_kept], at, beside, shares)
+
+
+@kernel
+def _past(values: Array, sign: float, count: int) -> float:
+    """The first value after the `count` highest, or with a negative sign the lowest."""
+    best = np.full(count + 1, -np.inf)
+    for value in values:
+        if sign * value > best[count]:
+            at = count
+            while at and sign * value > best[at - 1]:
+                best[at] = best[at - 1]
+                at -= 1
+            best[at] = sign * value
+    return float(sign * best[count])
+
+
+@kernel
+def _chebyshev(count: int) -> Array:
+    """Nodes between -1 and 1, and their barycentric weights."""
+    nodes = np.empty((2, count))
+    for j in range(count):
+        angle = np.pi * (j + 0.5) / count
+        nodes[0, j], nodes[1, j] = np.cos(angle), np.sin(angle) * (1 - 2 * (j % 2))
+    return nodes
+
+
+@inline
+def _interpolate(nodes: Array, place: float, shares: Array) -> None:
+    """What each node adds to a polynomial's value at a place."""
+    total = 0.0
+    for j in range(len(shares)):
+        shares[j] = nodes[1, j] / (place - nodes[0, j] if place != nodes[0, j] else 1e-100)
+        total += shares[j]
+    for j in range(len(shares)):
+        shares[j] *= 1 / total

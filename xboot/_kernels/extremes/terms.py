@@ -1,0 +1,173 @@
+"""The GEV's loss and its derivatives, for many sets of parameters side by side.
+
+With z a standardised value and t = 1 + shape z, let y = log(t) / shape, e = exp(-y), v = z / t and
+d = (v - y) / shape, which is y's derivative in the shape. Every derivative of the loss is linear in
+a few products of these. So values only add to the products' sums, which are combined once.
+"""
+
+from typing import Any, cast
+
+import numpy as np
+
+from xboot._kernels.extremes.elementary import exp, log1p
+from xboot._kernels.extremes.nodes import Nodes
+from xboot._kernels.jit import Array, fused_kernel, inline, leaf_kernel
+from xboot._kernels.lanes import use_widest_registers
+
+LANES = 256
+# A plain 0 has a type of its own in Numba, which would compile each callee a second time.
+FIRST = cast(int, np.intp(0))
+# A value beyond the support has a loss of about this.
+OUTSIDE = 1e20
+_LOG_OUTSIDE = float(np.log(OUTSIDE))
+
+# Rows of the flat work array. Constant offsets let the compiler see that they never overlap.
+# First the loss, its 3 first and 6 second derivatives in (location / scale, log scale, shape), and
+# the total weight.
+TERMS = 11
+WEIGHT = (TERMS - 1) * LANES
+CENTRE, PRECISION, SHAPE, OVER_SHAPE, COUNT, _Y, _V, _E = (
+    (TERMS + row) * LANES for row in range(8)
+)
+_SUMS = (TERMS + 8) * LANES
+FREE_ROW = 2 * TERMS + 8  # callers may use the rows from this one on
+
+
+@inline
+def least_shape(limits: tuple[float, float], work: Array) -> Any:
+    """d cancels near shape 0, so trial shapes keep this far from it. Results need not."""
+    if limits[0] == limits[1]:  # a fixed shape has no use for d
+        return work.dtype.type(1e-10 if work.itemsize == 4 else 1e-20)
+    return work.dtype.type(2e-4 if work.itemsize == 4 else 1e-7)
+
+
+@inline
+def off_zero(shape: Any, least: Any) -> Any:
+    return shape if abs(shape) > least else least
+
+
+@inline
+def whole_registers(lanes: int) -> int:
+    """Spare lanes cost less than a loop's scalar remainder."""
+    return lanes if lanes == 1 else min((lanes + 15) // 16 * 16, LANES)
+
+
+@leaf_kernel
+def set_counts(counts: Array, ring: int, active: Array, work: Array) -> None:
+    """How often each of the `active` replicates, which are in order, holds a ring."""
+    use_widest_registers()
+    ring, first = max(ring, 0), np.uint64(active[0])
+    if active[-1] - active[0] == len(active) - 1:
+        for lane in range(len(active)):
+            work[COUNT + lane] = counts[ring, first + np.uint64(lane)]
+    else:
+        for lane in range(len(active)):
+            work[COUNT + lane] = counts[ring, active[lane]]
+
+
+@leaf_kernel
+def add_values(
+    values: Array, weights: Array, start: int, stop: int, lanes: int, work: Array
+) -> None:
+    """Add to the sums, by each lane's CENTRE, PRECISION, SHAPE, OVER_SHAPE and COUNT."""
+    use_widest_registers()
+    real, lanes = work.dtype.type, min(lanes, LANES)
+    for i in range(start, stop):
+        value, weight = real(values[i]), real(weights[i])
+        # In one loop, the processor would spend its time waiting for the long chain of steps.
+        for lane in range(lanes):
+            z = (value - work[CENTRE + lane]) * work[PRECISION + lane]
+            inside = work[SHAPE + lane] * z > real(-1)
+            z = z if inside else real(0)
+            u = work[SHAPE + lane] * z
+            work[_Y + lane] = log1p(u) * work[OVER_SHAPE + lane]
+            work[_V + lane] = z / (real(1) + u)
+            work[_E + lane] = real(-80) if inside else real(_LOG_OUTSIDE)
+        for lane in range(lanes):
+            y, v, p = work[_Y + lane], work[_V + lane], weight * work[COUNT + lane]
+            q = p * exp(max(min(-y, real(30)), work[_E + lane]))
+            d = (v - y) * work[OVER_SHAPE + lane]
+            pv, qv, qd = p * v, q * v, q * d
+            products = p, pv, p * d, pv * v, pv * d, q, qv, qd, qv * v, qv * d, qd * d
+            for row in range(TERMS):
+                work[_SUMS + row * LANES + lane] += products[row]
+
+
+@leaf_kernel
+def combine_sums(lanes: int, work: Array) -> None:
+    """Write the terms, without the loss's log(scale), and empty the sums."""
+    use_widest_registers()
+    real = work.dtype.type
+    one, two, tiny = real(1), real(2), real(0.02 if work.itemsize == 4 else 1e-4)
+    for lane in range(min(lanes, LANES)):
+        at, shape = _SUMS + lane, work[SHAPE + lane]
+        n, v, d = work[at], work[at + LANES], work[at + 2 * LANES]
+        vv, vd, e = work[at + 3 * LANES], work[at + 4 * LANES], work[at + 5 * LANES]
+        ev, ed, evv = work[at + 6 * LANES], work[at + 7 * LANES], work[at + 8 * LANES]
+        evd, edd = work[at + 9 * LANES], work[at + 10 * LANES]
+        # Sums weighted by a = 1 + shape - e, the loss's slope in y, and by b = e - shape a.
+        rise, y = one + shape, v - shape * d
+        a, av, ad, avv = rise * n - e, rise * v - ev, rise * d - ed, rise * vv - evv
+        b, bv, bvv = e - shape * a, ev - shape * av, evv - shape * avv
+        exact = -(avv + two * ad) * work[OVER_SHAPE + lane]
+        # Where d's own derivative cancels, it is close to -4 v d / 3.
+        bend = exact if abs(shape) > tiny else real(-4 / 3) * (rise * vd - evd)
+        terms = (
+            rise * y + e,
+            shape * av - a,
+            n - av,
+            y + ad,
+            b - shape * (two * bv - shape * bvv),
+            a + bv - shape * (av + bvv),
+            av + bvv,
+            av - n - ed + shape * (v + evd - avv),
+            avv - v - evd,
+            two * d + edd + bend,
+            n,
+        )
+        for row in range(TERMS):
+            work[row * LANES + lane], work[at + row * LANES] = terms[row], 0
+
+
+@fused_kernel
+def sum_rings(totals: Array, counts: Array, first: int, lanes: int, sums: Array) -> None:
+    """All replicates start at one point, so their (rows, lanes) sums are sums over rings."""
+    use_widest_registers()
+    first, last = max(first, 0), len(totals) - 1
+    for row in range(len(sums)):
+        for lane in range(lanes):
+            sums[row, lane] = 0
+        for a in range(0, len(totals), 3):  # three at a time spare most of the stores
+            b, c = min(a + 1, last), min(a + 2, last)
+            of_a, of_b, of_c = totals[a, row], totals[b, row], totals[c, row]
+            of_b, of_c = of_b if b > a else of_b - of_b, of_c if c > b else of_c - of_c
+            for lane in range(lanes):
+                at = first + lane
+                sums[row, lane] += (
+                    of_a * counts[a, at] + of_b * counts[b, at] + of_c * counts[c, at]
+                )
+
+
+@fused_kernel
+def with_nodes(
+    nodes: Nodes, at: Array, values: Array, weights: Array, rings: Array, counts: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The last four arguments, for the values that are kept and then for nodes `at` these values.
+
+    A node is a ring of its own, which each replicate holds as often as its rings add up to.
+    """
+    kept, size = len(nodes.kept), len(nodes.kept) + nodes.shares.shape[1]
+    few, few_weights, few_rings = np.empty(size), np.ones(size), np.empty(size, np.int64)
+    held, row = np.empty((size, counts.shape[1]), counts.dtype), -1
+    for i in range(kept):
+        own = nodes.kept[i]
+        if i == 0 or rings[own] != rings[nodes.kept[i - 1]]:
+            row += 1
+            for point in range(counts.shape[1]):
+                held[row, point] = counts[rings[own], point]
+        few[i], few_weights[i], few_rings[i] = values[own], weights[own], row
+    for i in range(kept, size):
+        row += 1
+        few[i], few_rings[i] = at[i - kept], row
+    sum_rings(nodes.shares, counts, FIRST, counts.shape[1], held[row + 1 - size + kept : row + 1])
+    return few, few_weights, few_rings, held[: row + 1]
