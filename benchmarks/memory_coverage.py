@@ -316,7 +316,7 @@ def widening(records=2000):
             return result.upper - result.lower
 
         with mock.patch.object(
-            persistence.Persistence, "disturb_parameters", lambda _, draws: draws
+            persistence.Persistence, "disturb_parameters", lambda _, draws, **__: draws
         ):
             plain = widths()
         ratios = (widths() / plain).mean("cell").to_series().add_suffix("-year level")

@@ -1,9 +1,11 @@
 """Summaries of replicates along the last axis. NaN marks a failed replicate."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xboot._kernels.jit import Array
+from xboot._kernels.jit import Array, summing_kernel
 
 
 def count_valid(replicates: Array) -> Array:
@@ -37,12 +39,22 @@ def quantiles(replicates: Array, *probabilities: ArrayLike) -> list[Array]:
 
 def standard_error(replicates: Array) -> Array:
     """The standard deviation of the valid replicates; infinite if one of them is."""
-    valid = ~np.isnan(replicates)
-    count = np.count_nonzero(valid, axis=-1)
-    with np.errstate(all="ignore"):
-        values = np.where(valid, replicates, 0.0).astype(np.float64, copy=False)
-        mean = values.sum(axis=-1) / count
-        values -= mean[..., None]
-        values *= valid
-        spread = np.sqrt(np.square(values, out=values).sum(axis=-1) / (count - 1))
-    return np.where(count > 1, np.where(np.isfinite(mean), spread, np.inf), np.nan)
+    *leading, count = replicates.shape
+    rows = np.ascontiguousarray(replicates, np.float64).reshape(math.prod(leading), count)
+    return _deviations(rows).reshape(leading)
+
+
+@summing_kernel
+def _deviations(rows: Array) -> Array:
+    out = np.empty(len(rows))
+    for row in range(len(rows)):
+        count = total = squares = 0.0
+        for i in range(rows.shape[1]):
+            valid = not np.isnan(rows[row, i])
+            count, total = count + (1.0 if valid else 0.0), total + (rows[row, i] if valid else 0.0)
+        mean = total / count
+        for i in range(rows.shape[1]):
+            squares += 0.0 if np.isnan(rows[row, i]) else (rows[row, i] - mean) ** 2
+        spread = np.sqrt(squares / (count - 1)) if np.isfinite(mean) else np.inf
+        out[row] = spread if count > 1 else np.nan
+    return out

@@ -24,6 +24,11 @@ def fused_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"contract"})
 
 
+def summing_kernel(function: Function) -> Function:
+    """A kernel that may add up a loop's terms in any fixed order, and so side by side."""
+    return kernel(function, fastmath={"reassoc"})
+
+
 def leaf_kernel(function: Function) -> Function:
     """A fused kernel that makes no arrays, so that a call need not count references to them."""
     return kernel(function, fastmath={"contract"}, _nrt=False)

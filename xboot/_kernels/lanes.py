@@ -192,6 +192,29 @@ def put(typing: Any, work: Any, slot: Any, value: Any) -> Any:
     return types.void(work, types.intp, Lanes(work.dtype)), emit
 
 
+def _inside(context: Any, builder: Any, kind: Any, args: Any) -> Any:
+    pointer = _pointer(context, builder, kind, *args[:3])
+    return _as_vector(builder, pointer, context.get_value_type(kind.dtype))
+
+
+@intrinsic
+def get_at(typing: Any, table: Any, row: Any, first: Any) -> Any:
+    """A bare `load`, from a small table in C order whose row has room for all the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_inside(context, builder, table, args), align=4)
+
+    return Lanes(table.dtype)(table, types.intp, types.intp), emit
+
+
+@intrinsic
+def put_at(typing: Any, table: Any, row: Any, first: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[3], _inside(context, builder, table, args), align=4)
+
+    return types.void(table, types.intp, types.intp, Lanes(table.dtype)), emit
+
+
 def _transfer(context: Any, builder: Any, kind: Any, args: Any, move: Callable[..., None]) -> None:
     """Call ``move(pointer, lane)`` for each lane of a row, or once without a lane for them all.
 

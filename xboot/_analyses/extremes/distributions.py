@@ -210,9 +210,9 @@ class _Parameters(_Fitted):
 
 class Levels(_Fitted):
     def quantity(self, points: Sequence[Array], parameters: Array) -> Array:
-        # Every cell has the same periods.
-        levels = gev.return_levels(parameters, points[0][0])
-        return self.sign * (np.exp(levels) if self.dist == "frechet" else levels)
+        levels = gev.return_levels(parameters, points[0])
+        levels = np.exp(levels) if self.dist == "frechet" else levels
+        return np.multiply(levels, self.sign, out=levels)
 
     def replicates(self, fits: Estimates, quantity: Callable[[Array], Array]) -> Array:
         return fits.mapped(quantity).shifted

@@ -24,7 +24,7 @@ BLOCK_COUNTS = {
     "other_n_blocks": "blocks of the other record with enough data",
 }
 # Replicates of one batch of cells stay about this many, and so within the processor's cache.
-_BATCH_VALUES = 2**17
+_BATCH_VALUES = 2**19
 
 
 class Outcome(NamedTuple):
@@ -73,8 +73,9 @@ class _Tile:
     def maxima(self, cells: Array, window: int) -> Maxima:
         sampling, members = self.record.sampling, self.record.members
         series = (cells[:, None] * members + np.arange(members)).ravel()
+        peaks = self.peaks.take(series)
         return Maxima(
-            self.peaks.take(series),
+            peaks._replace(values=peaks.values.astype(np.float64, copy=False)),
             sampling.layout,
             self.valid[series],
             self.record.spans[window],

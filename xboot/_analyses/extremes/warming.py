@@ -17,6 +17,7 @@ from xboot._analyses.extremes.plans import Plan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes import calibration, gev
+from xboot._kernels.extremes.attribution import QUANTITIES, attribute
 from xboot._kernels.extremes.covariates import CovariateFit
 from xboot._kernels.extremes.estimates import Maxima, likeliest
 from xboot._kernels.extremes.regression import Model
@@ -30,7 +31,6 @@ from xboot._plumbing.units import holds_temperature, per
 # With fewer blocks for each parameter, or draws that are worth less, coverage was not measured.
 _BLOCKS_PER_PARAMETER = 5
 _LEAST_WORTH = 0.05
-_Distribution = tuple[Array, Array, Array]  # location, scale and shape
 
 
 class _Study:
@@ -185,7 +185,7 @@ class _Target:
 
     def distribution(
         self, fitted: CovariateFit, climate: Sequence[Array], parameters: Array
-    ) -> _Distribution:
+    ) -> Array:
         return self.model.at(parameters, fitted.whitened(np.stack(climate, axis=2)))
 
     def evaluate(self, maxima: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
@@ -234,7 +234,7 @@ def _interleaved(quantities: Sequence[Array]) -> Array:
 
 class _Parameters(_Target):
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
-        location, scale, shape = self.distribution(fitted, points, parameters)
+        location, scale, shape = np.moveaxis(self.distribution(fitted, points, parameters), 2, 0)
         quantities = [self.sign * location, scale, shape]
         for sign, slopes in zip((self.sign, 1), self.model.slopes(parameters), strict=True):
             if slopes is not None:
@@ -249,15 +249,14 @@ class _Parameters(_Target):
 
 class _Levels(_Target):
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
-        return self.sign * gev.levels(
-            points[0][..., None], *self.distribution(fitted, points[1:], parameters)
-        )
+        levels = gev.return_levels(self.distribution(fitted, points[1:], parameters), points[0])
+        return np.multiply(levels, self.sign, out=levels)
 
 
 class _Periods(_Target):
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
-        return 1 / gev.chances(
-            self.sign * points[0][..., None], *self.distribution(fitted, points[1:], parameters)
+        return gev.return_periods(
+            self.distribution(fitted, points[1:], parameters), self.sign * points[0]
         )
 
 
@@ -267,37 +266,16 @@ class _Attribution(_Target):
     is_relative: bool
 
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
-        event, middle = points[0][..., None], 1 + self.n_covariates
+        events, middle = np.array(points[0], np.float64, order="C"), 1 + self.n_covariates
         now, then = (
             self.distribution(fitted, each, parameters)
             for each in (points[1:middle], points[middle:])
         )
-        level = self.sign * event if self.event_is_value else gev.levels(event, *now)
-        chance = (
-            gev.chances(level, *now)
-            if self.event_is_value
-            else np.where(np.isnan(level), np.nan, 1 / event)
-        )
-        other_chance = gev.chances(level, *then)
-        # The same place in the other distribution, which exists even beyond the endpoint.
-        other_level = then[0] + then[1] * (level - now[0]) / now[1]
-        ratio = chance / other_chance
-        if (neither := (chance == 0) & (other_chance == 0)).any():
-            # As the event nears the higher endpoint, it is first possible in that climate alone.
-            higher = (now[0] - now[1] / now[2]) - (then[0] - then[1] / then[2])
-            ratio = np.where(
-                neither, np.select([higher > 0, higher < 0], [np.inf, 0.0], 1.0), ratio
-            )
-        change = self.sign * (level - other_level)
-        relative = (
-            100 * change / np.maximum(self.sign * other_level, 0)
-            if self.is_relative
-            else np.nan * change
-        )
-        return _interleaved([ratio, change, relative, 1 / chance, 1 / other_chance])
+        found = attribute(now, then, events, self.event_is_value, self.sign, self.is_relative)
+        return found.reshape(len(found), found.shape[1] * QUANTITIES, found.shape[3])
 
     def estimate(self, quantity: Callable[[Array], Array], parameters: Array) -> Array:
         """An event that the fit rules out in both climates has only bounds for its ratio."""
-        estimate = quantity(parameters).reshape(len(parameters), -1, 5)
+        estimate = quantity(parameters).reshape(len(parameters), -1, QUANTITIES)
         estimate[np.isinf(estimate[..., 3:]).all(axis=2), 0] = np.nan
         return estimate.reshape(len(parameters), -1)

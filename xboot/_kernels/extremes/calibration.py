@@ -85,8 +85,8 @@ class Model(NamedTuple):
         """(cells, stages, count) draws of the errors, in an order that no seed affects."""
         laws = self.laws(evidence).astype(np.float32)
         out = np.empty((*laws.shape[:2], count), np.float32)
-        _draw(laws, *_lattice(count, margins), out)
-        return out / np.sqrt(evidence.blocks)[:, None, None]
+        _draw(laws, *_lattice(count, margins), (evidence.blocks**-0.5).astype(np.float32), out)
+        return out
 
 
 def score(error: Array, centre: Array, log_spread: Array, skew: Array, log_stretch: Array) -> Array:
@@ -144,12 +144,7 @@ def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: 
     errors = _model(name).errors(
         evidence, count, GEV_MARGINS if name.startswith("gev") else _NO_MARGINS
     )
-    location, scale, shape = estimate.swapaxes(0, 1)
-    draws = np.empty((len(errors), 3, count))
-    draws[:, 0] = location + scale * errors[:, -1]
-    draws[:, 1] = scale * np.exp(errors[:, -2])
-    draws[:, 2] = shape + errors[:, 0] if errors.shape[1] == 3 else shape
-    return draws
+    return _with_errors(np.ascontiguousarray(estimate[..., 0]), errors)
 
 
 def plausible_moment(name: str, evidence: Evidence, moments: Array, count: int) -> Array:
@@ -193,7 +188,7 @@ def _blend(shares: Array, features: Array, coefficients: Array) -> Array:
 
 
 @fused_kernel
-def _draw(laws: Array, angles: Array, terms: Array, out: Array) -> None:
+def _draw(laws: Array, angles: Array, terms: Array, units: Array, out: Array) -> None:
     """The inverse of `score`, for each cell, stage and point of the lattice."""
     cells, stages, count = out.shape
     law = np.empty((4, count), np.float32)
@@ -211,4 +206,20 @@ def _draw(laws: Array, angles: Array, terms: Array, out: Array) -> None:
                 sinh = np.float32(0.5) * (rise - np.float32(1) / rise)
                 law[0, i] += exp(law[1, i]) * sinh
             for i in range(count):
-                out[cell, stage, i] = law[0, i]
+                out[cell, stage, i] = law[0, i] * units[cell]
+
+
+@fused_kernel
+def _with_errors(estimate: Array, errors: Array) -> Array:
+    """The errors' stages are the shape's, unless it is fixed, the log scale's and the location's."""
+    cells, stages, count = errors.shape
+    draws = np.empty((cells, 3, count))
+    for cell in range(cells):
+        (location, scale, shape), own = estimate[cell], errors[cell]
+        for i in range(count):
+            draws[cell, 0, i] = location + scale * own[-1, i]
+        for i in range(count):
+            draws[cell, 1, i] = scale * exp(own[-2, i])
+        for i in range(count):
+            draws[cell, 2, i] = shape + own[0, i] if stages == 3 else shape
+    return draws

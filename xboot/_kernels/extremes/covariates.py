@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from xboot._kernels.extremes.estimates import Estimates, Maxima
-from xboot._kernels.extremes.likelihood import off_limits
+from xboot._kernels.extremes.likelihood import ROUGH, off_limits
 from xboot._kernels.extremes.moments import match_moments
 from xboot._kernels.extremes.persistence import Persistence
 from xboot._kernels.extremes.posterior import likely_parameters
 from xboot._kernels.extremes.regression import Model, Regression
 from xboot._kernels.extremes.samples import Sample
-from xboot._kernels.jit import Array
+from xboot._kernels.jit import Array, kernel
 
 # Covariates count as collinear if one has less than this share of its variance to itself.
 _LEAST_OWN_SHARE = 1e-9
@@ -105,40 +105,45 @@ class CovariateFit:
 
     def _estimates(self) -> Estimates:
         maxima, estimate = self.maxima, self._first
-        # The samples hold ranks of the moved values, which lead back to each value's own block.
-        order = np.argsort(self._standard(estimate, maxima.peaks.values), kind="stable")
-        ranks = np.empty(len(order))
-        ranks[order] = np.arange(len(order))
-        ranked = replace(maxima, peaks=maxima.peaks._replace(values=ranks))
-        whole, circular = (self._regression_on(each, order) for each in ranked.samples(True))
+        picks = maxima.samples(by=self._standard(estimate))
+        whole, circular = map(self._regression_on, picks)
         if maxima.method != "disjoint":
             self._regression = whole
             estimate = off_limits(whole.maximise(estimate[..., 0]))
         if not maxima.draws.n_boot:
             return Estimates(estimate, estimate, estimate[..., :0])
-        anchor = circular.maximise(estimate[..., 0]) if maxima.method == "sliding" else estimate
+        anchor = (
+            circular.maximise(estimate[..., 0], None, ROUGH)
+            if maxima.method == "sliding"
+            else estimate
+        )
         return Estimates(estimate, anchor, circular.maximise(anchor[..., 0], maxima.draws))
 
     @cached_property
-    def _peak_places(self) -> tuple[Array, Array]:
-        """Each peak's cell and place in the table. Those outside the span are never used."""
-        series, blocks = self.maxima.peaks.places(self.maxima.layout)
-        cells, members = np.divmod(series, self.maxima.members)
-        size = len(self.maxima.span)
-        return cells, members * size + np.clip(blocks - self.maxima.span.start, 0, size - 1)
+    def _piece_places(self) -> tuple[Array, Array]:
+        """The cell and the place in the table of each piece of each series, end to end.
 
-    def _standard(self, parameters: Array, peaks: Array) -> Array:
-        """Values of the peaks, moved to location 0 and scale 1."""
-        location, scale = (
-            np.broadcast_to(each[..., 0], self._table.shape)[self._peak_places]
-            for each in self.model.at(parameters, self._covariates)[:2]
-        )
-        return np.nan_to_num((peaks - location) / scale)
+        Pieces outside the span are never used.
+        """
+        maxima, size = self.maxima, len(self.maxima.span)
+        cells, members = np.divmod(np.arange(len(maxima.valid))[:, None], maxima.members)
+        blocks = maxima.layout.piece_blocks[maxima.peaks.pieces] - maxima.span.start
+        places = members * size + np.clip(blocks, 0, size - 1)
+        return np.broadcast_to(cells, places.shape).ravel(), places.ravel()
 
-    def _regression_on(self, ranked: Sample, order: Array) -> Regression:
-        peaks = order[ranked.values.astype(np.intp)]
-        cells, places = (each[peaks] for each in self._peak_places)
-        sample = ranked._replace(values=self.maxima.peaks.values[peaks].astype(np.float64))
+    def _standard(self, parameters: Array, blur: Array | float = 0.0) -> Array:
+        """Values of the peaks, plus a `blur` for each piece, moved to location 0 and scale 1."""
+        location, scale, _ = self.model.at(parameters, self._covariates)[self._piece_places][
+            ..., 0
+        ].T
+        peaks = self.maxima.peaks
+        return _moved(peaks.values, peaks.sizes.ravel(), location - blur, scale.copy())
+
+    def _regression_on(self, picks: Sample) -> Regression:
+        peaks = picks.values.astype(np.intp)
+        pieces = np.searchsorted(np.cumsum(self.maxima.peaks.sizes), peaks, side="right")
+        cells, places = (each[pieces] for each in self._piece_places)
+        sample = picks._replace(values=self.maxima.peaks.values[peaks])
         share = np.minimum(_LEAST_OVERLAPPING + self._least_smoothness, 1)[cells]
         weights = share * sample.weights + (1 - share) * self._disjoint_weights(sample, places)
         covariates = self._covariates[cells, places]
@@ -158,9 +163,9 @@ class CovariateFit:
         Moving rounded values hides their ties but not their lumps, so each block is first shifted
         by its own part of a rounding step.
         """
-        cells, places = self._peak_places
+        cells, places = self._piece_places
         blur = self.maxima.ordered.rounding_step()[cells] * (places * 0.6180339887 % 1 - 0.5)
-        values = self._standard(self.estimates.estimate, self.maxima.peaks.values + blur)
+        values = self._standard(self.estimates.estimate, blur)
         return replace(self.maxima, peaks=self.maxima.peaks._replace(values=values))
 
     @cached_property
@@ -181,8 +186,8 @@ class CovariateFit:
 
     @cached_property
     def persistence(self) -> Persistence:
-        location, scale, _ = self.model.at(self._first, self._covariates)
-        residuals = (self._table - location[..., 0]) / scale[..., 0]
+        fitted = self.model.at(self._first, self._covariates)[..., 0]
+        residuals = (self._table - fitted[..., 0]) / fitted[..., 1]
         return Persistence.of(
             residuals.reshape(self.maxima.table.shape), self._smoothness.sum(axis=1)
         )
@@ -199,19 +204,24 @@ class CovariateFit:
         )
 
         persistence = self.persistence
-        if (cells := persistence.cells).size:
-            core = draws[cells][:, [0, 1, -1]]
-            core[:, 1] = np.exp(core[:, 1])
-            core = persistence.take(cells).disturb_parameters(core)
-            draws[cells, 0], draws[cells, 1], draws[cells, -1] = (
-                core[:, 0],
-                np.log(core[:, 1]),
-                core[:, 2],
-            )
-            shared = persistence.cautious[cells, None] * self._smoothness[cells]
-            factor = (1 + shared) / (1 - shared) * persistence.of_members[cells, None]
-            stretch = np.sqrt(1 + _PERSISTING_SHARE * (factor - 1))
-            stretch = np.tile(stretch, 1 + (self.model is Model.SHIFT_SCALE))[..., None]
-            centre = draws[cells, 2:-1].mean(axis=2, keepdims=True)
-            draws[cells, 2:-1] = centre + stretch * (draws[cells, 2:-1] - centre)
+        draws, cells = persistence.disturb_parameters(draws, log_scale=True), persistence.cells
+        shared = persistence.cautious[cells, None] * self._smoothness[cells]
+        factor = (1 + shared) / (1 - shared) * persistence.of_members[cells, None]
+        stretch = np.sqrt(1 + _PERSISTING_SHARE * (factor - 1))
+        stretch = np.tile(stretch, 1 + (self.model is Model.SHIFT_SCALE))[..., None]
+        centre = draws[cells, 2:-1].mean(axis=2, keepdims=True)
+        draws[cells, 2:-1] = centre + stretch * (draws[cells, 2:-1] - centre)
         return persistence.at_least_as_wide(draws, replicates)
+
+
+@kernel
+def _moved(values: Array, sizes: Array, locations: Array, scales: Array) -> Array:
+    """Standardise groups of values of these sizes. Those of a failed fit become 0."""
+    moved, first = np.empty(len(values)), 0
+    for group, size in enumerate(sizes):
+        own, out = values[first : first + size], moved[first : first + size]
+        known = np.isfinite(locations[group] + scales[group])
+        for i in range(size):
+            out[i] = (own[i] - locations[group]) / scales[group] if known else 0.0
+        first += size
+    return moved

@@ -1,7 +1,7 @@
 """Logarithm and exponential for compiled loops.
 
-The C library's versions are calls, which stop a loop from being vectorised. In float32 these are
-short series on the bits of the number, good to a few roundings; float64 keeps the library's.
+The C library's versions are calls, which stop a loop from being vectorised. These are short series
+on the bits of the number, good to a few roundings. In float32 they skip the special cases.
 """
 
 import math
@@ -11,15 +11,24 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from xboot._kernels.jit import inline
+
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
-_ROOT_HALF_BITS, _ONE_BITS, _EXPONENT_BITS = 0x3F3504F3, 0x3F800000, -(2**23)
 _LOG_2 = math.log(2)
 _LOG_2_HEAD = 355 / 512  # short enough to multiply by any exponent exactly
-f32, i32 = np.float32, np.int32
+_LOG_2_TAIL = -2.1219444005469058e-4
+f32, f64, i32, i64 = np.float32, np.float64, np.int32, np.int64
+
+# Adding 1.5 * 2**digits rounds to an integer, and leaves that in the lowest bits.
+_ROUND_32, _ROUND_64 = 1.5 * 2**23, 1.5 * 2**52
+_ROOT_HALF_32, _ONE_32 = (int(f32(x).view(i32)) for x in (0.5**0.5, 1))
+_ROOT_HALF_64, _ONE_64 = (int(f64(x).view(i64)) for x in (0.5**0.5, 1))
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
+_ATANH_SERIES = tuple(1 / n for n in range(21, 1, -2))
 
 
 def log1p(x: Any) -> Any:
-    """For finite x > -1."""
+    """In float32, for finite x > -1. In float64, x counts as infinite beyond 1e300."""
     return math.log1p(x)
 
 
@@ -28,11 +37,38 @@ def exp(x: Any) -> Any:
     return math.exp(x)
 
 
+def expm1(x: float) -> float:
+    """In float64."""
+    return math.expm1(x)
+
+
+@inline
+def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    total = coefficients[0]
+    for i in range(1, len(coefficients)):
+        total = total * x + coefficients[i]
+    return total
+
+
+@inline
+def _two_to(power: float) -> Any:
+    return i64(f64(power + (_ROUND_64 + 1023)).view(i64) << 52).view(f64)
+
+
+@inline
+def _split_exp(x: float, least: float) -> tuple[float, float]:
+    """A whole power and a small excess, so that exp(x) = 2**power * (1 + excess)."""
+    x = least if x < least else 710.0 if x > 710.0 else x  # keeps NaN
+    power = x * (1 / _LOG_2) + _ROUND_64 - _ROUND_64
+    r = x - power * _LOG_2_HEAD - power * _LOG_2_TAIL
+    return power, r + r * r * _polynomial(r, _EXP_SERIES)
+
+
 @overload(log1p, jit_options=_OPTIONS)
 def _compiled_log1p(x: Any) -> Any:
-    def series(x: Any) -> Any:
-        power = i32(i32(f32(f32(1) + x).view(i32) - _ROOT_HALF_BITS) & _EXPONENT_BITS)
-        shrink = i32(_ONE_BITS - power).view(f32)
+    def single(x: Any) -> Any:
+        power = i32(i32(f32(f32(1) + x).view(i32) - _ROOT_HALF_32) & -(2**23))
+        shrink = i32(_ONE_32 - power).view(f32)
         # (1 + x) / 2**power - 1, from -0.29 to 0.41, without the rounding of 1 + x.
         f = x * shrink + (shrink - f32(1))
         # Fitted for the least largest error, but for the first two: differences near 0 need them.
@@ -40,19 +76,42 @@ def _compiled_log1p(x: Any) -> Any:
         bend = f32(-0.5) + f * (f32(0.33334465) + f * (f32(-0.24981959) + f * tail))
         return f32(power) * f32(_LOG_2 / 2**23) + (f + f * f * bend)
 
-    return series if x == types.float32 else log1p
+    def double(x: Any) -> Any:
+        power = (f64(1 + x).view(i64) - _ROOT_HALF_64) & -(2**52)
+        shrink = i64(_ONE_64 - power).view(f64)
+        f = x * shrink + (shrink - 1)
+        s = f / (2 + f)
+        log = f64(i32(power >> 52)) * _LOG_2 + 2 * (s + s**3 * _polynomial(s * s, _ATANH_SERIES))
+        log = np.inf if x > 1e300 else log
+        return -np.inf if x == -1 else np.nan if x < -1 else log
+
+    return single if x == types.float32 else double
 
 
 @overload(exp, jit_options=_OPTIONS)
 def _compiled_exp(x: Any) -> Any:
-    def series(x: Any) -> Any:
+    def single(x: Any) -> Any:
         x = min(max(x, f32(-80)), f32(80))
-        # Adding 1.5 * 2**23 rounds to an integer and leaves it in the lowest bits.
-        shifted = x * f32(1 / _LOG_2) + f32(1.5 * 2**23)
-        power = shifted - f32(1.5 * 2**23)
-        r = x - power * f32(_LOG_2_HEAD) - power * f32(_LOG_2 - _LOG_2_HEAD)
+        shifted = x * f32(1 / _LOG_2) + f32(_ROUND_32)
+        power = shifted - f32(_ROUND_32)
+        r = x - power * f32(_LOG_2_HEAD) - power * f32(_LOG_2_TAIL)
         tail = f32(1 / 6) + r * (f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720)))
         near_one = f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * tail))
         return i32(f32(near_one).view(i32) + (f32(shifted).view(i32) << 23)).view(f32)
 
-    return series if x == types.float32 else exp
+    def double(x: Any) -> Any:
+        power, excess = _split_exp(x, -746.0)
+        half = 0.5 * power + _ROUND_64 - _ROUND_64  # 2**power itself may be out of range
+        return (1 + excess) * _two_to(half) * _two_to(power - half)
+
+    return single if x == types.float32 else double
+
+
+@overload(expm1, jit_options=_OPTIONS)
+def _compiled_expm1(x: Any) -> Any:
+    def double(x: Any) -> Any:
+        power, excess = _split_exp(x, -40.0)
+        half = _two_to(power - 1)
+        return 2 * (half * excess + (half - 0.5))
+
+    return double

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.extremes.draws import Draws
-from xboot._kernels.extremes.likelihood import maximise_likelihood, off_limits
+from xboot._kernels.extremes.likelihood import ROUGH, maximise_likelihood, off_limits
 from xboot._kernels.extremes.moments import match_moments
 from xboot._kernels.extremes.peaks import Layout, Peaks
 from xboot._kernels.extremes.persistence import Persistence
@@ -37,7 +37,7 @@ class Estimates(NamedTuple):
 class Maxima:
     """The samples of a batch of cells: one to estimate from and one to resample."""
 
-    peaks: Peaks
+    peaks: Peaks  # in float64
     layout: Layout
     valid: Array  # (series, blocks)
     span: range  # the blocks to use
@@ -47,27 +47,27 @@ class Maxima:
     members: int = 1  # so many series in a row make up one cell's sample
     covariates: Array | None = None  # (series, blocks, K)
 
-    def _sample(self, blocks_per_ring: int, tidy: bool) -> Sample:
+    def _sample(self, blocks_per_ring: int, tidy: bool, by: Array | None) -> Sample:
         edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)
         disjoint = self.method == "disjoint"
         sample = weighted_maxima(
-            self.peaks, self.layout, self.valid, edges, disjoint=disjoint, tidy=tidy
+            self.peaks, self.layout, self.valid, edges, disjoint=disjoint, tidy=tidy, by=by
         )
         # Members share their rings, unless there are draws for each member's own.
         if (rings := len(edges) - 1) * self.members == self.draws.rings > rings:
             sample = sample._replace(rings=sample.rings + rings * (sample.cells % self.members))
         return sample._replace(bounds=np.ascontiguousarray(sample.bounds[:: self.members]))
 
-    def samples(self, tidy: bool) -> tuple[Sample, Sample]:
-        """The sample to estimate from, and the circular one."""
-        circular = self._sample(self.k, tidy)
-        return self._sample(
-            len(self.span), tidy
-        ) if self.method == "sliding" else circular, circular
+    def samples(self, tidy: bool = True, by: Array | None = None) -> tuple[Sample, Sample]:
+        """The sample to estimate from, and the circular one. See `weighted_maxima`."""
+        circular = self._sample(self.k, tidy, by)
+        if self.method != "sliding":
+            return circular, circular
+        return self._sample(len(self.span), tidy, by), circular
 
     @cached_property
     def _tidy(self) -> tuple[Sample, Sample]:
-        return self.samples(True)
+        return self.samples()
 
     @cached_property
     def ordered(self) -> Sample:
@@ -106,7 +106,7 @@ class Maxima:
     def mapped(self, rising: Callable[[Array, Array], Array]) -> "Maxima":
         """The maxima of ``rising(values, their cells)``, which must keep each cell's order."""
         cells = np.repeat(np.arange(len(self.valid)) // self.members, self.peaks.sizes.sum(axis=1))
-        values = rising(self.peaks.values.astype(np.float64), cells)
+        values = rising(self.peaks.values, cells)
         return replace(self, peaks=self.peaks._replace(values=values))
 
     def estimates(self, statistic: Callable[[Sample, Draws | None], Array]) -> Estimates:
@@ -124,7 +124,7 @@ def fit_distribution(maxima: Maxima, gumbel: bool, estimator: str) -> Estimates:
     estimate = likeliest(maxima, gumbel)
     if maxima.draws.n_boot == 0:
         return Estimates(estimate, estimate, estimate[..., :0])
-    anchor = maximise_likelihood(maxima.circular, None, estimate[..., 0], gumbel)
+    anchor = maximise_likelihood(maxima.circular, None, estimate[..., 0], gumbel, ROUGH)
     replicates = maximise_likelihood(maxima.circular, maxima.draws, anchor[..., 0], gumbel)
     return Estimates(estimate, anchor, replicates)
 

@@ -37,9 +37,8 @@ def cramer_von_mises(maxima: Maxima, parameters: Array, of_logs: bool = False) -
     step = ordered.rounding_step()
     is_rounded, reach = step > 0, step[cells] / 2
     edges = ties.values + np.array([[-1], [1]]) * reach
-    low, high = gev.probabilities(
-        np.log(edges.clip(0)) if of_logs else edges, *parameters[cells, :, 0].T
-    )
+    edges, own = np.log(edges.clip(0)) if of_logs else edges, parameters[cells, :, 0].T
+    low, high = (gev.probabilities(own, each) for each in edges)
     concentration = maxima.concentration
     if maxima.method != "disjoint":
         tied = ties.sums(shares**2) - concentration / maxima.blocks

@@ -11,7 +11,7 @@ import numpy as np
 
 from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import log1p
-from xboot._kernels.extremes.nodes import Mesh, find_nodes
+from xboot._kernels.extremes.nodes import Mesh, find_nodes, with_nodes
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.extremes.terms import (
     CENTRE,
@@ -24,14 +24,14 @@ from xboot._kernels.extremes.terms import (
     SHAPE,
     TERMS,
     WEIGHT,
-    add_values,
-    combine_sums,
+    find_terms,
+    find_terms_of_each,
     least_shape,
     off_zero,
     set_counts,
     sum_rings,
+    tolerance_of,
     whole_registers,
-    with_nodes,
 )
 from xboot._kernels.jit import Array, fused_kernel, inline, leaf_kernel
 from xboot._kernels.lanes import WIDTH, use_widest_registers, workspace
@@ -41,9 +41,9 @@ SHAPE_LIMITS = (-0.9, 1.5)
 _MAX_EVALUATIONS = 60
 MOST_ON_NODES = 12  # evaluations
 _MIN_SCALE = 1e-3
+# Least gains. The step that follows one about squares it, to the error of a start or to rounding.
+ROUGH, EXACT = 1e-7, 1e-13
 
-# A replicate whose next step gains less takes it and stops, within 2% of a standard error.
-_LEAST_GAIN = 0.001
 _MESH = Mesh(10, 3, 16, 1, 0.35, 0.35)
 
 # A replicate's state: the point on trial, the last good one, its loss, and its data's range.
@@ -53,17 +53,17 @@ _LOCATION, _SCALE, _SHAPE, _GOOD, _, _, _LOSS, _LOW, _HIGH, _STEP, _, _, _LENGTH
 )
 
 
-def maximise_likelihood(sample: Sample, draws: Draws | None, start: Array, gumbel: bool) -> Array:
+def maximise_likelihood(
+    sample: Sample, draws: Draws | None, start: Array, gumbel: bool, least_gain: float = EXACT
+) -> Array:
     """(cells, 3, replicates): location, scale and shape, or NaN where the search failed.
 
     A shape that would leave `SHAPE_LIMITS` stays on the limit. `start` is (cells, 3).
     """
     work = workspace((_GAIN + LANES) // WIDTH, np.float32 if draws else np.float64)
-    tolerance = max(_LEAST_GAIN / draws.rings, 1e-8) if draws else 1e-13
-    limits = (0.0, 0.0) if gumbel else SHAPE_LIMITS
-    return reweighted(
-        _fit, 3, sample, draws, np.ascontiguousarray(start), limits, tolerance, _MESH, work
-    )
+    limits, tolerance = (0.0, 0.0) if gumbel else SHAPE_LIMITS, 0.0 if draws else least_gain
+    options = np.ascontiguousarray(start), limits, tolerance, _MESH, work
+    return reweighted(_fit, 3, sample, draws, *options)
 
 
 def off_limits(estimate: Array) -> Array:
@@ -79,17 +79,29 @@ def _evaluate(
 ) -> None:
     """The terms of the active replicates, each at its own trial point."""
     use_widest_registers()
-    one, lanes, start = work.dtype.type(1), whole_registers(len(active)), FIRST
-    for lane in range(min(lanes, LANES)):
+    one = work.dtype.type(1)
+    for lane in range(min(whole_registers(len(active)), LANES)):
         work[CENTRE + lane], work[SHAPE + lane] = work[_LOCATION + lane], work[_SHAPE + lane]
         work[PRECISION + lane] = one / work[_SCALE + lane]
         work[OVER_SHAPE + lane] = one / work[_SHAPE + lane]
-    for stop in range(1, len(values) + 1):
-        if stop == len(values) or rings[stop] != rings[start]:
-            set_counts(counts, rings[start], active, work)
-            add_values(values, weights, start, stop, lanes, work)
-            start = stop
-    combine_sums(lanes, work)
+    find_terms(values, weights, rings, counts, active, work)
+
+
+@leaf_kernel
+def _total_by_ring(values: Array, weights: Array, rings: Array, work: Array, totals: Array) -> None:
+    """The (rings, terms) at the first lane's trial point."""
+    use_widest_registers()
+    location, precision, shape = work[_LOCATION], 1 / work[_SCALE], work[_SHAPE]
+    totals[:] = 0
+    for first in range(0, len(values), LANES):
+        some = slice(first, min(first + LANES, len(values)))
+        for lane in range(min(whole_registers(some.stop - first), LANES)):
+            work[CENTRE + lane], work[PRECISION + lane] = location, precision
+            work[SHAPE + lane], work[OVER_SHAPE + lane] = shape, 1 / shape
+        find_terms_of_each(values[some], weights[some], work)
+        for lane, ring in enumerate(rings[some]):
+            for row in range(TERMS):
+                totals[max(ring, 0), row] += work[row * LANES + lane]
 
 
 @inline
@@ -169,39 +181,23 @@ def _advance(lanes: int, limits: tuple[float, float], work: Array) -> None:
 
 
 @leaf_kernel
-def _prepare(
-    values: Array,
-    weights: Array,
-    rings: Array,
-    counts: Array,
-    shape: float,
-    work: Array,
-    totals: Array,
-    state: Array,
+def _begin(
+    values: Array, rings: Array, counts: Array, active: Array, shape: float, work: Array
 ) -> None:
-    """Put every replicate at the start, and write each ring's terms there."""
+    """Put the active replicates at the start, and find the range of each one's data."""
     use_widest_registers()
-    real, start = work.dtype.type, FIRST
-    for point in range(state.shape[1]):
-        state[0, point], state[1, point], state[2, point] = 0, 1, shape
-        state[3, point], state[4, point], state[5, point] = 0, 1, shape
-        state[6, point], state[7, point], state[8, point] = np.inf, np.inf, -np.inf
-    work[CENTRE], work[PRECISION], work[COUNT] = 0, 1, 1
-    work[SHAPE], work[OVER_SHAPE] = shape, 1 / shape
-    low, high = real(np.inf), real(-np.inf)
-    for stop in range(1, len(values) + 1):
-        low, high = min(low, real(values[stop - 1])), max(high, real(values[stop - 1]))
-        if stop == len(values) or rings[stop] != rings[start]:
-            ring = max(rings[start], 0)
-            add_values(values, weights, start, stop, FIRST + 1, work)
-            combine_sums(FIRST + 1, work)
-            for row in range(TERMS):
-                totals[ring, row] += work[row * LANES]
-            for point in range(state.shape[1]):
-                held = counts[ring, point] != 0
-                state[7, point] = min(state[7, point], low if held else real(np.inf))
-                state[8, point] = max(state[8, point], high if held else real(-np.inf))
-            start, low, high = stop, real(np.inf), real(-np.inf)
+    real, lanes = work.dtype.type, min(whole_registers(len(active)), LANES)
+    for row, start in enumerate((0.0, 1.0, shape, 0.0, 1.0, shape, np.inf, np.inf, -np.inf)):
+        for lane in range(lanes):
+            work[_LOCATION + row * LANES + lane] = start
+    for i in range(len(values)):
+        if i == 0 or rings[i] != rings[i - 1]:
+            set_counts(counts, rings[i], active, work)
+        value = real(values[i])
+        for lane in range(lanes):
+            held, low, high = work[COUNT + lane] != 0, work[_LOW + lane], work[_HIGH + lane]
+            work[_LOW + lane] = value if held & (value < low) else low
+            work[_HIGH + lane] = value if held & (value > high) else high
 
 
 @fused_kernel
@@ -221,42 +217,47 @@ def _search(
     use_widest_registers()
     replicates, least, remaining = counts.shape[1], least_shape(limits, work), 0
     state, active = np.empty((_STATE, replicates), work.dtype), np.empty(replicates, np.uint32)
-    terms, totals = (
-        work[: TERMS * LANES].reshape(TERMS, LANES),
-        np.zeros((len(counts), TERMS), work.dtype),
-    )
-    if not np.isnan(found[0].sum()):
-        return
-    _prepare(values, weights, rings, counts, off_zero(shape, least), work, totals, state)
+    terms = work[: TERMS * LANES].reshape(TERMS, LANES)
+    totals = np.empty((len(counts), TERMS), work.dtype)
     for point in range(replicates):
-        if np.isnan(found[0, point]):
-            state[7, remaining], state[8, remaining] = state[7, point], state[8, point]
-            active[remaining] = point
-            remaining += 1
+        active[np.uint64(remaining)] = point
+        remaining += np.isnan(found[0, point])
     for evaluation in range(evaluations):
         searching = 0
         for first in range(0, remaining, LANES):
             lanes = min(LANES, remaining - first)
-            for row in range(_STATE):
-                for lane in range(lanes):
-                    work[_LOCATION + row * LANES + lane] = state[row, max(first, 0) + lane]
-            if evaluation == 0 and remaining == replicates:
-                sum_rings(totals, counts, first, lanes, terms)
+            some = active[first : first + lanes]
+            if evaluation:
+                for row in range(_STATE):
+                    for lane in range(lanes):
+                        work[_LOCATION + row * LANES + lane] = state[row, max(first, 0) + lane]
             else:
-                _evaluate(values, weights, rings, counts, active[first : first + lanes], work)
-            _advance(lanes, limits, work)
+                _begin(values, rings, counts, some, off_zero(shape, least), work)
+            if evaluation == 0 and remaining == replicates:
+                # All start at one point, so their first terms are sums over rings.
+                if first == 0:
+                    _total_by_ring(values, weights, rings, work, totals)
+                sum_rings(totals, counts, first, lanes, terms)
+                _advance(lanes, limits, work)
             for lane in range(lanes):
-                point, at = active[first + lane], np.uint64(searching)
-                if not work[_SCALE + lane] > _MIN_SCALE:
-                    continue
-                if work[_GAIN + lane] < tolerance:
-                    found[0, point], found[1, point] = work[_LOCATION + lane], work[_SCALE + lane]
-                    found[2, point] = min(max(work[_SHAPE + lane], limits[0]), limits[1])
-                    continue
+                work[_SHAPE + lane] = off_zero(work[_SHAPE + lane], least)
+            if remaining == 1:
+                _total_by_ring(values, weights, rings, work, totals)
+                sum_rings(totals, counts, np.intp(some[0]), lanes, terms)
+            else:
+                _evaluate(values, weights, rings, counts, some, work)
+            _advance(lanes, limits, work)
+            # Which lanes are done is too random for branches, so all write, and some advance.
+            for lane in range(lanes):
+                point, at, scale = some[lane], np.uint64(searching), work[_SCALE + lane]
+                alive, done = scale > _MIN_SCALE, work[_GAIN + lane] < tolerance
+                blank = 0.0 if alive & done else np.nan
+                found[0, point], found[1, point] = work[_LOCATION + lane] + blank, scale + blank
+                found[2, point] = min(max(work[_SHAPE + lane], limits[0]), limits[1]) + blank
                 for row in range(_STATE):
                     state[row, at] = work[_LOCATION + row * LANES + lane]
-                state[2, at], active[at] = off_zero(state[2, at], least), point
-                searching += 1
+                active[at] = point
+                searching += alive & ~done
         remaining = searching
 
 
@@ -296,11 +297,12 @@ def _fit(
     counts: Array,
     start: Array,
     limits: tuple[float, float],
-    tolerance: float,
+    least_gain: float,
     mesh: Mesh,
     work: Array,
     out: Array,
 ) -> None:
+    tolerance = tolerance_of(least_gain, counts)
     for cell in cells:
         location, scale, shape = start[cell, 0], start[cell, 1], start[cell, 2]
         if not (scale > 0 and np.isfinite(location + scale + shape)):

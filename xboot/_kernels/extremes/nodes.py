@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.extremes.terms import FIRST, sum_rings
 from xboot._kernels.jit import Array, inline, kernel
 
 _LEAST_SAVING = 1.3
@@ -24,6 +25,7 @@ class Mesh(NamedTuple):
     along_covariate: int
     above: float  # how far the guards lie beyond the nodes, in halves of their range
     below: float
+    sway: float = 0.0  # how far apart a covariate's ends may move them, on the Gumbel scale
 
 
 class Nodes(NamedTuple):
@@ -93,6 +95,32 @@ def find_nodes(
         at[node] = np.expm1(shape * (middle + reach * height)) / shape
         beside[node] = centre + spread * side
     return Nodes(kept[:n_kept], at, beside, shares)
+
+
+@kernel
+def with_nodes(
+    nodes: Nodes, at: Array, values: Array, weights: Array, rings: Array, counts: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The last four arguments, for the values that are kept and then for nodes `at` these values.
+
+    Each is a ring of its own. A replicate holds a node as often as its rings' shares add up to.
+    """
+    kept, size = len(nodes.kept), len(nodes.kept) + nodes.shares.shape[1]
+    few, few_weights = np.empty(size), np.ones(size)
+    held = np.empty((size, counts.shape[1]), counts.dtype)
+    for i, own in enumerate(nodes.kept):
+        few[i], few_weights[i], source, target = (
+            values[own],
+            weights[own],
+            counts[rings[own]],
+            held[i],
+        )
+        for point in range(len(source)):
+            target[point] = source[point]
+    for i in range(kept, size):
+        few[i] = at[i - kept]
+    sum_rings(nodes.shares, counts, FIRST, counts.shape[1], held[kept:])
+    return few, few_weights, np.arange(size), held
 
 
 @kernel

@@ -78,9 +78,10 @@ class Peaks(NamedTuple):
         infinite = np.hstack([part.infinite for part in parts])
         sizes = np.hstack([part.sizes for part in parts])
         totals = np.stack([part.sizes.sum(axis=1) for part in parts])
-        by_cell = ragged_ranges(_starts(totals).T.ravel(), totals.T.ravel())
-        offsets = np.concatenate([part.offsets for part in parts])[by_cell]
-        values = np.concatenate([part.values for part in parts])[by_cell]
+        places = np.ascontiguousarray(_starts(totals.T).T)
+        offsets, values = (np.empty(totals.sum(), each.dtype) for each in parts[0][-2:])
+        for part, own, targets in zip(parts, totals, places, strict=True):
+            _copy_runs(part.offsets, part.values, _starts(own), own, targets, offsets, values)
         unique, firsts = np.unique(pieces, return_index=True)
         if len(unique) == len(pieces):
             return cls(pieces, present, infinite, sizes, offsets, values)
@@ -93,14 +94,16 @@ class Peaks(NamedTuple):
 
     def take(self, cells: Array) -> "Peaks":
         totals = self.sizes.sum(axis=1)
-        kept = ragged_ranges(_starts(totals)[cells], totals[cells])
+        starts, totals = _starts(totals)[cells], totals[cells]
+        offsets, values = (np.empty(totals.sum(), each.dtype) for each in self[-2:])
+        _copy_runs(self.offsets, self.values, starts, totals, _starts(totals), offsets, values)
         return Peaks(
             self.pieces,
             self.present[cells],
             self.infinite[cells],
             self.sizes[cells],
-            self.offsets[kept],
-            self.values[kept],
+            offsets,
+            values,
         )
 
     @classmethod
@@ -109,13 +112,6 @@ class Peaks(NamedTuple):
         return cls(
             parts[0].pieces, *(np.concatenate(each) for each in list(zip(*parts, strict=True))[1:])
         )
-
-    def places(self, layout: Layout) -> tuple[Array, Array]:
-        """The cell and the block of each record."""
-        cells, pieces = np.divmod(
-            np.repeat(np.arange(self.sizes.size), self.sizes.ravel()), len(self.pieces)
-        )
-        return cells, layout.piece_blocks[self.pieces][pieces]
 
     def present_by_block(self, layout: Layout) -> Array:
         """(cells, blocks): how many valid values each block holds."""
@@ -136,6 +132,25 @@ def ragged_ranges(starts: Array, sizes: Array) -> Array:
 
 def _starts(sizes: Array) -> Array:
     return np.cumsum(sizes).reshape(sizes.shape) - sizes
+
+
+@kernel
+def _copy_runs(
+    offsets: Array,
+    values: Array,
+    starts: Array,
+    sizes: Array,
+    targets: Array,
+    new_offsets: Array,
+    new_values: Array,
+) -> None:
+    for run in range(len(sizes)):
+        source, target = np.uint64(starts[run]), np.uint64(targets[run])
+        for i in range(np.uint64(sizes[run])):
+            new_offsets[target + i], new_values[target + i] = (
+                offsets[source + i],
+                values[source + i],
+            )
 
 
 @kernel

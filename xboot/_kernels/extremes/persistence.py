@@ -6,13 +6,16 @@ map, and a linear map there turns one GEV into another, so draws of the truth ca
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import exprel, ndtri
+from numba.extending import register_jitable
+from scipy.special import ndtri
 
+from xboot._kernels.extremes import gev
+from xboot._kernels.extremes.elementary import exp
 from xboot._kernels.intervals import standard_error
-from xboot._kernels.jit import Array
+from xboot._kernels.jit import Array, fused_kernel
 from xboot._kernels.order import midranks
 
 # A correlation counts from so many standard errors, and in full from so many. These and the
@@ -69,19 +72,12 @@ class Persistence(NamedTuple):
         """Those whose blocks are not independent."""
         return np.flatnonzero((self.cautious > 0) | (self.of_members > 1))
 
-    def take(self, cells: Array) -> "Persistence":
-        return Persistence(*(field[cells] for field in self))
-
-    def strays(self, count: int) -> tuple[Array, Array, Array]:
-        """Those cells, and draws of what they add to the scores' mean and log spread."""
-        own = self.take(self.cells)
-        rho = own.cautious
-        of_mean = (own.of_members * (1 + rho) / (1 - rho) - 1) / own.blocks
-        of_spread = (own.of_members_spread * (1 + rho**2) / (1 - rho**2) - 1) / (2 * own.blocks)
-        first, second, _ = _scores(count)
-        # What the mean has taken of the variance is missing from the spread.
-        spread = of_mean[:, None] / 2 + np.sqrt(of_spread)[:, None] * second
-        return self.cells, np.sqrt(of_mean)[:, None] * first, spread
+    def strays(self) -> tuple[Array, Array]:
+        """The variances that dependence adds to the scores' mean and to their log spread."""
+        rho = self.cautious
+        of_mean = (self.of_members * (1 + rho) / (1 - rho) - 1) / self.blocks
+        of_spread = (self.of_members_spread * (1 + rho**2) / (1 - rho**2) - 1) / (2 * self.blocks)
+        return of_mean, of_spread
 
     def at_least_as_wide(
         self, draws: Array, replicates: Array, positive: int | None = None
@@ -92,6 +88,8 @@ class Persistence(NamedTuple):
         The row `positive` is widened on a logarithmic scale.
         """
         cells = np.flatnonzero(self.of_members > 1)
+        if not cells.size:
+            return draws
         some, others = draws[cells], replicates[cells]
         if positive is not None:
             some[:, positive], others[:, positive] = (
@@ -106,28 +104,22 @@ class Persistence(NamedTuple):
         draws[cells] = some
         return draws
 
-    def disturb_parameters(self, draws: Array) -> Array:
-        """(cells, 3, count) draws of location, scale and shape, changed in place."""
-        cells, *strays = self.strays(draws.shape[2])
-        origin, log_unit = _on_gumbel_scale(*strays)
-        location, scale, shape = draws[cells].swapaxes(0, 1)
-        draws[cells, 0] = location + scale * origin * exprel(shape * origin)
-        draws[cells, 1] = scale * np.exp(shape * origin + log_unit)
+    def disturb_parameters(self, draws: Array, log_scale: bool = False) -> Array:
+        """(cells, n, count) draws, changed in place: location, scale, and last the shape."""
+        cubed = self.cautious**3
         # Their skewness strays too, which only a free shape takes up.
-        cubed = self.cautious[cells, None] ** 3
-        skew = np.sqrt(_SKEW_TO_SHAPE * cubed / (1 - cubed) / self.blocks[cells, None])
-        draws[cells, 2] = (
-            shape * np.exp(log_unit) + (shape != 0) * skew * _scores(draws.shape[2])[2]
-        )
+        skew = np.sqrt(_SKEW_TO_SHAPE * cubed / (1 - cubed) / self.blocks)
+        _disturb(self.cells, *self.strays(), skew, _scores(draws.shape[2]), log_scale, draws)
         return draws
 
     def disturb_moment(self, name: str, variance: Array, shape: Array, draws: Array) -> Array:
         """(cells, 1, count) draws of the "mean" or the logarithm of the "std", changed in place."""
-        cells, *strays = self.strays(draws.shape[2])
+        cells, (first, second, _) = self.cells, _scores(draws.shape[2])
+        of_mean, of_spread = (each[cells, None] for each in self.strays())
         if name == "mean":
-            draws[cells, 0] += np.sqrt(variance[cells, None]) * strays[0]
+            draws[cells, 0] += np.sqrt(variance[cells, None] * of_mean) * first
         else:
-            origin, log_unit = _on_gumbel_scale(*strays)
+            origin, log_unit = _on_gumbel_scale(of_mean, of_spread, first, second)
             shape = np.clip(np.nan_to_num(shape[cells, None]), -1, 0.4)
             # About the slope of a GEV's log standard deviation in its shape.
             draws[cells, 0] += shape * origin + (1 + shape * 1.3 * np.exp(3 * shape)) * log_unit
@@ -149,8 +141,40 @@ def _member_factors(scores: Array, squares: Array, fitted: Array | float) -> tup
     return 1 + excess, 1 + excess * np.minimum(excess / np.where(mates > 0, mates, 1), 1)
 
 
-def _on_gumbel_scale(mean: Array, log_spread: Array) -> list[Array]:
-    return [a * mean + b * log_spread for a, b in (_ORIGIN, _LOG_UNIT)]
+@register_jitable
+def _on_gumbel_scale(of_mean: Any, of_spread: Any, first: Any, second: Any) -> tuple[Any, Any]:
+    """Its origin and the logarithm of its unit, from those variances and two normal scores."""
+    mean = np.sqrt(of_mean) * first
+    # What the mean has taken of the variance is missing from the spread.
+    spread = of_mean / 2 + np.sqrt(of_spread) * second
+    return _ORIGIN[0] * mean + _ORIGIN[1] * spread, _LOG_UNIT[0] * mean + _LOG_UNIT[1] * spread
+
+
+@fused_kernel
+def _disturb(
+    cells: Array,
+    of_mean: Array,
+    of_spread: Array,
+    skew: Array,
+    scores: Array,
+    log_scale: bool,
+    draws: Array,
+) -> None:
+    count = draws.shape[2]
+    origin, log_unit = np.empty(count), np.empty(count)
+    for cell in cells:
+        location, scale, shape = draws[cell, 0], draws[cell, 1], draws[cell, -1]
+        variances, own_skew = (of_mean[cell], of_spread[cell]), skew[cell]
+        for i in range(count):
+            origin[i], log_unit[i] = _on_gumbel_scale(*variances, scores[0, i], scores[1, i])
+        for i in range(count):
+            unit = exp(scale[i]) if log_scale else scale[i]
+            location[i] = gev.level(origin[i], location[i], unit, shape[i])
+        for i in range(count):
+            growth = shape[i] * origin[i] + log_unit[i]
+            scale[i] = scale[i] + growth if log_scale else scale[i] * exp(growth)
+        for i in range(count):
+            shape[i] = shape[i] * exp(log_unit[i]) + (own_skew * scores[2, i] if shape[i] else 0)
 
 
 @cache

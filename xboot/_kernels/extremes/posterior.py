@@ -12,17 +12,19 @@ from scipy.special import gammaincinv, ndtri
 
 from xboot._kernels.extremes.elementary import exp, log1p
 from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
+from xboot._kernels.extremes.nodes import Mesh
 from xboot._kernels.extremes.regression import (
     LOG_SCALE,
     WORK_SLOTS,
     Problem,
     Regression,
-    count_sums,
-    evaluate,
+    find_unguarded,
+    on_nodes,
     predict,
     run_end,
     second,
     standardised,
+    total_by_ring,
 )
 from xboot._kernels.extremes.terms import (
     CENTRE,
@@ -34,6 +36,7 @@ from xboot._kernels.extremes.terms import (
     SHAPE,
     least_shape,
     off_zero,
+    whole_registers,
 )
 from xboot._kernels.jit import Array, fused_kernel, leaf_kernel
 from xboot._kernels.lanes import use_widest_registers, workspace
@@ -45,6 +48,7 @@ _SCOUTING_SPREAD = 1.25
 # Weights that were flat in the shape too would miss a level mostly on one side, so they fall as
 # exp(-_SHAPE_TILT x shape). Set by simulation.
 _SHAPE_TILT = 1.2
+_MESH = Mesh(6, 2, 10, 4, 0.2, 0.2, 2.0)
 
 
 def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
@@ -53,7 +57,15 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
     draws, worth = np.full((cells, size, count), np.nan), np.zeros(cells)
     lattice = _lattice(size - regression.gumbel, int(_POINTS_PER_DRAW * count))
     options = regression.covariates, regression.moves, np.ascontiguousarray(estimate)
-    _sample(*regression.sample, *options, *lattice, workspace(WORK_SLOTS, np.float32), draws, worth)
+    _sample(
+        *regression.sample,
+        *options,
+        *lattice,
+        _MESH,
+        workspace(WORK_SLOTS, np.float32),
+        draws,
+        worth,
+    )
     return draws, worth / count
 
 
@@ -79,6 +91,7 @@ def _sample(
     estimate: Array,
     lattice: Array,
     log_density: Array,
+    mesh: Mesh,
     work: Array,
     out: Array,
     worth: Array,
@@ -93,9 +106,21 @@ def _sample(
         )
         centre = (estimate[cell] - problem.origin) / problem.unit
         root = _SCOUTING_SPREAD * _curvature_root(problem, centre, free, work)
+        few, guards, shortcut = problem, problem, False
+        if covariates.shape[1] == 1:
+            once = np.ones((problem.rings.max() + 1, 1), np.float32)
+            few, held, guards = on_nodes(problem, mesh, centre, once)
+            for i in range(len(held)):
+                few.weights[i] *= held[i, 0]
+            shortcut = len(guards.values) > 0
         for count in (_SCOUTS, lattice.shape[1]):
             points = _spread(centre, root, lattice, count)
-            shares = _shares(problem, points, log_density, work)
+            losses = _losses(few if shortcut else problem, points, work)
+            if shortcut:
+                _mend(
+                    losses, find_unguarded(guards, mesh.sway, points, work), problem, points, work
+                )
+            shares = _shares(losses, log_density)
             worth[cell] = 1 / (shares * shares).sum()
             if count == _SCOUTS:
                 centre, root = _moments(points, shares, root, worth[cell])
@@ -112,20 +137,13 @@ def _sample(
 @fused_kernel
 def _curvature_root(problem: Problem, centre: Array, free: int, work: Array) -> Array:
     """A square root of the inverse Hessian of the loss in the free parameters."""
-    size = len(centre)
-    points, sums = (
-        np.zeros((size, LANES), work.dtype),
-        np.zeros((count_sums(size), LANES), work.dtype),
-    )
-    for p in range(size):
-        points[p, 0] = centre[p]
-    points[-1, 0] = off_zero(points[-1, 0], least_shape((0.0, 1.0 * (free == size)), work))
-    once = np.ones((problem.rings.max() + 1, 1), np.float32)
-    evaluate(problem, FIRST, len(problem.values), once, np.zeros(1, np.uint32), points, work, sums)
+    size, point = len(centre), centre.copy()
+    point[-1] = off_zero(point[-1], least_shape((0.0, 1.0 * (free == size)), work))
+    totals = total_by_ring(problem, point, problem.rings.max() + 1, work)
     hessian = np.zeros((free, free))
     for p in range(free):
         for q in range(p + 1):
-            hessian[p, q] = sums[second(size, p, q), 0]
+            hessian[p, q] = totals[:, second(size, p, q)].sum()
     lower, root = _cholesky(hessian, 0.02 * problem.weights.sum()), np.zeros((free, free))
     for column in range(free):
         for p in range(column, -1, -1):
@@ -180,53 +198,74 @@ def _moments(points: Array, shares: Array, root: Array, worth: float) -> tuple[A
 
 
 @fused_kernel
-def _shares(problem: Problem, points: Array, log_density: Array, work: Array) -> Array:
+def _shares(losses: Array, log_density: Array) -> Array:
     """Each point's likelihood over the density that proposed it, adding to one."""
+    shares, least, total = losses + log_density[: len(losses)], np.inf, 0.0
+    for share in shares:
+        least = share if share < least else least
+    for i in range(len(shares)):
+        shares[i] = exp(np.float32(least - shares[i]))
+    for share in shares:
+        total += share
+    return shares * (1 / total if least < np.inf else np.nan)
+
+
+@fused_kernel
+def _losses(problem: Problem, points: Array, work: Array) -> Array:
+    """At (parameters, n) points, with the shape's tilt; infinite for those that are ruled out."""
     size, count = points.shape
-    logs, some, losses = np.empty(count), np.ones((size, LANES), work.dtype), np.empty(LANES)
+    losses, some = np.zeros(count), np.ones((size, LANES), work.dtype)
     for first in range(0, count, LANES):
-        lanes = min(LANES, count - first)
+        own = losses[first : first + LANES]
         for p in range(size):
-            for lane in range(lanes):
-                some[p, lane] = points[p, first + lane]
-        for lane in range(lanes):
+            for lane in range(len(own)):
+                some[p, lane] = points[p, max(first, 0) + lane]
+        for lane in range(len(own)):
             some[size - 1, lane] = off_zero(some[size - 1, lane], np.float32(1e-10))
-        _find_losses(problem, some, work, losses)
-        for lane in range(lanes):
-            allowed = (
-                SHAPE_LIMITS[0] <= some[size - 1, lane] <= SHAPE_LIMITS[1]
-                and losses[lane] < OUTSIDE / 1e9
-            )
-            loss = losses[lane] + _SHAPE_TILT * some[size - 1, lane]
-            logs[first + lane] = -loss - log_density[first + lane] if allowed else -np.inf
-    best, total = logs.max(), 0.0
-    for i in range(count):
-        logs[i] = exp(np.float32(logs[i] - best))
-        total += logs[i]
-    return logs / total if best > -np.inf else logs * np.nan
+        _add_losses(problem, some, work, own)
+        for lane in range(len(own)):
+            shape = some[size - 1, lane]
+            allowed = (SHAPE_LIMITS[0] <= shape) & (shape <= SHAPE_LIMITS[1])
+            allowed &= abs(own[lane]) < OUTSIDE / 1e9
+            own[lane] = own[lane] + _SHAPE_TILT * shape if allowed else np.inf
+    return losses
+
+
+@fused_kernel
+def _mend(losses: Array, doubtful: Array, problem: Problem, points: Array, work: Array) -> None:
+    """Find the doubtful losses from all the values."""
+    again, count = np.empty((len(points), len(doubtful))), 0
+    for i in doubtful:
+        if losses[i] < np.inf:
+            for p in range(len(points)):
+                again[p, count] = points[p, i]
+            doubtful[count] = i
+            count += 1
+    for i, loss in enumerate(_losses(problem, again[:, :count].copy(), work)):
+        losses[doubtful[i]] = loss
 
 
 @leaf_kernel
-def _find_losses(problem: Problem, points: Array, work: Array, losses: Array) -> None:
+def _add_losses(problem: Problem, points: Array, work: Array, losses: Array) -> None:
     use_widest_registers()
-    real, start = np.float32, FIRST
-    for lane in range(LANES):
-        work[lane], losses[lane] = 0, 0
+    real, start, lanes = np.float32, FIRST, min(whole_registers(len(losses)), LANES)
+    for lane in range(lanes):
+        work[lane] = 0
     while start < len(problem.values):
         end = run_end(problem, start)
-        predict(problem, start, points, FIRST + LANES, work, start == 0)
+        predict(problem, start, points, lanes, work, start == 0, start < 0)
         for i in range(start, end):
             value, weight = real(problem.values[i]), real(problem.weights[i])
-            for lane in range(LANES):
+            for lane in range(lanes):
                 u = (value - work[CENTRE + lane]) * work[PRECISION + lane] * work[SHAPE + lane]
                 work[LANES + lane] = log1p(u) if u > real(-1) else real(OUTSIDE)
-            for lane in range(LANES):
+            for lane in range(lanes):
                 log = work[LANES + lane]
                 y = log * work[OVER_SHAPE + lane]
                 loss = log + y + exp(-y) + work[LOG_SCALE + lane]
                 work[lane] += weight * (loss if log < real(OUTSIDE) else log)
         # Long sums need more digits than float32 has.
         if end // 32 > start // 32 or end == len(problem.values):
-            for lane in range(LANES):
+            for lane in range(len(losses)):
                 work[lane], losses[lane] = 0, losses[lane] + work[lane]
         start = end

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.extremes.peaks import Layout, Peaks
-from xboot._kernels.jit import Array, kernel
+from xboot._kernels.jit import Array, inline, kernel, leaf_kernel
 
 
 class Sample(NamedTuple):
@@ -57,19 +57,27 @@ def ring_edges(first: int, last: int, k: int) -> Array:
 
 
 def weighted_maxima(
-    peaks: Peaks, layout: Layout, valid: Array, edges: Array, *, disjoint: bool, tidy: bool = True
+    peaks: Peaks,
+    layout: Layout,
+    valid: Array,
+    edges: Array,
+    *,
+    disjoint: bool,
+    tidy: bool = True,
+    by: Array | None = None,
 ) -> Sample:
     """The maxima of all windows in each ring, whose valid blocks are joined into a circle.
 
     With `disjoint`, a ring gives just its maximum. Without `tidy`, the sample stays in time order
-    and windows that hold no value are kept as NaN.
+    and windows that hold no value are kept as NaN. `by` has a height for each peak, in the
+    order of the values within a piece; the sample then holds the indices of the highest peaks.
     """
     blocks = layout.piece_blocks[peaks.pieces]
     return Sample(
         *_ring_maxima(
             peaks.sizes,
             peaks.offsets,
-            peaks.values.astype(np.float64),
+            np.asarray(peaks.values if by is None else by, np.float64),
             np.searchsorted(blocks, np.arange(len(layout.block_starts) + 1)),
             layout.piece_starts[peaks.pieces] - layout.block_starts[blocks],
             layout.block_stops - layout.block_starts,
@@ -77,6 +85,7 @@ def weighted_maxima(
             edges,
             0 if disjoint else layout.window,
             tidy,
+            by is not None,
         )
     )
 
@@ -102,6 +111,7 @@ def _ring_maxima(
     edges: Array,
     window: int,
     tidy: bool,
+    as_indices: bool,
 ) -> tuple[Array, Array, Array, Array]:
     cells, pieces = sizes.shape
     firsts = np.zeros(cells * pieces + 1, np.int64)
@@ -111,7 +121,8 @@ def _ring_maxima(
     room = 2 * len(peaks) + cells * len(edges)
     values, weights, rings = np.empty(room), np.empty(room), np.empty(room, np.int64)
     bounds = np.zeros(cells + 1, np.int64)
-    places, heights = np.empty(2 * len(peaks), np.int64), np.empty(2 * len(peaks))
+    places, chosen = np.empty(2 * len(peaks), np.int64), np.empty(2 * len(peaks), np.int64)
+    members = np.empty((pieces, 4), np.int64)
     total = 0
     for cell in range(cells):
         for ring in range(len(edges) - 1):
@@ -120,16 +131,28 @@ def _ring_maxima(
                 if not valid[cell, block]:
                     continue
                 for piece in range(block_pieces[block], block_pieces[block + 1]):
-                    at = cell * pieces + piece
-                    for i in range(firsts[at], firsts[at + 1]):
-                        places[count] = length + piece_offsets[piece] + offsets[i]
-                        heights[count] = peaks[i]
+                    first, stop = firsts[cell * pieces + piece], firsts[cell * pieces + piece + 1]
+                    if first < stop:
+                        members[count, 0], members[count, 1] = first, stop
+                        members[count, 2] = _highest(peaks, first, stop)
+                        members[count, 3] = length + piece_offsets[piece]
                         count += 1
                 length += block_lengths[block]
             if count == 0:
                 continue
             span = min(window, length) if window else length
-            runs = _slide(places, heights, count, length, span, values[total:], weights[total:])
+            count = _contenders(members[:count], offsets, peaks, length, span, places, chosen)
+            runs = _slide(
+                places,
+                chosen,
+                peaks,
+                count,
+                length,
+                span,
+                as_indices,
+                values[total:],
+                weights[total:],
+            )
             if tidy:
                 runs = _tidy(values[total:], weights[total:], runs)
             if not window:
@@ -140,20 +163,74 @@ def _ring_maxima(
     return bounds, values[:total], weights[:total], rings[:total]
 
 
-@kernel
-def _slide(
-    places: Array, heights: Array, count: int, length: int, window: int, values: Array, runs: Array
+@inline
+def _highest(peaks: Array, first: int, stop: int) -> int:
+    top, best = first, -np.inf
+    for i in range(first, stop):
+        height = peaks[np.uint64(i)]
+        top, best = (i, height) if height >= best else (top, best)
+    return top
+
+
+@leaf_kernel
+def _contenders(
+    members: Array,
+    offsets: Array,
+    peaks: Array,
+    length: int,
+    window: int,
+    places: Array,
+    chosen: Array,
 ) -> int:
-    """Slide a window round a circle of sparse values, jumping from change to change."""
+    """Write the places and indices of the peaks that may top a window; return how many.
+
+    `members` has a row for each piece of a ring: its first peak, the end of its peaks, its top and
+    its own place. Peaks fall away from the top. Once one lies between two as high that no window
+    fits between, it is hidden, and so are those further out.
+    """
+    count, last = 0, len(members) - 1
+    for i in range(len(members)):
+        first, stop, top, place = members[i, 0], members[i, 1], members[i, 2], members[i, 3]
+        before, after = i - 1 if i else last, i + 1 if i < last else 0
+        left, right = members[before, 2], members[after, 2]
+        # The places of the neighbours' tops, as offsets in this piece.
+        behind = members[before, 3] + offsets[left] - place - (0 if i else length)
+        ahead = members[after, 3] + offsets[right] - place + (0 if i < last else length)
+        low = high = top
+        while low > first and (peaks[low - 1] > peaks[left] or offsets[low] - behind > window):
+            low -= 1
+        while high + 1 < stop and (
+            peaks[high + 1] > peaks[right] or ahead - offsets[high] > window
+        ):
+            high += 1
+        for peak in range(low, high + 1):
+            places[count], chosen[count] = place + offsets[peak], peak
+            count += 1
+    return count
+
+
+@leaf_kernel
+def _slide(
+    places: Array,
+    chosen: Array,
+    peaks: Array,
+    count: int,
+    length: int,
+    window: int,
+    as_indices: bool,
+    values: Array,
+    runs: Array,
+) -> int:
+    """Slide a window round a circle of sparse peaks, jumping from change to change."""
     for i in range(count):
-        places[count + i], heights[count + i] = places[i] + length, heights[i]
-    # The queue of falling candidates overwrites values that have been read.
+        places[count + i], chosen[count + i] = places[i] + length, chosen[i]
+    # The queue of falling candidates overwrites peaks that have been read.
     front = back = entering = start = found = 0
     while start < length:
         while entering < 2 * count and places[entering] < start + window:
-            while back > front and heights[back - 1] <= heights[entering]:
+            while back > front and peaks[chosen[back - 1]] <= peaks[chosen[entering]]:
                 back -= 1
-            places[back], heights[back] = places[entering], heights[entering]
+            places[back], chosen[back] = places[entering], chosen[entering]
             back += 1
             entering += 1
         while front < back and places[front] < start:
@@ -162,7 +239,8 @@ def _slide(
         if entering < 2 * count:
             stop = min(stop, places[entering] - window + 1)
         if front < back:
-            stop, value = min(stop, places[front] + 1), heights[front]
+            stop = min(stop, places[front] + 1)
+            value = chosen[front] if as_indices else peaks[chosen[front]]
         if found == 0 or values[found - 1] != value:
             values[found], runs[found] = value, 0.0
             found += 1

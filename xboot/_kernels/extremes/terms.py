@@ -10,9 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from xboot._kernels.extremes.elementary import exp, log1p
-from xboot._kernels.extremes.nodes import Nodes
-from xboot._kernels.jit import Array, fused_kernel, inline, leaf_kernel
-from xboot._kernels.lanes import use_widest_registers
+from xboot._kernels.jit import Array, inline, leaf_kernel
+from xboot._kernels.lanes import WIDTH, as_lanes, get_at, put_at, use_widest_registers
 
 LANES = 256
 # A plain 0 has a type of its own in Numba, which would compile each callee a second time.
@@ -66,35 +65,54 @@ def set_counts(counts: Array, ring: int, active: Array, work: Array) -> None:
 
 
 @leaf_kernel
-def add_values(
-    values: Array, weights: Array, start: int, stop: int, lanes: int, work: Array
-) -> None:
+def _add_value(value: float, weight: float, lanes: int, work: Array) -> None:
     """Add to the sums, by each lane's CENTRE, PRECISION, SHAPE, OVER_SHAPE and COUNT."""
     use_widest_registers()
     real, lanes = work.dtype.type, min(lanes, LANES)
-    for i in range(start, stop):
-        value, weight = real(values[i]), real(weights[i])
-        # In one loop, the processor would spend its time waiting for the long chain of steps.
-        for lane in range(lanes):
-            z = (value - work[CENTRE + lane]) * work[PRECISION + lane]
-            inside = work[SHAPE + lane] * z > real(-1)
-            z = z if inside else real(0)
-            u = work[SHAPE + lane] * z
-            work[_Y + lane] = log1p(u) * work[OVER_SHAPE + lane]
-            work[_V + lane] = z / (real(1) + u)
-            work[_E + lane] = real(-80) if inside else real(_LOG_OUTSIDE)
-        for lane in range(lanes):
-            y, v, p = work[_Y + lane], work[_V + lane], weight * work[COUNT + lane]
-            q = p * exp(max(min(-y, real(30)), work[_E + lane]))
-            d = (v - y) * work[OVER_SHAPE + lane]
-            pv, qv, qd = p * v, q * v, q * d
-            products = p, pv, p * d, pv * v, pv * d, q, qv, qd, qv * v, qv * d, qd * d
-            for row in range(TERMS):
-                work[_SUMS + row * LANES + lane] += products[row]
+    # In one loop, the processor would spend its time waiting for the long chain of steps.
+    for lane in range(lanes):
+        z = (real(value) - work[CENTRE + lane]) * work[PRECISION + lane]
+        inside = work[SHAPE + lane] * z > real(-1)
+        z = z if inside else real(0)
+        u = work[SHAPE + lane] * z
+        work[_Y + lane] = log1p(u) * work[OVER_SHAPE + lane]
+        work[_V + lane] = z / (real(1) + u)
+        work[_E + lane] = real(-80) if inside else real(_LOG_OUTSIDE)
+    for lane in range(lanes):
+        y, v, p = work[_Y + lane], work[_V + lane], real(weight) * work[COUNT + lane]
+        q = p * exp(max(min(-y, real(30)), work[_E + lane]))
+        d = (v - y) * work[OVER_SHAPE + lane]
+        pv, qv, qd = p * v, q * v, q * d
+        products = p, pv, p * d, pv * v, pv * d, q, qv, qd, qv * v, qv * d, qd * d
+        for row in range(TERMS):
+            work[_SUMS + row * LANES + lane] += products[row]
 
 
 @leaf_kernel
-def combine_sums(lanes: int, work: Array) -> None:
+def find_terms(
+    values: Array, weights: Array, rings: Array, counts: Array, active: Array, work: Array
+) -> None:
+    """With a lane for each of the `active` replicates, summed over the values."""
+    lanes = whole_registers(len(active))
+    for i in range(len(values)):
+        if i == 0 or rings[i] != rings[i - 1]:
+            set_counts(counts, rings[i], active, work)
+        _add_value(values[i], weights[i], lanes, work)
+    _combine_sums(lanes, work)
+
+
+@leaf_kernel
+def find_terms_of_each(values: Array, weights: Array, work: Array) -> None:
+    """With a lane for each value, which is how a single set of parameters fills the lanes."""
+    for lane in range(len(values)):
+        work[CENTRE + lane] -= values[lane]
+        work[COUNT + lane] = weights[lane]
+    _add_value(0.0, 1.0, whole_registers(len(values)), work)
+    _combine_sums(whole_registers(len(values)), work)
+
+
+@leaf_kernel
+def _combine_sums(lanes: int, work: Array) -> None:
     """Write the terms, without the loss's log(scale), and empty the sums."""
     use_widest_registers()
     real = work.dtype.type
@@ -129,45 +147,41 @@ def combine_sums(lanes: int, work: Array) -> None:
             work[row * LANES + lane], work[at + row * LANES] = terms[row], 0
 
 
-@fused_kernel
+@leaf_kernel
 def sum_rings(totals: Array, counts: Array, first: int, lanes: int, sums: Array) -> None:
-    """All replicates start at one point, so their (rows, lanes) sums are sums over rings."""
+    """(rows, lanes) sums of (rings, rows) totals, for the replicates from the `first` on."""
     use_widest_registers()
-    first, last = max(first, 0), len(totals) - 1
-    for row in range(len(sums)):
-        for lane in range(lanes):
-            sums[row, lane] = 0
-        for a in range(0, len(totals), 3):  # three at a time spare most of the stores
-            b, c = min(a + 1, last), min(a + 2, last)
-            of_a, of_b, of_c = totals[a, row], totals[b, row], totals[c, row]
-            of_b, of_c = of_b if b > a else of_b - of_b, of_c if c > b else of_c - of_c
+    last = len(sums) - 1
+    if lanes < WIDTH:
+        for row in range(len(sums)):
             for lane in range(lanes):
-                at = first + lane
-                sums[row, lane] += (
-                    of_a * counts[a, at] + of_b * counts[b, at] + of_c * counts[c, at]
-                )
+                sums[row, lane] = 0
+                for ring in range(len(totals)):
+                    sums[row, lane] += totals[ring, row] * counts[ring, first + lane]
+        return
+    for group in range(0, lanes, WIDTH):
+        lane = min(group, lanes - WIDTH)
+        for a in range(0, len(sums), 4):  # four rows at a time stay in the registers
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            of_a = of_b = of_c = of_d = as_lanes(0, sums)
+            for ring in range(len(totals)):
+                held, own = as_lanes(get_at(counts, ring, first + lane), sums), totals[ring]
+                of_a, of_b = of_a + held * own[np.uint64(a)], of_b + held * own[np.uint64(b)]
+                of_c, of_d = of_c + held * own[np.uint64(c)], of_d + held * own[np.uint64(d)]
+            put_at(sums, a, lane, of_a)
+            put_at(sums, b, lane, of_b)
+            put_at(sums, c, lane, of_c)
+            put_at(sums, d, lane, of_d)
 
 
-@fused_kernel
-def with_nodes(
-    nodes: Nodes, at: Array, values: Array, weights: Array, rings: Array, counts: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The last four arguments, for the values that are kept and then for nodes `at` these values.
+@inline
+def tolerance_of(least_gain: float, counts: Array) -> float:
+    """The gain for each unit of weight below which a search takes its step and stops.
 
-    A node is a ring of its own, which each replicate holds as often as its rings add up to.
+    Replicates then lie within 2% of a standard error of their maximum. The fewer the rings, the
+    less like a parabola is the loss, and the nearer they must come first.
     """
-    kept, size = len(nodes.kept), len(nodes.kept) + nodes.shares.shape[1]
-    few, few_weights, few_rings = np.empty(size), np.ones(size), np.empty(size, np.int64)
-    held, row = np.empty((size, counts.shape[1]), counts.dtype), -1
-    for i in range(kept):
-        own = nodes.kept[i]
-        if i == 0 or rings[own] != rings[nodes.kept[i - 1]]:
-            row += 1
-            for point in range(counts.shape[1]):
-                held[row, point] = counts[rings[own], point]
-        few[i], few_weights[i], few_rings[i] = values[own], weights[own], row
-    for i in range(kept, size):
-        row += 1
-        few[i], few_rings[i] = at[i - kept], row
-    sum_rings(nodes.shares, counts, FIRST, counts.shape[1], held[row + 1 - size + kept : row + 1])
-    return few, few_weights, few_rings, held[: row + 1]
+    if least_gain:
+        return least_gain
+    rings = counts[:, 0].sum()
+    return max(min(1e-7 * rings**2, 0.01 / rings), 1e-8)

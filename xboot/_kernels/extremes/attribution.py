@@ -1,0 +1,54 @@
+"""How an event's chance and intensity differ between two climates."""
+
+import numpy as np
+
+from xboot._kernels.extremes import gev
+from xboot._kernels.jit import Array, fused_kernel
+
+QUANTITIES = 5
+
+
+@fused_kernel
+def attribute(
+    now: Array, then: Array, events: Array, are_values: bool, sign: int, is_relative: bool
+) -> Array:
+    """For (cells, n, 3, draws) distributions and (cells, n) values or periods.
+
+    Return (cells, n, 5, draws): the probability ratio, the change in intensity, that change in
+    percent, and the return period in each climate.
+    """
+    draws = now.shape[3]
+    out = np.empty((*events.shape, QUANTITIES, draws))
+    for cell, point in np.ndindex(events.shape):
+        ours, theirs, own = now[cell, point], then[cell, point], out[cell, point]
+        ratio, change, relative, period, other_period = own[0], own[1], own[2], own[3], own[4]
+        event, level = events[cell, point], other_period
+        if are_values:
+            level[:] = period[:] = sign * event
+            gev.to_periods(period, ours)
+        else:
+            gumbel = gev.gumbel_level(event)
+            for i in range(draws):
+                level[i] = gev.level(gumbel, ours[0, i], ours[1, i], ours[2, i])
+            for i in range(draws):
+                period[i] = np.nan if np.isnan(level[i]) else event
+        for i in range(draws):
+            # The same place in the other distribution, which exists even beyond the endpoint.
+            relative[i] = theirs[0, i] + theirs[1, i] * (level[i] - ours[0, i]) / ours[1, i]
+        for i in range(draws):
+            change[i] = sign * (level[i] - relative[i])
+            base = 0.0 if sign * relative[i] <= 0 else sign * relative[i]
+            relative[i] = 100 * change[i] / base if is_relative else np.nan
+        gev.to_periods(other_period, theirs)
+        for i in range(draws):
+            ratio[i] = other_period[i] / period[i]
+        for i in range(draws):
+            if np.isinf(period[i]) and np.isinf(other_period[i]):
+                # As the event nears the higher endpoint, it is first possible in that climate alone.
+                higher = (
+                    ours[0, i]
+                    - ours[1, i] / ours[2, i]
+                    - (theirs[0, i] - theirs[1, i] / theirs[2, i])
+                )
+                ratio[i] = np.inf if higher > 0 else 0.0 if higher < 0 else 1.0
+    return out
