@@ -1,119 +1,82 @@
-"""An 8 GB synthetic archive in yearly chunks, on two small workers and under threads.
+"""Whole jobs on synthetic archives, from Zarr to Zarr, on two small workers.
 
 It needs about 25 GB in the temporary folder.
 """
 
-import contextlib
-import shutil
+import statistics
 import sys
-import tempfile
-import threading
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
-import dask.array
-import psutil
-import xarray as xr
+import pandas as pd
 
-import xboot  # noqa: F401 (registers the accessor)
-from benchmarks._common import local_client, run_named, show
+from benchmarks._archives import archive, corner, measure, on_workers
+from benchmarks._common import run_named, show
 
-SIDE = 118
-JOBS = {
-    "return_level": lambda x: x.boot.return_level(seed=0),
-    "kz": lambda x: x.boot.kz(365, 3),
-    "periodic_mean": lambda x: x.boot.periodic_mean("year", n_harmonics=3, seed=0),
-    "seasonal_mean": lambda x: x.boot.seasonal_mean("year", seed=0),
-    "attribution": lambda x: x.boot.attribution(9, covariate="time", counterfactual=1981, seed=0),
-    "pooled": lambda x: x.boot.return_level(pool="y", seed=0),
-}
+GRID, ERA5_CELLS = (144, 180), 721 * 1440
+EXTREMES = ["return_level", "covariate", "attribution"]
+CYCLES = ["mean", "trend", "difference", "harmonics", "periodic_mean", "monthly_means"]
 
 
-@contextlib.contextmanager
-def archive(tiles, tiles_a_chunk=1):
-    """40 years of daily float32 on `tiles` squares of cells, each 20 MB a year."""
-    shape, chunks = (14600, SIDE * tiles, SIDE), (365, SIDE * tiles_a_chunk, SIDE)
-    values = dask.array.random.default_rng(0).standard_exponential(shape, chunks=chunks)
-    time = xr.date_range("1981", periods=shape[0], calendar="noleap", use_cftime=True)
-    rain = xr.DataArray(values.astype("f4"), {"time": time}, ("time", "y", "x"), name="pr")
-    with tempfile.TemporaryDirectory() as folder:
-        rain.to_zarr(Path(folder) / "in.zarr", zarr_format=2)
-        yield Path(folder) / "in.zarr"
+def rows_of(jobs, store, **options):
+    sample = corner(store)
+    return pd.DataFrame(on_workers(job, store, sample, **options) for job in jobs)
 
 
-def measure(job, store, pids):
-    """Run from Zarr to Zarr, and watch the memory of some processes."""
-    processes, peak, finished = [psutil.Process(pid) for pid in pids], 0, threading.Event()
-
-    def watch():
-        nonlocal peak
-        with contextlib.suppress(psutil.NoSuchProcess):
-            while not finished.wait(0.05):
-                peak = max(peak, *(process.memory_info().rss for process in processes))
-
-    threading.Thread(target=watch, daemon=True).start()
-    rain, out = xr.open_zarr(store).pr, store.with_name("out.zarr")
-    start = time.perf_counter()
-    JOBS[job](rain).to_zarr(out, zarr_format=2)
-    seconds = time.perf_counter() - start
-    finished.set()
-    shutil.rmtree(out)
-    sizes = {"gb": rain.nbytes / 1e9, "chunk_mb": rain.data.blocks[0, 0, 0].nbytes / 1e6}
-    return {"job": job, **sizes, "seconds": seconds, "peak_gb": peak / 1e9}
+def against_reading(jobs, store):
+    """The read is timed before, among and after the jobs, and its median counts."""
+    half = len(jobs) // 2
+    table = rows_of(["read", *jobs[:half], "read", *jobs[half:], "read"], store)
+    read = statistics.median(table.seconds[table.job == "read"])
+    return table.assign(times_read=table.seconds / read)
 
 
-def on_workers(job, store):
-    with local_client(2, memory_limit="1.5GB") as client:
-        client.run(
-            lambda: JOBS[job](xr.open_zarr(store).pr[:, :4, :4].load(scheduler="sync")) is None
-        )
-        pids = set(client.run(_pid).values())
-        row = measure(job, store, pids)
-        return {**row, "on": "2 workers", "restarts": len(set(client.run(_pid).values()) - pids)}
+def reads():
+    """84 years in yearly chunks."""
+    for gaps in (0, 0.01):
+        with archive(84, GRID, (365, *GRID), gaps=gaps) as store:
+            table = against_reading(["block_maxima", *EXTREMES, *CYCLES], store)
+        table["era5_minutes"] = table.seconds / 60 * ERA5_CELLS / (GRID[0] * GRID[1])
+        show(f"Yearly chunks, {gaps:.0%} of the values missing; ERA5 is projected", table, 2)
 
 
-def on_threads(job, store):
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        return {**fresh.submit(measure, job, store, [None]).result(), "on": "threads"}
-
-
-def _pid():
-    return psutil.Process().pid
+def hourly():
+    """Each day of the whole grid is one chunk."""
+    with archive(12, (90, 180), (24, 90, 180), steps_a_day=24) as store:
+        show("Hourly values in daily chunks", against_reading(["return_level"], store), 2)
 
 
 def growth():
-    """Ten times the cells, in chunks of one size."""
-    rows = []
-    for tiles in (1, 10):
-        with archive(tiles) as store:
-            rows += [on_workers(job, store) for job in ("return_level", "kz")]
-    table = show("Chunks of 20 MB; peak_gb is that of the largest process", rows, 2)
-    small, large = (
-        part.set_index(["job", "on"])[["seconds", "peak_gb"]] for _, part in table.groupby("gb")
-    )
-    show("Growth with ten times the cells", (large / small).reset_index(), 2)
+    """Ten times the cells, and ten times the years, in chunks of one size."""
+    jobs, chunks, tables = [*EXTREMES, *CYCLES, "kz"], (365, 72, 90), {}
+    for name, years, rows in (("base", 20, 72), ("cells", 20, 720), ("years", 200, 72)):
+        with archive(years, (rows, 90), chunks) as store:
+            tables[name] = show(f"{years} years, {rows} x 90 cells", rows_of(jobs, store), 2)
+    base, *others = (each.set_index("job")[["seconds", "peak_gb"]] for each in tables.values())
+    for name, table in zip(("cells", "years"), others, strict=True):
+        show(f"Growth with ten times the {name}", (table / base).reset_index(), 2)
 
 
 def whole_years():
-    """Each year of the whole grid is one chunk."""
-    with archive(10, 10) as store:
-        jobs = ("return_level", "kz", "periodic_mean", "seasonal_mean")
-        rows = [on_workers(job, store) for job in jobs]
-        rows += [on_threads(job, store) for job in ("return_level", "kz")]
-    show("Chunks of 200 MB", rows, 2)
+    """Each year of the whole grid is one chunk of 200 MB."""
+    with archive(40, (370, 370), (365, 370, 370)) as store:
+        table = rows_of([*EXTREMES, *CYCLES, "seasonal_mean", "kz"], store, memory_limit="1.5GB")
+        show("Chunks of 200 MB, workers of 1.5 GB; peak_gb is that of the larger", table, 2)
+        rows = []
+        for job in ("return_level", "kz"):
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                rows.append(fresh.submit(measure, job, store, [None]).result())
+    show("The same under threads", rows, 2)
 
 
-def warming():
-    """The rows of the grid also serve as the members of an ensemble that fits no worker."""
-    with archive(2) as store:
-        rows = [on_workers(job, store) for job in ("return_level", "attribution", "pooled")]
-    show("Attribution and a pooled ensemble", rows, 2)
+def ensemble():
+    """The rows of the grid serve as the members of an ensemble that fits no worker."""
+    with archive(40, (236, 118), (365, 118, 118)) as store:
+        show("A pooled ensemble", rows_of(["pooled"], store, memory_limit="1.5GB"), 2)
 
 
 def main(names=()):
-    run_named([growth, whole_years, warming], names)
+    run_named([reads, hourly, growth, whole_years, ensemble], names)
 
 
 if __name__ == "__main__":

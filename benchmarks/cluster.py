@@ -18,8 +18,8 @@ import xarray as xr
 from distributed import Client
 
 import xboot
+from benchmarks._archives import archive
 from benchmarks._common import run_named, show
-from benchmarks.archive import SIDE, archive
 
 FIRST_RESULT = """
 import numpy as np, xarray as xr, xboot
@@ -74,11 +74,11 @@ def keep_to_one_core(pid, number):
 
 def workers():
     """With `dask scheduler` and `dask worker` as processes of their own."""
-    with archive(3) as store, contextlib.ExitStack() as stack:
+    with archive(40, (708, 118), (365, 118, 118)) as store, contextlib.ExitStack() as stack:
         where = ["--scheduler-file", str(store.with_name("scheduler.json"))]
         stack.enter_context(dask_command("scheduler", "--port", "0", *where))
         client = stack.enter_context(Client(scheduler_file=where[1]))
-        lazy = xr.open_zarr(store).pr.boot.return_level(seed=0)
+        lazy = xr.open_zarr(store).tas.boot.return_level(seed=0)
         rows = []
         for count in (1, 2):
             worker = stack.enter_context(
@@ -86,7 +86,7 @@ def workers():
             )
             client.wait_for_workers(count)
             keep_to_one_core(worker.pid, count - 1)
-            lazy.isel(y=slice(SIDE)).compute()  # each worker loads its compiled code
+            lazy.isel(y=slice(118)).compute()  # each worker loads its compiled code
             start = time.perf_counter()
             expected = lazy.compute()
             rows.append({"workers": count, "seconds": time.perf_counter() - start})

@@ -104,19 +104,36 @@ FILTERS = {
 }
 
 
+def both_orders(first):
+    return {"first": first, "last": first.T.copy(data=np.ascontiguousarray(first.values.T))}
+
+
 def filters():
-    first = rain()
-    last = first.T.copy(data=np.ascontiguousarray(first.values.T))
-    rows = []
+    rows, orders = [], both_orders(rain())
     for name, (ours, peers) in FILTERS.items():
-        for order, data in {"first": first, "last": last}.items():
+        for order, data in orders.items():
+            masked = milliseconds(ours, data.copy(data=np.full_like(data.values, np.nan)), 15)
             time, copy = (milliseconds(f, data, 15) for f in (ours, lambda x: x.values.copy()))
             rows += [
                 {"call": name, "time": order, "ns_a_value": 1e6 * time / data.sizes["time"]}
-                | {"copies": time / copy, "peer": peer, "times_peer": milliseconds(f, data) / time}
+                | {"copies": time / copy, "masked_share": masked / time}
+                | {"peer": peer, "times_peer": milliseconds(f, data) / time}
                 for peer, f in peers.items()
             ]
-    show(f"Filters on {CELLS:,} cells of float32", rows, 1)
+    show(f"Filters on {CELLS:,} cells of float32", rows, 2)
+
+
+def block_maxima():
+    noleap, rows = rain(), []
+    standard = noleap.assign_coords(time=xr.date_range("1981", periods=noleap.sizes["time"]))
+    for dates, array in {"NumPy": standard, "cftime": noleap}.items():
+        for order, data in both_orders(array).items():
+            ours = milliseconds(lambda x: x.boot.block_maxima(), data, 15)
+            theirs = milliseconds(lambda x: x.resample(time="YS").max(), data, 15)
+            rows.append(
+                {"dates": dates, "time": order, "ms_a_cell": ours, "times_xarray": theirs / ours}
+            )
+    show("block_maxima beside xarray's resample", rows)
 
 
 def numpy_vmbpbb(series, harmonics=3):
@@ -215,7 +232,7 @@ def comparisons():
 
 
 def main(names=()):
-    run_named([return_levels, attribution, filters, cycles, comparisons], names)
+    run_named([return_levels, attribution, filters, block_maxima, cycles, comparisons], names)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from xboot._kernels import lanes
+from xboot._kernels.blanks import groups_to_filter
 from xboot._kernels.jit import Array, inline, kernel
-from xboot._kernels.lanes import as_lanes, get, load, put, store, where
+from xboot._kernels.lanes import as_bits, as_lanes, get, load, put, store, where
 from xboot._kernels.validity import ANY_NUMBER, Valid, is_valid
 
 
@@ -32,7 +33,8 @@ def kz(
     """
     start, stop, _ = keep.indices(len(values))
     out = lanes.empty_like_columns(values, stop - start, values.dtype)
-    _filter(values, valid, window, iterations, first_step, start, out)
+    groups = groups_to_filter(values, valid, out)
+    _filter(values, valid, groups, window, iterations, first_step, start, out)
     return out
 
 
@@ -52,9 +54,8 @@ def kzft(
     out = lanes.empty_like_columns(values, stop - start, np.result_type(values.dtype, np.complex64))
     wave = np.exp(2j * np.pi * (frequency * (first_step + np.arange(len(values))) % 1))
     centres = np.zeros((1, values.shape[1])) + (0 if centre is None else centre)
-    _filter(
-        values, valid, window, iterations, first_step, start, out.real, (out.imag, wave, centres)
-    )
+    groups, fourier = groups_to_filter(values, valid, out), (out.imag, wave, centres)
+    _filter(values, valid, groups, window, iterations, first_step, start, out.real, fourier)
     return out
 
 
@@ -71,6 +72,7 @@ def energy_gain(distance: Array, window: int, iterations: int) -> Array:
 def _filter(
     values: Array,
     valid: Valid,
+    groups: Array,
     window: int,
     iterations: int,
     first_step: int,
@@ -85,7 +87,7 @@ def _filter(
     sweep = partial(
         _sweep, values, valid, window, iterations, first_step, first_kept, work, out, fourier
     )
-    gappy = sweep(np.arange(0, values.shape[1], lanes.WIDTH), np.append(1 / held, 0))
+    gappy = sweep(groups, np.append(1 / held, 0))
     if gappy.size:
         sweep(gappy, None)
 
@@ -115,17 +117,20 @@ def _sweep(
     gappy = np.zeros(len(groups), np.bool_)
     for group, first in enumerate(groups):
         work[: iterations * tracks * track * lanes.WIDTH] = 0
-        present = zero
+        with_values = with_gaps = 0  # a bit for each lane
         for top in range(-(first_step % window), first_kept + len(out) + iterations * half, window):
             for i in range(window):
                 step, real, imag, weight = top + i, zero, zero, zero
                 if 0 <= step < steps:
                     loaded = load(values, step, first)
-                    real, finite = as_lanes(loaded, work), is_valid(loaded, valid)
-                    weight = where(finite, one, 0)
-                    present = present + weight
+                    finite = is_valid(loaded, valid)
+                    with_values, with_gaps = (
+                        with_values | as_bits(finite),
+                        with_gaps | ~as_bits(finite),
+                    )
+                    weight = where(finite, one, 0) if scales is None else one
                     # Uncounted, a gap stays NaN, which is right for a cell that is all gap.
-                    real = where(finite, real, 0.0 if scales is None else np.nan)
+                    real = as_lanes(where(finite, loaded, 0.0 if scales is None else np.nan), work)
                     if fourier is not None:
                         real = real - load(fourier[2], 0, first) * weight
                         real, imag = real * fourier[1][step].real, real * -fourier[1][step].imag
@@ -148,7 +153,7 @@ def _sweep(
                         store(fourier[0], step - first_kept, first, real * sin + imag * cos)
                         real = real * cos - imag * sin
                     store(out, step - first_kept, first, real)
-            if scales is not None and _any_between(present, min(top + window, steps), work):
+            if scales is not None and with_values & with_gaps:
                 gappy[group] = True
                 break
             for number in range(iterations * tracks):
@@ -175,10 +180,3 @@ def _start_run(work: Array, at: int, window: int) -> None:
     for slot in range(at + window, at, -1):
         tail = tail + get(work, slot)
         put(work, slot, tail)
-
-
-@inline
-def _any_between(counts: Any, limit: int, work: Array) -> np.bool_:
-    """Whether a lane lies strictly between 0 and `limit`. It spoils the first head."""
-    put(work, 0, where(counts >= limit, counts * 0, counts))
-    return work[: lanes.WIDTH].any()

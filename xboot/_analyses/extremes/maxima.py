@@ -32,7 +32,10 @@ def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
     dim = series.axis.dim
     if method == "disjoint":
         source = Source(
-            series, partial(Tops.of, sampling.layout, sampling.sign), sampling.join_steps
+            series,
+            partial(Tops.of, sampling.layout, sampling.sign),
+            sampling.join_steps,
+            sampling.layout.window / 2,
         )
         outputs = {"maxima": Output({dim: len(blocks)}, series.dtype)}
         variables = reduce_cells(partial(_disjoint, sampling), [source], outputs)

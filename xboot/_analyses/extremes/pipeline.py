@@ -57,7 +57,13 @@ def estimate_intervals(
         target, [each.record for each in plans], paired, plan.min_blocks, plan.bootstrap, outputs
     )
     sources = [
-        Source(each.series, each.sampling.shrink, each.sampling.join_steps) for each in plans
+        Source(
+            each.series,
+            each.sampling.shrink,
+            each.sampling.join_steps,
+            each.sampling.layout.shrinkage,
+        )
+        for each in plans
     ]
     covariates = [] if plan.covariates is None else [plan.covariates]
     variables = reduce_cells(

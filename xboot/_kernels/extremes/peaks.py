@@ -48,6 +48,11 @@ class Layout(NamedTuple):
         piece_stops = np.minimum(piece_starts + longest, stops[blocks])
         return cls(window, starts, stops, piece_starts, piece_stops, blocks)
 
+    @property
+    def shrinkage(self) -> float:
+        """About how many times less room peaks take than the values, given offsets and counts."""
+        return self.window / (1.5 * min(self.window, _USUAL_RECORDS) + 2)
+
 
 class Peaks(NamedTuple):
     """The records of some pieces, ordered by cell, then piece, then time."""

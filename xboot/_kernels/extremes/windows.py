@@ -3,6 +3,7 @@
 import numpy as np
 
 from xboot._kernels import lanes
+from xboot._kernels.blanks import groups_to_filter
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.lanes import as_lanes, get, load, put, store, where
 from xboot._kernels.validity import Valid, is_valid
@@ -25,7 +26,8 @@ def window_maxima(
     steps = len(rows) - (len(bounds) - 1) * (window - 1)
     out = lanes.empty_like_columns(values, steps, values.dtype)
     work = lanes.workspace(2 * (window + 1), values.dtype)
-    _sweep(values, valid, rows, bounds, window, float(min_count), sign, work, out)
+    groups = groups_to_filter(values, valid, out)
+    _sweep(values, valid, groups, rows, bounds, window, float(min_count), sign, work, out)
     return out
 
 
@@ -33,6 +35,7 @@ def window_maxima(
 def _sweep(
     values: Array,
     valid: Valid,
+    groups: Array,
     rows: Array,
     bounds: Array,
     window: int,
@@ -51,7 +54,7 @@ def _sweep(
     # One stretch of all the cells stays in the cache, where one cell's whole record would not.
     for stretch in range(len(bounds) - 1):
         start, stop = bounds[stretch], bounds[stretch + 1]
-        for first in range(0, values.shape[1], lanes.WIDTH):
+        for first in groups:
             done = start - stretch * (window - 1)
             for top in range(start, stop, window):
                 best, seen = lowest, zero

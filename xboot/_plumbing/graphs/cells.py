@@ -111,7 +111,7 @@ def reduce_cells(
     layer: dict[Any, Any] = {}
     pools = [array.chunks[ndim:] for array in arrays]
     parts = [
-        add_summaries(layer, shrink, array, (*tiles, *pool), source.join_steps)
+        add_summaries(layer, shrink, array, (*tiles, *pool), source)
         for shrink, array, pool, source in zip(shrinks, arrays, pools, sources, strict=True)
     ]
     run = partial(_analyse_summaries, analyse, pools)

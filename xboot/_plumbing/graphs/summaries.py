@@ -17,6 +17,8 @@ from xboot._plumbing.graphs.tiles import Chunks, Index, columns
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series
 
+_MOST_JOINED = 16
+
 
 class Summary(Protocol):
     """What is left of a stretch of time once it has been shrunk."""
@@ -41,6 +43,7 @@ class Source(NamedTuple):
     series: "Series"
     shrink: Callable[[Array, int, Valid], Summary]  # sees each chunk, and its first step
     join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
+    shrinkage: float = 4  # about how many times smaller than the data a summary then is
 
 
 _Summary = TypeVar("_Summary", bound=Summary)
@@ -51,13 +54,14 @@ def add_summaries(
     shrink: Callable[..., Summary],
     data: da.Array,
     tiles: Chunks,
-    steps: float,
+    source: Source,
 ) -> dict[Index, list[Any]]:
     """Add the tasks that shrink, join and split; return each tile's keys in time order."""
     grid = data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
     # Every stretch is split for every tile, so small ones would swamp the scheduler.
-    steps = max(steps, 2 * tiling.TASK_BYTES / (math.prod(data.chunksize[1:]) * data.itemsize))
+    step_bytes = math.prod(data.chunksize[1:]) * data.itemsize / source.shrinkage
+    steps = max(source.join_steps, tiling.TASK_BYTES / 2 / step_bytes)
     stretches: list[list[int]] = []
     for chunk, start in enumerate(starts):
         if not stretches or start - starts[stretches[-1][0]] >= steps:
@@ -71,9 +75,7 @@ def add_summaries(
             shrunk = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
             for chunk, key in zip(stretch, shrunk, strict=True):
                 layer[key] = (shrink, (data.name, chunk, *index), starts[chunk])
-            keys.append(shrunk[0] if len(shrunk) == 1 else (f"join-{token}", stretch[0], *index))
-            if len(shrunk) > 1:
-                layer[keys[-1]] = (join, shrunk)
+            keys.append(_add_joins(layer, f"join-{token}", shrunk))
     if tiles == grid:
         return whole
 
@@ -83,6 +85,16 @@ def add_summaries(
         split[index] = [(f"split-{token}", i, *index) for i in range(len(stretches))]
         layer.update(zip(split[index], ((take, key) for key in whole[holder]), strict=True))
     return split
+
+
+def _add_joins(layer: dict[Any, Any], name: str, keys: list[Any]) -> Any:
+    """Join a few at a time, as summaries of short chunks are hardly smaller than the chunks."""
+    level = 0
+    while len(keys) > 1:
+        groups = [keys[i : i + _MOST_JOINED] for i in range(0, len(keys), _MOST_JOINED)]
+        keys, level = [(f"{name}-{level}", *group[0][1:]) for group in groups], level + 1
+        layer.update((key, (join, group)) for key, group in zip(keys, groups, strict=True))
+    return keys[0]
 
 
 def shrink_block(

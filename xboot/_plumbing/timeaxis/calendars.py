@@ -1,7 +1,9 @@
 """Dates of any CF calendar as integers: ticks (microseconds) and months (12 x year + month - 1)."""
 
+import weakref
 from dataclasses import dataclass, replace
 from datetime import timedelta, tzinfo
+from operator import attrgetter
 from typing import Any
 
 import cftime
@@ -19,6 +21,9 @@ DATE_INDEXES = (pd.DatetimeIndex, xr.CFTimeIndex)
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
 _GREGORIAN_YEAR_DAYS = 365.2425
 _EPOCH_MONTH = 12 * 1970
+_REFORM_YEAR = 1582  # in which the standard calendar skips ten days
+_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
+_ticks_of_index: dict[int, Array] = {}
 
 
 @dataclass(frozen=True)
@@ -72,15 +77,16 @@ class Calendar:
                 zoned = pd.DatetimeIndex(dates.ravel(), tz="UTC").tz_convert(self.zone)
                 dates = zoned.tz_localize(None).as_unit("us").values.reshape(dates.shape)
             return dates.view(np.int64)
-        return np.array(
-            [
-                date.toordinal() * DAY
-                + (date.hour * 3600 + date.minute * 60 + date.second) * SECOND
-                + date.microsecond
-                for date in dates.ravel()
-            ],
-            np.int64,
-        ).reshape(dates.shape)
+        return _cftime_ticks(dates.ravel().tolist()).reshape(dates.shape)
+
+    def index_ticks(self, dates: pd.Index) -> Array:
+        """cftime's dates are slow to read, so their ticks are kept as long as their index lives."""
+        if not self._is_cftime:
+            return self.ticks(plain_dates(dates))
+        if id(dates) not in _ticks_of_index:
+            weakref.finalize(dates, _ticks_of_index.pop, id(dates), None)
+            _ticks_of_index[id(dates)] = self.ticks(dates.values)
+        return _ticks_of_index[id(dates)].copy()
 
     def dates(self, ticks: Array) -> pd.Index:
         if self._is_cftime:
@@ -132,6 +138,18 @@ class Calendar:
         """The time so many ticks into each month, or on its last day if it is too short."""
         last_day = self.month_starts(months + 1) - DAY + ticks % DAY
         return np.minimum(self.month_starts(months) + ticks, last_day)
+
+
+def _cftime_ticks(dates: list[Any]) -> Array:
+    """Fields are read far faster than a date's ordinal, so only one date a month gives that."""
+    year, month, day, hour, minute, second, microsecond = (
+        np.fromiter(map(attrgetter(field), dates), np.int64, len(dates)) for field in _FIELDS
+    )
+    is_first = np.diff(12 * year + month, prepend=0.5) != 0
+    is_first |= year == _REFORM_YEAR
+    origins = np.array([dates[i].toordinal() for i in np.flatnonzero(is_first)], np.int64)
+    days = (origins - day[is_first])[np.cumsum(is_first) - 1] + day
+    return days * DAY + hour * HOUR + minute * MINUTE + second * SECOND + microsecond
 
 
 GREGORIAN = Calendar(np.datetime64(0, "us"))

@@ -15,7 +15,7 @@ from xboot._plumbing.checks import warn
 from xboot._plumbing.timeaxis import bounds as intervals
 from xboot._plumbing.timeaxis.axis import TimeAxis
 from xboot._plumbing.timeaxis.cadences import Monthly
-from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, GREGORIAN, Calendar, plain_dates
+from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, GREGORIAN, Calendar
 from xboot._plumbing.timeaxis.decoding import counts_from_a_date, decoded_dates, in_one_calendar
 from xboot._plumbing.timeaxis.spacing import JITTER, common_step, find_change, find_spacing
 
@@ -138,7 +138,7 @@ def _frequency(ticks: int) -> str:
 
 def _along_dates(axis: TimeAxis, dates: pd.Index, bounds: Array | None) -> TimeAxis:
     calendar = Calendar.of(dates)
-    ticks = calendar.ticks(plain_dates(dates))
+    ticks = calendar.index_ticks(dates)
     if bounds is None:
         return _along_ticks(axis, ticks, calendar)
     with contextlib.suppress(ValueError, TypeError, AttributeError):
