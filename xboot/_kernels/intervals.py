@@ -12,16 +12,18 @@ def count_valid(replicates: Array) -> Array:
     return np.count_nonzero(~np.isnan(replicates), axis=-1)
 
 
-def quantiles(replicates: Array, *probabilities: ArrayLike) -> list[Array]:
+def quantiles(replicates: Array, *probabilities: ArrayLike, overwrite: bool = False) -> list[Array]:
     """One array of quantiles for each probability, which may vary over the leading axes.
 
     The i-th smallest of n stands at i / (n + 1), the chance that a new draw falls below it.
-    Infinities are kept; fewer than two valid replicates give NaN.
+    Infinities are kept; fewer than two valid replicates give NaN. With `overwrite`, the
+    replicates are sorted in place.
     """
     count = count_valid(replicates)
     if replicates.shape[-1] == 0:
         return [np.full(count.shape, np.nan) for _ in probabilities]
-    ordered = np.sort(replicates, axis=-1)
+    ordered = replicates if overwrite else replicates.copy()
+    ordered.sort(axis=-1)
     last = np.maximum(count - 1, 0)
     results = []
     for probability in probabilities:

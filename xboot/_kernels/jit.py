@@ -1,4 +1,8 @@
-"""How every kernel is compiled and cached."""
+"""How every kernel is compiled and cached.
+
+Large results are best made by the caller. A Dask worker hands freed memory straight back to the
+system, and NumPy, unlike Numba, then asks for huge pages, which come several times cheaper.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast

@@ -23,8 +23,8 @@ BLOCK_COUNTS = {
     "n_blocks": "blocks with enough data",
     "other_n_blocks": "blocks of the other record with enough data",
 }
-# Replicates of one batch of cells stay about this many, and so within the processor's cache.
-_BATCH_VALUES = 2**19
+# A batch is large enough to outweigh Python's overhead, and its draws take some tens of MB.
+_BATCH_VALUES, _BATCH_CELLS = 2**21, 272
 
 
 class Outcome(NamedTuple):
@@ -103,7 +103,8 @@ class Task:
         size, windows = len(tiles[0].valid) // tiles[0].record.members, len(self.records[0].spans)
         results = blank_results(self.outputs, size)
         per_cell = results["estimate"].size // (size * windows)
-        batch_size = max(_BATCH_VALUES // (per_cell * max(self.bootstrap.n_boot, 2048)), 1)
+        fitting = _BATCH_VALUES // (per_cell * max(self.bootstrap.n_boot, 2048))
+        batch_size = min(max(fitting, 1), _BATCH_CELLS)
         for window in range(windows):
             out = self._window_views(results, window, size)
             counts = [tile.count(tile.valid, window) for tile in tiles]

@@ -20,7 +20,7 @@ from xboot._kernels.extremes import calibration, gev
 from xboot._kernels.extremes.attribution import QUANTITIES, attribute
 from xboot._kernels.extremes.covariates import CovariateFit
 from xboot._kernels.extremes.estimates import Maxima, likeliest
-from xboot._kernels.extremes.regression import Model
+from xboot._kernels.extremes.models import Model
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
 from xboot._plumbing import checks
@@ -266,13 +266,12 @@ class _Attribution(_Target):
     is_relative: bool
 
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
-        events, middle = np.array(points[0], np.float64, order="C"), 1 + self.n_covariates
+        middle = 1 + self.n_covariates
         now, then = (
             self.distribution(fitted, each, parameters)
             for each in (points[1:middle], points[middle:])
         )
-        found = attribute(now, then, events, self.event_is_value, self.sign, self.is_relative)
-        return found.reshape(len(found), found.shape[1] * QUANTITIES, found.shape[3])
+        return attribute(now, then, points[0], self.event_is_value, self.sign, self.is_relative)
 
     def estimate(self, quantity: Callable[[Array], Array], parameters: Array) -> Array:
         """An event that the fit rules out in both climates has only bounds for its ratio."""

@@ -8,17 +8,31 @@ from xboot._kernels.jit import Array, fused_kernel
 QUANTITIES = 5
 
 
-@fused_kernel
 def attribute(
     now: Array, then: Array, events: Array, are_values: bool, sign: int, is_relative: bool
 ) -> Array:
     """For (cells, n, 3, draws) distributions and (cells, n) values or periods.
 
-    Return (cells, n, 5, draws): the probability ratio, the change in intensity, that change in
-    percent, and the return period in each climate.
+    Return (cells, n x 5, draws): for each event the probability ratio, the change in intensity,
+    that change in percent, and the return period in each climate.
     """
-    draws = now.shape[3]
-    out = np.empty((*events.shape, QUANTITIES, draws))
+    (cells, count), draws = events.shape, now.shape[3]
+    out, events = np.empty((cells, count, QUANTITIES, draws)), np.array(events, float, order="C")
+    _compare(now, then, events, are_values, sign, is_relative, out)
+    return out.reshape(cells, count * QUANTITIES, draws)
+
+
+@fused_kernel
+def _compare(
+    now: Array,
+    then: Array,
+    events: Array,
+    are_values: bool,
+    sign: int,
+    is_relative: bool,
+    out: Array,
+) -> None:
+    draws = out.shape[3]
     for cell, point in np.ndindex(events.shape):
         ours, theirs, own = now[cell, point], then[cell, point], out[cell, point]
         ratio, change, relative, period, other_period = own[0], own[1], own[2], own[3], own[4]
@@ -44,11 +58,7 @@ def attribute(
             ratio[i] = other_period[i] / period[i]
         for i in range(draws):
             if np.isinf(period[i]) and np.isinf(other_period[i]):
-                # As the event nears the higher endpoint, it is first possible in that climate alone.
-                higher = (
-                    ours[0, i]
-                    - ours[1, i] / ours[2, i]
-                    - (theirs[0, i] - theirs[1, i] / theirs[2, i])
-                )
+                # Nearing the higher endpoint, the event is first possible in that climate alone.
+                end = ours[0, i] - ours[1, i] / ours[2, i]
+                higher = end - (theirs[0, i] - theirs[1, i] / theirs[2, i])
                 ratio[i] = np.inf if higher > 0 else 0.0 if higher < 0 else 1.0
-    return out

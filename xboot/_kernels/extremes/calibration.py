@@ -109,17 +109,18 @@ def _design(maxima: Maxima) -> list[Array]:
     return [maxima.concentration, np.log(in_a_ring)]
 
 
-def _log_spread(maxima: Maxima, replicates: Array) -> Array:
+def _log_spread(maxima: Maxima, spread: Array) -> Array:
     if maxima.members > 1:  # few rings of many members each give spreads unlike the table's
-        return np.full(len(replicates), np.nan)
+        return np.full(len(spread), np.nan)
     unbiased = np.sqrt(maxima.blocks * maxima.rings / (maxima.rings - 1))
-    return np.log(np.maximum(standard_error(replicates) * unbiased, 1e-6))
+    return np.log(np.maximum(spread * unbiased, 1e-6))
 
 
 def parameter_evidence(maxima: Maxima, fits: Estimates) -> Evidence:
     _, scale, shape = fits.estimate[..., 0].T
-    locations, scales, shapes = fits.replicates.swapaxes(0, 1)
-    spreads = [_log_spread(maxima, each) for each in (shapes, np.log(scales), locations)]
+    locations, _, shapes = standard_error(fits.replicates).T
+    scales = standard_error(np.log(fits.replicates[:, 1]))
+    spreads = [_log_spread(maxima, each) for each in (shapes, scales, locations)]
     spreads[2] -= np.log(scale)
     return Evidence(shape, maxima.blocks, np.column_stack([*_design(maxima), *spreads]))
 
@@ -128,9 +129,10 @@ def moment_evidence(name: str, maxima: Maxima, moments: Estimates) -> Evidence:
     """For the "mean" or the "std"."""
     _, variance, unit, third = moments.estimate[..., 0].T
     if name == "mean":
-        own = [_log_spread(maxima, moments.replicates[:, 0] / unit[:, None])]
+        own = [_log_spread(maxima, standard_error(moments.replicates[:, 0]) / unit)]
     else:
-        own = [_log_spread(maxima, np.log(moments.replicates[:, 2])), np.log(variance / unit**2)]
+        spread = standard_error(np.log(moments.replicates[:, 2]))
+        own = [_log_spread(maxima, spread), np.log(variance / unit**2)]
     covariates = np.column_stack([*_design(maxima), *own])
     return Evidence(shape_from_skewness(third / unit), maxima.blocks, covariates)
 
@@ -144,7 +146,9 @@ def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: 
     errors = _model(name).errors(
         evidence, count, GEV_MARGINS if name.startswith("gev") else _NO_MARGINS
     )
-    return _with_errors(np.ascontiguousarray(estimate[..., 0]), errors)
+    draws = np.empty((len(errors), 3, count))
+    _add_errors(np.ascontiguousarray(estimate[..., 0]), errors, draws)
+    return draws
 
 
 def plausible_moment(name: str, evidence: Evidence, moments: Array, count: int) -> Array:
@@ -210,10 +214,9 @@ def _draw(laws: Array, angles: Array, terms: Array, units: Array, out: Array) ->
 
 
 @fused_kernel
-def _with_errors(estimate: Array, errors: Array) -> Array:
-    """The errors' stages are the shape's, unless it is fixed, the log scale's and the location's."""
+def _add_errors(estimate: Array, errors: Array, draws: Array) -> None:
+    """The stages are those of the shape, unless it is fixed, the log scale and the location."""
     cells, stages, count = errors.shape
-    draws = np.empty((cells, 3, count))
     for cell in range(cells):
         (location, scale, shape), own = estimate[cell], errors[cell]
         for i in range(count):
@@ -222,4 +225,3 @@ def _with_errors(estimate: Array, errors: Array) -> Array:
             draws[cell, 1, i] = scale * exp(own[-2, i])
         for i in range(count):
             draws[cell, 2, i] = shape + own[0, i] if stages == 3 else shape
-    return draws

@@ -13,10 +13,11 @@ import numpy as np
 
 from xboot._kernels.extremes.estimates import Estimates, Maxima
 from xboot._kernels.extremes.likelihood import ROUGH, off_limits
+from xboot._kernels.extremes.models import Model
 from xboot._kernels.extremes.moments import match_moments
 from xboot._kernels.extremes.persistence import Persistence
 from xboot._kernels.extremes.posterior import likely_parameters
-from xboot._kernels.extremes.regression import Model, Regression
+from xboot._kernels.extremes.regression import Regression
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.jit import Array, kernel
 

@@ -4,6 +4,8 @@ Parameters are (cells, 3, draws): location, scale and shape. Where they differ b
 at which a cell is asked, they are (cells, n, 3, draws).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from xboot._kernels.extremes.elementary import exp, expm1, log1p
@@ -12,12 +14,12 @@ from xboot._kernels.jit import Array, fused_kernel, inline
 
 def return_levels(parameters: Array, periods: Array) -> Array:
     """(cells, n, draws) levels exceeded once in (cells, n) or (n,) numbers of blocks."""
-    return _levels(*_for_kernels(parameters, periods))
+    return _at_points(_levels, parameters, periods)
 
 
 def return_periods(parameters: Array, values: Array) -> Array:
     """(cells, n, draws) periods of (cells, n) values; infinite beyond the upper endpoint."""
-    return _periods(*_for_kernels(parameters, values))
+    return _at_points(_periods, parameters, values)
 
 
 def probabilities(parameters: Array, values: Array) -> Array:
@@ -27,10 +29,12 @@ def probabilities(parameters: Array, values: Array) -> Array:
     return np.exp(-rates)
 
 
-def _for_kernels(parameters: Array, points: Array) -> tuple[Array, Array]:
+def _at_points(fill: Callable[..., None], parameters: Array, points: Array) -> Array:
     parameters = parameters[:, None] if parameters.ndim == 3 else parameters
     points = np.broadcast_to(points, (len(parameters), points.shape[-1]))
-    return np.ascontiguousarray(parameters), np.array(points, np.float64, order="C")
+    out = np.empty((*points.shape, parameters.shape[3]))
+    fill(np.ascontiguousarray(parameters), np.array(points, np.float64, order="C"), out)
+    return out
 
 
 @inline
@@ -74,22 +78,16 @@ def to_periods(values: Array, parameters: Array) -> None:
 
 
 @fused_kernel
-def _levels(parameters: Array, periods: Array) -> Array:
-    out = np.empty((*periods.shape, parameters.shape[3]))
+def _levels(parameters: Array, periods: Array, out: Array) -> None:
     for cell, point in np.ndindex(periods.shape):
-        own, gumbel = (
-            parameters[cell, point % parameters.shape[1]],
-            gumbel_level(periods[cell, point]),
-        )
+        own = parameters[cell, point % parameters.shape[1]]
+        gumbel = gumbel_level(periods[cell, point])
         for i in range(out.shape[2]):
             out[cell, point, i] = level(gumbel, own[0, i], own[1, i], own[2, i])
-    return out
 
 
 @fused_kernel
-def _periods(parameters: Array, values: Array) -> Array:
-    out = np.empty((*values.shape, parameters.shape[3]))
+def _periods(parameters: Array, values: Array, out: Array) -> None:
     for cell, point in np.ndindex(values.shape):
         out[cell, point] = values[cell, point]
         to_periods(out[cell, point], parameters[cell, point % parameters.shape[1]])
-    return out

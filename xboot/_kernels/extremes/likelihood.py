@@ -11,7 +11,7 @@ import numpy as np
 
 from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import log1p
-from xboot._kernels.extremes.nodes import Mesh, find_nodes, with_nodes
+from xboot._kernels.extremes.nodes import Mesh, find_nodes, room_for_counts, with_nodes
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.extremes.terms import (
     CENTRE,
@@ -44,7 +44,7 @@ _MIN_SCALE = 1e-3
 # Least gains. The step that follows one about squares it, to the error of a start or to rounding.
 ROUGH, EXACT = 1e-7, 1e-13
 
-_MESH = Mesh(10, 3, 16, 1, 0.35, 0.35)
+_MESH = Mesh(highest=10, lowest=4, along_values=16, along_covariate=1, reach=0.35, sway=0.0)
 
 # A replicate's state: the point on trial, the last good one, its loss, and its data's range.
 _STATE = 9
@@ -61,8 +61,9 @@ def maximise_likelihood(
     A shape that would leave `SHAPE_LIMITS` stays on the limit. `start` is (cells, 3).
     """
     work = workspace((_GAIN + LANES) // WIDTH, np.float32 if draws else np.float64)
-    limits, tolerance = (0.0, 0.0) if gumbel else SHAPE_LIMITS, 0.0 if draws else least_gain
-    options = np.ascontiguousarray(start), limits, tolerance, _MESH, work
+    limits = (0.0, 0.0) if gumbel else SHAPE_LIMITS
+    precision = (0.0, _MESH) if draws else (least_gain, None)
+    options = np.ascontiguousarray(start), limits, *precision, work
     return reweighted(_fit, 3, sample, draws, *options)
 
 
@@ -271,6 +272,7 @@ def _search_on_nodes(
     limits: tuple[float, float],
     tolerance: float,
     mesh: Mesh,
+    room: Array,
     work: Array,
     found: Array,
 ) -> None:
@@ -279,7 +281,7 @@ def _search_on_nodes(
         mesh, values, np.zeros(len(values)), weights, rings, len(counts), off_zero(shape, 1e-10)
     )
     if len(nodes.places):
-        few = with_nodes(nodes, nodes.places, values, weights, rings, counts)
+        few = with_nodes(nodes, nodes.places, values, weights, rings, counts, room)
         _search(*few, shape, limits, tolerance, FIRST + MOST_ON_NODES, work, found)
         low, high = nodes.places[-2], nodes.places[-1]
         for point in range(found.shape[1]):
@@ -298,11 +300,13 @@ def _fit(
     start: Array,
     limits: tuple[float, float],
     least_gain: float,
-    mesh: Mesh,
+    mesh: Mesh | None,
     work: Array,
     out: Array,
 ) -> None:
     tolerance = tolerance_of(least_gain, counts)
+    if mesh is not None:
+        room = room_for_counts(mesh, counts.shape[1])
     for cell in cells:
         location, scale, shape = start[cell, 0], start[cell, 1], start[cell, 2]
         if not (scale > 0 and np.isfinite(location + scale + shape)):
@@ -318,8 +322,8 @@ def _fit(
         while _margin(0.0, 1.0, shape, low, high) < 1e-4:
             shape *= 0.7
         problem = standard, weights[own], rings[own], counts, shape, limits, tolerance
-        if work.itemsize == 4:
-            _search_on_nodes(*problem, mesh, work, found)
+        if mesh is not None:
+            _search_on_nodes(*problem, mesh, room, work, found)
         _search(*problem, FIRST + _MAX_EVALUATIONS, work, found)
         for point in range(found.shape[1]):
             found[0, point] = location + scale * found[0, point]

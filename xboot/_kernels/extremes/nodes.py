@@ -23,9 +23,8 @@ class Mesh(NamedTuple):
     lowest: int
     along_values: int
     along_covariate: int
-    above: float  # how far the guards lie beyond the nodes, in halves of their range
-    below: float
-    sway: float = 0.0  # how far apart a covariate's ends may move them, on the Gumbel scale
+    reach: float  # how far the guards lie beyond the nodes, in halves of the nodes' range
+    sway: float  # how far a guard may move on the Gumbel scale between the covariate's ends
 
 
 class Nodes(NamedTuple):
@@ -90,31 +89,34 @@ def find_nodes(
         if node < count:
             height, side = up[0, node % mesh.along_values], across[0, node // mesh.along_values]
         else:
-            height = 1 + mesh.above if node % 2 else -1 - mesh.below
+            height = 1 + mesh.reach if node % 2 else -1 - mesh.reach
             side = 1.0 if node - count > 1 else -1.0
         at[node] = np.expm1(shape * (middle + reach * height)) / shape
         beside[node] = centre + spread * side
     return Nodes(kept[:n_kept], at, beside, shares)
 
 
+@inline
+def room_for_counts(mesh: Mesh, replicates: int) -> Array:
+    """For `with_nodes`. Made for each cell, so large an array would cost as much as a search."""
+    size = mesh.highest + mesh.lowest + mesh.along_values * mesh.along_covariate
+    return np.empty((size, replicates), np.float32)
+
+
 @kernel
 def with_nodes(
-    nodes: Nodes, at: Array, values: Array, weights: Array, rings: Array, counts: Array
+    nodes: Nodes, at: Array, values: Array, weights: Array, rings: Array, counts: Array, room: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The last four arguments, for the values that are kept and then for nodes `at` these values.
+    """The values, weights, rings and counts of those kept, then of nodes `at` these values.
 
     Each is a ring of its own. A replicate holds a node as often as its rings' shares add up to.
     """
     kept, size = len(nodes.kept), len(nodes.kept) + nodes.shares.shape[1]
     few, few_weights = np.empty(size), np.ones(size)
-    held = np.empty((size, counts.shape[1]), counts.dtype)
+    held = room[:size]
     for i, own in enumerate(nodes.kept):
-        few[i], few_weights[i], source, target = (
-            values[own],
-            weights[own],
-            counts[rings[own]],
-            held[i],
-        )
+        few[i], few_weights[i] = values[own], weights[own]
+        source, target = counts[rings[own]], held[i]
         for point in range(len(source)):
             target[point] = source[point]
     for i in range(kept, size):

@@ -10,22 +10,21 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
+from xboot._kernels.extremes.covariate_nodes import find_unguarded, on_nodes
 from xboot._kernels.extremes.elementary import exp, log1p
 from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
-from xboot._kernels.extremes.nodes import Mesh
-from xboot._kernels.extremes.regression import (
+from xboot._kernels.extremes.nodes import Mesh, room_for_counts
+from xboot._kernels.extremes.problems import (
     LOG_SCALE,
     WORK_SLOTS,
     Problem,
-    Regression,
-    find_unguarded,
-    on_nodes,
     predict,
     run_end,
     second,
     standardised,
     total_by_ring,
 )
+from xboot._kernels.extremes.regression import Regression
 from xboot._kernels.extremes.terms import (
     CENTRE,
     FIRST,
@@ -38,7 +37,7 @@ from xboot._kernels.extremes.terms import (
     off_zero,
     whole_registers,
 )
-from xboot._kernels.jit import Array, fused_kernel, leaf_kernel
+from xboot._kernels.jit import Array, fused_kernel, leaf_kernel, summing_kernel
 from xboot._kernels.lanes import use_widest_registers, workspace
 
 _FREEDOM = 8  # of the Student's t that proposes the draws
@@ -48,7 +47,7 @@ _SCOUTING_SPREAD = 1.25
 # Weights that were flat in the shape too would miss a level mostly on one side, so they fall as
 # exp(-_SHAPE_TILT x shape). Set by simulation.
 _SHAPE_TILT = 1.2
-_MESH = Mesh(6, 2, 10, 4, 0.2, 0.2, 2.0)
+_MESH = Mesh(highest=6, lowest=2, along_values=10, along_covariate=4, reach=0.2, sway=2.0)
 
 
 def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
@@ -56,16 +55,8 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
     cells, size = estimate.shape
     draws, worth = np.full((cells, size, count), np.nan), np.zeros(cells)
     lattice = _lattice(size - regression.gumbel, int(_POINTS_PER_DRAW * count))
-    options = regression.covariates, regression.moves, np.ascontiguousarray(estimate)
-    _sample(
-        *regression.sample,
-        *options,
-        *lattice,
-        _MESH,
-        workspace(WORK_SLOTS, np.float32),
-        draws,
-        worth,
-    )
+    options = regression.covariates, regression.moves, np.ascontiguousarray(estimate), *lattice
+    _sample(*regression.sample, *options, _MESH, workspace(WORK_SLOTS, np.float32), draws, worth)
     return draws, worth / count
 
 
@@ -106,22 +97,17 @@ def _sample(
         )
         centre = (estimate[cell] - problem.origin) / problem.unit
         root = _SCOUTING_SPREAD * _curvature_root(problem, centre, free, work)
-        few, guards, shortcut = problem, problem, False
-        if covariates.shape[1] == 1:
-            once = np.ones((problem.rings.max() + 1, 1), np.float32)
-            few, held, guards = on_nodes(problem, mesh, centre, once)
-            for i in range(len(held)):
-                few.weights[i] *= held[i, 0]
-            shortcut = len(guards.values) > 0
+        once = np.ones((problem.rings.max() + 1, 1), np.float32)
+        few, held, guards = on_nodes(problem, mesh, centre, once, room_for_counts(mesh, FIRST + 1))
+        for i in range(len(held) if len(guards.values) else 0):
+            few.weights[i] *= held[i, 0]
         for count in (_SCOUTS, lattice.shape[1]):
             points = _spread(centre, root, lattice, count)
-            losses = _losses(few if shortcut else problem, points, work)
-            if shortcut:
-                _mend(
-                    losses, find_unguarded(guards, mesh.sway, points, work), problem, points, work
-                )
-            shares = _shares(losses, log_density)
-            worth[cell] = 1 / (shares * shares).sum()
+            losses = _losses(few, points, work)
+            if len(guards.values):
+                doubtful = find_unguarded(guards, mesh.sway, points, work)
+                _mend(losses, doubtful, problem, points, work)
+            shares, worth[cell] = _shares(losses, log_density)
             if count == _SCOUTS:
                 centre, root = _moments(points, shares, root, worth[cell])
         if worth[cell] > 0:
@@ -178,14 +164,16 @@ def _spread(centre: Array, root: Array, lattice: Array, count: int) -> Array:
     return points
 
 
-@fused_kernel
+@summing_kernel
 def _moments(points: Array, shares: Array, root: Array, worth: float) -> tuple[Array, Array]:
     """The weighted mean and a root of the covariance, which keeps to the old one if few count."""
     centre, covariance = np.zeros(len(points)), np.zeros_like(root)
     trust = worth / (worth + 20)
     for p in range(len(points)):
+        mean = 0.0
         for i in range(len(shares)):
-            centre[p] += shares[i] * points[p, i]
+            mean += shares[i] * points[p, i]
+        centre[p] = mean
     for p in range(len(root)):
         for q in range(p + 1):
             new = old = 0.0
@@ -198,16 +186,22 @@ def _moments(points: Array, shares: Array, root: Array, worth: float) -> tuple[A
 
 
 @fused_kernel
-def _shares(losses: Array, log_density: Array) -> Array:
-    """Each point's likelihood over the density that proposed it, adding to one."""
-    shares, least, total = losses + log_density[: len(losses)], np.inf, 0.0
-    for share in shares:
-        least = share if share < least else least
+def _shares(losses: Array, log_density: Array) -> tuple[Array, float]:
+    """Each point's likelihood over the density that proposed it, adding to one, and their worth."""
+    least = np.inf
+    for i in range(len(losses)):
+        losses[i] += log_density[i]
+    for loss in losses:
+        least = loss if loss < least else least
+    shares, total, squares = np.empty(len(losses)), 0.0, 0.0
     for i in range(len(shares)):
-        shares[i] = exp(np.float32(least - shares[i]))
+        shares[i] = exp(np.float32(least - losses[i]))
     for share in shares:
-        total += share
-    return shares * (1 / total if least < np.inf else np.nan)
+        total, squares = total + share, squares + share * share
+    total = total if least < np.inf else np.nan
+    for i in range(len(shares)):
+        shares[i] *= 1 / total
+    return shares, total * total / squares
 
 
 @fused_kernel
@@ -253,7 +247,7 @@ def _add_losses(problem: Problem, points: Array, work: Array, losses: Array) -> 
         work[lane] = 0
     while start < len(problem.values):
         end = run_end(problem, start)
-        predict(problem, start, points, lanes, work, start == 0, start < 0)
+        predict(problem, start, FIRST, points, lanes, work)
         for i in range(start, end):
             value, weight = real(problem.values[i]), real(problem.weights[i])
             for lane in range(lanes):
