@@ -1,29 +1,44 @@
 """Summaries of replicates along the last axis. NaN marks a failed replicate."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xboot._kernels.jit import Array, summing_kernel
+from xboot._kernels.jit import Array, kernel, summing_kernel
 
 
 def count_valid(replicates: Array) -> Array:
-    return np.count_nonzero(~np.isnan(replicates), axis=-1)
+    return _count(_as_rows(replicates)).reshape(replicates.shape[:-1])
 
 
-def quantiles(replicates: Array, *probabilities: ArrayLike, overwrite: bool = False) -> list[Array]:
+def quantiles(replicates: Array, *probabilities: ArrayLike) -> list[Array]:
     """One array of quantiles for each probability, which may vary over the leading axes.
 
     The i-th smallest of n stands at i / (n + 1), the chance that a new draw falls below it.
-    Infinities are kept; fewer than two valid replicates give NaN. With `overwrite`, the
-    replicates are sorted in place.
+    Infinities are kept; fewer than two valid replicates give NaN.
     """
-    count = count_valid(replicates)
-    if replicates.shape[-1] == 0:
+    return _read_off(np.sort(replicates, axis=-1), count_valid(replicates), probabilities)
+
+
+def tail_quantiles(draws: Array, tail: float) -> list[Array]:
+    """`quantiles` at `tail` and 1 - `tail`, for which only the ends are sorted, and in place."""
+    count, size = count_valid(draws), draws.shape[-1]
+    few = int(tail * (size + 1)) + 2
+    if 4 * few > size or (count % size).any():
+        draws.sort(axis=-1)
+    else:
+        draws.partition(few, axis=-1)
+        draws[..., few:].partition(-few, axis=-1)
+        draws[..., :few].sort(axis=-1)
+        draws[..., -few:].sort(axis=-1)
+    return _read_off(draws, count, (tail, 1 - tail))
+
+
+def _read_off(ordered: Array, count: Array, probabilities: Sequence[ArrayLike]) -> list[Array]:
+    if ordered.shape[-1] == 0:
         return [np.full(count.shape, np.nan) for _ in probabilities]
-    ordered = replicates if overwrite else replicates.copy()
-    ordered.sort(axis=-1)
     last = np.maximum(count - 1, 0)
     results = []
     for probability in probabilities:
@@ -41,9 +56,23 @@ def quantiles(replicates: Array, *probabilities: ArrayLike, overwrite: bool = Fa
 
 def standard_error(replicates: Array) -> Array:
     """The standard deviation of the valid replicates; infinite if one of them is."""
+    return _deviations(_as_rows(replicates)).reshape(replicates.shape[:-1])
+
+
+def _as_rows(replicates: Array) -> Array:
     *leading, count = replicates.shape
-    rows = np.ascontiguousarray(replicates, np.float64).reshape(math.prod(leading), count)
-    return _deviations(rows).reshape(leading)
+    return np.require(replicates, np.float64, ["C", "W"]).reshape(math.prod(leading), count)
+
+
+@kernel
+def _count(rows: Array) -> Array:
+    counts = np.zeros(len(rows), np.int64)
+    for row in range(len(rows)):
+        count = 0
+        for i in range(rows.shape[1]):
+            count += not np.isnan(rows[row, i])
+        counts[row] = count
+    return counts
 
 
 @summing_kernel

@@ -10,7 +10,7 @@ from xboot._analyses.extremes.plans import Plan
 from xboot._kernels import pvalues
 from xboot._kernels.extremes import calibration
 from xboot._kernels.extremes.estimates import Maxima
-from xboot._kernels.intervals import quantiles
+from xboot._kernels.intervals import quantiles, tail_quantiles
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
 from xboot._plumbing import checks
@@ -96,11 +96,11 @@ def calibrated_pvalue(plausible: Callable[[int], Array]) -> Array:
 def calibrated_bounds(plausible: Callable[[int], Array], bootstrap: Bootstrap) -> list[Array]:
     """Quantiles of ``plausible(count)``, which gives (cells, n, count) draws of the truth."""
     tail = max(bootstrap.tails[0], (1 - _DRAWS_LEVEL) / 2)
-    low, high = quantiles(plausible(_DRAWS), tail, 1 - tail, overwrite=True)
+    low, high = tail_quantiles(plausible(_DRAWS), tail)
     if bootstrap.level <= _DRAWS_LEVEL:
         return [low, high]
     # Far tails need more draws; the envelope keeps the intervals nested across the switch.
-    far_low, far_high = quantiles(plausible(_MANY_DRAWS), *bootstrap.tails, overwrite=True)
+    far_low, far_high = tail_quantiles(plausible(_MANY_DRAWS), bootstrap.tails[0])
     return [np.minimum(low, far_low), np.maximum(high, far_high)]
 
 

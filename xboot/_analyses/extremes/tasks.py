@@ -73,9 +73,8 @@ class _Tile:
     def maxima(self, cells: Array, window: int) -> Maxima:
         sampling, members = self.record.sampling, self.record.members
         series = (cells[:, None] * members + np.arange(members)).ravel()
-        peaks = self.peaks.take(series)
         return Maxima(
-            peaks._replace(values=peaks.values.astype(np.float64, copy=False)),
+            self.peaks.take(series, np.float64),
             sampling.layout,
             self.valid[series],
             self.record.spans[window],

@@ -267,11 +267,11 @@ class _Attribution(_Target):
 
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
         middle = 1 + self.n_covariates
-        now, then = (
-            self.distribution(fitted, each, parameters)
-            for each in (points[1:middle], points[middle:])
-        )
-        return attribute(now, then, points[0], self.event_is_value, self.sign, self.is_relative)
+        both = [
+            fitted.whitened(np.stack(each, axis=2)) for each in (points[1:middle], points[middle:])
+        ]
+        options = self.event_is_value, self.sign, self.is_relative
+        return attribute(self.model, parameters, np.stack(both, axis=2), points[0], *options)
 
     def estimate(self, quantity: Callable[[Array], Array], parameters: Array) -> Array:
         """An event that the fit rules out in both climates has only bounds for its ratio."""

@@ -3,29 +3,47 @@
 import numpy as np
 
 from xboot._kernels.extremes import gev
+from xboot._kernels.extremes.models import Model, distribute
 from xboot._kernels.jit import Array, fused_kernel
 
 QUANTITIES = 5
 
 
 def attribute(
-    now: Array, then: Array, events: Array, are_values: bool, sign: int, is_relative: bool
+    model: Model,
+    parameters: Array,
+    climates: Array,
+    events: Array,
+    are_values: bool,
+    sign: int,
+    is_relative: bool,
 ) -> Array:
-    """For (cells, n, 3, draws) distributions and (cells, n) values or periods.
+    """For (cells, n, 2, K) covariates, now and then, and (cells, n) values or periods.
 
     Return (cells, n x 5, draws): for each event the probability ratio, the change in intensity,
     that change in percent, and the return period in each climate.
     """
-    (cells, count), draws = events.shape, now.shape[3]
+    (cells, count), draws = events.shape, parameters.shape[2]
     out, events = np.empty((cells, count, QUANTITIES, draws)), np.array(events, float, order="C")
-    _compare(now, then, events, are_values, sign, is_relative, out)
+    parameters, moves = np.ascontiguousarray(parameters), model.moves(climates.shape[3])
+    _compare(
+        parameters,
+        moves,
+        np.ascontiguousarray(climates),
+        events,
+        are_values,
+        sign,
+        is_relative,
+        out,
+    )
     return out.reshape(cells, count * QUANTITIES, draws)
 
 
 @fused_kernel
 def _compare(
-    now: Array,
-    then: Array,
+    parameters: Array,
+    moves: Array,
+    climates: Array,
     events: Array,
     are_values: bool,
     sign: int,
@@ -33,8 +51,11 @@ def _compare(
     out: Array,
 ) -> None:
     draws = out.shape[3]
+    ours, theirs = np.empty((3, draws)), np.empty((3, draws))
     for cell, point in np.ndindex(events.shape):
-        ours, theirs, own = now[cell, point], then[cell, point], out[cell, point]
+        distribute(parameters[cell], climates[cell, point, 0], moves, ours)
+        distribute(parameters[cell], climates[cell, point, 1], moves, theirs)
+        own = out[cell, point]
         ratio, change, relative, period, other_period = own[0], own[1], own[2], own[3], own[4]
         event, level = events[cell, point], other_period
         if are_values:

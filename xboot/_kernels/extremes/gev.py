@@ -38,7 +38,7 @@ def _at_points(fill: Callable[..., None], parameters: Array, points: Array) -> A
 
 
 @inline
-def gumbel_level(period: float) -> float:
+def gumbel_level(period: float | Array) -> float:
     return float(-np.log(-np.log1p(-1 / period)))
 
 

@@ -13,6 +13,7 @@ from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import log1p
 from xboot._kernels.extremes.nodes import Mesh, find_nodes, room_for_counts, with_nodes
 from xboot._kernels.extremes.samples import Sample
+from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, no_steps
 from xboot._kernels.extremes.terms import (
     CENTRE,
     COUNT,
@@ -148,7 +149,7 @@ def _advance(lanes: int, limits: tuple[float, float], work: Array) -> None:
     """Move each lane to its next trial point, or halfway back if it got worse."""
     use_widest_registers()
     real, spare = work.dtype.type, min(whole_registers(lanes), LANES)
-    slack, longest = real(1e-4 if work.itemsize == 4 else 1e-11), real(0.6)
+    slack, longest = real(1e-4 if work.itemsize == 4 else 1e-11), real(LONGEST)
     for lane in range(spare):
         shape, before = work[_SHAPE + lane], work[_LOSS + lane]
         loss = work[lane] / work[WEIGHT + lane] + log1p(work[_SCALE + lane] - real(1))
@@ -163,6 +164,14 @@ def _advance(lanes: int, limits: tuple[float, float], work: Array) -> None:
         work[_LENGTH + lane] = length if better else real(0)
         work[_LOSS + lane] = loss if better else before
         work[_GAIN + lane] = step[3] if better else real(np.inf)
+    _move(lanes, work)
+
+
+@leaf_kernel
+def _move(lanes: int, work: Array) -> None:
+    """Take each lane's step, or as much of it as keeps its data well inside the support."""
+    use_widest_registers()
+    real, spare = work.dtype.type, min(whole_registers(lanes), LANES)
     for _ in range(40):
         shortened = np.int32(0)
         for lane in range(spare):
@@ -183,9 +192,15 @@ def _advance(lanes: int, limits: tuple[float, float], work: Array) -> None:
 
 @leaf_kernel
 def _begin(
-    values: Array, rings: Array, counts: Array, active: Array, shape: float, work: Array
+    values: Array,
+    rings: Array,
+    counts: Array,
+    active: Array,
+    shape: float,
+    firsts: Array,
+    work: Array,
 ) -> None:
-    """Put the active replicates at the start, and find the range of each one's data."""
+    """Find the range of each active replicate's data, and take its first step from the start."""
     use_widest_registers()
     real, lanes = work.dtype.type, min(whole_registers(len(active)), LANES)
     for row, start in enumerate((0.0, 1.0, shape, 0.0, 1.0, shape, np.inf, np.inf, -np.inf)):
@@ -199,6 +214,11 @@ def _begin(
             held, low, high = work[COUNT + lane] != 0, work[_LOW + lane], work[_HIGH + lane]
             work[_LOW + lane] = value if held & (value < low) else low
             work[_HIGH + lane] = value if held & (value > high) else high
+    for lane, point in enumerate(active):
+        for p in range(3):
+            work[_STEP + p * LANES + lane] = firsts[p, point]
+        work[_LOSS + lane], work[_LENGTH + lane] = firsts[3, point], 1
+    _move(len(active), work)
 
 
 @fused_kernel
@@ -208,6 +228,7 @@ def _search(
     rings: Array,
     counts: Array,
     shape: float,
+    firsts: Array,
     limits: tuple[float, float],
     tolerance: float,
     evaluations: int,
@@ -233,18 +254,12 @@ def _search(
                     for lane in range(lanes):
                         work[_LOCATION + row * LANES + lane] = state[row, max(first, 0) + lane]
             else:
-                _begin(values, rings, counts, some, off_zero(shape, least), work)
-            if evaluation == 0 and remaining == replicates:
-                # All start at one point, so their first terms are sums over rings.
-                if first == 0:
-                    _total_by_ring(values, weights, rings, work, totals)
-                sum_rings(totals, counts, first, lanes, terms)
-                _advance(lanes, limits, work)
+                _begin(values, rings, counts, some, shape, firsts, work)
             for lane in range(lanes):
                 work[_SHAPE + lane] = off_zero(work[_SHAPE + lane], least)
             if remaining == 1:
                 _total_by_ring(values, weights, rings, work, totals)
-                sum_rings(totals, counts, np.intp(some[0]), lanes, terms)
+                sum_rings(totals, counts, FIRST + some[0], lanes, terms)
             else:
                 _evaluate(values, weights, rings, counts, some, work)
             _advance(lanes, limits, work)
@@ -275,18 +290,23 @@ def _search_on_nodes(
     room: Array,
     work: Array,
     found: Array,
-) -> None:
-    """Leave NaN for the replicates that need all the values."""
-    nodes = find_nodes(
-        mesh, values, np.zeros(len(values)), weights, rings, len(counts), off_zero(shape, 1e-10)
-    )
+) -> Array:
+    """Leave NaN for the replicates that need all the values, and return their first steps."""
+    totals = np.empty((4, len(counts), TERMS), np.float32)
+    for p in range(4):
+        work[_LOCATION], work[_SCALE] = NUDGE * (p == 1), np.exp(NUDGE * (p == 2))
+        work[_SHAPE] = off_zero(shape + NUDGE * (p == 3), least_shape(limits, work))
+        _total_by_ring(values, weights, rings, work, totals[p])
+    firsts = first_steps(totals, counts, shape, limits)
+    nodes = find_nodes(mesh, values, np.zeros(len(values)), weights, rings, len(counts), shape)
     if len(nodes.places):
         few = with_nodes(nodes, nodes.places, values, weights, rings, counts, room)
-        _search(*few, shape, limits, tolerance, FIRST + MOST_ON_NODES, work, found)
+        _search(*few, shape, firsts, limits, tolerance, FIRST + MOST_ON_NODES, work, found)
         low, high = nodes.places[-2], nodes.places[-1]
         for point in range(found.shape[1]):
             if not _margin(found[0, point], found[1, point], found[2, point], low, high) > 0:
                 found[0, point] = found[1, point] = found[2, point] = np.nan
+    return firsts
 
 
 @fused_kernel
@@ -321,10 +341,18 @@ def _fit(
         shape = min(max(shape, limits[0]), limits[1])
         while _margin(0.0, 1.0, shape, low, high) < 1e-4:
             shape *= 0.7
-        problem = standard, weights[own], rings[own], counts, shape, limits, tolerance
-        if mesh is not None:
-            _search_on_nodes(*problem, mesh, room, work, found)
-        _search(*problem, FIRST + _MAX_EVALUATIONS, work, found)
+        problem = (
+            standard,
+            weights[own],
+            rings[own],
+            counts,
+            off_zero(shape, least_shape(limits, work)),
+        )
+        if mesh is None:
+            firsts = no_steps(3)
+        else:
+            firsts = _search_on_nodes(*problem, limits, tolerance, mesh, room, work, found)
+        _search(*problem, firsts, limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found)
         for point in range(found.shape[1]):
             found[0, point] = location + scale * found[0, point]
             found[1, point] *= scale

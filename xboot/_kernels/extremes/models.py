@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from xboot._kernels.extremes.elementary import exp
-from xboot._kernels.jit import Array, fused_kernel
+from xboot._kernels.jit import Array, fused_kernel, leaf_kernel
 
 # What a parameter moves.
 MOVES_LOCATION, MOVES_SCALE, MOVES_SHAPE, MOVES_BOTH = range(4)
@@ -36,24 +36,35 @@ class Model(IntEnum):
         """(cells, n, 3, draws): location, scale and shape at (cells, n, K) covariates."""
         moves = self.moves(covariates.shape[2])
         out = np.empty((*covariates.shape[:2], 3, parameters.shape[2]))
-        _distributions(*map(np.ascontiguousarray, (parameters, covariates)), moves, out)
+        _distributions(
+            np.ascontiguousarray(parameters), np.ascontiguousarray(covariates), moves, out
+        )
         return out
 
 
 @fused_kernel
 def _distributions(parameters: Array, covariates: Array, moves: Array, out: Array) -> None:
-    cells, count, width = covariates.shape
-    draws, last = parameters.shape[2], len(moves) - 1
-    for cell, point in np.ndindex(cells, count):
-        own, found = parameters[cell], out[cell, point]
+    for cell in range(len(out)):
+        for point in range(out.shape[1]):
+            distribute(parameters[cell], covariates[cell, point], moves, out[cell, point])
+
+
+@leaf_kernel
+def distribute(parameters: Array, covariates: Array, moves: Array, out: Array) -> None:
+    """Write the (3, draws) location, scale and shape at one point's K covariates."""
+    draws, last = parameters.shape[1], len(moves) - 1
+    for i in range(draws):
+        out[0, i], out[1, i] = parameters[0, i], 0
+    for p in range(2, last):
+        row, covariate = (
+            np.uint64(moves[p] != MOVES_LOCATION),
+            covariates[(p - 2) % len(covariates)],
+        )
         for i in range(draws):
-            found[0, i], found[1, i] = own[0, i], 0
-        for p in range(2, last):
-            row = np.uint64(moves[p] != MOVES_LOCATION)
-            covariate = covariates[cell, point, (p - 2) % width]
-            for i in range(draws):
-                found[row, i] += covariate * own[p, i]
-        for i in range(draws if moves[2] == MOVES_BOTH else 0):
-            found[0, i] *= exp(found[1, i])
-        for i in range(draws):
-            found[1, i], found[2, i] = exp(own[1, i] + found[1, i]), own[last, i]
+            out[row, i] += covariate * parameters[p, i]
+    for i in range(draws if moves[2] == MOVES_BOTH else 0):
+        out[0, i] *= exp(out[1, i])
+    for i in range(draws):
+        out[1, i] = exp(parameters[1, i] + out[1, i])
+    for i in range(draws):
+        out[2, i] = parameters[last, i]

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from xboot._kernels.jit import Array, inline, kernel
+from xboot._kernels.jit import Array, inline, kernel, leaf_kernel
 from xboot._kernels.lanes import (
     WIDTH,
     as_bits,
@@ -93,14 +94,15 @@ class Peaks(NamedTuple):
         present, sizes = (np.add.reduceat(a, firsts, 1, np.int32) for a in (present, sizes))
         infinite, kept = (
             np.logical_or.reduceat(infinite, firsts, 1),
-            _prune(values, sizes.reshape(-1)),
+            _prune(offsets, values, sizes.reshape(-1)),
         )
-        return cls(unique, present, infinite, sizes, offsets[kept], values[kept])
+        return cls(unique, present, infinite, sizes, _head(offsets, kept), _head(values, kept))
 
-    def take(self, cells: Array) -> "Peaks":
+    def take(self, cells: Array, dtype: DTypeLike | None = None) -> "Peaks":
         totals = self.sizes.sum(axis=1)
         starts, totals = _starts(totals)[cells], totals[cells]
-        offsets, values = (np.empty(totals.sum(), each.dtype) for each in self[-2:])
+        offsets = np.empty(totals.sum(), self.offsets.dtype)
+        values = np.empty(totals.sum(), dtype or self.values.dtype)
         _copy_runs(self.offsets, self.values, starts, totals, _starts(totals), offsets, values)
         return Peaks(
             self.pieces,
@@ -135,6 +137,11 @@ def ragged_ranges(starts: Array, sizes: Array) -> Array:
     return np.repeat(starts - _starts(sizes), sizes) + np.arange(sizes.sum())
 
 
+def _head(array: Array, size: int) -> Array:
+    """Copied only if a view would keep much more alive."""
+    return array[:size] if size > 0.7 * len(array) else array[:size].copy()
+
+
 def _starts(sizes: Array) -> Array:
     return np.cumsum(sizes).reshape(sizes.shape) - sizes
 
@@ -156,30 +163,6 @@ def _copy_runs(
                 offsets[source + i],
                 values[source + i],
             )
-
-
-@kernel
-def _find_records(line: Array, places: Array) -> int:
-    """Write where the records from the left and from the right stand; return how many."""
-    found, best = 0, -np.inf
-    for i in range(len(line)):
-        if line[i] > best:
-            best = line[i]
-            places[found] = i
-            found += 1
-    if found == 0:
-        return 0
-    rising, best = found, -np.inf
-    after_top = line[places[found - 1] + 1 :]
-    for back in range(len(after_top)):
-        i = max(len(after_top) - 1 - back, 0)
-        if after_top[i] > best:
-            best = after_top[i]
-            places[found] = len(line) - 1 - back
-            found += 1
-    for i in range((found - rising) // 2):
-        places[rising + i], places[found - 1 - i] = places[found - 1 - i], places[rising + i]
-    return found
 
 
 @inline
@@ -274,16 +257,29 @@ def _scan(
     return present, infinite, sizes, offsets[:total].copy(), peaks[:total].copy()
 
 
-@kernel
-def _prune(values: Array, sizes: Array) -> Array:
-    """The indices of the records within each group of values; `sizes` shrinks to match."""
-    kept = np.empty(len(values), np.int64)
-    first = total = 0
+@leaf_kernel
+def _prune(offsets: Array, values: Array, sizes: Array) -> int:
+    """Move the records within each group of values to the front; return how many there are.
+
+    `sizes` shrinks to match.
+    """
+    start = total = np.uint64(0)
+    one = np.uint64(1)
     for group in range(len(sizes)):
-        found = _find_records(values[first : first + sizes[group]], kept[total:])
-        for i in range(total, total + found):
-            kept[i] += first
-        first += sizes[group]
-        sizes[group] = found
-        total += found
-    return kept[:total]
+        stop, first, best, after_top = start + np.uint64(sizes[group]), total, -np.inf, start
+        for i in range(start, stop):
+            if values[i] > best:
+                best, after_top = values[i], i + one
+                offsets[total], values[total] = offsets[i], values[i]
+                total += one
+        falling, best, back = stop, -np.inf, stop
+        while back > after_top:
+            back -= one
+            if values[back] > best:
+                best, falling = values[back], falling - one
+                offsets[falling], values[falling] = offsets[back], values[back]
+        for i in range(falling, stop):
+            offsets[total], values[total] = offsets[i], values[i]
+            total += one
+        sizes[group], start = total - first, stop
+    return int(total)

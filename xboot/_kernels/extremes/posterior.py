@@ -20,11 +20,11 @@ from xboot._kernels.extremes.problems import (
     Problem,
     predict,
     run_end,
-    second,
     standardised,
     total_by_ring,
 )
 from xboot._kernels.extremes.regression import Regression
+from xboot._kernels.extremes.steps import second
 from xboot._kernels.extremes.terms import (
     CENTRE,
     FIRST,
@@ -125,7 +125,8 @@ def _curvature_root(problem: Problem, centre: Array, free: int, work: Array) -> 
     """A square root of the inverse Hessian of the loss in the free parameters."""
     size, point = len(centre), centre.copy()
     point[-1] = off_zero(point[-1], least_shape((0.0, 1.0 * (free == size)), work))
-    totals = total_by_ring(problem, point, problem.rings.max() + 1, work)
+    totals = np.empty((problem.rings.max() + 1, len(problem.recipes)), work.dtype)
+    total_by_ring(problem, point, work, totals)
     hessian = np.zeros((free, free))
     for p in range(free):
         for q in range(p + 1):

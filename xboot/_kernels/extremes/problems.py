@@ -6,6 +6,7 @@ import numpy as np
 
 from xboot._kernels.extremes.elementary import exp
 from xboot._kernels.extremes.models import MOVES_BOTH, MOVES_LOCATION
+from xboot._kernels.extremes.steps import second
 from xboot._kernels.extremes.terms import (
     CENTRE,
     FIRST,
@@ -134,11 +135,11 @@ def evaluate(
 
 
 @fused_kernel
-def total_by_ring(problem: Problem, point: Array, rings: int, work: Array) -> Array:
-    """The (rings, sums) of `evaluate` at a single point."""
+def total_by_ring(problem: Problem, point: Array, work: Array, totals: Array) -> None:
+    """Write the (rings, sums) of `evaluate` at a single point."""
     use_widest_registers()
     points = np.empty((len(point), LANES), work.dtype)
-    totals = np.zeros((rings, len(problem.recipes)), work.dtype)
+    totals[:] = 0
     for p in range(len(point)):
         points[p] = point[p]
     for first in range(0, len(problem.values), LANES):
@@ -147,12 +148,12 @@ def total_by_ring(problem: Problem, point: Array, rings: int, work: Array) -> Ar
         predict(problem, first, FIRST + 1, points, lanes, work)
         find_terms_of_each(problem.values[some], problem.weights[some], work)
         _to_parameters(problem, points, lanes, work)
-        for lane in range(lanes):
-            own, design = totals[problem.rings[first + lane]], problem.design[first + lane]
-            for row in range(len(own)):
-                at, p, q = problem.recipes[row, 0], problem.recipes[row, 1], problem.recipes[row, 2]
-                own[row] += design[p] * design[q] * work[at + np.uint64(lane)]
-    return totals
+        design, rings = problem.design[some], problem.rings[some]
+        for row in range(totals.shape[1]):
+            at, p, q = problem.recipes[row, 0], problem.recipes[row, 1], problem.recipes[row, 2]
+            for lane in range(lanes):
+                term = design[lane, p] * design[lane, q] * work[at + np.uint64(lane)]
+                totals[np.uint64(rings[lane]), row] += term
 
 
 @kernel
@@ -193,9 +194,3 @@ def _to_parameters(problem: Problem, points: Array, lanes: int, work: Array) -> 
             location * work[7 * LANES + lane] + work[8 * LANES + lane]
         )
         work[_IN_BOTH + 4 * LANES + lane] = location * (with_location + gradient) + with_scale
-
-
-@inline
-def second(size: int, p: int, q: int) -> int:
-    """The row of the sums that holds a second derivative, for q <= p."""
-    return size + 1 + p * (p + 1) // 2 + q

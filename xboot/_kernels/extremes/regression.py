@@ -16,18 +16,17 @@ from xboot._kernels.extremes.problems import (
     WORK_SLOTS,
     Problem,
     evaluate,
-    second,
     standardised,
     total_by_ring,
 )
 from xboot._kernels.extremes.samples import Sample
+from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, newton_steps, no_steps
 from xboot._kernels.extremes.terms import (
     FIRST,
     LANES,
     OUTSIDE,
     least_shape,
     off_zero,
-    sum_rings,
     tolerance_of,
     whole_registers,
 )
@@ -67,46 +66,6 @@ class Regression(NamedTuple):
 
 
 @leaf_kernel
-def _newton_steps(
-    sums: Array, points: Array, lanes: int, limits: tuple[float, float], steps: Array
-) -> None:
-    """By an LDL factorisation with its pivots forced positive, which always points downhill."""
-    use_widest_registers()
-    size, real, weight = len(points), sums.dtype.type, len(sums) - 1
-    least, most = real(limits[0]), real(limits[1])
-    for p in range(size):
-        for lane in range(lanes):
-            steps[p, lane] = -sums[1 + p, lane]
-    for p in range(size):
-        pivot = second(size, p, p)
-        for lane in range(lanes):
-            sums[pivot, lane] = real(1) / max(
-                abs(sums[pivot, lane]), real(1e-3) * sums[weight, lane]
-            )
-        for q in range(p + 1, size):
-            below = second(size, q, p)
-            for lane in range(lanes):
-                steps[q, lane] -= sums[below, lane] * sums[pivot, lane] * steps[p, lane]
-            for r in range(p + 1, q + 1):
-                target, other = second(size, q, r), second(size, r, p)
-                for lane in range(lanes):
-                    sums[target, lane] -= sums[below, lane] * sums[pivot, lane] * sums[other, lane]
-    for p in range(size - 1, -1, -1):
-        for q in range(p + 1, size):
-            below = second(size, q, p)
-            for lane in range(lanes):
-                steps[p, lane] -= sums[below, lane] * steps[q, lane]
-        pivot = second(size, p, p)
-        for lane in range(lanes):
-            steps[p, lane] *= sums[pivot, lane]
-        # The others adapt to a shape on its limit.
-        for lane in range(lanes if p == size - 1 else 0):
-            steps[p, lane] = min(
-                max(steps[p, lane], least - points[p, lane]), most - points[p, lane]
-            )
-
-
-@leaf_kernel
 def _advance(sums: Array, steps: Array, lanes: int, state: Array, work: Array) -> None:
     """Move each lane on, or halfway back if it got worse, and leave its gain in `work`.
 
@@ -114,7 +73,7 @@ def _advance(sums: Array, steps: Array, lanes: int, state: Array, work: Array) -
     """
     use_widest_registers()
     real, size, lanes = sums.dtype.type, len(steps), min(lanes, LANES)
-    slack, longest = real(1e-4 if sums.itemsize == 4 else 1e-12), real(0.6)
+    slack, longest = real(1e-4 if sums.itemsize == 4 else 1e-12), real(LONGEST)
     better, reach = LANES, 2 * LANES  # rows of `work`
     for lane in range(lanes):
         loss, before = sums[0, lane] / sums[len(sums) - 1, lane], state[2 * size, lane]
@@ -140,53 +99,52 @@ def _search(
     problem: Problem,
     counts: Array,
     start: Array,
+    firsts: Array,
     limits: tuple[float, float],
     tolerance: float,
     evaluations: int,
     work: Array,
     found: Array,
 ) -> None:
-    """For the replicates that are still NaN in `found`."""
+    """From a start and `first_steps`, for the replicates that are still NaN in `found`."""
     use_widest_registers()
     size, replicates, least, remaining = len(start), counts.shape[1], least_shape(limits, work), 0
     state = np.empty((2 * size + 1, replicates), work.dtype)
     active = np.empty(replicates, np.uint32)
     batch, steps = np.ones((len(state), LANES), work.dtype), np.zeros((size, LANES), work.dtype)
     points, sums = batch[:size], np.zeros((len(problem.recipes), LANES), work.dtype)
+    totals = np.empty((len(counts), len(sums)), work.dtype)
     for point in range(replicates):
         active[np.uint64(remaining)] = point
         remaining += np.isnan(found[0, point])
-    if remaining:
-        at_start = total_by_ring(problem, start, len(counts), work)
     for evaluation in range(evaluations):
         searching = 0
         for first in range(0, remaining, LANES):
             lanes = min(LANES, remaining - first)
             some = active[first : first + lanes]
-            for row in range(len(state)):
-                begun = start[row % size] if row < 2 * size else np.inf
+            for row in range(len(state) if evaluation else 0):
                 for lane in range(lanes):
-                    batch[row, lane] = state[row, max(first, 0) + lane] if evaluation else begun
-            if evaluation == 0:
-                # All start at one point, so their first sums are sums over rings.
-                _sum_rings_of(at_start, counts, some, sums)
-                _newton_steps(sums, points, whole_registers(lanes), limits, steps)
-                _advance(sums, steps, whole_registers(lanes), batch, work)
+                    batch[row, lane] = state[row, max(first, 0) + lane]
+            for lane in range(0 if evaluation else lanes):
+                for p in range(size):
+                    batch[p, lane], batch[size + p, lane] = (
+                        start[p] + firsts[p, some[lane]],
+                        start[p],
+                    )
+                batch[2 * size, lane] = firsts[size, some[lane]]
             for lane in range(lanes):
                 points[size - 1, lane] = off_zero(points[size - 1, lane], least)
             if remaining <= _FEW:
                 for lane in range(lanes):
-                    own = total_by_ring(
-                        problem, points[:, lane].astype(np.float64), len(counts), work
-                    )
+                    total_by_ring(problem, points[:, lane].astype(np.float64), work, totals)
                     for row in range(len(sums)):
                         total = 0.0
-                        for ring in range(len(own)):
-                            total += own[ring, row] * counts[ring, some[lane]]
+                        for ring in range(len(totals)):
+                            total += totals[ring, row] * counts[ring, some[lane]]
                         sums[row, lane] = total
             else:
                 evaluate(problem, counts, some, points, work, sums)
-            _newton_steps(sums, points, whole_registers(lanes), limits, steps)
+            newton_steps(sums, points[-1], whole_registers(lanes), limits, steps)
             _advance(sums, steps, whole_registers(lanes), batch, work)
             for lane in range(lanes):
                 point, at = some[lane], np.uint64(searching)
@@ -203,15 +161,33 @@ def _search(
 
 
 @fused_kernel
-def _sum_rings_of(totals: Array, counts: Array, active: Array, sums: Array) -> None:
-    if active[-1] - active[0] == len(active) - 1:
-        sum_rings(totals, counts, np.intp(active[0]), len(active), sums)
-        return
-    held = np.empty((len(counts), len(active)), counts.dtype)
-    for ring in range(len(counts)):
-        for lane, point in enumerate(active):
-            held[ring, lane] = counts[ring, point]
-    sum_rings(totals, held, FIRST, len(active), sums)
+def _search_on_nodes(
+    problem: Problem,
+    counts: Array,
+    start: Array,
+    limits: tuple[float, float],
+    tolerance: float,
+    mesh: Mesh,
+    room: Array,
+    work: Array,
+    found: Array,
+) -> Array:
+    """Leave NaN for the replicates that need all the values, and return their first steps."""
+    totals = np.empty((len(start) + 1, len(counts), len(problem.recipes)), np.float32)
+    for p in range(len(totals)):
+        nudged = start.copy()
+        if p:
+            nudged[p - 1] += NUDGE
+        nudged[-1] = off_zero(nudged[-1], least_shape(limits, work))
+        total_by_ring(problem, nudged, work, totals[p])
+    firsts = first_steps(totals, counts, start[-1], limits)
+    few, held, guards = on_nodes(problem, mesh, start, counts, room)
+    if len(guards.values):
+        _search(few, held, start, firsts, limits, tolerance, FIRST + MOST_ON_NODES, work, found)
+        for replicate in find_unguarded(guards, mesh.sway, found, work):
+            for p in range(len(start) if np.isfinite(found[0, replicate]) else 0):
+                firsts[p, replicate], found[p, replicate] = found[p, replicate] - start[p], np.nan
+    return firsts
 
 
 @fused_kernel
@@ -241,19 +217,23 @@ def _fit(
         problem = standardised(
             values[own], weights[own], rings[own], covariates[own], moves, start[cell]
         )
+        totals = np.empty((len(counts), len(problem.recipes)), work.dtype)
         point = (start[cell] - problem.origin) / problem.unit
         point[-1] = off_zero(min(max(point[-1], limits[0]), limits[1]), least_shape(limits, work))
         for _ in range(30):  # until the support holds all values
-            if total_by_ring(problem, point, len(counts), work)[:, 0].max() < OUTSIDE / 1e6:
+            total_by_ring(problem, point, work, totals)
+            if totals[:, 0].max() < OUTSIDE / 1e6:
                 break
             point[-1] *= 0.7
-        if mesh is not None:
-            few, held, guards = on_nodes(problem, mesh, point, counts, room)
-            if len(guards.values):
-                _search(few, held, point, limits, tolerance, FIRST + MOST_ON_NODES, work, found)
-                for replicate in find_unguarded(guards, mesh.sway, found, work):
-                    found[:, replicate] = np.nan
-        _search(problem, counts, point, limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found)
+        if mesh is None:
+            firsts = no_steps(len(point))
+        else:
+            firsts = _search_on_nodes(
+                problem, counts, point, limits, tolerance, mesh, room, work, found
+            )
+        _search(
+            problem, counts, point, firsts, limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found
+        )
         for p in range(len(moves) - 1):
             for replicate in range(found.shape[1]):
                 found[p, replicate] = problem.origin[p] + problem.unit[p] * found[p, replicate]
