@@ -8,6 +8,7 @@ BENCHMARKS = [
     "speed",
     "cluster",
     "archive",
+    "shortcuts",
     "return_level_coverage",
     "weather_coverage",
     "maxima_coverage",

@@ -15,6 +15,7 @@ from xboot._kernels.extremes.nodes import Mesh, find_nodes, room_for_counts, wit
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, no_steps
 from xboot._kernels.extremes.terms import (
+    BY_RINGS,
     CENTRE,
     COUNT,
     FIRST,
@@ -63,7 +64,7 @@ def maximise_likelihood(
     """
     work = workspace((_GAIN + LANES) // WIDTH, np.float32 if draws else np.float64)
     limits = (0.0, 0.0) if gumbel else SHAPE_LIMITS
-    precision = (0.0, _MESH) if draws else (least_gain, None)
+    precision = (BY_RINGS, _MESH) if draws else (least_gain, None)
     options = np.ascontiguousarray(start), limits, *precision, work
     return reweighted(_fit, 3, sample, draws, *options)
 

@@ -92,26 +92,22 @@ class Peaks(NamedTuple):
         if len(unique) == len(pieces):
             return cls(pieces, present, infinite, sizes, offsets, values)
         present, sizes = (np.add.reduceat(a, firsts, 1, np.int32) for a in (present, sizes))
-        infinite, kept = (
-            np.logical_or.reduceat(infinite, firsts, 1),
-            _prune(offsets, values, sizes.reshape(-1)),
-        )
+        infinite = np.logical_or.reduceat(infinite, firsts, 1)
+        kept = _prune(offsets, values, sizes.reshape(-1))
         return cls(unique, present, infinite, sizes, _head(offsets, kept), _head(values, kept))
 
     def take(self, cells: Array, dtype: DTypeLike | None = None) -> "Peaks":
         totals = self.sizes.sum(axis=1)
         starts, totals = _starts(totals)[cells], totals[cells]
-        offsets = np.empty(totals.sum(), self.offsets.dtype)
-        values = np.empty(totals.sum(), dtype or self.values.dtype)
-        _copy_runs(self.offsets, self.values, starts, totals, _starts(totals), offsets, values)
-        return Peaks(
-            self.pieces,
-            self.present[cells],
-            self.infinite[cells],
-            self.sizes[cells],
-            offsets,
-            values,
-        )
+        if dtype is None and len(cells) and (np.diff(cells) == 1).all():
+            own = slice(starts[0], starts[0] + totals.sum())
+            offsets, values = self.offsets[own], self.values[own]
+        else:
+            offsets = np.empty(totals.sum(), self.offsets.dtype)
+            values = np.empty(totals.sum(), dtype or self.values.dtype)
+            _copy_runs(self.offsets, self.values, starts, totals, _starts(totals), offsets, values)
+        present, infinite, sizes = self.present[cells], self.infinite[cells], self.sizes[cells]
+        return Peaks(self.pieces, present, infinite, sizes, offsets, values)
 
     @classmethod
     def stack(cls, parts: Sequence["Peaks"]) -> "Peaks":

@@ -48,6 +48,9 @@ _SCOUTING_SPREAD = 1.25
 # exp(-_SHAPE_TILT x shape). Set by simulation.
 _SHAPE_TILT = 1.2
 _MESH = Mesh(highest=6, lowest=2, along_values=10, along_covariate=4, reach=0.2, sway=2.0)
+# Far out, nodes can make a draw look likely. So they are not believed if its log weight exceeds
+# the centre's by this much.
+_OUTSIZED = 1.0
 
 
 def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
@@ -105,8 +108,10 @@ def _sample(
             points = _spread(centre, root, lattice, count)
             losses = _losses(few, points, work)
             if len(guards.values):
-                doubtful = find_unguarded(guards, mesh.sway, points, work)
-                _mend(losses, doubtful, problem, points, work)
+                usual = _losses(few, centre.reshape(size, 1), work)[0]
+                doubtful = losses + log_density[:count] < usual - _OUTSIZED
+                doubtful[find_unguarded(guards, mesh.sway, points, work)] = True
+                _mend(losses, np.flatnonzero(doubtful), problem, points, work)
             shares, worth[cell] = _shares(losses, log_density)
             if count == _SCOUTS:
                 centre, root = _moments(points, shares, root, worth[cell])

@@ -22,6 +22,7 @@ from xboot._kernels.extremes.problems import (
 from xboot._kernels.extremes.samples import Sample
 from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, newton_steps, no_steps
 from xboot._kernels.extremes.terms import (
+    BY_RINGS,
     FIRST,
     LANES,
     OUTSIDE,
@@ -58,7 +59,7 @@ class Regression(NamedTuple):
         work = workspace(WORK_SLOTS, np.float32 if draws else np.float64)
         limits = (0.0, 0.0) if self.gumbel else SHAPE_LIMITS
         mesh = _MESH_FOR_TWO_SLOPES if self.model is Model.SHIFT_SCALE else _MESH
-        precision = (0.0, mesh) if draws else (least_gain, None)
+        precision = (BY_RINGS, mesh) if draws else (least_gain, None)
         options = np.ascontiguousarray(start), limits, *precision, work
         return reweighted(
             _fit, start.shape[1], self.sample, draws, self.covariates, self.moves, *options

@@ -12,7 +12,7 @@ from xboot._kernels.lanes import use_widest_registers
 
 LONGEST = 0.6  # of a step in any parameter
 NUDGE = 0.02  # over which the Hessian's change is measured
-_NEAR = 0.4  # as a share of a step's length
+_NEAR = 0.02  # as a share of a step's length, for each ring
 
 
 @inline
@@ -73,6 +73,7 @@ def first_steps(totals: Array, counts: Array, shape: float, limits: tuple[float,
     newton, halley = np.zeros((2, size, LANES), np.float32)
     third_sums = np.zeros((thirds.shape[1], LANES), np.float32)
     shapes, out = np.full(LANES, shape, np.float32), np.empty((size + 1, replicates), np.float32)
+    near = _NEAR * counts[:, 0].sum()
     for first in range(0, replicates, LANES):
         lanes, own = min(LANES, replicates - first), max(first, 0)
         sum_rings(totals[0], counts, first, lanes, sums)
@@ -85,7 +86,7 @@ def first_steps(totals: Array, counts: Array, shape: float, limits: tuple[float,
         newton_steps(sums, shapes, whole_registers(lanes), limits, newton)
         _bend(bent, third_sums, rows, newton, lanes)
         newton_steps(bent, shapes, whole_registers(lanes), limits, halley)
-        _choose(newton, halley, lanes, sums)
+        _choose(newton, halley, near, lanes, sums)
         for p in range(size):
             for lane in range(lanes):
                 out[p, own + lane] = newton[p, lane]
@@ -133,7 +134,7 @@ def _bend(sums: Array, thirds: Array, rows: Array, steps: Array, lanes: int) -> 
 
 
 @leaf_kernel
-def _choose(steps: Array, better: Array, lanes: int, scratch: Array) -> None:
+def _choose(steps: Array, better: Array, near: float, lanes: int, scratch: Array) -> None:
     """Take the better steps where they are near these, and shorten those that are too long.
 
     One that is far off could lead to another of a short record's several maxima.
@@ -148,8 +149,8 @@ def _choose(steps: Array, better: Array, lanes: int, scratch: Array) -> None:
             distance[lane] += (better[p, lane] - steps[p, lane]) ** 2
     for p in range(len(steps)):
         for lane in range(lanes):
-            near = distance[lane] < np.float32(_NEAR**2) * length[lane]
-            steps[p, lane] = better[p, lane] if near else steps[p, lane]
+            is_near = distance[lane] < np.float32(near * near) * length[lane]
+            steps[p, lane] = better[p, lane] if is_near else steps[p, lane]
             reach[lane] = max(reach[lane], abs(steps[p, lane]))
     for p in range(len(steps)):
         for lane in range(lanes):

@@ -19,6 +19,7 @@ FIRST = cast(int, np.intp(0))
 # A value beyond the support has a loss of about this.
 OUTSIDE = 1e20
 _LOG_OUTSIDE = float(np.log(OUTSIDE))
+BY_RINGS = 0.0  # in place of a least gain; see `tolerance_of`
 
 # Rows of the flat work array. Constant offsets let the compiler see that they never overlap.
 # First the loss, its 3 first and 6 second derivatives in (location / scale, log scale, shape), and
@@ -181,7 +182,7 @@ def tolerance_of(least_gain: float, counts: Array) -> float:
     Replicates then lie within 2% of a standard error of their maximum. The fewer the rings, the
     less like a parabola is the loss, and the nearer they must come first.
     """
-    if least_gain:
+    if least_gain != BY_RINGS:
         return least_gain
     rings = counts[:, 0].sum()
     return max(min(1e-7 * rings**2, 0.01 / rings), 1e-8)
