@@ -1,4 +1,4 @@
-"""What the shortcuts in the likelihood cost in accuracy, against all values and full convergence."""
+"""What shortcuts in the likelihood cost in accuracy, beside all values and full convergence."""
 
 import contextlib
 import itertools

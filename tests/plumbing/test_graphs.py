@@ -102,6 +102,13 @@ def test_summaries_of_large_chunks_are_split_apart_without_a_change(monkeypatch)
     xr.testing.assert_identical(lazy.compute(), expected)
 
 
+def test_summaries_of_many_short_chunks_are_joined_a_few_at_a_time():
+    data = daily_noise(12, cells=3)
+    lazy = data.chunk(time=15).boot.return_level(n_boot=9, seed=0)
+    assert max(map(len, lazy.__dask_graph__().get_all_dependencies().values())) <= 16
+    xr.testing.assert_identical(lazy.compute(), data.boot.return_level(n_boot=9, seed=0))
+
+
 def test_extremes_leave_the_raw_chunks_where_they_are():
     graph = daily_noise(12, cells=40).chunk(time=365).boot.return_level().__dask_graph__()
     assert not [name for name in graph.layers if "rechunk" in name]

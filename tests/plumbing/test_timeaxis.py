@@ -1,10 +1,13 @@
+import gc
+
+import cftime
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 from tests.oracles import dated
-from xboot._plumbing.timeaxis import read_axis
+from xboot._plumbing.timeaxis import calendars, read_axis
 
 
 def on(time):
@@ -106,3 +109,23 @@ def test_files_that_overlap_name_the_month(shared):
     with pytest.raises(ValueError, match=r"2099-12-16.*drop_duplicates"):
         tas.boot.return_level()
     assert tas.drop_duplicates("time").boot.block_maxima().sizes["time"] == 294
+
+
+@pytest.mark.parametrize("calendar", ["standard", "julian", "360_day", "noleap"])
+def test_ticks_of_cftime_dates_are_the_time_that_has_passed(calendar):
+    """The standard calendar skips ten days of October 1582."""
+    offsets = np.random.default_rng(0).integers(0, 800 * calendars.DAY, 500)
+    offsets[:400].sort()
+    dates = cftime.num2date(offsets, "microseconds since 1582-01-01", calendar)
+    ticks = calendars.Calendar(dates[0]).ticks(dates)
+    np.testing.assert_array_equal(ticks - ticks[0], offsets - offsets[0])
+
+
+def test_the_ticks_of_an_index_go_with_it():
+    array = on(xr.date_range("2000", periods=60, calendar="noleap"))
+    key = id(array.indexes["time"])
+    read_axis(array, "time")
+    assert key in calendars._ticks_of_index
+    del array
+    gc.collect()
+    assert key not in calendars._ticks_of_index

@@ -51,7 +51,8 @@ def test_single_precision_replicates_match_refitting(shape):
 def test_the_search_is_continuous_through_gumbel():
     sample = weighted_sample(0)
     fits = [
-        maximise_likelihood(sample, None, np.array([[280, 3, s]]), False) for s in (-1e-9, 0, 1e-9)
+        maximise_likelihood(sample, None, np.array([[280.0, 3, s]]), False)
+        for s in (-1e-9, 0, 1e-9)
     ]
     np.testing.assert_allclose(fits, [fits[1]] * 3, atol=1e-10)
 
@@ -94,3 +95,13 @@ def test_vectorisable_log_and_exp_are_as_good_as_single_precision():
     powers, logs = np.array([both(each) for each in x]).T
     np.testing.assert_allclose(powers, np.exp(x.astype(float)), rtol=3e-7)
     np.testing.assert_allclose(logs, np.log1p(powers), rtol=3e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log1p"])
+def test_vectorisable_functions_in_double_precision_match_the_librarys(name):
+    function, sizes = getattr(elementary, name), np.logspace(-300, 300, 1201)
+    x = np.concatenate([sizes, -sizes, np.linspace(-700, 700, 2001), np.linspace(-1, 2, 2001)])
+    x = np.append(x, [0, -1, -1 + 1e-16, 709.7, np.inf, -np.inf, np.nan])
+    compiled = numba.njit(lambda each: function(each))
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose([compiled(each) for each in x], getattr(np, name)(x), rtol=1e-15)

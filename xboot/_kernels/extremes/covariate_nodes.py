@@ -73,6 +73,14 @@ def on_nodes(
 
 
 @inline
+def kept_of(few: Problem, mesh: Mesh) -> Problem:
+    """The part of a problem `on_nodes` whose values are real ones."""
+    own = slice(0, len(few.values) - mesh.along_values * mesh.along_covariate)
+    shared = few.moves, few.recipes, few.offset, few.origin, few.unit
+    return Problem(few.values[own], few.weights[own], few.rings[own], few.design[own], *shared)
+
+
+@inline
 def _guards(problem: Problem, values: Array, design: Array) -> Problem:
     """Values without weight."""
     shared = problem.moves, problem.recipes, problem.offset, problem.origin, problem.unit

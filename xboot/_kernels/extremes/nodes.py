@@ -45,7 +45,7 @@ def find_nodes(
     shape: float,
 ) -> Nodes:
     """For values standardised by a fit of this shape. There are none if they would not pay."""
-    levels = mesh.along_covariate if covariate.max() > covariate.min() else 1
+    levels = mesh.along_covariate
     count = mesh.along_values * levels
     none = Nodes(np.arange(0), np.empty(0), np.empty(0), np.empty((n_rings, 0), np.float32))
     if len(places) < _LEAST_SAVING * (mesh.highest + mesh.lowest + count):
@@ -59,17 +59,12 @@ def find_nodes(
         return none
 
     middle, reach = (high + low) / 2, (high - low) / 2
-    centre, spread = (
-        (covariate.max() + covariate.min()) / 2,
-        (covariate.max() - covariate.min()) / 2,
-    )
+    least, most = covariate.min(), covariate.max()
+    centre, spread = (most + least) / 2, (most - least) / 2
     up, across = _chebyshev(mesh.along_values), _chebyshev(levels)
     of_up, of_across = np.empty(mesh.along_values), np.empty(levels)
-    shares, kept, n_kept = (
-        np.zeros((n_rings, count), np.float32),
-        np.empty(len(places), np.int64),
-        0,
-    )
+    shares = np.zeros((n_rings, count), np.float32)
+    kept, n_kept = np.empty(len(places), np.int64), 0
     for i in range(len(places)):
         if not low <= reduced[i] <= high:
             kept[n_kept] = i
@@ -78,10 +73,9 @@ def find_nodes(
         _interpolate(up, (reduced[i] - middle) / reach, of_up)
         _interpolate(across, (covariate[i] - centre) / spread if levels > 1 else 0.0, of_across)
         for level in range(levels):
-            for j in range(mesh.along_values):
-                shares[rings[i], level * mesh.along_values + j] += (
-                    weights[i] * of_across[level] * of_up[j]
-                )
+            weight, first = weights[i] * of_across[level], level * len(of_up)
+            for j in range(len(of_up)):
+                shares[rings[i], first + j] += weight * of_up[j]
 
     guards = 4 if levels > 1 else 2
     at, beside = np.empty(count + guards), np.empty(count + guards)

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from xboot._kernels.extremes.covariate_nodes import find_unguarded, on_nodes
+from xboot._kernels.extremes.covariate_nodes import find_unguarded, kept_of, on_nodes
 from xboot._kernels.extremes.elementary import exp, log1p
 from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
 from xboot._kernels.extremes.nodes import Mesh, room_for_counts
@@ -111,7 +111,7 @@ def _sample(
                 usual = _losses(few, centre.reshape(size, 1), work)[0]
                 doubtful = losses + log_density[:count] < usual - _OUTSIZED
                 doubtful[find_unguarded(guards, mesh.sway, points, work)] = True
-                _mend(losses, np.flatnonzero(doubtful), problem, points, work)
+                _mend(losses, np.flatnonzero(doubtful), problem, kept_of(few, mesh), points, work)
             shares, worth[cell] = _shares(losses, log_density)
             if count == _SCOUTS:
                 centre, root = _moments(points, shares, root, worth[cell])
@@ -232,17 +232,19 @@ def _losses(problem: Problem, points: Array, work: Array) -> Array:
 
 
 @fused_kernel
-def _mend(losses: Array, doubtful: Array, problem: Problem, points: Array, work: Array) -> None:
-    """Find the doubtful losses from all the values."""
-    again, count = np.empty((len(points), len(doubtful))), 0
-    for i in doubtful:
-        if losses[i] < np.inf:
-            for p in range(len(points)):
-                again[p, count] = points[p, i]
-            doubtful[count] = i
-            count += 1
-    for i, loss in enumerate(_losses(problem, again[:, :count].copy(), work)):
-        losses[doubtful[i]] = loss
+def _mend(
+    losses: Array, doubtful: Array, problem: Problem, kept: Problem, points: Array, work: Array
+) -> None:
+    """Find the doubtful losses from all the values, unless the few `kept` ones rule them out."""
+    for part in (kept, problem):
+        again, possible = np.empty((len(points), len(doubtful))), 0
+        for p in range(len(points)):
+            for i, point in enumerate(doubtful):
+                again[p, i] = points[p, point]
+        for i, loss in enumerate(_losses(part, again, work)):
+            losses[doubtful[i]], doubtful[possible] = loss, doubtful[i]
+            possible += loss < np.inf
+        doubtful = doubtful[:possible]
 
 
 @leaf_kernel
