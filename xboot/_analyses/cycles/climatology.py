@@ -16,7 +16,7 @@ from xboot._kernels.cycles import climatology, slow_climatology
 from xboot._kernels.cycles.cosines import Bins
 from xboot._kernels.cycles.schemes import Resampler
 from xboot._kernels.cycles.seasons import Layout, SeasonalSums
-from xboot._kernels.cycles.tallies import Tally
+from xboot._kernels.cycles.weighted_sums import SumPlan, SumTable, WeightedSums, by_edges, group_of
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import ANY_NUMBER
 from xboot._plumbing import checks
@@ -84,7 +84,7 @@ def _by_months(
     outputs: Mapping[str, Output],
     held: int,
 ) -> dict[str, xr.Variable]:
-    """Only each month's sum and count leave a time chunk."""
+    """Only each month's sum and the gaps leave a time chunk."""
     axis = series.axis
     year = axis.steps("by", "year")
     if year < 12 or not np.isclose(axis.period(plan.settings["period"]), year):
@@ -98,8 +98,11 @@ def _by_months(
     layout = Layout(np.arange(groups[-1] - groups[0] + 1), period, int(groups[0] % period))
     bins = cycle_bins(layout.size, period, axis.size / year, whole=True)
     kernel = _kernel(plan, replace(plan.resampler, layout=layout), bins, request)
+    sum_plan = SumPlan.of(partial(_month_tables, edges), axis.size)
     task = _MonthlyTask(
         kernel,
+        sum_plan,
+        edges,
         np.flatnonzero(np.diff(groups, prepend=groups[0] - 1)),
         period,
         year / period,
@@ -108,14 +111,20 @@ def _by_months(
         outputs,
         held,
     )
-    source = Source(series, partial(Tally.of, edges), 0.9 * year)
+    source = Source(series, sum_plan.shrink, 0)
     lengths = [] if plan.per_cell is None else [plan.per_cell]
     return reduce_cells(task.run, [source], outputs, companions=lengths)
+
+
+def _month_tables(edges: Array, steps: Array) -> list[SumTable]:
+    return [by_edges(edges, steps)]
 
 
 @dataclass(frozen=True)
 class _MonthlyTask:
     kernel: _Kernel
+    plan: SumPlan
+    edges: Array  # of the months, in steps
     firsts: Array  # the first month of each group
     period: int
     group_steps: float
@@ -124,21 +133,22 @@ class _MonthlyTask:
     outputs: Mapping[str, Output]
     held: int
 
-    def run(self, tally: Tally, *lengths: Array) -> dict[str, Array]:
+    def run(self, summary: WeightedSums, *lengths: Array) -> dict[str, Array]:
+        sums = self.plan.tables(summary)[0][..., 0]
+        counts = summary.gaps.totals(group_of(self.edges, np.arange(self.edges[-1])), sums.shape[1])
         with np.errstate(invalid="ignore"):
-            means = tally.sums / tally.counts
-        numbers = np.arange(means.shape[1])[None]
+            # Rounding must not set the months of a constant apart.
+            means = np.where(summary.varies[:, None], sums, 0) / counts
+        numbers = np.arange(len(means))[None]
         if self.length is not None:
             lengths = (np.full(numbers.shape, self.length),)
-        slabs = Slabs(partial(self._analyse, tally), self.outputs, self.held)
-        return slabs.run([self.screen], means, numbers, *lengths)
+        slabs = Slabs(partial(self._analyse, sums, counts), self.outputs, self.held)
+        return slabs.run([self.screen], means.T, numbers, *lengths)
 
     def _analyse(
-        self, tally: Tally, means: Array, cells: Array, *lengths: Array
+        self, sums: Array, counts: Array, means: Array, cells: Array, *lengths: Array
     ) -> Mapping[str, Array]:
-        sums, counts = (
-            np.array(a.T[cells], np.float64, order="C") for a in (tally.sums, tally.counts)
-        )
+        sums, counts = sums[cells], counts[cells]
         groups = (np.maximum(np.rint(each / self.group_steps), 1).astype(int) for each in lengths)
         found = self.kernel(SeasonalSums.of_months(sums, counts, self.firsts, self.period), *groups)
         return {**found, "block_length": np.rint(found["block_length"] * self.group_steps)}

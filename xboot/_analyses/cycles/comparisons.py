@@ -11,9 +11,11 @@ from xboot._analyses.cycles.bins import slow_bins
 from xboot._analyses.cycles.plans import BlockOptions, Plan
 from xboot._analyses.cycles.slabs import Slabs
 from xboot._analyses.cycles.statistics import Statistic, StatisticOptions
+from xboot._analyses.cycles.summed import Summing, reduce_summed
 from xboot._kernels.cycles import correlation as pearson
 from xboot._kernels.cycles import differences, findings, moments
 from xboot._kernels.cycles.records import Design
+from xboot._kernels.cycles.weighted_sums import WeightedSums
 from xboot._kernels.intervals import count_valid
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
@@ -45,22 +47,26 @@ def difference(
             f"This trend is per {ours.time_unit or 'step'} and the other's per "
             f"{theirs.time_unit or 'step'}. Give both records dates."
         )
-    first, second = ours.design, theirs.design
-    second = first if paired else second._replace(resampler=replace(second.resampler, stream=1))
-    screens = [each.plan.screen(each.series) for each in (ours, theirs)]
-    task = _Difference(
-        partial(moments.mean, leaning=False) if ours.kernel is moments.mean else ours.kernel,
-        (first, second),
-        (ours.plan.length, (ours if paired else theirs).plan.length),
-        relative,
-        screens[0].fewest if paired else None,
-        bootstrap.level,
-    )
     outputs = plans.block_outputs(ours.sizes, bootstrap, tested=True)
-    slabs = Slabs(task.run, outputs, ours.cell_values + theirs.cell_values)
+    if not paired and (first := ours.summing) and (second := theirs.summing):
+        second = replace(second, design=_independent(second.design))
+        analyse = partial(_difference_of_sums, (first, second), relative, bootstrap.level)
+        variables = reduce_summed(analyse, [(series, first), (other, second)], outputs)
+    else:
+        screens = [each.plan.screen(each.series) for each in (ours, theirs)]
+        task = _Difference(
+            partial(moments.mean, leaning=False) if ours.kernel is moments.mean else ours.kernel,
+            (ours.design, ours.design if paired else _independent(theirs.design)),
+            (ours.plan.length, (ours if paired else theirs).plan.length),
+            relative,
+            screens[0].fewest if paired else None,
+            bootstrap.level,
+        )
+        slabs = Slabs(task.run, outputs, ours.cell_values + theirs.cell_values)
+        variables = map_cells(partial(slabs.run, screens), series, outputs, other=other)
     return interval_dataset(
         series,
-        map_cells(partial(slabs.run, screens), series, outputs, other=other),
+        variables,
         bootstrap,
         analysis="difference",
         settings=ours.settings
@@ -71,6 +77,26 @@ def difference(
         coords=ours.coords,
         extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
+
+
+def _independent(design: Design) -> Design:
+    return design._replace(resampler=replace(design.resampler, stream=1))
+
+
+def _difference_of_sums(
+    summings: tuple[Summing, Summing], relative: bool, level: float, *both: WeightedSums
+) -> dict[str, Array]:
+    records = [summing.record(sums) for summing, sums in zip(summings, both, strict=True)]
+    (ours,), (theirs,) = (
+        moments.plain_trend(each)
+        if summings[0].pieces.has_slope
+        else moments.plain_mean(each, False)
+        for each in records
+    )
+    found = differences.of_independent(ours, theirs, relative)
+    if relative:
+        found = differences.with_base_checked(found, theirs, level)
+    return findings.report([found], records[0], level, tested=True)
 
 
 @dataclass(frozen=True)

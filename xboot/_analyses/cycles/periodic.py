@@ -1,6 +1,6 @@
 """Bands for the periodic part of a series, and intervals for its harmonics."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,16 +14,20 @@ from xboot._analyses.cycles.periods import (
     list_harmonics,
     published_components,
 )
-from xboot._analyses.cycles.slabs import Slabs
+from xboot._analyses.cycles.slabs import Screen, Slabs
+from xboot._analyses.cycles.summed import FEWEST_STEPS_A_SUM
 from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
 from xboot._kernels.cycles.phases import flag_unseen_phases
-from xboot._kernels.cycles.regression import Waves
+from xboot._kernels.cycles.regression import Fit, Waves, fit_summed_waves, fit_waves
+from xboot._kernels.cycles.schemes import BATCH_VALUES
 from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.cycles.vmbpbb import published_band
 from xboot._kernels.cycles.waves import Band, amplitudes_and_phases, residual_band
+from xboot._kernels.cycles.weighted_sums import SumPlan
+from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Analysis
+from xboot._plumbing.graphs import Analysis, Output, Source, reduce_cells
 from xboot._plumbing.results import (
     coordinate,
     interval_dataset,
@@ -65,25 +69,26 @@ def periodic_mean(
     simultaneous = checks.flag("simultaneous", simultaneous)
     shown = Band(steps, sums, bootstrap.level, simultaneous, bootstrap.keep_replicates)
 
+    outputs = interval_outputs(sizes, bootstrap)
+    held = len(sums) * steps * (n_boot if bootstrap.keep_replicates else 1)
     settings: dict[str, Any]
     if method == "residual":
         waves = _waves(axis, listed)
-        analyse = partial(residual_band, waves, shown, seed, n_boot)
-        held, settings = _held_by_fit(waves, n_boot), {"block_length": waves.block_length}
+        # Whole curves are traced a batch of replicates at a time.
+        held = max(held, simultaneous * BATCH_VALUES)
+        report = partial(residual_band, waves, shown)
+        variables = _fitted(report, series, listed, waves, bootstrap, outputs, held)
+        settings = {"block_length": waves.block_length}
     else:
         window, band = 1 if method == "pbb" else window, band or "values"
         parts = published_components(axis, listed, window, iterations, seed, n_boot)
         analyse = partial(published_band, parts, shown, band == "mean")
-        held = n_boot * max(part.resampler.layout.period for part in parts)
+        held = max(held, n_boot * max(part.resampler.layout.period for part in parts))
+        variables = _slabs(analyse, axis, listed, outputs, held).over(series)
         settings = {"band": band, "window": parts[0].window, "iterations": iterations}
-    held = max(held, bootstrap.keep_replicates * n_boot * steps * len(sums))
-    longest = max(harmonic.length for harmonic in listed)
-    slabs = Slabs(
-        _flagging_unseen(analyse, axis, listed), interval_outputs(sizes, bootstrap), held, longest
-    )
     return interval_dataset(
         series,
-        slabs.over(series),
+        variables,
         bootstrap,
         analysis="periodic_mean",
         settings={
@@ -106,18 +111,11 @@ def harmonics(
 ) -> xr.Dataset:
     listed = list_harmonics(series.axis, periods, n_harmonics)
     lengths, waves = [harmonic.length for harmonic in listed], _waves(series.axis, listed)
-    analyse = partial(
-        amplitudes_and_phases, waves, bootstrap.level, bootstrap.seed, bootstrap.n_boot
-    )
-    slabs = Slabs(
-        _flagging_unseen(analyse, series.axis, listed),
-        interval_outputs({"period": len(listed), "parameter": 2}, bootstrap),
-        _held_by_fit(waves, bootstrap.n_boot),
-        max(lengths),
-    )
+    report = partial(amplitudes_and_phases, waves, bootstrap.level)
+    outputs = interval_outputs({"period": len(listed), "parameter": 2}, bootstrap)
     return interval_dataset(
         series,
-        slabs.over(series),
+        _fitted(report, series, listed, waves, bootstrap, outputs),
         bootstrap,
         analysis="harmonics",
         settings={
@@ -167,15 +165,47 @@ def _waves(axis: TimeAxis, listed: Sequence[Harmonic]) -> Waves:
     return Waves(frequencies, np.array(leads), axis.size, is_repeated, bins)
 
 
-def _flagging_unseen(analyse: Analysis, axis: TimeAxis, listed: Sequence[Harmonic]) -> Analysis:
-    """Add the check that each named period was seen in most of its phases."""
+def _fitted(
+    report: Callable[[Fit], Mapping[str, Array]],
+    series: Series,
+    listed: Sequence[Harmonic],
+    waves: Waves,
+    bootstrap: Bootstrap,
+    outputs: Mapping[str, Output],
+    held: int = 0,
+) -> dict[str, xr.Variable]:
+    """Fit from sums if those serve, and else from whole series. `held` is what `report` holds."""
+    axis, draws, terms = series.axis, (bootstrap.seed, bootstrap.n_boot), 2 * len(listed)
+    held, stretches = max(held, terms * bootstrap.n_boot), len(waves.stretch_edges) - 1
+    sums = 2 * stretches + terms * (len(waves.bins.edges) - 1)
+    if not waves.is_repeated.all() or sums * FEWEST_STEPS_A_SUM > axis.size:
+        analyse = partial(_reported, report, partial(fit_waves, waves, *draws))
+        return _slabs(analyse, axis, listed, outputs, max(held, terms * axis.size)).over(series)
+    plan = SumPlan.of(waves.tables_at, axis.size)
+    analyse = partial(_reported, report, partial(fit_summed_waves, waves, plan, *draws))
+    slabs = _slabs(analyse, axis, listed, outputs, max(held, stretches * (terms + 2) ** 2))
+    run = partial(slabs.run, [Screen.of_series(series, slabs.period)])
+    return reduce_cells(run, [Source(series, plan.shrink, 0)], outputs)
+
+
+def _reported(
+    report: Callable[[Fit], Mapping[str, Array]], fit: Callable[[Any], Fit], record: Any
+) -> Mapping[str, Array]:
+    return report(fit(record))
+
+
+def _slabs(
+    analyse: Analysis,
+    axis: TimeAxis,
+    listed: Sequence[Harmonic],
+    outputs: Mapping[str, Output],
+    held: int,
+) -> Slabs:
+    """With the check that each named period was seen in most of its phases."""
     named = dict.fromkeys(harmonic.period for harmonic in listed)
     cycles = [(axis.period(period), cycle_lead(axis, period)) for period in named]
-    return partial(flag_unseen_phases, analyse, cycles)
-
-
-def _held_by_fit(waves: Waves, n_boot: int) -> int:
-    return 2 * len(waves.frequencies) * max(waves.size, n_boot)
+    longest = max(harmonic.length for harmonic in listed)
+    return Slabs(partial(flag_unseen_phases, analyse, cycles), outputs, held, longest)
 
 
 def _time_coordinate(series: Series, steps: int) -> xr.Variable | None:

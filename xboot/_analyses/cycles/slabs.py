@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xboot._kernels.cycles.gaps import count_words
+from xboot._kernels.cycles.weighted_sums import WeightedSums
 from xboot._kernels.jit import Array
 from xboot._kernels.status import WITH_VALUES, Status
 from xboot._kernels.validity import Valid
@@ -37,6 +39,19 @@ class Screen(NamedTuple):
     def of_series(cls, series: Series, period: float) -> "Screen":
         return cls.of(series.valid, series.axis.size, period, series.axis.left_out.mean())
 
+    def count(self, record: Array | WeightedSums) -> Array:
+        if isinstance(record, WeightedSums):
+            return record.counts
+        return self.valid.mask(record).sum(axis=0, dtype=np.int32)
+
+    def take(self, record: Array | WeightedSums, cells: Array) -> Array | WeightedSums:
+        """Some cells, as the kernels want them."""
+        if isinstance(record, WeightedSums):
+            return record.take(cells)
+        rows = np.array(record.T[cells], np.float64, order="C")
+        rows[~self.valid.mask(rows)] = np.nan
+        return rows
+
 
 @dataclass(frozen=True)
 class Slabs:
@@ -52,15 +67,12 @@ class Slabs:
         run = partial(self.run, [Screen.of_series(series, self.period)])
         return map_cells(run, series, self.outputs, companions)
 
-    def run(self, screens: Sequence[Screen], *arrays: Array) -> dict[str, Array]:
-        """Take a (steps, cells) record for each screen, and then (1, cells) companions."""
+    def run(self, screens: Sequence[Screen], *arrays: Any) -> dict[str, Array]:
+        """Take a (steps, cells) record or its sums for each screen, then (1, cells) companions."""
         records, companions = list(zip(screens, arrays, strict=False)), arrays[len(screens) :]
-        cells = arrays[0].shape[1]
-        results = blank_results(self.outputs, cells)
-        status = results.get("status", np.zeros(cells, np.int8))
-        counts = [
-            screen.valid.mask(values).sum(axis=0, dtype=np.int32) for screen, values in records
-        ]
+        counts = [screen.count(record) for screen, record in records]
+        results = blank_results(self.outputs, len(counts[0]))
+        status = results.get("status", np.zeros(len(counts[0]), np.int8))
         for screen, count in zip(screens, counts, strict=True):
             status[(count < screen.fewest) & self.screen] = Status.TOO_FEW_BLOCKS
         for companion in companions:
@@ -68,20 +80,21 @@ class Slabs:
         status[np.min(counts, axis=0) == 0] = Status.NO_DATA
 
         usable = np.flatnonzero(status == Status.OK)
-        size = max(_SLAB_VALUES // max(self.cell_values, *(len(each) for each in arrays)), 1)
+        size = max(_SLAB_VALUES // max(self.cell_values, *map(_cell_size, arrays)), 1)
         for first in range(0, len(usable), size):
             slab = usable[first : first + size]
-            rows = [_rows(values, slab, screen.valid) for screen, values in records]
+            rows = [screen.take(record, slab) for screen, record in records]
             if self.screen:
-                varies = np.all([np.fmax.reduce(r, 1) > np.fmin.reduce(r, 1) for r in rows], axis=0)
+                varies = np.all([_varies(each) for each in rows], axis=0)
                 if not varies.all():
                     status[slab[~varies]] = Status.CONSTANT
-                    slab, rows = slab[varies], [each[varies] for each in rows]
+                    slab = slab[varies]
+                    rows = [screen.take(record, slab) for screen, record in records]
             if slab.size:
                 self._fill(results, slab, [*rows, *(each[0, slab] for each in companions)])
         return results
 
-    def _fill(self, results: dict[str, Array], slab: Array, arguments: Sequence[Array]) -> None:
+    def _fill(self, results: dict[str, Array], slab: Array, arguments: Sequence[Any]) -> None:
         with np.errstate(all="ignore"):  # a cell's trouble shows as NaN and in its status
             found = self.analyse(*arguments)
         good = np.isin(found.get("status", np.zeros(len(slab))), WITH_VALUES)
@@ -91,7 +104,13 @@ class Slabs:
             result[..., slab[kept]] = np.moveaxis(values[kept], 0, -1)
 
 
-def _rows(values: Array, cells: Array, valid: Valid) -> Array:
-    rows = np.array(values.T[cells], np.float64, order="C")
-    rows[~valid.mask(rows)] = np.nan
-    return rows
+def _cell_size(record: Array | WeightedSums) -> int:
+    if isinstance(record, WeightedSums):
+        return max(len(record.sums), count_words(0, record.gap_parts[-1].stop))
+    return len(record)
+
+
+def _varies(taken: Array | WeightedSums) -> Array:
+    if isinstance(taken, WeightedSums):
+        return taken.varies
+    return np.fmax.reduce(taken, 1) > np.fmin.reduce(taken, 1)

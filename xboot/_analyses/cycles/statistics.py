@@ -12,8 +12,10 @@ import xarray as xr
 from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.bins import slow_bins
 from xboot._analyses.cycles.plans import BlockOptions, Plan
+from xboot._analyses.cycles.summed import Summing, reduce_summed
 from xboot._kernels.cycles import findings, moments, statistics, woodruff
 from xboot._kernels.cycles.records import Design
+from xboot._kernels.cycles.weighted_sums import WeightedSums
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
@@ -122,6 +124,14 @@ class Statistic:
         return _KERNELS[known]
 
     @property
+    def summing(self) -> Summing | None:
+        """How the default interval of a plain mean or trend follows from sums, where it does."""
+        is_plain = self.kernel in (moments.mean, moments.trend) and not self.options.weighted
+        if is_plain and self.plan.is_auto:
+            return Summing.if_served(self.design, self.is_slope)
+        return None
+
+    @property
     def sizes(self) -> dict[str, int]:
         return (
             {"quantile": len(self.shares)} if self.shares is not None and self.shares.ndim else {}
@@ -172,10 +182,15 @@ class Statistic:
 def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
     series = statistic.series
     outputs = plans.block_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
-    analyse = _analysis(statistic, bootstrap.level)
+    if summing := statistic.summing:
+        analyse = partial(_reported_from_sums, summing, bootstrap.level)
+        variables = reduce_summed(analyse, [(series, summing)], outputs)
+    else:
+        of_rows = _analysis(statistic, bootstrap.level)
+        variables = statistic.plan.run(of_rows, series, outputs, statistic.cell_values)
     return interval_dataset(
         series,
-        statistic.plan.run(analyse, series, outputs, statistic.cell_values),
+        variables,
         bootstrap,
         analysis="ci",
         settings=statistic.settings,
@@ -208,6 +223,12 @@ def _reported(
 ) -> dict[str, Array]:
     record = design.record(rows, lengths)
     return findings.report(kernel(record), record, level, tested)
+
+
+def _reported_from_sums(summing: Summing, level: float, sums: WeightedSums) -> dict[str, Array]:
+    record, is_slope = summing.record(sums), summing.pieces.has_slope
+    found = moments.plain_trend(record) if is_slope else moments.plain_mean(record)
+    return findings.report(found, record, level, is_slope)
 
 
 def _linear_interval(

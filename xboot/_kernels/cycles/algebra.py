@@ -20,6 +20,17 @@ def dot(left: Array, right: Array) -> float:
     return (a + b) + (c + d)
 
 
+@kernel
+def row_products(rows: Array) -> Array:
+    """``rows @ rows.T`` for each cell of a (cells, i, j) array."""
+    out = np.empty((len(rows), rows.shape[1], rows.shape[1]))
+    for cell in range(len(rows)):
+        for i in range(rows.shape[1]):
+            for j in range(i + 1):
+                out[cell, i, j] = out[cell, j, i] = dot(rows[cell, i], rows[cell, j])
+    return out
+
+
 def product(left: Array, right: Array) -> Array:
     """``left @ right`` for a (cells, i, j) array and a (cells, j, k) or shared (j, k) one."""
     stack = right if right.ndim == 3 else right[None]

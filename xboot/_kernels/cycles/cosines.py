@@ -16,6 +16,8 @@ MOST_COSINES = 32
 MOST_BINS = 160
 # A cosine with less than this share of its variance left has been fitted already, as by a trend.
 _LEAST_LEFT = 0.3
+# Rows with the same counts share a basis. The months of a cell have a few kinds, which take turns.
+_BASES_KEPT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +55,29 @@ def _project(sums: Array, counts: Array, times: Array, phases: int) -> tuple[Arr
     rows, series, bins = sums.shape
     most = min(MOST_COSINES, bins)
     terms, frequencies = np.zeros((rows, series, most)), np.zeros((rows, most))
-    basis, speeds, found = np.empty((most + 1, bins)), np.zeros(most), 0
+    bases, speeds = np.empty((_BASES_KEPT, most + 1, bins)), np.zeros((_BASES_KEPT, most))
+    owners, found, made = np.zeros(_BASES_KEPT, np.intp), np.zeros(_BASES_KEPT, np.intp), 0
     for row in range(rows):
-        same = row > 0 and (counts[row] == counts[row - 1]).all()
-        if not (same and (times[row] == times[row - 1]).all()):
-            found = _fill_basis(counts[row], times[row], phases, basis, speeds)
-        for cosine in range(found):
-            frequencies[row, cosine] = speeds[cosine]
+        for kept in range(min(made, _BASES_KEPT)):
+            if _are_equal(counts, row, owners[kept]) and _are_equal(times, row, owners[kept]):
+                break
+        else:
+            kept, made = made % _BASES_KEPT, made + 1
+            owners[kept] = row
+            found[kept] = _fill_basis(counts[row], times[row], phases, bases[kept], speeds[kept])
+        for cosine in range(found[kept]):
+            frequencies[row, cosine] = speeds[kept, cosine]
             for each in range(series):
-                terms[row, each, cosine] = dot(basis[cosine + 1], sums[row, each])
+                terms[row, each, cosine] = dot(bases[kept, cosine + 1], sums[row, each])
     return terms, frequencies
+
+
+@kernel
+def _are_equal(rows: Array, one: int, other: int) -> bool:
+    k = 0
+    while k < rows.shape[1] and rows[one, k] == rows[other, k]:
+        k += 1
+    return k == rows.shape[1]
 
 
 @kernel

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from xboot._kernels import intervals, pvalues
 from xboot._kernels.cycles import bounds
-from xboot._kernels.cycles.records import Linearised, Record
+from xboot._kernels.cycles.records import BinnedRecord, Linearised, Record
 from xboot._kernels.jit import Array
 from xboot._kernels.status import CAUSES, MAX_FAILED_SHARE, Status, joined_flags
 
@@ -74,7 +74,7 @@ Statistic = Callable[[Record], Sequence[Finding]]
 
 
 def report(
-    found: Sequence[Finding], record: Record, level: float, tested: bool
+    found: Sequence[Finding], record: BinnedRecord, level: float, tested: bool
 ) -> dict[str, Array]:
     """The variables of an interval result, with a p-value if the findings are `tested`."""
     n_boot = record.resampler.n_boot

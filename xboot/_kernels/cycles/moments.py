@@ -5,7 +5,7 @@ import numpy as np
 from xboot._kernels import intervals
 from xboot._kernels.cycles import bounds, influences, statistics
 from xboot._kernels.cycles.findings import Finding
-from xboot._kernels.cycles.records import Record
+from xboot._kernels.cycles.records import BinnedRecord, Linearised, Record
 from xboot._kernels.cycles.seasons import fit_seasons
 from xboot._kernels.jit import Array
 
@@ -15,15 +15,23 @@ def mean(record: Record, leaning: bool = True) -> list[Finding]:
     terms = record.values
     if record.design.durations is not None:
         terms = record.layout.spread(weighted_terms(record.rows, record.design.durations))
-    linear = record.mean(terms)
+    return [_of_mean(record.mean(terms), leaning)._replace(terms=lambda: terms)]
+
+
+def plain_mean(record: BinnedRecord, leaning: bool = True) -> list[Finding]:
+    """Without weights, and without the terms that pairing needs."""
+    return [_of_mean(record.own_mean(), leaning)]
+
+
+def _of_mean(linear: Linearised, leaning: bool) -> Finding:
     centre, error = linear.estimate - linear.error.bias, linear.error
 
     def ends(score: Array) -> tuple[Array, Array]:
         low, high = bounds.leaning_bounds(error.spread, error.lean, score)
         return centre + low, centre + high
 
-    found = Finding.symmetric(linear)._replace(terms=lambda: terms)
-    return [found._replace(bounds=ends) if leaning else found]
+    found = Finding.symmetric(linear)
+    return found._replace(bounds=ends) if leaning else found
 
 
 def weighted_terms(rows: Array, weights: Array) -> Array:
@@ -35,9 +43,15 @@ def weighted_terms(rows: Array, weights: Array) -> Array:
 
 
 def trend(record: Record) -> list[Finding]:
+    (found,) = plain_trend(record)
+    return [found._replace(terms=lambda: record.design.steps_a_year * record.values)]
+
+
+def plain_trend(record: BinnedRecord) -> list[Finding]:
+    """Without the terms that pairing needs."""
     steps = record.design.steps_a_year
-    found = Finding.symmetric(record.trend(record.values)).mapped(lambda slope: steps * slope)
-    return [found._replace(terms=lambda: steps * record.values, is_slope=True)]
+    found = Finding.symmetric(record.own_trend()).mapped(lambda slope: steps * slope)
+    return [found._replace(is_slope=True)]
 
 
 def variance(record: Record) -> list[Finding]:

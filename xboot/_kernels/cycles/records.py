@@ -1,5 +1,6 @@
 """One record of some cells, and how far a mean or a trend of anything along it may be in error."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,21 +37,58 @@ class Linearised(NamedTuple):
     deviations: Array
 
 
-class Record:
-    """Errors come from the slowest cosines. Terms lie on the slots, and have the values' gaps."""
+class BinnedRecord(ABC):
+    """What follows from the (cells, bins) counts of a record's values."""
 
-    def __init__(self, design: Design, rows: Array) -> None:
-        self.design, self.rows = design, rows
-        self.resampler, self.bins = design.resampler, design.bins
+    def __init__(self, design: Design, counts: Array) -> None:
+        self.design, self.resampler, self.bins = design, design.resampler, design.bins
         self.layout: Layout = self.resampler.layout
-        self.values = self.layout.spread(rows)
-        self.valid = ~np.isnan(self.values)
-        self.counts = self.bins.sums(self.valid)
-        self.total = self.counts.sum(axis=1)
+        self.counts, self.total = counts, counts.sum(axis=1)
+
+    @abstractmethod
+    def own_mean(self) -> Linearised:
+        """That of the values."""
+
+    @abstractmethod
+    def own_trend(self) -> Linearised:
+        """That of the values, with one intercept for each season."""
 
     @cached_property
     def lengths(self) -> Array:
         return slow_lengths(self.counts, self.resampler)
+
+    def error_of_seasons(self, means: Array, counts: Array, anomalies: Array) -> Error:
+        """Of a mean, from (cells, seasons) means and counts, and the anomalies' sums by bin."""
+        # Gaps that favour some seasons move the mean by a known amount.
+        steps = np.bincount(self.layout.slots % self.layout.period, minlength=counts.shape[1])
+        steps = steps * (counts > 0)
+        shares = steps / steps.sum(axis=1, keepdims=True)
+        bias = np.nansum((counts / self.total[:, None] - shares) * means, axis=1)
+        # Without it the mean leans on the seasons that have few values.
+        uneven = np.sqrt(self.total * (shares**2 / np.maximum(counts, 1)).sum(axis=1))
+        error = mean_error(anomalies, self.counts, self.bins)
+        return error._replace(spread=error.spread * uneven, bias=bias)
+
+    @staticmethod
+    def scaled(estimate: Array, error: Error, errors: Array) -> Linearised:
+        """The (cells, n_boot, 1) errors of long blocks, scaled to the error's spread."""
+        scale = np.nan_to_num(error.spread / intervals.standard_error(errors[..., 0]), posinf=0)
+        return Linearised(estimate, error, errors[..., 0] * scale[:, None])
+
+
+class Record(BinnedRecord):
+    """Errors come from the slowest cosines. Terms lie on the slots, and have the values' gaps."""
+
+    def __init__(self, design: Design, rows: Array) -> None:
+        self.rows, self.values = rows, design.resampler.layout.spread(rows)
+        self.valid = ~np.isnan(self.values)
+        super().__init__(design, design.bins.sums(self.valid))
+
+    def own_mean(self) -> Linearised:
+        return self.mean(self.values)
+
+    def own_trend(self) -> Linearised:
+        return self.trend(self.values)
 
     @cached_property
     def ordered(self) -> Array:
@@ -78,15 +116,7 @@ class Record:
 
     def error_of_mean(self, terms: Array) -> Error:
         means, counts, anomalies = fit_seasons(terms, self.layout.period)
-        # Gaps that favour some seasons move the mean by a known amount.
-        steps = np.bincount(self.layout.slots % self.layout.period, minlength=counts.shape[1])
-        steps = steps * (counts > 0)
-        shares = steps / steps.sum(axis=1, keepdims=True)
-        bias = np.nansum((counts / self.total[:, None] - shares) * means, axis=1)
-        # Without it the mean leans on the seasons that have few values.
-        uneven = np.sqrt(self.total * (shares**2 / np.maximum(counts, 1)).sum(axis=1))
-        error = mean_error(self.bins.sums(anomalies), self.counts, self.bins)
-        return error._replace(spread=error.spread * uneven, bias=bias)
+        return self.error_of_seasons(means, counts, self.bins.sums(anomalies))
 
     def binned(self, terms: Array, detrend: bool) -> Array:
         """The (cells, bins) sums of the anomalies."""
@@ -102,10 +132,7 @@ class Record:
         return Error(spread * np.sqrt(widening / kept), freedom, too_long=error.too_long)
 
     def _scaled(self, linear: influences.Linear, error: Error) -> Linearised:
-        """The replicates are those of long blocks, scaled to the error's spread."""
-        errors = linear.errors(self.resampler, self.lengths)[..., 0]
-        scale = np.nan_to_num(error.spread / intervals.standard_error(errors), posinf=0)
-        return Linearised(linear.estimate, error, errors * scale[:, None])
+        return self.scaled(linear.estimate, error, linear.errors(self.resampler, self.lengths))
 
 
 class BlockRecord(Record):

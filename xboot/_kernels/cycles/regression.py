@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xboot._kernels.cycles import bounds
-from xboot._kernels.cycles.algebra import dot, product
+from xboot._kernels.cycles import bounds, wave_sums
+from xboot._kernels.cycles.algebra import dot, product, row_products
 from xboot._kernels.cycles.cosines import Bins, find_swings
 from xboot._kernels.cycles.dependence import spectral_shortfall
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
 from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.cycles.slow import MOST_SLOW, fit_memory
 from xboot._kernels.cycles.sums import replicate_sums
+from xboot._kernels.cycles.weighted_sums import SumPlan, SumTable, WeightedSums, by_edges, group_of
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.status import Status
 
@@ -43,13 +44,41 @@ class Waves:
 
     @cached_property
     def basis(self) -> Array:
+        return self.basis_at(np.arange(self.size))
+
+    def basis_at(self, steps: Array) -> Array:
         """The cosine and the sine of each wave in turn, as (2 x waves, steps)."""
-        turns = self.frequencies[:, None] * (self.leads + np.arange(self.size))
-        angles = 2 * np.pi * (turns % 1)
+        steps = np.append(0, steps)
+        leads = self.leads if self.leads.shape[1] == 1 else self.leads[:, steps]
+        angles = 2 * np.pi * (self.frequencies[:, None] * (leads + steps) % 1)
         basis = np.stack([np.cos(angles), np.sin(angles)], axis=1)
         for wave in np.flatnonzero(self.frequencies == 0.5):  # its two rows are proportional
             basis[wave, np.abs(basis[wave, :, 0]).argmin()] = 0.0
-        return basis.reshape(-1, self.size)
+        return basis[..., 1:].reshape(2 * len(basis), -1)
+
+    def tables_at(self, steps: Array) -> list[SumTable]:
+        """The sums that `fit_summed_waves` needs."""
+        return [
+            by_edges(self.stretch_edges, steps, *self._line_at(steps)),
+            by_edges(self.bins.edges, steps, *self.basis_at(steps)),
+        ]
+
+    def _line_at(self, steps: Array) -> Array:
+        middles = (self.line_edges[:-1] + self.line_edges[1:]) // 2
+        return np.stack([np.ones(len(steps)), steps - middles[group_of(self.line_edges, steps)]])
+
+    @cached_property
+    def stretch_edges(self) -> Array:
+        return np.union1d(self.line_edges, self.bins.edges)
+
+    @cached_property
+    def functions(self) -> Array:
+        """Those that are fitted on a stretch, as (2 + 2 x waves, steps)."""
+        return np.concatenate([self._line_at(np.arange(self.size)), self.basis])
+
+    @cached_property
+    def grams(self) -> Array:
+        return wave_sums.whole_grams(self.functions, self.stretch_edges)
 
     @cached_property
     def line_edges(self) -> Array:
@@ -67,11 +96,11 @@ class Waves:
 
 class Fit(NamedTuple):
     coefficients: Array  # (cells, 2 x waves)
-    errors: Array  # (cells, replicates, 2 x waves), centred
+    errors: Array  # (cells, 2 x waves, replicates), centred
     covariance: Array
     kept: Array  # (cells, waves): the share of the blocks' variance that the fit leaves
     slow_freedom: Array  # (cells, waves), and infinite for a wave whose errors come from blocks
-    valid: Array
+    valid: Array | None  # (cells, steps), if some errors come from blocks
     status: Array
 
 
@@ -81,19 +110,12 @@ def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
     So seasonal noise and gaps stay in their season, whatever the periods are, and an amplitude
     that wanders is slow memory like any other.
     """
-    basis = waves.basis
-    columns, moments = _normal_equations(rows, basis, waves.line_edges)
-    gram = moments[:, :-1, :-1] + np.diag(~basis.any(axis=1) * waves.size / 2)
-    eigenvalues = np.linalg.eigvalsh(gram)
-    failed = eigenvalues[:, 0] * _WORST_CONDITION <= np.maximum(eigenvalues[:, -1], 1)
-    gram[failed] = np.eye(len(basis))
-    inverse = np.linalg.inv(gram)
-    coefficients = product(moments[:, -1:, :-1], inverse)[:, 0]
-    residuals, scores = _residuals_and_scores(columns, coefficients)
-
+    columns, moments = _normal_equations(rows, waves.basis, waves.line_edges)
+    solution = _solve(waves, moments)
+    residuals, scores = _residuals_and_scores(columns, solution.coefficients)
     valid = (~np.isnan(rows)).astype(np.float64)
     shape = len(rows), len(waves.frequencies)
-    sums, kept = np.zeros((len(rows), n_boot, len(basis))), np.ones(shape)
+    sums, kept = np.zeros((*scores.shape[:2], n_boot)), np.ones(shape)
     slow_freedom, too_long = np.full(shape, np.inf), np.zeros(len(rows), bool)
     if not waves.is_repeated.all():
         sums, kept = _block_sums(waves, seed, n_boot, residuals, scores, valid)
@@ -101,18 +123,61 @@ def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
     if waves.is_repeated.any():
         terms = np.repeat(waves.is_repeated, 2)
         binned = waves.bins.sums(scores)[:, terms], waves.bins.sums(valid)
-        sums[..., terms], slow_freedom[:, waves.is_repeated], too_long = _slow_sums(
+        sums[:, terms], slow_freedom[:, waves.is_repeated], too_long = _slow_sums(
             *binned, waves.bins.years, seed, n_boot
         )
-    errors = product(sums, inverse)
-    errors -= product(np.full((len(rows), 1, n_boot), 1 / max(n_boot, 1)), errors)
-    covariance = product(errors.transpose(0, 2, 1), errors) / (n_boot - 1 if n_boot else np.nan)
+    return _with_errors(solution, sums, slow_freedom, too_long, kept, valid)
 
+
+def fit_summed_waves(
+    waves: Waves, plan: SumPlan, seed: int, n_boot: int, summary: WeightedSums
+) -> Fit:
+    """The same from the sums of `Waves.tables_at`, for waves that are all repeated."""
+    edges = waves.stretch_edges
+    lines, bins = (group_of(each, edges[:-1]) for each in (waves.line_edges, waves.bins.edges))
+    grams = wave_sums.cell_grams(waves.grams, waves.functions, edges, summary.gaps)
+    known = *grams, *plan.tables(summary), lines
+    moments, parts = wave_sums.moments_about_lines(*known)
+    solution = _solve(waves, moments)
+    binned = wave_sums.binned_scores(*known, bins, parts, solution.coefficients)
+    sums, slow_freedom, too_long = _slow_sums(*binned, waves.bins.years, seed, n_boot)
+    return _with_errors(solution, sums, slow_freedom, too_long, np.ones(slow_freedom.shape), None)
+
+
+class _Solution(NamedTuple):
+    coefficients: Array
+    inverse: Array  # of the Gram matrix
+    failed: Array
+
+
+def _solve(waves: Waves, moments: Array) -> _Solution:
+    gram = moments[:, :-1, :-1] + np.diag(~waves.basis.any(axis=1) * waves.size / 2)
+    eigenvalues = np.linalg.eigvalsh(gram)
+    failed = eigenvalues[:, 0] * _WORST_CONDITION <= np.maximum(eigenvalues[:, -1], 1)
+    gram[failed] = np.eye(len(waves.basis))
+    inverse = np.linalg.inv(gram)
+    return _Solution(product(moments[:, -1:, :-1], inverse)[:, 0], inverse, failed)
+
+
+def _with_errors(
+    solution: _Solution,
+    sums: Array,
+    slow_freedom: Array,
+    too_long: Array,
+    kept: Array,
+    valid: Array | None,
+) -> Fit:
+    """From the replicates' (cells, 2 x waves, replicates) sums of the scores."""
+    n_boot = sums.shape[2]
+    errors = product(solution.inverse.swapaxes(1, 2), sums)
+    errors -= errors.sum(axis=2, keepdims=True) / max(n_boot, 1)
+    covariance = row_products(errors) / (n_boot - 1 if n_boot else np.nan)
     doubts = np.array([kept.min(axis=1) < _LEAST_KEPT, too_long]) & (n_boot > 0)
     status = np.select(
-        [failed, *doubts], [Status.FIT_FAILED, Status.TOO_FEW_BLOCKS, Status.MEMORY_TOO_LONG]
+        [solution.failed, *doubts],
+        [Status.FIT_FAILED, Status.TOO_FEW_BLOCKS, Status.MEMORY_TOO_LONG],
     )
-    return Fit(coefficients, errors, covariance, kept, slow_freedom, valid, status)
+    return Fit(solution.coefficients, errors, covariance, kept, slow_freedom, valid, status)
 
 
 def _slow_sums(
@@ -130,7 +195,7 @@ def _slow_sums(
     draws = np.random.default_rng(seed).standard_normal((n_boot, MOST_SLOW))[:, : scaled.shape[2]]
     freedom = np.stack([memory.freedom for memory in memories], axis=1)
     too_long = np.any([memory.too_long for memory in memories], axis=0)
-    return product(scaled, draws.T).swapaxes(1, 2), freedom, too_long
+    return product(scaled, draws.T), freedom, too_long
 
 
 def _block_sums(
@@ -145,7 +210,7 @@ def _block_sums(
         spectral_shortfall(residuals, waves.frequencies, length), *_SHORTFALL_LIMITS
     )
     stretch = np.repeat(np.sqrt(shortfall / np.maximum(kept, _LEAST_KEPT)), 2, axis=1)
-    return replicate_sums(scores, resampler, lengths) * stretch[:, None], kept
+    return replicate_sums(scores, resampler, lengths).swapaxes(1, 2) * stretch[..., None], kept
 
 
 def freedom(waves: Waves, fit: Fit, chosen: slice, slow_share: float = 1) -> Array:
@@ -154,7 +219,7 @@ def freedom(waves: Waves, fit: Fit, chosen: slice, slow_share: float = 1) -> Arr
     Only `slow_share` of those that the slow cosines have are counted.
     """
     slow = slow_share * fit.slow_freedom[:, chosen].min(axis=1)
-    if waves.is_repeated[chosen].all():
+    if fit.valid is None or waves.is_repeated[chosen].all():
         return slow[:, None]
     rows = waves.basis[2 * chosen.start : 2 * chosen.stop]
     influence = (rows * rows[:, :1]).sum(axis=0)
@@ -188,7 +253,6 @@ def _normal_equations(rows: Array, basis: Array, edges: Array) -> tuple[Array, A
     """The basis and then the values, less their slow parts and 0 in gaps; and their products."""
     count = len(basis) + 1
     columns = np.empty((len(rows), count, rows.shape[1]))
-    moments = np.empty((len(rows), count, count))
     for cell in range(len(rows)):
         for line in range(len(edges) - 1):
             start, stop = edges[line], edges[line + 1]
@@ -202,10 +266,7 @@ def _normal_equations(rows: Array, basis: Array, edges: Array) -> tuple[Array, A
                 height, slope = dot(column, level), dot(column, ramp)
                 for step in range(len(column)):
                     column[step] -= height * level[step] + slope * ramp[step]
-        for i in range(count):
-            for j in range(i + 1):
-                moments[cell, i, j] = moments[cell, j, i] = dot(columns[cell, i], columns[cell, j])
-    return columns, moments
+    return columns, row_products(columns)
 
 
 @kernel

@@ -11,7 +11,7 @@ from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.jit import Array, kernel
 
 # Replicates are drawn in batches of about this many blocks or results.
-_BATCH_VALUES = 2**15
+BATCH_VALUES = 2**15
 
 
 class Scheme(NamedTuple):
@@ -122,7 +122,7 @@ class Resampler:
 
 def batch_slices(count: int, width: int) -> Iterator[slice]:
     """Cut `count` items of `width` values each into batches that stay in the cache."""
-    step = max(_BATCH_VALUES // width, 1)
+    step = max(BATCH_VALUES // width, 1)
     return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
 

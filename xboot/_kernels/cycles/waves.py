@@ -9,7 +9,7 @@ import numpy as np
 from xboot._kernels import intervals
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.algebra import product
-from xboot._kernels.cycles.regression import Fit, Waves, fit_waves, freedom
+from xboot._kernels.cycles.regression import Fit, Waves, freedom
 from xboot._kernels.cycles.schemes import batch_slices
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
@@ -29,10 +29,7 @@ class Band:
     keep_replicates: bool
 
 
-def residual_band(
-    waves: Waves, band: Band, seed: int, n_boot: int, rows: Array
-) -> dict[str, Array]:
-    fit = fit_waves(waves, seed, n_boot, rows)
+def residual_band(waves: Waves, band: Band, fit: Fit) -> dict[str, Array]:
     share = _WHOLE_CURVE_FREEDOM if band.simultaneous else 1
     curves = [
         _curve(waves.basis, fit, band, chosen, freedom(waves, fit, chosen, share))
@@ -48,8 +45,8 @@ def stacked(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
 
 def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) -> dict[str, Array]:
     terms = slice(2 * chosen.start, 2 * chosen.stop)
-    shapes, errors = np.ascontiguousarray(basis[terms, : band.steps]), fit.errors[..., terms]
-    n_boot = errors.shape[1]
+    shapes, errors = np.ascontiguousarray(basis[terms, : band.steps]), fit.errors[:, terms]
+    errors, n_boot = errors.swapaxes(1, 2), errors.shape[2]
     estimate = product(fit.coefficients[:, None, terms], shapes)[:, 0]
     variance = (product(fit.covariance[:, terms, terms], shapes) * shapes).sum(axis=1)
     spread = np.sqrt(np.maximum(variance, 0))
@@ -67,11 +64,8 @@ def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) ->
     return results | {"std_error": spread}
 
 
-def amplitudes_and_phases(
-    waves: Waves, level: float, seed: int, n_boot: int, rows: Array
-) -> dict[str, Array]:
+def amplitudes_and_phases(waves: Waves, level: float, fit: Fit) -> dict[str, Array]:
     """Of ``amplitude * cos(angle - phase)``, as (cells, waves, 2)."""
-    fit = fit_waves(waves, seed, n_boot, rows)
     parts = [
         _polar(fit, wave, level, freedom(waves, fit, slice(wave, wave + 1))[:, 0])
         for wave in range(len(waves.frequencies))
@@ -82,10 +76,12 @@ def amplitudes_and_phases(
 def _polar(fit: Fit, wave: int, level: float, degrees: Array) -> dict[str, Array]:
     point = fit.coefficients[:, 2 * wave] + 1j * fit.coefficients[:, 2 * wave + 1]
     amplitude, phase = np.abs(point), np.angle(point)
-    errors = fit.errors[..., 2 * wave] + 1j * fit.errors[..., 2 * wave + 1]
-    errors *= np.exp(-1j * phase)[:, None]  # now real along the wave's direction
-    along, across = intervals.standard_error(errors.real), intervals.standard_error(errors.imag)
-    n_boot, score = errors.shape[1], bounds.normal_score(level)
+    cosine, sine, terms = np.cos(phase), np.sin(phase), slice(2 * wave, 2 * wave + 2)
+    turning = np.stack([cosine, sine, -sine, cosine], axis=1).reshape(-1, 2, 2)
+    # Along the wave's direction, and across it.
+    variances = (product(turning, fit.covariance[:, terms, terms]) * turning).sum(axis=2)
+    along, across = np.sqrt(np.maximum(variances, 0)).T
+    n_boot, score = fit.errors.shape[2], bounds.normal_score(level)
     score_t = score * bounds.widening(score, degrees, n_boot)
     # An amplitude is never negative, so noise alone lifts it off 0. Only a test in the plane of
     # both coefficients (the F quantile for 2 and `degrees`) keeps its level there.
@@ -94,19 +90,20 @@ def _polar(fit: Fit, wave: int, level: float, degrees: Array) -> dict[str, Array
     sine = score_t * across / amplitude
     turn = np.where(absent | (sine >= 1), np.pi, np.arcsin(sine))
     lowest = np.where(absent, 0.0, amplitude - score_t * along)
-    moved = amplitude[:, None] + errors
-    replicates = np.stack([np.abs(moved), phase[:, None] + np.angle(moved)], axis=-1)
+    replicates = product(turning, fit.errors[:, terms])
+    x, y = replicates[:, 0] + amplitude[:, None], replicates[:, 1]
+    replicates[:, 0], replicates[:, 1] = np.sqrt(x * x + y * y), phase[:, None] + np.arctan2(y, x)
     return {
         "estimate": np.stack([amplitude, phase], axis=-1),
         "lower": np.stack([lowest, phase - turn], axis=-1),
         "upper": np.stack([amplitude + score_t * along, phase + turn], axis=-1),
-        "std_error": intervals.standard_error(np.ascontiguousarray(replicates.swapaxes(1, 2))),
-        "replicates": replicates,
+        "std_error": intervals.standard_error(replicates),
+        "replicates": replicates.swapaxes(1, 2),
     }
 
 
 def _with_status(results: dict[str, Array], fit: Fit) -> dict[str, Array]:
-    cells, n_boot, _ = fit.errors.shape
+    cells, _, n_boot = fit.errors.shape
     unbounded = np.isnan(results["upper"]).any(axis=(1, 2)) & (n_boot > 0)
     status = np.where(
         unbounded & (fit.status != Status.FIT_FAILED), Status.TOO_FEW_BLOCKS, fit.status

@@ -1,7 +1,7 @@
 """Graphs for analyses that need each cell's whole record."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -13,6 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.rereads import Reread, add_rereads, amended
 from xboot._plumbing.graphs.summaries import (
     Poolable,
     Source,
@@ -77,28 +78,33 @@ def reduce_cells(
     *,
     grid: "Series | None" = None,
     companions: Sequence[Any] = (),
+    rereads: Sequence[Reread | None] = (),
 ) -> dict[str, xr.Variable]:
     """Shrink each time chunk where it lies, and gather only the summaries.
 
     ``analyse(*summaries, *companions)`` sees one joined summary for each source, and its cells'
     part of each (n, *grid) companion. The outputs lie on the first source's grid, or on `grid`.
     Any further dimensions of a source come last and are pooled: its summary then holds each
-    cell's members in a row.
+    cell's members in a row. `rereads` has, for each source that pools nothing, any second pass.
     """
+    rereads = rereads or [None] * len(sources)
     series = grid or sources[0].series
     inputs, ndim = [each.series for each in sources], series.data.ndim
     members = [math.prod(each.data.shape[ndim:]) for each in inputs]
-    max_cells = _tile_cells(series, outputs, 0, max(members))
+    table_bytes = sum(8 * each.period for each in rereads if each is not None)
+    max_cells = _tile_cells(series, outputs, table_bytes, max(members))
     shrinks = [partial(shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
     if not tiling.is_lazy(*(each.data for each in inputs), *companions):
         flat = [columns(each.data, each.dtype) for each in inputs]
         flat_extras = [columns(companion, np.float64) for companion in companions]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
-            summaries = (
-                shrink(values[:, n * cells.start : n * cells.stop], 0)
-                for shrink, values, n in zip(shrinks, flat, members, strict=True)
-            )
+            summaries = []
+            for shrink, values, n, reread, each in zip(
+                shrinks, flat, members, rereads, inputs, strict=True
+            ):
+                block = values[:, n * cells.start : n * cells.stop]
+                summaries.append(amended(reread, shrink(block, 0), block, each.valid))
             return analyse(*summaries, *(extra[:, cells] for extra in flat_extras))
 
         return _eager(analyse_cells, series, outputs, max_cells)
@@ -114,6 +120,11 @@ def reduce_cells(
         add_summaries(layer, shrink, array, (*tiles, *pool), source.join_steps)
         for shrink, array, pool, source in zip(shrinks, arrays, pools, sources, strict=True)
     ]
+    drawn_on: set[str] = set()
+    for i, reread in enumerate(rereads):
+        if reread is not None:
+            parts[i], names = add_rereads(layer, reread, inputs[i], arrays[i], tiles, parts[i])
+            drawn_on |= names
     run = partial(_analyse_summaries, analyse, pools)
     tasks = {
         index: (
@@ -129,7 +140,7 @@ def reduce_cells(
     }
     # The summaries' keys stand for all that went into them.
     token = tokenize(run, [next(iter(keys.values())) for keys in parts], extras, tiles)
-    return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles)
+    return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles, drawn_on)
 
 
 def _analyse_blocks(
@@ -201,10 +212,13 @@ def _lazy(
     series: "Series",
     outputs: Outputs,
     tiles: Chunks,
+    drawn_on: Iterable[str] = (),
 ) -> dict[str, xr.Variable]:
+    """`drawn_on` names the layers behind the sources whose keys the tasks use too."""
     name = f"analyse-{token}"
     layer.update(((name, 0, *index), task) for index, task in tasks.items())
     shared = HighLevelGraph.from_collections(name, layer, dependencies=sources)
+    needs = {**shared.dependencies, name: {*shared.dependencies[name], *drawn_on}}
     variables = {}
     for output_name, output in outputs.items():
         shape = tuple(output.sizes.values())
@@ -216,7 +230,7 @@ def _lazy(
             )
             for index in tasks
         }
-        graph = HighLevelGraph({**shared.layers, key: picks}, {**shared.dependencies, key: {name}})
+        graph = HighLevelGraph({**shared.layers, key: picks}, {**needs, key: {name}})
         data = da.Array(graph, key, (*((size,) for size in shape), *tiles), dtype=output.dtype)
         variables[output_name] = xr.Variable((*output.sizes, *series.grid_dims), data)
     return variables

@@ -1,0 +1,60 @@
+"""Choose the means and trends that run on sums from each time chunk, and not on whole series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import xarray as xr
+
+from xboot._analyses.cycles.slabs import Screen, Slabs
+from xboot._kernels.cycles.pieces import Pieces
+from xboot._kernels.cycles.records import Design
+from xboot._kernels.cycles.season_totals import SeasonReader
+from xboot._kernels.cycles.summed_records import SummedRecord
+from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums
+from xboot._plumbing.graphs import Analysis, Output, Source, reduce_cells
+from xboot._plumbing.series import Series
+
+# With more sums than this, little is gained over the values themselves.
+FEWEST_STEPS_A_SUM = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Summing:
+    """How one record is summed for its mean or its trend."""
+
+    design: Design
+    pieces: Pieces
+    plan: SumPlan
+
+    @classmethod
+    def if_served(cls, design: Design, has_slope: bool) -> "Summing | None":
+        """This follows from the time axis and the options alone, so chunks change no result."""
+        layout = design.resampler.layout
+        pieces = Pieces.of(layout, design.bins, has_slope)
+        plan = SumPlan.of(pieces.tables_at, len(layout.slots))
+        is_served = len(plan.sizes) * FEWEST_STEPS_A_SUM <= len(layout.slots)
+        return cls(design, pieces, plan) if is_served else None
+
+    @property
+    def cell_values(self) -> int:
+        return max(self.design.resampler.n_boot, self.pieces.period)
+
+    def record(self, summary: WeightedSums) -> SummedRecord:
+        return SummedRecord(self.design, self.pieces, self.plan, summary)
+
+
+def reduce_summed(
+    analyse: Analysis,
+    records: Sequence[tuple[Series, Summing]],
+    outputs: Mapping[str, Output],
+) -> dict[str, xr.Variable]:
+    """Apply ``analyse(*summaries)`` to the cells that are worth it."""
+    screens = [Screen.of_series(series, each.pieces.period) for series, each in records]
+    held = sum(each.cell_values for _, each in records)
+    return reduce_cells(
+        partial(Slabs(analyse, outputs, held).run, screens),
+        [Source(series, each.plan.shrink, 0) for series, each in records],
+        outputs,
+        rereads=[None if s.pieces.are_seasons else SeasonReader(s.pieces) for _, s in records],
+    )

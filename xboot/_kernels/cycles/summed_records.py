@@ -1,0 +1,81 @@
+"""The mean and the trend of a record of which only sums and gaps are left."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xboot._kernels.cycles.algebra import product
+from xboot._kernels.cycles.pieces import Pieces
+from xboot._kernels.cycles.records import BinnedRecord, Design, Linearised
+from xboot._kernels.cycles.schemes import Resampler
+from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.slow_errors import trend_error
+from xboot._kernels.cycles.sums import replicate_ramps, replicate_sums
+from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums, group_of
+from xboot._kernels.jit import Array
+
+
+class SummedRecord(BinnedRecord):
+    """Errors come from the slowest cosines, and replicates from blocks of whole bins."""
+
+    def __init__(self, design: Design, pieces: Pieces, plan: SumPlan, summary: WeightedSums):
+        slots, self.gaps = design.resampler.layout.slots, summary.gaps
+        self.seasons, self.step_bins = slots % pieces.period, group_of(design.bins.edges, slots)
+        super().__init__(design, self._by_bin(None))
+        by_bin, by_piece, *self.timed = plan.tables(summary)
+        season_sums = pieces.season_sums(by_piece)
+        if summary.season_sums is not None:
+            season_sums[summary.season_sums.cells] = summary.season_sums.values
+        self.season_counts = self.gaps.totals(self.seasons, pieces.period)
+        self.level = by_bin[..., 0].sum(axis=1) / self.total
+        # These two are about that level.
+        self.bin_sums = by_bin[..., 0] - self.level[:, None] * self.counts
+        self.means = self._per_value(season_sums - self.level[:, None] * self.season_counts)
+
+    def own_mean(self) -> Linearised:
+        anomalies = self._less_seasons(self.bin_sums, self.means)
+        error = self.error_of_seasons(self.means, self.season_counts, anomalies)
+        errors = replicate_sums(anomalies[:, None], *self._blocks_of_bins())
+        return self.scaled(self.level, error, errors)
+
+    def own_trend(self) -> Linearised:
+        steps = np.arange(len(self.seasons), dtype=np.float64)
+        times = self._by_bin(steps)
+        season_times = self.gaps.totals(self.seasons, self.layout.period, steps)
+        covariance = self.timed[0][:, 0, 0] - self.level * times.sum(axis=1)
+        covariance -= (season_times * self.means).sum(axis=1)
+        slope = covariance / self._leverage(times, season_times)
+        intercepts = self.means - slope[:, None] * self._per_value(season_times)
+        residuals = self._less_seasons(self.bin_sums - slope[:, None] * times, intercepts)
+        error = trend_error(residuals, self.counts, times, self.bins)
+        return self.scaled(slope, error, replicate_ramps(residuals, *self._blocks_of_bins()))
+
+    def _per_value(self, season_sums: Array) -> Array:
+        return season_sums / np.maximum(self.season_counts, 1)
+
+    def _leverage(self, times: Array, season_times: Array) -> Array:
+        """Squares are taken from each bin's start, where whole numbers stay exact."""
+        starts = np.searchsorted(self.step_bins, np.arange(times.shape[1])).astype(np.float64)
+        squares = self._by_bin((np.arange(len(self.seasons)) - starts[self.step_bins]) ** 2)
+        middle = np.rint(times.sum(axis=1) / self.total)[:, None]
+        within, away = times - self.counts * starts, starts - middle
+        about_middle = (squares + away * (2 * within + self.counts * away)).sum(axis=1)
+        offsets = season_times - self.season_counts * middle
+        leverage = about_middle - self._per_value(offsets**2).sum(axis=1)
+        return np.where(leverage > 0, leverage, np.nan)
+
+    def _by_bin(self, weights: Array | None) -> Array:
+        return self.gaps.totals(self.step_bins, int(self.step_bins[-1]) + 1, weights)
+
+    def _less_seasons(self, sums: Array, means: Array) -> Array:
+        """The (cells, bins) sums, less the seasonal mean of each of their values."""
+        period, size = means.shape[1], sums.shape[1]
+        held = np.bincount(self.seasons * size + self.step_bins, minlength=period * size)
+        usual = product(means[:, None], held.reshape(period, size).astype(np.float64))[:, 0]
+        self.gaps.subtract(usual, self.step_bins, means, self.seasons)
+        return np.where(self.counts > 0, sums - usual, 0)
+
+    def _blocks_of_bins(self) -> tuple[Resampler, Array]:
+        size = self.counts.shape[1]
+        lengths = np.maximum(np.rint(self.lengths * size / self.layout.size), 1).astype(np.int64)
+        return replace(self.resampler, layout=Layout(np.arange(size), self.bins.phases)), lengths

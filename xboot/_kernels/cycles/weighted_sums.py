@@ -1,0 +1,238 @@
+"""Sums of the values times known functions of time, over groups of steps, taken chunk by chunk.
+
+Until all of a group's steps have met, a sum keeps what rounding took from it in a second number.
+It is thus rounded only once, and does not depend on where the chunks were cut.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xboot._kernels import lanes
+from xboot._kernels.cycles.gaps import WORD_STEPS, Gaps, SomeCells, count_words
+from xboot._kernels.jit import Array, inline, kernel
+from xboot._kernels.lanes import WIDTH, as_bits, as_lanes, get, load, put, where
+from xboot._kernels.validity import Valid, is_valid
+
+# Gaps stay in parts of about this length, or one missing day would cost a bit for every step.
+_MOST_JOINED_STEPS = 4096
+
+
+class WeightedSums(NamedTuple):
+    """What a `SumPlan` keeps of a stretch of time."""
+
+    numbers: Array  # of the plan's sums that the stretch adds to, in rising order
+    sizes: Array  # the steps that each has in the record
+    met: Array  # and in this stretch
+    sums: Array  # (sums, cells)
+    remainders: Mapping[int, SomeCells]  # by number, where an unfinished sum was rounded
+    extremes: Array  # (2, cells): the greatest value, and the least one negated
+    gap_parts: Sequence[Gaps]  # of consecutive stretches
+    season_sums: SomeCells | None = None  # what a second read has added
+
+    @classmethod
+    def join(cls, parts: Sequence["WeightedSums"]) -> "WeightedSums":
+        numbers = np.unique(np.concatenate([part.numbers for part in parts]))
+        sizes, met = np.zeros_like(numbers), np.zeros_like(numbers)
+        sums = np.zeros((len(numbers), parts[0].sums.shape[1]))
+        remainders: dict[int, Array] = defaultdict(lambda: np.zeros(sums.shape[1]))
+        for part in parts:
+            places = np.searchsorted(numbers, part.numbers)
+            sizes[places] = part.sizes
+            met[places] += part.met
+            for place, row, is_whole in zip(places, part.sums, part.met == part.sizes, strict=True):
+                if is_whole:
+                    sums[place] = row
+                else:
+                    add_exactly(sums[place], remainders[place], row)
+            for number, (cells, values) in part.remainders.items():
+                remainders[int(np.searchsorted(numbers, number))][cells] += values
+        extremes = np.maximum.reduce([part.extremes for part in parts])
+        gaps = [each for part in parts for each in part.gap_parts]
+        if gaps[-1].stop - gaps[0].start <= _MOST_JOINED_STEPS:
+            gaps = [Gaps.join(gaps)]
+        return _settled(cls(numbers, sizes, met, sums, {}, extremes, gaps), remainders)
+
+    def take(self, cells: Array) -> "WeightedSums":
+        return self._replace(
+            sums=self.sums.take(cells, axis=1),
+            remainders={number: each.take(cells) for number, each in self.remainders.items()},
+            extremes=self.extremes.take(cells, axis=1),
+            gap_parts=[each.take(cells) for each in self.gap_parts],
+            season_sums=None if self.season_sums is None else self.season_sums.take(cells),
+        )
+
+    @property
+    def gaps(self) -> Gaps:
+        return self.gap_parts[0] if len(self.gap_parts) == 1 else Gaps.join(self.gap_parts)
+
+    @property
+    def counts(self) -> Array:
+        return np.sum([each.counts for each in self.gap_parts], axis=0)
+
+    @property
+    def varies(self) -> Array:
+        return self.extremes[0] > -self.extremes[1]
+
+
+def _settled(summary: WeightedSums, remainders: Mapping[int, Array]) -> WeightedSums:
+    """Round the sums that are finished. Few others have a remainder if the values are float32."""
+    kept = {}
+    for place, remainder in remainders.items():
+        if summary.met[place] == summary.sizes[place]:
+            summary.sums[place] += remainder
+        elif len(cells := np.flatnonzero(remainder != 0)):
+            kept[int(summary.numbers[place])] = SomeCells(cells.astype(np.int32), remainder[cells])
+    return summary._replace(remainders=kept)
+
+
+class SumTable(NamedTuple):
+    """At some steps: a sum is taken for each group and each function."""
+
+    groups: Array  # of each step
+    size: int  # the groups of the whole record
+    functions: Array  # (functions, steps)
+
+
+@dataclass(frozen=True, eq=False)
+class SumPlan:
+    """Which sums to take. It travels with every chunk's task, so it holds nothing by step."""
+
+    tables_at: Callable[[Array], Sequence[SumTable]]
+    shapes: Sequence[tuple[int, int]]  # each table's groups and functions
+    sizes: Array  # the steps of each sum
+
+    @classmethod
+    def of(cls, tables_at: Callable[[Array], Sequence[SumTable]], steps: int) -> "SumPlan":
+        tables = tables_at(np.arange(steps))
+        shapes = [(table.size, len(table.functions)) for table in tables]
+        sizes = [np.bincount(t.groups, minlength=t.size).repeat(len(t.functions)) for t in tables]
+        return cls(tables_at, shapes, np.concatenate(sizes))
+
+    def shrink(self, values: Array, start: int, valid: Valid) -> WeightedSums:
+        stop, cells = start + len(values), values.shape[1]
+        tables = self.tables_at(np.arange(start, stop))
+        targets = np.concatenate(
+            [
+                first + table.groups * count + np.arange(count)[:, None]
+                for table, first, (_, count) in zip(tables, self._firsts, self.shapes, strict=True)
+            ]
+        )
+        met = np.bincount(targets.ravel(), minlength=len(self.sizes))
+        numbers, turns = np.flatnonzero(met), -(-cells // WIDTH)
+        sums, remainders = (lanes.workspace(len(numbers) * turns, np.float64) for _ in range(2))
+        extremes = lanes.workspace(2 * turns, values.dtype)
+        extremes[:] = -np.inf
+        words = np.zeros((turns * WIDTH, count_words(start, stop)), np.uint32)
+        _sweep(
+            values,
+            valid,
+            start % WORD_STEPS,
+            (np.cumsum(met > 0) - 1)[targets] * turns,
+            np.ascontiguousarray(np.concatenate([t.functions for t in tables]), np.float64),
+            lanes.workspace(WORD_STEPS + 1, np.float64),
+            sums,
+            remainders,
+            extremes,
+            words,
+        )
+        sums, extremes, remainders = (
+            each.reshape(-1, turns * WIDTH)[:, :cells] for each in (sums, extremes, remainders)
+        )
+        is_empty = np.isneginf(extremes[0])
+        gappy = np.flatnonzero(words[:cells].any(axis=1) & ~is_empty)
+        gaps = [Gaps(start, stop, is_empty, SomeCells(gappy, words[gappy]))]
+        sums, extremes = np.ascontiguousarray(sums), np.ascontiguousarray(extremes)
+        summary = WeightedSums(numbers, self.sizes[numbers], met[numbers], sums, {}, extremes, gaps)
+        return _settled(summary, dict(enumerate(remainders)))
+
+    def tables(self, summary: WeightedSums) -> list[Array]:
+        """The whole record's sums, as a (cells, groups, functions) array for each table."""
+        sums = np.zeros((summary.sums.shape[1], len(self.sizes)))
+        sums[:, summary.numbers] = summary.sums.T
+        return [
+            np.ascontiguousarray(part).reshape(len(sums), *shape)
+            for part, shape in zip(np.split(sums, self._firsts[1:], 1), self.shapes, strict=True)
+        ]
+
+    @property
+    def _firsts(self) -> Array:
+        return np.cumsum([0, *(groups * count for groups, count in self.shapes[:-1])])
+
+
+def group_of(edges: Array, places: Array) -> Array:
+    return np.searchsorted(edges, places, side="right") - 1
+
+
+def by_edges(edges: Array, places: Array, *functions: Array) -> SumTable:
+    """A table whose groups lie between edges. Without functions it holds plain sums."""
+    weights = np.array(functions or [np.ones(len(places))])
+    return SumTable(group_of(edges, places), len(edges) - 1, weights)
+
+
+@inline
+def two_sum(total: Any, term: Any) -> tuple[Any, Any]:
+    """Knuth's: the rounded sum, and just what it lacks. A fused kernel would spoil it."""
+    rounded = total + term
+    taken = rounded - total
+    return rounded, (total - (rounded - taken)) + (term - taken)
+
+
+@kernel
+def add_exactly(sums: Array, remainders: Array, terms: Array) -> None:
+    for cell in range(len(sums)):
+        sums[cell], lost = two_sum(sums[cell], terms[cell])
+        if lost:  # memory that is never written takes no room
+            remainders[cell] += lost
+
+
+@kernel
+def _sweep(
+    values: Array,
+    valid: Valid,
+    lead: int,
+    slots: Array,
+    weights: Array,
+    work: Array,
+    sums: Array,
+    remainders: Array,
+    extremes: Array,
+    words: Array,
+) -> None:
+    """A turn reads one word's steps into `work`, with 0 in the gaps, and then weighs them."""
+    lanes.use_widest_registers()
+    zero, stretches, turns = as_lanes(0, work), words.shape[1], len(words) // WIDTH
+    for turn in range(lanes.count_turns(values, stretches)):
+        word, first = lanes.at_turn(values, stretches, turn)
+        origin, own = word * WORD_STEPS - lead, first // WIDTH
+        start, stop = max(origin, 0), min(origin + WORD_STEPS, len(values))
+        top, bottom = get(extremes, own), get(extremes, turns + own)
+        gaps, bit = zero, float(1 << (start - origin))
+        for step in range(start, stop):
+            loaded = load(values, step, first)
+            present = is_valid(loaded, valid)
+            top = max(where(present, loaded, -np.inf), top)
+            bottom = max(where(present, loaded * -1, -np.inf), bottom)
+            put(work, step - origin, where(present, as_lanes(loaded, work), 0))
+            gaps, bit = gaps + where(present, zero, bit), 2 * bit
+        put(extremes, own, top)
+        put(extremes, turns + own, bottom)
+        if as_bits(gaps > 0):
+            put(work, WORD_STEPS, gaps)
+            for lane in range(WIDTH):
+                words[first + lane, word] = work[WORD_STEPS * WIDTH + lane]
+
+        for term in range(len(slots)):
+            step = start
+            while step < stop:
+                slot = slots[term, np.uint64(step)]
+                total, remainder = get(sums, slot + own), get(remainders, slot + own)
+                while step < stop and slots[term, np.uint64(step)] == slot:
+                    weighted = get(work, step - origin) * weights[term, np.uint64(step)]
+                    total, lost = two_sum(total, weighted)
+                    remainder, step = remainder + lost, step + 1
+                put(sums, slot + own, total)
+                put(remainders, slot + own, remainder)
