@@ -39,7 +39,7 @@ class Screen(NamedTuple):
     def of_series(cls, series: Series, period: float) -> "Screen":
         return cls.of(series.valid, series.axis.size, period, series.axis.left_out.mean())
 
-    def count(self, record: Array | WeightedSums) -> Array:
+    def counts(self, record: Array | WeightedSums) -> Array:
         if isinstance(record, WeightedSums):
             return record.counts
         return self.valid.mask(record).sum(axis=0, dtype=np.int32)
@@ -70,7 +70,7 @@ class Slabs:
     def run(self, screens: Sequence[Screen], *arrays: Any) -> dict[str, Array]:
         """Take a (steps, cells) record or its sums for each screen, then (1, cells) companions."""
         records, companions = list(zip(screens, arrays, strict=False)), arrays[len(screens) :]
-        counts = [screen.count(record) for screen, record in records]
+        counts = [screen.counts(record) for screen, record in records]
         results = blank_results(self.outputs, len(counts[0]))
         status = results.get("status", np.zeros(len(counts[0]), np.int8))
         for screen, count in zip(screens, counts, strict=True):

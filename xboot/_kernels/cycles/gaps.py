@@ -38,7 +38,7 @@ class Gaps(NamedTuple):
     @classmethod
     def of_rows(cls, rows: Array) -> "Gaps":
         missing = np.isnan(rows)
-        is_empty = missing.all(axis=1)
+        is_empty = np.asarray(missing.all(axis=1))
         cells = np.flatnonzero(missing.any(axis=1) & ~is_empty)
         return cls(0, rows.shape[1], is_empty, SomeCells(cells, _packed(missing[cells], 0)))
 

@@ -135,8 +135,9 @@ def fit_summed_waves(
     """The same from the sums of `Waves.tables_at`, for waves that are all repeated."""
     edges = waves.stretch_edges
     lines, bins = (group_of(each, edges[:-1]) for each in (waves.line_edges, waves.bins.edges))
-    grams = wave_sums.cell_grams(waves.grams, waves.functions, edges, summary.gaps)
-    known = *grams, *plan.tables(summary), lines
+    grams, which = wave_sums.cell_grams(waves.grams, waves.functions, edges, summary.gaps)
+    by_stretch, by_bin = plan.tables(summary)
+    known = grams, which, by_stretch, by_bin, lines
     moments, parts = wave_sums.moments_about_lines(*known)
     solution = _solve(waves, moments)
     binned = wave_sums.binned_scores(*known, bins, parts, solution.coefficients)

@@ -1,22 +1,18 @@
 """The mean and the trend of a record of which only sums and gaps are left."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from xboot._kernels.cycles.algebra import product
 from xboot._kernels.cycles.pieces import Pieces
 from xboot._kernels.cycles.records import BinnedRecord, Design, Linearised
-from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.cycles.slow_errors import trend_error
-from xboot._kernels.cycles.sums import replicate_ramps, replicate_sums
+from xboot._kernels.cycles.sums import replicate_bins
 from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums, group_of
 from xboot._kernels.jit import Array
 
 
 class SummedRecord(BinnedRecord):
-    """Errors come from the slowest cosines, and replicates from blocks of whole bins."""
+    """Errors come from the slowest cosines, as those of a `Record` do."""
 
     def __init__(self, design: Design, pieces: Pieces, plan: SumPlan, summary: WeightedSums):
         slots, self.gaps = design.resampler.layout.slots, summary.gaps
@@ -35,7 +31,7 @@ class SummedRecord(BinnedRecord):
     def own_mean(self) -> Linearised:
         anomalies = self._less_seasons(self.bin_sums, self.means)
         error = self.error_of_seasons(self.means, self.season_counts, anomalies)
-        errors = replicate_sums(anomalies[:, None], *self._blocks_of_bins())
+        errors = replicate_bins(anomalies, self.bins.edges, self.resampler, self.lengths)
         return self.scaled(self.level, error, errors)
 
     def own_trend(self) -> Linearised:
@@ -48,7 +44,8 @@ class SummedRecord(BinnedRecord):
         intercepts = self.means - slope[:, None] * self._per_value(season_times)
         residuals = self._less_seasons(self.bin_sums - slope[:, None] * times, intercepts)
         error = trend_error(residuals, self.counts, times, self.bins)
-        return self.scaled(slope, error, replicate_ramps(residuals, *self._blocks_of_bins()))
+        errors = replicate_bins(residuals, self.bins.edges, self.resampler, self.lengths, True)
+        return self.scaled(slope, error, errors)
 
     def _per_value(self, season_sums: Array) -> Array:
         return season_sums / np.maximum(self.season_counts, 1)
@@ -74,8 +71,3 @@ class SummedRecord(BinnedRecord):
         usual = product(means[:, None], held.reshape(period, size).astype(np.float64))[:, 0]
         self.gaps.subtract(usual, self.step_bins, means, self.seasons)
         return np.where(self.counts > 0, sums - usual, 0)
-
-    def _blocks_of_bins(self) -> tuple[Resampler, Array]:
-        size = self.counts.shape[1]
-        lengths = np.maximum(np.rint(self.lengths * size / self.layout.size), 1).astype(np.int64)
-        return replace(self.resampler, layout=Layout(np.arange(size), self.bins.phases)), lengths

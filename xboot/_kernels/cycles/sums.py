@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xboot._kernels.cycles.algebra import product
 from xboot._kernels.cycles.schemes import Resampler, by_length
 from xboot._kernels.jit import Array, kernel
 
@@ -30,6 +31,22 @@ def replicate_ramps(rows: Array, resampler: Resampler, lengths: Array) -> Array:
         for batch, blocks in resampler.batches(length):
             sums[cells, batch, 0] = _ramp_sums(totals, *blocks, middle)
     return sums
+
+
+def replicate_bins(
+    sums: Array, edges: Array, resampler: Resampler, lengths: Array, ramped: bool = False
+) -> Array:
+    """`replicate_sums`, or `replicate_ramps`, of terms that are even within each bin.
+
+    They are given by their (cells, bins) sums. A block that cuts a bin thus takes its share of it.
+    """
+    errors = np.empty((len(sums), resampler.n_boot, 1))
+    partial = resampler.layout.size % resampler.layout.period
+    for length, cells in by_length(lengths):
+        for batch, blocks in resampler.batches(length, len(edges) // 8):
+            shares = _bin_shares(edges, partial, *blocks, ramped)
+            errors[cells, batch, 0] = product(sums[cells, None], shares)[:, 0]
+    return errors
 
 
 def replicate_season_means(
@@ -90,6 +107,27 @@ def _ramp_sums(totals: Array, starts: Array, ends: Array, middle: float) -> Arra
                 landing += end - start
             sums[cell, replicate] = total
     return sums
+
+
+@kernel
+def _bin_shares(edges: Array, partial: int, starts: Array, ends: Array, ramped: bool) -> Array:
+    """(bins, replicates). Blocks run on as `Resampler.circle` does."""
+    shares, size = np.zeros((len(edges) - 1, len(starts))), edges[-1]
+    for replicate in range(len(starts)):
+        landing = -(size - 1) / 2
+        for block in range(starts.shape[1]):
+            slot = np.int64(starts[replicate, block])
+            left, place = np.int64(ends[replicate, block]) - slot, 0
+            while left:
+                if slot == size:
+                    slot, place = np.int64(partial), 0
+                while edges[place + 1] <= slot:
+                    place += 1
+                run = min(left, edges[place + 1] - slot)
+                weight = landing + (run - 1) / 2 if ramped else 1.0
+                shares[place, replicate] += weight * run / (edges[place + 1] - edges[place])
+                slot, left, landing = slot + run, left - run, landing + run
+    return shares
 
 
 @kernel

@@ -20,7 +20,8 @@ class Recipe(NamedTuple):
     def follow(self, values: Sequence[Any]) -> Any:
         if not self.tasks:
             return values[0]
-        return dask.core.get(self.tasks, self.key, dict(zip(self.inputs, values, strict=True)))
+        known = dict(zip(self.inputs, values, strict=True))
+        return dask.core.get(self.tasks, [self.key], known)[0]
 
 
 class RecipeBook:

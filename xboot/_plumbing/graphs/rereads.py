@@ -73,7 +73,7 @@ def add_rereads(
     """Return each tile's key for its amended summary, and the layers that the tasks draw on."""
     edges = np.cumsum([0, *data.chunks[0]]).tolist()
     spans, grid = list(itertools.starmap(range, itertools.pairwise(edges))), data.chunks[1:]
-    shares, book = _shares(reread, spans, math.prod(data.chunksize[1:])), RecipeBook(data)
+    shares, book = _shares(reread, spans, math.prod(map(max, grid))), RecipeBook(data)
     token = tokenize(reread, next(iter(parts.values())), shares)
     held: dict[Index, dict[Index, _Place]] = {}
     for index, holder, slices in tiling.locate_tiles(grid, tiles):
