@@ -69,6 +69,7 @@ class Statistic:
     series: Series
     plan: Plan
     shares: Array | None  # the one or several quantiles
+    keeps_replicates: bool
 
     @classmethod
     def checked(
@@ -92,7 +93,8 @@ class Statistic:
                 f"have; the record has {series.axis.size:,}. Give a period, take monthly or yearly "
                 "means first, or use 'trend'."
             )
-        return cls(options, series, plan, None if q is None else _shares(q))
+        shares = None if q is None else _shares(q)
+        return cls(options, series, plan, shares, bootstrap.keep_replicates)
 
     @property
     def is_slope(self) -> bool:
@@ -125,9 +127,12 @@ class Statistic:
 
     @property
     def summing(self) -> Summing | None:
-        """How the default interval of a plain mean or trend follows from sums, where it does."""
+        """How the default interval of a plain mean or trend follows from sums, where it does.
+
+        Sums give the spread of the replicates. Each single one needs the values where blocks end.
+        """
         is_plain = self.kernel in (moments.mean, moments.trend) and not self.options.weighted
-        if is_plain and self.plan.is_auto:
+        if is_plain and self.plan.is_auto and not self.keeps_replicates:
             return Summing.if_served(self.design, self.is_slope)
         return None
 

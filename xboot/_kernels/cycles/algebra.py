@@ -2,22 +2,15 @@
 
 import numpy as np
 
-from xboot._kernels.jit import Array, kernel
+from xboot._kernels.jit import Array, kernel, summing_kernel
 
 
-@kernel
+@summing_kernel
 def dot(left: Array, right: Array) -> float:
-    # Four sums in flight hide the latency of an addition.
-    a = b = c = d = 0.0
-    for quad in range(len(left) // 4):
-        i = 4 * quad
-        a += left[i] * right[i]
-        b += left[i + 1] * right[i + 1]
-        c += left[i + 2] * right[i + 2]
-        d += left[i + 3] * right[i + 3]
-    for i in range(len(left) // 4 * 4, len(left)):
-        a += left[i] * right[i]
-    return (a + b) + (c + d)
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
 
 
 @kernel
@@ -43,8 +36,14 @@ def _product(left: Array, right: Array) -> Array:
     for cell in range(len(left)):
         matrix = right[cell % len(right)]
         for i in range(left.shape[1]):
-            for j in range(len(matrix)):
-                factor = left[cell, i, j]
-                for k in range(matrix.shape[1]):
-                    out[cell, i, k] += factor * matrix[j, k]
+            row, factors, whole = out[cell, i], left[cell, i], len(matrix) // 4 * 4
+            for j in range(0, whole, 4):  # four terms for each load and store of the row
+                a, b, c, d = factors[j], factors[j + 1], factors[j + 2], factors[j + 3]
+                for k in range(len(row)):
+                    total = row[k] + a * matrix[j, k] + b * matrix[j + 1, k]
+                    row[k] = total + c * matrix[j + 2, k] + d * matrix[j + 3, k]
+            for j in range(whole, len(matrix)):
+                a = factors[j]
+                for k in range(len(row)):
+                    row[k] += a * matrix[j, k]
     return out

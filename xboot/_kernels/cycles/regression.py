@@ -123,10 +123,10 @@ def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
     if waves.is_repeated.any():
         terms = np.repeat(waves.is_repeated, 2)
         binned = waves.bins.sums(scores)[:, terms], waves.bins.sums(valid)
-        sums[:, terms], slow_freedom[:, waves.is_repeated], too_long = _slow_sums(
-            *binned, waves.bins.years, seed, n_boot
-        )
-    return _with_errors(solution, sums, slow_freedom, too_long, kept, valid)
+        swings, slow_freedom[:, waves.is_repeated], too_long = _slow_swings(*binned, waves.bins)
+        sums[:, terms] = _mixed(swings, seed, n_boot)
+    errors = product(solution.inverse.swapaxes(1, 2), sums)
+    return _with_errors(solution, errors, slow_freedom, too_long, kept, valid)
 
 
 def fit_summed_waves(
@@ -141,8 +141,9 @@ def fit_summed_waves(
     moments, parts = wave_sums.moments_about_lines(*known)
     solution = _solve(waves, moments)
     binned = wave_sums.binned_scores(*known, bins, parts, solution.coefficients)
-    sums, slow_freedom, too_long = _slow_sums(*binned, waves.bins.years, seed, n_boot)
-    return _with_errors(solution, sums, slow_freedom, too_long, np.ones(slow_freedom.shape), None)
+    swings, slow_freedom, too_long = _slow_swings(*binned, waves.bins)
+    errors = _mixed(product(solution.inverse.swapaxes(1, 2), swings), seed, n_boot)
+    return _with_errors(solution, errors, slow_freedom, too_long, np.ones_like(slow_freedom), None)
 
 
 class _Solution(NamedTuple):
@@ -162,15 +163,14 @@ def _solve(waves: Waves, moments: Array) -> _Solution:
 
 def _with_errors(
     solution: _Solution,
-    sums: Array,
+    errors: Array,
     slow_freedom: Array,
     too_long: Array,
     kept: Array,
     valid: Array | None,
 ) -> Fit:
-    """From the replicates' (cells, 2 x waves, replicates) sums of the scores."""
-    n_boot = sums.shape[2]
-    errors = product(solution.inverse.swapaxes(1, 2), sums)
+    """This centres the (cells, 2 x waves, replicates) errors in place."""
+    n_boot = errors.shape[2]
     errors -= errors.sum(axis=2, keepdims=True) / max(n_boot, 1)
     covariance = row_products(errors) / (n_boot - 1 if n_boot else np.nan)
     doubts = np.array([kept.min(axis=1) < _LEAST_KEPT, too_long]) & (n_boot > 0)
@@ -181,22 +181,26 @@ def _with_errors(
     return Fit(solution.coefficients, errors, covariance, kept, slow_freedom, valid, status)
 
 
-def _slow_sums(
-    scores: Array, counts: Array, years: float, seed: int, n_boot: int
-) -> tuple[Array, Array, Array]:
-    """A wild bootstrap of the scores' slow cosines, its freedom, and whether memory is too long."""
+def _slow_swings(scores: Array, counts: Array, bins: Bins) -> tuple[Array, Array, Array]:
+    """The scores' slow cosines, scaled for memory; their freedom; and whether that is too long."""
     swings, cells = find_swings(scores, counts), len(scores)
     terms = swings.terms.reshape(cells, -1, 2, swings.terms.shape[2])
-    memories = [fit_memory(swings, (pair**2).sum(axis=1), years) for pair in terms.swapaxes(0, 1)]
+    powers = (terms**2).sum(axis=2).swapaxes(0, 1)
+    memories = [fit_memory(swings, power, bins.years) for power in powers]
     weights = (
         np.stack([memory.weights for memory in memories], axis=1)
         * counts.sum(axis=1)[:, None, None]
     )
     scaled = (terms * np.sqrt(weights)[:, :, None]).reshape(swings.terms.shape)[..., :MOST_SLOW]
-    draws = np.random.default_rng(seed).standard_normal((n_boot, MOST_SLOW))[:, : scaled.shape[2]]
     freedom = np.stack([memory.freedom for memory in memories], axis=1)
     too_long = np.any([memory.too_long for memory in memories], axis=0)
-    return product(scaled, draws.T), freedom, too_long
+    return scaled, freedom, too_long
+
+
+def _mixed(swings: Array, seed: int, n_boot: int) -> Array:
+    """A wild bootstrap: each replicate adds up the (cells, terms, cosines) with random weights."""
+    draws = np.random.default_rng(seed).standard_normal((n_boot, MOST_SLOW))
+    return product(swings, draws[:, : swings.shape[2]].T)
 
 
 def _block_sums(

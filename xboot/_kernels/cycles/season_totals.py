@@ -11,7 +11,7 @@ import numpy as np
 
 from xboot._kernels.cycles.gaps import SomeCells
 from xboot._kernels.cycles.pieces import Pieces
-from xboot._kernels.cycles.weighted_sums import WeightedSums, add_exactly
+from xboot._kernels.cycles.weighted_sums import WeightedSums, two_sum
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.validity import Valid, is_valid
 
@@ -31,12 +31,15 @@ class SeasonTotals(NamedTuple):
     def join(cls, parts: Sequence["SeasonTotals"]) -> "SeasonTotals":
         seasons = np.unique(np.concatenate([part.seasons for part in parts]))
         sums, remainders = (np.zeros((len(seasons), len(parts[0].cells))) for _ in range(2))
+        is_rounded = False
         for part in parts:
-            for row, place in enumerate(np.searchsorted(seasons, part.seasons)):
-                add_exactly(sums[place], remainders[place], part.sums[row])
-                if part.remainders is not None:
-                    remainders[place] += part.remainders[row]
-        return cls(seasons, parts[0].cells, sums, remainders if remainders.any() else None)
+            rows = np.searchsorted(seasons, part.seasons)
+            is_rounded |= _add_rows(part.sums, rows, sums, remainders)
+            if part.remainders is not None:
+                is_rounded = True
+                for row, lost in zip(rows, part.remainders, strict=True):
+                    remainders[row] += lost
+        return cls(seasons, parts[0].cells, sums, remainders if is_rounded else None)
 
     def take(self, cells: Array) -> "SeasonTotals":
         """This rounds the sums, so they must be those of the whole record."""
@@ -74,10 +77,10 @@ class SeasonReader:
         rows = np.full(self.period, -1)
         rows[seasons] = np.arange(len(seasons))
         sums, remainders = (np.zeros((len(seasons), len(cells))) for _ in range(2))
-        columns, waiting = cells.astype(np.uint64), iter(blocks)
+        columns, waiting, is_rounded = cells.astype(np.uint64), iter(blocks), False
         for each in met:  # no name holds a block while the next is read
-            _fold(next(waiting), valid, rows[each], columns, sums, remainders)
-        return SeasonTotals(seasons, cells, sums, remainders if remainders.any() else None)
+            is_rounded |= _fold(next(waiting), valid, rows[each], columns, sums, remainders)
+        return SeasonTotals(seasons, cells, sums, remainders if is_rounded else None)
 
     def amend(self, summary: WeightedSums, parts: Sequence[SeasonTotals]) -> WeightedSums:
         cells = self.cells_in_need(summary)
@@ -90,9 +93,9 @@ class SeasonReader:
 @kernel
 def _fold(
     values: Array, valid: Valid, rows: Array, columns: Array, sums: Array, remainders: Array
-) -> None:
-    """Add each step to its row, unless that is -1."""
-    loaded = np.empty(_CELLS_ABREAST)
+) -> bool:
+    """Add each step to its row, unless that is -1, and say whether any sum was rounded."""
+    loaded, is_rounded = np.empty(_CELLS_ABREAST), False
     for first in range(0, len(columns), _CELLS_ABREAST):
         some = slice(first, first + _CELLS_ABREAST)
         own, terms = columns[some], loaded[: len(columns[some])]
@@ -102,4 +105,30 @@ def _fold(
                     terms[i] = values[step, own[i]]
                 for i in range(len(own)):
                     terms[i] = terms[i] if is_valid(terms[i], valid) else 0.0
-                add_exactly(sums[rows[step], some], remainders[rows[step], some], terms)
+                is_rounded |= _add(terms, sums[rows[step], some], remainders[rows[step], some])
+    return is_rounded
+
+
+@kernel
+def _add_rows(table: Array, rows: Array, sums: Array, remainders: Array) -> bool:
+    terms, is_rounded = np.empty(table.shape[1]), False
+    for i in range(len(rows)):
+        for cell in range(len(terms)):
+            terms[cell] = table[i, cell]
+        is_rounded |= _add(terms, sums[rows[i]], remainders[rows[i]])
+    return is_rounded
+
+
+@kernel
+def _add(terms: Array, sums: Array, remainders: Array) -> bool:
+    """This overwrites the terms, and says whether any sum was rounded.
+
+    Sums of a few float32 values seldom are, and remainders that are never written take no memory.
+    """
+    rounded = 0
+    for i in range(len(terms)):
+        sums[i], terms[i] = two_sum(sums[i], terms[i])
+        rounded += terms[i] != 0
+    for i in range(len(terms) if rounded else 0):
+        remainders[i] += terms[i]
+    return rounded > 0

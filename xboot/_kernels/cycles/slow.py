@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.cycles.algebra import dot
 from xboot._kernels.cycles.cosines import Swings
 from xboot._kernels.jit import Array, kernel
 
@@ -60,22 +61,39 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
 
 def is_bent(swings: Swings) -> Array:
     """Whether two curves, the second and third series, explain the first as no memory can."""
-    frequencies = swings.frequencies
-    count = np.count_nonzero(frequencies, axis=1)[:, None]
-    whitening = np.sqrt(1 + (frequencies[:, None] * _MEMORIES[:, None]) ** 2)
-    data, first, second = swings.terms.swapaxes(0, 1)[:, :, None] * whitening
-
-    def without(series: Array, curve: Array) -> Array:
-        slope = (series * curve).sum(axis=2) / (curve * curve).sum(axis=2)
-        return series - slope[..., None] * curve
-
-    left = without(without(data, first), without(second, first))
-    straight, bent = (
-        (np.log(whitening).sum(axis=2) - count / 2 * np.log((each * each).sum(axis=2))).max(axis=1)
-        for each in (data, left)
-    )
+    count = np.count_nonzero(swings.frequencies, axis=1)
     # Bartlett's factor keeps the test's size on few cosines.
-    return (bent - straight) * (1 - 4 / count[:, 0]) > _CLEARLY_BENT
+    return _gains_from_curves(swings.terms, swings.frequencies) * (1 - 4 / count) > _CLEARLY_BENT
+
+
+@kernel
+def _gains_from_curves(terms: Array, frequencies: Array) -> Array:
+    """In log-likelihood, with the memory that suits each of the two fits."""
+    gains, whitened = np.empty(len(terms)), np.empty(terms.shape[1:])
+    data, first, second = whitened[0], whitened[1], whitened[2]
+    for row in range(len(terms)):
+        count, straight, bent = (frequencies[row] > 0).sum(), -np.inf, -np.inf
+        for memory in _MEMORIES:
+            product = 1.0
+            for cosine in range(len(data)):
+                weakening = 1 + (frequencies[row, cosine] * memory) ** 2
+                product *= weakening
+                for series in range(3):
+                    whitened[series, cosine] = terms[row, series, cosine] * np.sqrt(weakening)
+            straight = np.maximum(straight, np.log(product) - count * np.log(dot(data, data)))
+            _project_out(data, first)
+            _project_out(second, first)
+            _project_out(data, second)
+            bent = np.maximum(bent, np.log(product) - count * np.log(dot(data, data)))
+        gains[row] = (bent - straight) / 2
+    return gains
+
+
+@kernel
+def _project_out(series: Array, curve: Array) -> None:
+    slope = dot(series, curve) / dot(curve, curve)
+    for i in range(len(series)):
+        series[i] -= slope * curve[i]
 
 
 @kernel

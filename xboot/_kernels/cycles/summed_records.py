@@ -10,6 +10,9 @@ from xboot._kernels.cycles.sums import replicate_bins
 from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums, group_of
 from xboot._kernels.jit import Array
 
+# Of a cell's largest value: as much as rounding may leave of each value in sums that cancel.
+_ROUNDING = 64 * np.finfo(np.float64).eps
+
 
 class SummedRecord(BinnedRecord):
     """Errors come from the slowest cosines, as those of a `Record` do."""
@@ -22,6 +25,7 @@ class SummedRecord(BinnedRecord):
         season_sums = pieces.season_sums(by_piece)
         if summary.season_sums is not None:
             season_sums[summary.season_sums.cells] = summary.season_sums.values
+        self.rounding = _ROUNDING * np.abs(summary.extremes).max(axis=0).astype(np.float64)
         self.season_counts = self.gaps.totals(self.seasons, pieces.period)
         self.level = by_bin[..., 0].sum(axis=1) / self.total
         # These two are about that level.
@@ -40,6 +44,8 @@ class SummedRecord(BinnedRecord):
         season_times = self.gaps.totals(self.seasons, self.layout.period, steps)
         covariance = self.timed[0][:, 0, 0] - self.level * times.sum(axis=1)
         covariance -= (season_times * self.means).sum(axis=1)
+        # A cell that repeats one cycle exactly, as a prescribed climatology does, has no trend.
+        covariance[np.abs(covariance) <= self.rounding * times.sum(axis=1)] = 0
         slope = covariance / self._leverage(times, season_times)
         intercepts = self.means - slope[:, None] * self._per_value(season_times)
         residuals = self._less_seasons(self.bin_sums - slope[:, None] * times, intercepts)
@@ -70,4 +76,7 @@ class SummedRecord(BinnedRecord):
         held = np.bincount(self.seasons * size + self.step_bins, minlength=period * size)
         usual = product(means[:, None], held.reshape(period, size).astype(np.float64))[:, 0]
         self.gaps.subtract(usual, self.step_bins, means, self.seasons)
-        return np.where(self.counts > 0, sums - usual, 0)
+        anomalies = np.where(self.counts > 0, sums - usual, 0)
+        # Rounding alone would pass for memory, or for a bend.
+        anomalies[(np.abs(anomalies) <= self.rounding[:, None] * self.counts).all(axis=1)] = 0
+        return anomalies

@@ -11,7 +11,7 @@ from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.algebra import product
 from xboot._kernels.cycles.regression import Fit, Waves, freedom
 from xboot._kernels.cycles.schemes import batch_slices
-from xboot._kernels.jit import Array
+from xboot._kernels.jit import Array, kernel
 from xboot._kernels.status import Status
 
 # A few cosines trace a simpler curve than the errors do, which wanders less far. Set by simulation.
@@ -66,15 +66,19 @@ def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) ->
 
 def amplitudes_and_phases(waves: Waves, level: float, fit: Fit) -> dict[str, Array]:
     """Of ``amplitude * cos(angle - phase)``, as (cells, waves, 2)."""
+    cells, terms, n_boot = fit.errors.shape
+    points = fit.coefficients[:, ::2] + 1j * fit.coefficients[:, 1::2]
     parts = [
-        _polar(fit, wave, level, freedom(waves, fit, slice(wave, wave + 1))[:, 0])
-        for wave in range(len(waves.frequencies))
+        _polar(fit, wave, points[:, wave], level, freedom(waves, fit, slice(wave, wave + 1))[:, 0])
+        for wave in range(terms // 2)
     ]
-    return _with_status(stacked(parts), fit)
+    results, replicates = stacked(parts), np.empty((cells, terms // 2, 2, n_boot))
+    _polar_replicates(results["estimate"], fit.errors, replicates)
+    results["std_error"] = intervals.standard_error(replicates)
+    return _with_status(results | {"replicates": np.moveaxis(replicates, 3, 1)}, fit)
 
 
-def _polar(fit: Fit, wave: int, level: float, degrees: Array) -> dict[str, Array]:
-    point = fit.coefficients[:, 2 * wave] + 1j * fit.coefficients[:, 2 * wave + 1]
+def _polar(fit: Fit, wave: int, point: Array, level: float, degrees: Array) -> dict[str, Array]:
     amplitude, phase = np.abs(point), np.angle(point)
     cosine, sine, terms = np.cos(phase), np.sin(phase), slice(2 * wave, 2 * wave + 2)
     turning = np.stack([cosine, sine, -sine, cosine], axis=1).reshape(-1, 2, 2)
@@ -90,16 +94,27 @@ def _polar(fit: Fit, wave: int, level: float, degrees: Array) -> dict[str, Array
     sine = score_t * across / amplitude
     turn = np.where(absent | (sine >= 1), np.pi, np.arcsin(sine))
     lowest = np.where(absent, 0.0, amplitude - score_t * along)
-    replicates = product(turning, fit.errors[:, terms])
-    x, y = replicates[:, 0] + amplitude[:, None], replicates[:, 1]
-    replicates[:, 0], replicates[:, 1] = np.sqrt(x * x + y * y), phase[:, None] + np.arctan2(y, x)
     return {
         "estimate": np.stack([amplitude, phase], axis=-1),
         "lower": np.stack([lowest, phase - turn], axis=-1),
         "upper": np.stack([amplitude + score_t * along, phase + turn], axis=-1),
-        "std_error": intervals.standard_error(replicates),
-        "replicates": replicates.swapaxes(1, 2),
     }
+
+
+@kernel
+def _polar_replicates(estimates: Array, errors: Array, replicates: Array) -> None:
+    """A replicate's phase lies within half a turn of the estimate's."""
+    for cell in range(len(estimates)):
+        for wave in range(estimates.shape[1]):
+            amplitude, phase = estimates[cell, wave, 0], estimates[cell, wave, 1]
+            cosine, sine = math.cos(phase), math.sin(phase)
+            for i in range(errors.shape[2]):
+                first, second = errors[cell, 2 * wave, i], errors[cell, 2 * wave + 1, i]
+                x, y = cosine * first + sine * second + amplitude, cosine * second - sine * first
+                # The plain arctangent takes half the time.
+                turn = math.atan(y / x) if x > 0 else math.atan2(y, x)
+                replicates[cell, wave, 0, i] = math.sqrt(x * x + y * y)
+                replicates[cell, wave, 1, i] = phase + turn
 
 
 def _with_status(results: dict[str, Array], fit: Fit) -> dict[str, Array]:

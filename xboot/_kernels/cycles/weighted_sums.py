@@ -4,8 +4,7 @@ Until all of a group's steps have met, a sum keeps what rounding took from it in
 It is thus rounded only once, and does not depend on where the chunks were cut.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,7 +27,7 @@ class WeightedSums(NamedTuple):
     sizes: Array  # the steps that each has in the record
     met: Array  # and in this stretch
     sums: Array  # (sums, cells)
-    remainders: Mapping[int, SomeCells]  # by number, where an unfinished sum was rounded
+    remainders: Array  # (unfinished sums, cells): what rounding has taken from those
     extremes: Array  # (2, cells): the greatest value, and the least one negated
     gap_parts: Sequence[Gaps]  # of consecutive stretches
     season_sums: SomeCells | None = None  # what a second read has added
@@ -37,33 +36,38 @@ class WeightedSums(NamedTuple):
     def join(cls, parts: Sequence["WeightedSums"]) -> "WeightedSums":
         numbers = np.unique(np.concatenate([part.numbers for part in parts]))
         sizes, met = np.zeros_like(numbers), np.zeros_like(numbers)
-        sums = np.zeros((len(numbers), parts[0].sums.shape[1]))
-        remainders: dict[int, Array] = defaultdict(lambda: np.zeros(sums.shape[1]))
+        shared = np.unique(np.concatenate([part.numbers[part.is_unfinished] for part in parts]))
+        cells = parts[0].sums.shape[1]
+        sums, remainders = np.zeros((len(numbers), cells)), np.zeros((len(shared), cells))
         for part in parts:
             places = np.searchsorted(numbers, part.numbers)
             sizes[places] = part.sizes
             met[places] += part.met
-            for place, row, is_whole in zip(places, part.sums, part.met == part.sizes, strict=True):
-                if is_whole:
-                    sums[place] = row
-                else:
-                    add_exactly(sums[place], remainders[place], row)
-            for number, (cells, values) in part.remainders.items():
-                remainders[int(np.searchsorted(numbers, number))][cells] += values
+            for row in np.flatnonzero(~part.is_unfinished):
+                sums[places[row]] = part.sums[row]
+            for row, lost in zip(np.flatnonzero(part.is_unfinished), part.remainders, strict=True):
+                remainder = remainders[np.searchsorted(shared, part.numbers[row])]
+                remainder += lost
+                add_exactly(sums[places[row]], remainder, part.sums[row])
         extremes = np.maximum.reduce([part.extremes for part in parts])
         gaps = [each for part in parts for each in part.gap_parts]
         if gaps[-1].stop - gaps[0].start <= _MOST_JOINED_STEPS:
             gaps = [Gaps.join(gaps)]
-        return _settled(cls(numbers, sizes, met, sums, {}, extremes, gaps), remainders)
+        joined = cls(numbers, sizes, met, sums, remainders, extremes, gaps)
+        return _settled(joined, np.searchsorted(numbers, shared))
 
     def take(self, cells: Array) -> "WeightedSums":
         return self._replace(
             sums=self.sums.take(cells, axis=1),
-            remainders={number: each.take(cells) for number, each in self.remainders.items()},
+            remainders=self.remainders.take(cells, axis=1),
             extremes=self.extremes.take(cells, axis=1),
             gap_parts=[each.take(cells) for each in self.gap_parts],
             season_sums=None if self.season_sums is None else self.season_sums.take(cells),
         )
+
+    @property
+    def is_unfinished(self) -> Array:
+        return self.met < self.sizes
 
     @property
     def gaps(self) -> Gaps:
@@ -78,15 +82,12 @@ class WeightedSums(NamedTuple):
         return self.extremes[0] > -self.extremes[1]
 
 
-def _settled(summary: WeightedSums, remainders: Mapping[int, Array]) -> WeightedSums:
-    """Round the sums that are finished. Few others have a remainder if the values are float32."""
-    kept = {}
-    for place, remainder in remainders.items():
-        if summary.met[place] == summary.sizes[place]:
-            summary.sums[place] += remainder
-        elif len(cells := np.flatnonzero(remainder != 0)):
-            kept[int(summary.numbers[place])] = SomeCells(cells.astype(np.int32), remainder[cells])
-    return summary._replace(remainders=kept)
+def _settled(summary: WeightedSums, rows: Array) -> WeightedSums:
+    """Round the sums that are finished, in a summary that has remainders for these rows."""
+    is_kept = summary.is_unfinished[rows]
+    for finished in np.flatnonzero(~is_kept):
+        summary.sums[rows[finished]] += summary.remainders[finished]
+    return summary._replace(remainders=summary.remainders[is_kept])
 
 
 class SumTable(NamedTuple):
@@ -146,8 +147,9 @@ class SumPlan:
         gappy = np.flatnonzero(words[:cells].any(axis=1) & ~is_empty)
         gaps = [Gaps(start, stop, is_empty, SomeCells(gappy, words[gappy]))]
         sums, extremes = np.ascontiguousarray(sums), np.ascontiguousarray(extremes)
-        summary = WeightedSums(numbers, self.sizes[numbers], met[numbers], sums, {}, extremes, gaps)
-        return _settled(summary, dict(enumerate(remainders)))
+        sizes = self.sizes[numbers]
+        summary = WeightedSums(numbers, sizes, met[numbers], sums, remainders, extremes, gaps)
+        return _settled(summary, np.arange(len(numbers)))
 
     def tables(self, summary: WeightedSums) -> list[Array]:
         """The whole record's sums, as a (cells, groups, functions) array for each table."""
@@ -185,8 +187,7 @@ def two_sum(total: Any, term: Any) -> tuple[Any, Any]:
 def add_exactly(sums: Array, remainders: Array, terms: Array) -> None:
     for cell in range(len(sums)):
         sums[cell], lost = two_sum(sums[cell], terms[cell])
-        if lost:  # memory that is never written takes no room
-            remainders[cell] += lost
+        remainders[cell] += lost
 
 
 @kernel
