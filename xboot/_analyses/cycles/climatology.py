@@ -12,6 +12,7 @@ from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.bins import cycle_bins, slow_bins
 from xboot._analyses.cycles.plans import BlockOptions, Plan
 from xboot._analyses.cycles.slabs import Screen, Slabs
+from xboot._analyses.cycles.summed import summed_source
 from xboot._kernels.cycles import climatology, slow_climatology
 from xboot._kernels.cycles.cosines import Bins
 from xboot._kernels.cycles.schemes import Resampler
@@ -21,7 +22,7 @@ from xboot._kernels.jit import Array
 from xboot._kernels.validity import ANY_NUMBER
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Output, Source, reduce_cells
+from xboot._plumbing.graphs import Output, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset
 from xboot._plumbing.series import Series
 
@@ -111,9 +112,8 @@ def _by_months(
         outputs,
         held,
     )
-    source = Source(series, sum_plan.shrink, 0)
     lengths = [] if plan.per_cell is None else [plan.per_cell]
-    return reduce_cells(task.run, [source], outputs, companions=lengths)
+    return reduce_cells(task.run, [summed_source(series, sum_plan)], outputs, companions=lengths)
 
 
 def _month_tables(edges: Array, steps: Array) -> list[SumTable]:

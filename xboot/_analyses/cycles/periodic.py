@@ -15,7 +15,7 @@ from xboot._analyses.cycles.periods import (
     published_components,
 )
 from xboot._analyses.cycles.slabs import Screen, Slabs
-from xboot._analyses.cycles.summed import FEWEST_STEPS_A_SUM
+from xboot._analyses.cycles.summed import is_worth_summing, summed_source
 from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
 from xboot._kernels.cycles.phases import flag_unseen_phases
 from xboot._kernels.cycles.regression import Fit, Waves, fit_summed_waves, fit_waves
@@ -27,7 +27,7 @@ from xboot._kernels.cycles.weighted_sums import SumPlan
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Analysis, Output, Source, reduce_cells
+from xboot._plumbing.graphs import Analysis, Output, reduce_cells
 from xboot._plumbing.results import (
     coordinate,
     interval_dataset,
@@ -178,14 +178,14 @@ def _fitted(
     axis, draws, terms = series.axis, (bootstrap.seed, bootstrap.n_boot), 2 * len(listed)
     held, stretches = max(held, terms * bootstrap.n_boot), len(waves.stretch_edges) - 1
     sums = 2 * stretches + terms * (len(waves.bins.edges) - 1)
-    if not waves.is_repeated.all() or sums * FEWEST_STEPS_A_SUM > axis.size:
+    if not (waves.is_repeated.all() and is_worth_summing(sums, axis.size)):
         analyse = partial(_reported, report, partial(fit_waves, waves, *draws))
         return _slabs(analyse, axis, listed, outputs, max(held, terms * axis.size)).over(series)
     plan = SumPlan.of(waves.tables_at, axis.size)
     analyse = partial(_reported, report, partial(fit_summed_waves, waves, plan, *draws))
     slabs = _slabs(analyse, axis, listed, outputs, max(held, stretches * (terms + 2) ** 2))
     run = partial(slabs.run, [Screen.of_series(series, slabs.period)])
-    return reduce_cells(run, [Source(series, plan.shrink, 0)], outputs)
+    return reduce_cells(run, [summed_source(series, plan)], outputs)
 
 
 def _reported(

@@ -133,7 +133,7 @@ class Statistic:
         """
         is_plain = self.kernel in (moments.mean, moments.trend) and not self.options.weighted
         if is_plain and self.plan.is_auto and not self.keeps_replicates:
-            return Summing.if_served(self.design, self.is_slope)
+            return Summing.if_worthwhile(self.design, self.is_slope)
         return None
 
     @property

@@ -1,4 +1,4 @@
-"""Choose the means and trends that run on sums from each time chunk, and not on whole series."""
+"""Run an analysis on sums from each time chunk, and not on whole series."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,16 @@ from xboot._plumbing.graphs import Analysis, Output, Source, reduce_cells
 from xboot._plumbing.series import Series
 
 # With more sums than this, little is gained over the values themselves.
-FEWEST_STEPS_A_SUM = 8
+_FEWEST_STEPS_A_SUM = 8
+
+
+def is_worth_summing(sums: int, steps: int) -> bool:
+    """This follows from the time axis and the options alone, so chunks change no result."""
+    return sums * _FEWEST_STEPS_A_SUM <= steps
+
+
+def summed_source(series: Series, plan: SumPlan) -> Source:
+    return Source(series, plan.shrink, 0, plan.shrinkage(series.axis.size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +37,12 @@ class Summing:
     plan: SumPlan
 
     @classmethod
-    def if_served(cls, design: Design, has_slope: bool) -> "Summing | None":
-        """This follows from the time axis and the options alone, so chunks change no result."""
+    def if_worthwhile(cls, design: Design, has_slope: bool) -> "Summing | None":
         layout = design.resampler.layout
         pieces = Pieces.of(layout, design.bins, has_slope)
         plan = SumPlan.of(pieces.tables_at, len(layout.slots))
-        is_served = len(plan.sizes) * FEWEST_STEPS_A_SUM <= len(layout.slots)
-        return cls(design, pieces, plan) if is_served else None
+        is_worthwhile = is_worth_summing(len(plan.sizes), len(layout.slots))
+        return cls(design, pieces, plan) if is_worthwhile else None
 
     @property
     def cell_values(self) -> int:
@@ -54,7 +62,7 @@ def reduce_summed(
     held = sum(each.cell_values for _, each in records)
     return reduce_cells(
         partial(Slabs(analyse, outputs, held).run, screens),
-        [Source(series, each.plan.shrink, 0) for series, each in records],
+        [summed_source(series, each.plan) for series, each in records],
         outputs,
         rereads=[None if s.pieces.are_seasons else SeasonReader(s.pieces) for _, s in records],
     )

@@ -3,6 +3,7 @@
 Whatever follows from the time axis and the gaps alone is the whole record's, less the gaps' terms.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from xboot._kernels.jit import Array, kernel
 from xboot._kernels.lanes import first_lane
 
 WORD_STEPS = 32
+# Gaps stay in parts of about this length, or one missing day would cost a bit for every step.
+_PART_STEPS = 4096
 
 
 class SomeCells(NamedTuple):
@@ -44,6 +47,8 @@ class Gaps(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence["Gaps"]) -> "Gaps":
+        if len(parts) == 1:
+            return parts[0]
         start, stop = parts[0].start, parts[-1].stop
         is_empty, has_gaps = parts[0].is_empty.copy(), parts[0].is_empty.copy()
         for part in parts:
@@ -53,10 +58,10 @@ class Gaps(NamedTuple):
         cells = np.flatnonzero(has_gaps & ~is_empty)
         words = np.zeros((len(cells), count_words(start, stop)), np.uint32)
         for part in parts if len(cells) else ():
-            every = _packed(np.ones((1, part.stop - part.start), bool), part.start)
-            own = words[:, part.start // WORD_STEPS - start // WORD_STEPS :][:, : every.size]
-            own[part.is_empty[cells]] |= every
-            own[np.searchsorted(cells, part.words.cells)] |= part.words.values
+            offset = part.start // WORD_STEPS - start // WORD_STEPS
+            every = _packed(np.ones((1, part.stop - part.start), bool), part.start)[0]
+            words[part.is_empty[cells], offset : offset + len(every)] |= every
+            _set_bits(words, np.searchsorted(cells, part.words.cells), offset, part.words.values)
         return cls(start, stop, is_empty, SomeCells(cells, words))
 
     def take(self, cells: Array) -> "Gaps":
@@ -86,6 +91,11 @@ class Gaps(NamedTuple):
             _subtract(totals, *self.words, groups, np.ascontiguousarray(table), columns)
 
 
+def joined_in_parts(parts: Sequence[Gaps]) -> list[Gaps]:
+    runs = itertools.groupby(parts, lambda part: part.start // _PART_STEPS)
+    return [Gaps.join(list(run)) for _, run in runs]
+
+
 def count_words(start: int, stop: int) -> int:
     return (stop - 1) // WORD_STEPS - start // WORD_STEPS + 1
 
@@ -106,6 +116,14 @@ def list_gaps(words: Array, steps: Array) -> int:
             steps[count] = WORD_STEPS * word + first_lane(bits)
             count, bits = count + 1, bits & (bits - 1)
     return count
+
+
+@kernel
+def _set_bits(words: Array, rows: Array, offset: int, bits: Array) -> None:
+    for i in range(len(rows)):
+        own = words[rows[i], offset:]
+        for word in range(bits.shape[1]):
+            own[word] |= bits[i, word]
 
 
 @kernel

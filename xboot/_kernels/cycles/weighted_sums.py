@@ -11,13 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xboot._kernels import lanes
-from xboot._kernels.cycles.gaps import WORD_STEPS, Gaps, SomeCells, count_words
+from xboot._kernels.cycles.gaps import WORD_STEPS, Gaps, SomeCells, count_words, joined_in_parts
 from xboot._kernels.jit import Array, inline, kernel
 from xboot._kernels.lanes import WIDTH, as_bits, as_lanes, get, load, put, where
 from xboot._kernels.validity import Valid, is_valid
-
-# Gaps stay in parts of about this length, or one missing day would cost a bit for every step.
-_MOST_JOINED_STEPS = 4096
 
 
 class WeightedSums(NamedTuple):
@@ -50,9 +47,7 @@ class WeightedSums(NamedTuple):
                 remainder += lost
                 add_exactly(sums[places[row]], remainder, part.sums[row])
         extremes = np.maximum.reduce([part.extremes for part in parts])
-        gaps = [each for part in parts for each in part.gap_parts]
-        if gaps[-1].stop - gaps[0].start <= _MOST_JOINED_STEPS:
-            gaps = [Gaps.join(gaps)]
+        gaps = joined_in_parts([each for part in parts for each in part.gap_parts])
         joined = cls(numbers, sizes, met, sums, remainders, extremes, gaps)
         return _settled(joined, np.searchsorted(numbers, shared))
 
@@ -71,7 +66,7 @@ class WeightedSums(NamedTuple):
 
     @property
     def gaps(self) -> Gaps:
-        return self.gap_parts[0] if len(self.gap_parts) == 1 else Gaps.join(self.gap_parts)
+        return Gaps.join(self.gap_parts)
 
     @property
     def counts(self) -> Array:
@@ -112,6 +107,10 @@ class SumPlan:
         shapes = [(table.size, len(table.functions)) for table in tables]
         sizes = [np.bincount(t.groups, minlength=t.size).repeat(len(t.functions)) for t in tables]
         return cls(tables_at, shapes, np.concatenate(sizes))
+
+    def shrinkage(self, steps: int) -> float:
+        """How many times smaller than float32 values their sums and a bit for each gap are."""
+        return 4 * steps / (8 * len(self.sizes) + steps / 8)
 
     def shrink(self, values: Array, start: int, valid: Valid) -> WeightedSums:
         stop, cells = start + len(values), values.shape[1]

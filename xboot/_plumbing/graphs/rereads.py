@@ -96,7 +96,7 @@ def add_rereads(
                 fold = _Fold(reread, series.dtype, series.valid, share.window, share.batch, *own)
                 keys.append((f"reread-{token}", number, run[0], *holder))
                 layer[keys[-1]] = (fold, asked, *recipes[run[0]].inputs)
-            table = _add_joins(layer, keys, f"fold-{token}", (number, *holder))
+            table = _add_pair_joins(layer, keys, f"fold-{token}", (number, *holder))
             for index, place in places.items():
                 layer[f"share-{token}", number, *index] = (partial(_take, place), table)
         for index in places:
@@ -151,7 +151,7 @@ def _runs(
     return (list(run) for _, run in runs)
 
 
-def _add_joins(layer: dict[Any, Any], keys: Sequence[Any], name: str, index: Index) -> Any:
+def _add_pair_joins(layer: dict[Any, Any], keys: Sequence[Any], name: str, index: Index) -> Any:
     """The key of the whole. Tables are large, so they are joined in pairs."""
     while len(keys) > 1:
         pairs = [list(keys[i : i + 2]) for i in range(0, len(keys), 2)]
