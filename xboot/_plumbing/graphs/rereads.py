@@ -26,8 +26,8 @@ from xboot._plumbing.graphs.tiles import Chunks, Index, columns
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series
 
-# A task's table is then a quarter the size of the float32 values that it has read.
-_CYCLES_A_TASK = 8
+# A task's table is then an eighth the size of the float32 values that went into it.
+_CYCLES_A_TASK = 16
 
 
 class Reread(Protocol):
@@ -75,6 +75,8 @@ def add_rereads(
     spans, grid = list(itertools.starmap(range, itertools.pairwise(edges))), data.chunks[1:]
     shares, book = _shares(reread, spans, math.prod(map(max, grid))), RecipeBook(data)
     token = tokenize(reread, next(iter(parts.values())), shares)
+    # Many shares keep the workers busy without cutting time, which would multiply the tables.
+    runs = math.ceil(edges[-1] / (_CYCLES_A_TASK * reread.period * len(shares)))
     held: dict[Index, dict[Index, _Place]] = {}
     for index, holder, slices in tiling.locate_tiles(grid, tiles):
         held.setdefault(holder, {})[index] = _Place(tiling.shape_at(grid, holder), slices)
@@ -91,7 +93,7 @@ def add_rereads(
         recipes = [book.recipe((data.name, chunk, *holder)) for chunk in range(len(spans))]
         for number, share in enumerate(shares):
             keys = []
-            for run in _runs(share.chunks, spans, recipes, _CYCLES_A_TASK * reread.period):
+            for run in _runs(share.chunks, spans, recipes, math.ceil(edges[-1] / runs)):
                 own = [spans[i] for i in run], [recipes[i] for i in run]
                 fold = _Fold(reread, series.dtype, series.valid, share.window, share.batch, *own)
                 keys.append((f"reread-{token}", number, run[0], *holder))
