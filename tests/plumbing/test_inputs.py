@@ -37,6 +37,7 @@ CALLS = {
     "seasonal": lambda x: x.boot.seasonal_mean("year", n_boot=20, seed=0),
     "length": lambda x: x.boot.block_length("year"),
     "trend": lambda x: x.boot.ci("trend", period="year", n_boot=37, seed=0, keep_replicates=True),
+    "summed": lambda x: x.boot.ci("trend", period="year", n_boot=37, seed=0),
     "by_month": lambda x: x.boot.seasonal_mean("year", by="month", n_boot=20, seed=0),
     "sen": lambda x: x.boot.ci("sen", period="year", n_boot=20, seed=0),
     "difference": lambda x: x.boot.difference(

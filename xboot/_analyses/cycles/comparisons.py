@@ -87,12 +87,10 @@ def _difference_of_sums(
     summings: tuple[Summing, Summing], relative: bool, level: float, *both: WeightedSums
 ) -> dict[str, Array]:
     records = [summing.record(sums) for summing, sums in zip(summings, both, strict=True)]
-    (ours,), (theirs,) = (
-        moments.plain_trend(each)
-        if summings[0].pieces.has_slope
-        else moments.plain_mean(each, False)
-        for each in records
-    )
+    if summings[0].pieces.has_slope:
+        (ours,), (theirs,) = map(moments.plain_trend, records)
+    else:
+        (ours,), (theirs,) = (moments.plain_mean(each, leaning=False) for each in records)
     found = differences.of_independent(ours, theirs, relative)
     if relative:
         found = differences.with_base_checked(found, theirs, level)

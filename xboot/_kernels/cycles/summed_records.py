@@ -50,7 +50,8 @@ class SummedRecord(BinnedRecord):
         intercepts = self.means - slope[:, None] * self._per_value(season_times)
         residuals = self._less_seasons(self.bin_sums - slope[:, None] * times, intercepts)
         error = trend_error(residuals, self.counts, times, self.bins)
-        errors = replicate_bins(residuals, self.bins.edges, self.resampler, self.lengths, True)
+        edges = self.bins.edges
+        errors = replicate_bins(residuals, edges, self.resampler, self.lengths, ramped=True)
         return self.scaled(slope, error, errors)
 
     def _per_value(self, season_sums: Array) -> Array:

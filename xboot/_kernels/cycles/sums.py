@@ -34,7 +34,7 @@ def replicate_ramps(rows: Array, resampler: Resampler, lengths: Array) -> Array:
 
 
 def replicate_bins(
-    sums: Array, edges: Array, resampler: Resampler, lengths: Array, ramped: bool = False
+    sums: Array, edges: Array, resampler: Resampler, lengths: Array, *, ramped: bool = False
 ) -> Array:
     """`replicate_sums`, or `replicate_ramps`, of terms that are even within each bin.
 
