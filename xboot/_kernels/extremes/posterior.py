@@ -20,11 +20,11 @@ from xboot._kernels.extremes.problems import (
     Problem,
     predict,
     run_end,
-    second,
     standardised,
     total_by_ring,
 )
 from xboot._kernels.extremes.regression import Regression
+from xboot._kernels.extremes.steps import second
 from xboot._kernels.extremes.terms import (
     CENTRE,
     FIRST,
@@ -48,6 +48,9 @@ _SCOUTING_SPREAD = 1.25
 # exp(-_SHAPE_TILT x shape). Set by simulation.
 _SHAPE_TILT = 1.2
 _MESH = Mesh(highest=6, lowest=2, along_values=10, along_covariate=4, reach=0.2, sway=2.0)
+# Far out, nodes can make a draw look likely. So they are not believed if its log weight exceeds
+# the centre's by this much.
+_OUTSIZED = 1.0
 
 
 def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
@@ -105,8 +108,10 @@ def _sample(
             points = _spread(centre, root, lattice, count)
             losses = _losses(few, points, work)
             if len(guards.values):
-                doubtful = find_unguarded(guards, mesh.sway, points, work)
-                _mend(losses, doubtful, problem, points, work)
+                usual = _losses(few, centre.reshape(size, 1), work)[0]
+                doubtful = losses + log_density[:count] < usual - _OUTSIZED
+                doubtful[find_unguarded(guards, mesh.sway, points, work)] = True
+                _mend(losses, np.flatnonzero(doubtful), problem, points, work)
             shares, worth[cell] = _shares(losses, log_density)
             if count == _SCOUTS:
                 centre, root = _moments(points, shares, root, worth[cell])
@@ -125,7 +130,8 @@ def _curvature_root(problem: Problem, centre: Array, free: int, work: Array) -> 
     """A square root of the inverse Hessian of the loss in the free parameters."""
     size, point = len(centre), centre.copy()
     point[-1] = off_zero(point[-1], least_shape((0.0, 1.0 * (free == size)), work))
-    totals = total_by_ring(problem, point, problem.rings.max() + 1, work)
+    totals = np.empty((problem.rings.max() + 1, len(problem.recipes)), work.dtype)
+    total_by_ring(problem, point, work, totals)
     hessian = np.zeros((free, free))
     for p in range(free):
         for q in range(p + 1):
