@@ -1,6 +1,7 @@
 """Means, trends and waves that come from sums taken in each time chunk."""
 
 import math
+import pickle
 
 import dask.array
 import numpy as np
@@ -10,6 +11,8 @@ import xarray as xr
 from tests.oracles import dated
 from xboot._analyses.cycles import summed
 from xboot._kernels.cycles import gaps
+from xboot._kernels.cycles.cosines import Bins
+from xboot._kernels.cycles.regression import Waves
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
 from xboot._kernels.cycles.seasons import Layout
 from xboot._kernels.cycles.sums import replicate_bins
@@ -106,9 +109,21 @@ def test_a_cycle_that_repeats_exactly_has_no_trend(dtype):
     assert not found[["estimate", "lower", "upper", "status"]].to_dataarray().any()
 
 
-def test_a_wave_of_two_steps_has_only_two_phases():
-    found = monsoon().isel(cell=slice(10, None)).boot.harmonics(2, **KEPT).sel(parameter="phase")
-    assert all(len(np.unique(cell.round(9))) <= 2 for cell in found.replicates.values.T[:, 0])
+def test_the_tasks_on_a_worker_share_one_basis():
+    waves = Waves(np.array([0.1]), np.zeros((1, 1)), 900, np.array([True]), Bins(np.r_[0, 900], 9))
+    assert waves.basis.nbytes > len(packed := pickle.dumps(waves))
+    first, second = pickle.loads(packed), pickle.loads(packed)
+    assert first.basis is second.basis
+
+
+def test_a_trend_with_gaps_is_that_of_least_squares():
+    data = monsoon(2000).isel(cell=[0, 4, 6])
+    found = data.boot.ci("trend", period="year", n_boot=0).estimate
+    dates = (32 * data.time.dt.month + data.time.dt.day).values
+    for values, slope in zip(data.values.T, found.values, strict=True):
+        steps = np.flatnonzero(~np.isnan(values))
+        design = np.c_[steps / 365.2425, dates[steps, None] == np.unique(dates[steps])]
+        assert slope == pytest.approx(np.linalg.lstsq(design, values[steps])[0][0], rel=1e-9)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -1,9 +1,11 @@
 """The residual method: least squares on sines and cosines, and a bootstrap of its errors."""
 
 import math
+import pickle
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -38,9 +40,9 @@ class Waves:
     is_repeated: Array  # for each wave, whether it has enough cycles to show slow memory
     bins: Bins  # of whole cycles of those waves
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Any, ...]:
         """Without the basis, which is far larger than what it is made from."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return _shared_waves, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def basis(self) -> Array:
@@ -92,6 +94,14 @@ class Waves:
         length = min(max(math.sqrt(self.size), self.size / _MOST_BLOCKS), self.size / 4)
         cycles = round(length * self.frequencies.min())
         return max(round(cycles / self.frequencies.min() if cycles else length), 1)
+
+
+_living_waves: WeakValueDictionary[bytes, Waves] = WeakValueDictionary()
+
+
+def _shared_waves(*values: Any) -> Waves:
+    """A worker keeps its finished tasks for a while, and each would keep a basis of its own."""
+    return _living_waves.setdefault(pickle.dumps(values), Waves(*values))
 
 
 class Fit(NamedTuple):

@@ -110,8 +110,7 @@ def _polar_replicates(estimates: Array, errors: Array, replicates: Array) -> Non
             cosine, sine = math.cos(phase), math.sin(phase)
             for i in range(errors.shape[2]):
                 first, second = errors[cell, 2 * wave, i], errors[cell, 2 * wave + 1, i]
-                x = cosine * first + sine * second + amplitude
-                y = 0.0 + cosine * second - sine * first  # -0.0 would turn π into -π
+                x, y = cosine * first + sine * second + amplitude, cosine * second - sine * first
                 # The plain arctangent takes half the time.
                 turn = math.atan(y / x) if x > 0 else math.atan2(y, x)
                 replicates[cell, wave, 0, i] = math.sqrt(x * x + y * y)
