@@ -12,8 +12,10 @@ import xarray as xr
 from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.bins import slow_bins
 from xboot._analyses.cycles.plans import BlockOptions, Plan
+from xboot._analyses.cycles.summed import Summing, reduce_summed
 from xboot._kernels.cycles import findings, moments, statistics, woodruff
 from xboot._kernels.cycles.records import Design
+from xboot._kernels.cycles.weighted_sums import WeightedSums
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
@@ -67,6 +69,7 @@ class Statistic:
     series: Series
     plan: Plan
     shares: Array | None  # the one or several quantiles
+    keeps_replicates: bool
 
     @classmethod
     def checked(
@@ -90,7 +93,8 @@ class Statistic:
                 f"have; the record has {series.axis.size:,}. Give a period, take monthly or yearly "
                 "means first, or use 'trend'."
             )
-        return cls(options, series, plan, None if q is None else _shares(q))
+        shares = None if q is None else _shares(q)
+        return cls(options, series, plan, shares, bootstrap.keep_replicates)
 
     @property
     def is_slope(self) -> bool:
@@ -120,6 +124,17 @@ class Statistic:
         if self.shares is not None:
             return partial(woodruff.quantiles, self.shares.ravel().tolist())
         return _KERNELS[known]
+
+    @property
+    def summing(self) -> Summing | None:
+        """How the default interval of a plain mean or trend follows from sums, where it does.
+
+        Sums give the spread of the replicates. Each single one needs the values where blocks end.
+        """
+        is_plain = self.kernel in (moments.mean, moments.trend) and not self.options.weighted
+        if is_plain and self.plan.is_auto and not self.keeps_replicates:
+            return Summing.if_worthwhile(self.design, self.is_slope)
+        return None
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -172,10 +187,15 @@ class Statistic:
 def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
     series = statistic.series
     outputs = plans.block_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
-    analyse = _analysis(statistic, bootstrap.level)
+    if summing := statistic.summing:
+        analyse = partial(_reported_from_sums, summing, bootstrap.level)
+        variables = reduce_summed(analyse, [(series, summing)], outputs)
+    else:
+        of_rows = _analysis(statistic, bootstrap.level)
+        variables = statistic.plan.run(of_rows, series, outputs, statistic.cell_values)
     return interval_dataset(
         series,
-        statistic.plan.run(analyse, series, outputs, statistic.cell_values),
+        variables,
         bootstrap,
         analysis="ci",
         settings=statistic.settings,
@@ -208,6 +228,12 @@ def _reported(
 ) -> dict[str, Array]:
     record = design.record(rows, lengths)
     return findings.report(kernel(record), record, level, tested)
+
+
+def _reported_from_sums(summing: Summing, level: float, sums: WeightedSums) -> dict[str, Array]:
+    record, is_slope = summing.record(sums), summing.pieces.has_slope
+    found = moments.plain_trend(record) if is_slope else moments.plain_mean(record)
+    return findings.report(found, record, level, is_slope)
 
 
 def _linear_interval(
