@@ -111,7 +111,8 @@ def test_a_cycle_that_repeats_exactly_has_no_trend(dtype):
 
 def test_the_tasks_on_a_worker_share_one_basis():
     waves = Waves(np.array([0.1]), np.zeros((1, 1)), 900, np.array([True]), Bins(np.r_[0, 900], 9))
-    assert waves.basis.nbytes > len(packed := pickle.dumps(waves))
+    size, packed = waves.basis.nbytes, pickle.dumps(waves)
+    assert len(packed) < size
     first, second = pickle.loads(packed), pickle.loads(packed)
     assert first.basis is second.basis
 
