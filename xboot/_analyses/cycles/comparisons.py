@@ -54,7 +54,7 @@ def difference(
         variables = reduce_summed(analyse, [(series, first), (other, second)], outputs)
     else:
         screens = [each.plan.screen(each.series) for each in (ours, theirs)]
-        task = _Difference(
+        task = _DifferenceTask(
             partial(moments.mean, leaning=False) if ours.kernel is moments.mean else ours.kernel,
             (ours.design, ours.design if paired else _independent(theirs.design)),
             (ours.plan.length, (ours if paired else theirs).plan.length),
@@ -98,7 +98,7 @@ def _difference_of_sums(
 
 
 @dataclass(frozen=True)
-class _Difference:
+class _DifferenceTask:
     statistic: findings.Statistic
     designs: tuple[Design, Design]
     lengths: tuple[int | None, int | None]
@@ -144,7 +144,7 @@ def correlation(
             f"{series.axis.size}; got {in_steps(lag, steps)}."
         )
     screens = [plan.screen(each) for each in (series, other)]
-    task = _Correlation(
+    task = _CorrelationTask(
         Design(plan.resampler, slow_bins(series.axis, plan.resampler.layout)),
         plan.length,
         checks.flag("detrend", detrend),
@@ -167,7 +167,7 @@ def correlation(
 
 
 @dataclass(frozen=True)
-class _Correlation:
+class _CorrelationTask:
     design: Design
     length: int | None
     detrend: bool
