@@ -98,7 +98,9 @@ def add_rereads(
                 fold = _Fold(reread, series.dtype, series.valid, share.window, share.batch, *own)
                 keys.append((f"reread-{token}", number, run[0], *holder))
                 layer[keys[-1]] = (fold, asked, *recipes[run[0]].inputs)
-            table = _add_pair_joins(layer, keys, f"fold-{token}", (number, *holder))
+            table = (f"table-{token}", number, *holder)
+            joined = _add_pair_joins(layer, keys, f"fold-{token}", (number, *holder))
+            layer[table] = (_finished, joined, math.prod(tiling.shape_at(grid, holder)))
             for index, place in places.items():
                 layer[f"share-{token}", number, *index] = (partial(_take, place), table)
         for index in places:
@@ -189,6 +191,11 @@ def _all_asked(parts: Sequence[Array]) -> Array:
 
 def _join(tables: Sequence[Any]) -> Summary | None:
     return None if tables[0] is None else join(tables)
+
+
+def _finished(table: Summary | None, cells: int) -> Summary | None:
+    """Taking all its cells drops what only joins need, which may be half of a waiting table."""
+    return None if table is None else table.take(np.arange(cells))
 
 
 def _take(place: _Place, table: Summary | None) -> Summary | None:
