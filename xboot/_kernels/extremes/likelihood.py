@@ -13,7 +13,7 @@ from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import log1p
 from xboot._kernels.extremes.nodes import Mesh, find_nodes, room_for_counts, with_nodes
 from xboot._kernels.extremes.samples import Sample
-from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, no_steps
+from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps
 from xboot._kernels.extremes.terms import (
     BY_RINGS,
     CENTRE,
@@ -198,10 +198,10 @@ def _begin(
     counts: Array,
     active: Array,
     shape: float,
-    firsts: Array,
+    firsts: Array | None,
     work: Array,
 ) -> None:
-    """Find the range of each active replicate's data, and take its first step from the start."""
+    """Find the range of each active replicate's data, and take any first step from the start."""
     use_widest_registers()
     real, lanes = work.dtype.type, min(whole_registers(len(active)), LANES)
     for row, start in enumerate((0.0, 1.0, shape, 0.0, 1.0, shape, np.inf, np.inf, -np.inf)):
@@ -215,11 +215,12 @@ def _begin(
             held, low, high = work[COUNT + lane] != 0, work[_LOW + lane], work[_HIGH + lane]
             work[_LOW + lane] = value if held & (value < low) else low
             work[_HIGH + lane] = value if held & (value > high) else high
-    for lane, point in enumerate(active):
-        for p in range(3):
-            work[_STEP + p * LANES + lane] = firsts[p, point]
-        work[_LOSS + lane], work[_LENGTH + lane] = firsts[3, point], 1
-    _move(len(active), work)
+    if firsts is not None:
+        for lane, point in enumerate(active):
+            for p in range(3):
+                work[_STEP + p * LANES + lane] = firsts[p, point]
+            work[_LOSS + lane], work[_LENGTH + lane] = firsts[3, point], 1
+        _move(len(active), work)
 
 
 @fused_kernel
@@ -229,7 +230,7 @@ def _search(
     rings: Array,
     counts: Array,
     shape: float,
-    firsts: Array,
+    firsts: Array | None,
     limits: tuple[float, float],
     tolerance: float,
     evaluations: int,
@@ -258,7 +259,7 @@ def _search(
                 _begin(values, rings, counts, some, shape, firsts, work)
             for lane in range(lanes):
                 work[_SHAPE + lane] = off_zero(work[_SHAPE + lane], least)
-            if remaining == 1:
+            if firsts is None or remaining == 1:
                 _total_by_ring(values, weights, rings, work, totals)
                 sum_rings(totals, counts, FIRST + some[0], lanes, terms)
             else:
@@ -342,18 +343,14 @@ def _fit(
         shape = min(max(shape, limits[0]), limits[1])
         while _margin(0.0, 1.0, shape, low, high) < 1e-4:
             shape *= 0.7
-        problem = (
-            standard,
-            weights[own],
-            rings[own],
-            counts,
-            off_zero(shape, least_shape(limits, work)),
-        )
+        shape = off_zero(shape, least_shape(limits, work))
+        problem = standard, weights[own], rings[own], counts, shape
+        rest = limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found
         if mesh is None:
-            firsts = no_steps(3)
+            _search(*problem, None, *rest)
         else:
             firsts = _search_on_nodes(*problem, limits, tolerance, mesh, room, work, found)
-        _search(*problem, firsts, limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found)
+            _search(*problem, firsts, *rest)
         for point in range(found.shape[1]):
             found[0, point] = location + scale * found[0, point]
             found[1, point] *= scale

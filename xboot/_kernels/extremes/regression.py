@@ -20,7 +20,7 @@ from xboot._kernels.extremes.problems import (
     total_by_ring,
 )
 from xboot._kernels.extremes.samples import Sample
-from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, newton_steps, no_steps
+from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, newton_steps
 from xboot._kernels.extremes.terms import (
     BY_RINGS,
     FIRST,
@@ -95,19 +95,29 @@ def _advance(sums: Array, steps: Array, lanes: int, state: Array, work: Array) -
         work[lane] = gain if work[better + lane] else real(np.inf)
 
 
+@leaf_kernel
+def _begin(start: Array, firsts: Array | None, active: Array, state: Array) -> None:
+    size = len(start)
+    for lane, point in enumerate(active):
+        for p in range(size):
+            state[size + p, lane] = start[p]
+            state[p, lane] = start[p] if firsts is None else start[p] + firsts[p, point]
+        state[2 * size, lane] = np.inf if firsts is None else firsts[size, point]
+
+
 @fused_kernel
 def _search(
     problem: Problem,
     counts: Array,
     start: Array,
-    firsts: Array,
+    firsts: Array | None,
     limits: tuple[float, float],
     tolerance: float,
     evaluations: int,
     work: Array,
     found: Array,
 ) -> None:
-    """From a start and `first_steps`, for the replicates that are still NaN in `found`."""
+    """For the replicates that are still NaN in `found`. An estimate has no `first_steps`."""
     use_widest_registers()
     size, replicates, least, remaining = len(start), counts.shape[1], least_shape(limits, work), 0
     state = np.empty((2 * size + 1, replicates), work.dtype)
@@ -123,19 +133,15 @@ def _search(
         for first in range(0, remaining, LANES):
             lanes = min(LANES, remaining - first)
             some = active[first : first + lanes]
-            for row in range(len(state) if evaluation else 0):
-                for lane in range(lanes):
-                    batch[row, lane] = state[row, max(first, 0) + lane]
-            for lane in range(0 if evaluation else lanes):
-                for p in range(size):
-                    batch[p, lane], batch[size + p, lane] = (
-                        start[p] + firsts[p, some[lane]],
-                        start[p],
-                    )
-                batch[2 * size, lane] = firsts[size, some[lane]]
+            if evaluation:
+                for row in range(len(state)):
+                    for lane in range(lanes):
+                        batch[row, lane] = state[row, max(first, 0) + lane]
+            else:
+                _begin(start, firsts, some, batch)
             for lane in range(lanes):
                 points[size - 1, lane] = off_zero(points[size - 1, lane], least)
-            if remaining <= _FEW:
+            if firsts is None or remaining <= _FEW:
                 for lane in range(lanes):
                     total_by_ring(problem, points[:, lane].astype(np.float64), work, totals)
                     for row in range(len(sums)):
@@ -226,15 +232,14 @@ def _fit(
             if totals[:, 0].max() < OUTSIDE / 1e6:
                 break
             point[-1] *= 0.7
+        rest = limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found
         if mesh is None:
-            firsts = no_steps(len(point))
+            _search(problem, counts, point, None, *rest)
         else:
             firsts = _search_on_nodes(
                 problem, counts, point, limits, tolerance, mesh, room, work, found
             )
-        _search(
-            problem, counts, point, firsts, limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found
-        )
+            _search(problem, counts, point, firsts, *rest)
         for p in range(len(moves) - 1):
             for replicate in range(found.shape[1]):
                 found[p, replicate] = problem.origin[p] + problem.unit[p] * found[p, replicate]

@@ -93,14 +93,6 @@ def first_steps(totals: Array, counts: Array, shape: float, limits: tuple[float,
     return out
 
 
-@inline
-def no_steps(size: int) -> Array:
-    """`first_steps` for a single search, which begins at its start."""
-    steps = np.zeros((size + 1, 1), np.float32)
-    steps[size, 0] = np.inf
-    return steps
-
-
 @fused_kernel
 def _third_derivatives(totals: Array) -> tuple[Array, Array]:
     """The distinct ones for each ring, and the place among them of any three parameters."""

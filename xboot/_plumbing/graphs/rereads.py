@@ -121,8 +121,7 @@ class _Place(NamedTuple):
 
     @property
     def cells(self) -> Array:
-        ranges = np.ix_(*(np.arange(part.start, part.stop) for part in self.slices))
-        return np.ravel(np.ravel_multi_index(ranges, self.shape))
+        return tiling.cells_at(self.shape, self.slices)
 
 
 class _Share(NamedTuple):

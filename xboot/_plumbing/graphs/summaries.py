@@ -108,8 +108,7 @@ def join(parts: Sequence[_Summary]) -> _Summary:
 
 
 def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) -> Summary:
-    ranges = np.ix_(*(np.arange(part.start, part.stop) for part in place))
-    return summary.take(np.ravel(np.ravel_multi_index(ranges, shape)))
+    return summary.take(tiling.cells_at(shape, place))
 
 
 def pooled(parts: Sequence[Poolable], pool: Chunks, cells: int) -> Summary:

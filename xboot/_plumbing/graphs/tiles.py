@@ -86,6 +86,12 @@ def locate_tiles(chunks: Chunks, tiles: Chunks) -> Iterator[tuple[Index, Index, 
         yield tuple(p[0] for p in parts), tuple(p[1] for p in parts), tuple(p[2] for p in parts)
 
 
+def cells_at(shape: tuple[int, ...], place: tuple[slice, ...]) -> Array:
+    """The flat indices of a tile's cells in its chunk."""
+    ranges = np.ix_(*(np.arange(part.start, part.stop) for part in place))
+    return np.ravel(np.ravel_multi_index(ranges, shape))
+
+
 def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
     """(n, *grid) arrays with one chunk for each tile."""
     return [
