@@ -9,13 +9,12 @@ from xboot._kernels.validity import Valid, is_valid
 _STEPS_A_LOOK = 512
 
 
-def groups_to_filter(values: Array, valid: Valid, *outputs: Array) -> Array:
+def groups_to_filter(values: Array, valid: Valid, out: Array) -> Array:
     """The first cell of each group of lanes that has data. The others' outputs become NaN."""
     has_data = _find_data(values, valid)
     edges = WIDTH * np.flatnonzero(np.diff(has_data, prepend=True, append=True))
     for start, stop in edges.reshape(-1, 2):
-        for out in outputs:
-            out[:, start:stop] = complex(np.nan, np.nan) if np.iscomplexobj(out) else np.nan
+        out[:, start:stop] = complex(np.nan, np.nan) if np.iscomplexobj(out) else np.nan
     return WIDTH * np.flatnonzero(has_data)
 
 
@@ -48,6 +47,7 @@ def _find_data(values: Array, valid: Valid) -> Array:
 
 @inline
 def _any_valid(line: Array, valid: Valid) -> bool:
+    """Compares in the values' own type. `is_valid` would widen each float32."""
     real, found = line.dtype.type, 0
     low, high, fill = real(valid.low), real(valid.high), real(valid.fill)
     for i in range(len(line)):

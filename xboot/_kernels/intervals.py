@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from xboot._kernels.jit import Array, kernel, summing_kernel
 
 
 def count_valid(replicates: Array) -> Array:
-    return _count(_as_rows(replicates)).reshape(replicates.shape[:-1])
+    return _count(_as_rows(replicates, replicates.dtype)).reshape(replicates.shape[:-1])
 
 
 def quantiles(replicates: Array, *probabilities: ArrayLike) -> list[Array]:
@@ -56,12 +56,12 @@ def _read_off(ordered: Array, count: Array, probabilities: Sequence[ArrayLike]) 
 
 def standard_error(replicates: Array) -> Array:
     """The standard deviation of the valid replicates; infinite if one of them is."""
-    return _deviations(_as_rows(replicates)).reshape(replicates.shape[:-1])
+    return _deviations(_as_rows(replicates, np.float64)).reshape(replicates.shape[:-1])
 
 
-def _as_rows(replicates: Array) -> Array:
+def _as_rows(replicates: Array, dtype: DTypeLike) -> Array:
     *leading, count = replicates.shape
-    return np.require(replicates, np.float64, ["C", "W"]).reshape(math.prod(leading), count)
+    return np.require(replicates, dtype, ["C", "W"]).reshape(math.prod(leading), count)
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 Plain loops over so few cells spend half their time on loop overhead. A `Lanes` value is an LLVM
 vector, which LLVM maps to whatever registers the processor has. It takes arithmetic,
-comparisons and ``max`` with another or with a scalar. The functions here exist only inside kernels.
+comparisons, ``min`` and ``max`` with another or with a scalar. The functions here exist only inside
+kernels.
 """
 
 import operator
@@ -114,11 +115,18 @@ _define(operator.le, lambda builder, a, b: builder.fcmp_ordered("<=", a, b), Lan
 _define(operator.ne, lambda builder, a, b: builder.fcmp_unordered("!=", a, b), Lanes(types.boolean))
 _define(operator.and_, ir.IRBuilder.and_)
 _define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """For lanes, or for floats in a loop that a branch would keep from being vectorised."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not isinstance(chosen, Lanes):
+            value = builder.select(*args[:2], context.cast(builder, args[2], otherwise, chosen))
+            # Adding zero keeps LLVM from turning this into a masked store, which AMD runs slowly.
+            return builder.fadd(value, ir.Constant(value.type, 0))
         return builder.select(*args[:2], _cast(context, builder, args[2], otherwise, chosen))
 
     return chosen(mask, chosen, otherwise), emit
@@ -213,6 +221,11 @@ def put_at(typing: Any, table: Any, row: Any, first: Any, value: Any) -> Any:
         builder.store(args[3], _inside(context, builder, table, args), align=4)
 
     return types.void(table, types.intp, types.intp, Lanes(table.dtype)), emit
+
+
+@inline
+def add_at(table: Array, row: int, first: int, value: Any) -> None:
+    put_at(table, row, first, get_at(table, row, first) + value)
 
 
 def _transfer(context: Any, builder: Any, kind: Any, args: Any, move: Callable[..., None]) -> None:

@@ -8,6 +8,7 @@ from xboot._kernels.extremes.nodes import Mesh, find_nodes, with_nodes
 from xboot._kernels.extremes.problems import (
     Problem,
     predict,
+    with_values,
 )
 from xboot._kernels.extremes.terms import (
     CENTRE,
@@ -67,8 +68,7 @@ def on_nodes(
     values, weights, rings, held = with_nodes(
         nodes, at, problem.values, weights, rings, counts, room
     )
-    shared = problem.moves, problem.recipes, problem.offset, problem.origin, problem.unit
-    few = Problem(values, weights, rings, design[: len(values)], *shared)
+    few = with_values(problem, values, weights, rings, design[: len(values)])
     return few, held, _guards(problem, at[count:], design[len(values) :])
 
 
@@ -76,15 +76,13 @@ def on_nodes(
 def kept_of(few: Problem, mesh: Mesh) -> Problem:
     """The part of a problem `on_nodes` whose values are real ones."""
     own = slice(0, len(few.values) - mesh.along_values * mesh.along_covariate)
-    shared = few.moves, few.recipes, few.offset, few.origin, few.unit
-    return Problem(few.values[own], few.weights[own], few.rings[own], few.design[own], *shared)
+    return with_values(few, few.values[own], few.weights[own], few.rings[own], few.design[own])
 
 
 @inline
 def _guards(problem: Problem, values: Array, design: Array) -> Problem:
     """Values without weight."""
-    shared = problem.moves, problem.recipes, problem.offset, problem.origin, problem.unit
-    return Problem(values, problem.weights[:0], problem.rings[:0], design, *shared)
+    return with_values(problem, values, problem.weights[:0], problem.rings[:0], design)
 
 
 @fused_kernel

@@ -13,7 +13,7 @@ from xboot._kernels.extremes.draws import Draws, reweighted
 from xboot._kernels.extremes.elementary import log1p
 from xboot._kernels.extremes.nodes import Mesh, find_nodes, room_for_counts, with_nodes
 from xboot._kernels.extremes.samples import Sample
-from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps
+from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, open_replicates
 from xboot._kernels.extremes.terms import (
     BY_RINGS,
     CENTRE,
@@ -26,6 +26,7 @@ from xboot._kernels.extremes.terms import (
     SHAPE,
     TERMS,
     WEIGHT,
+    add_by_ring,
     find_terms,
     find_terms_of_each,
     least_shape,
@@ -36,7 +37,7 @@ from xboot._kernels.extremes.terms import (
     whole_registers,
 )
 from xboot._kernels.jit import Array, fused_kernel, inline, leaf_kernel
-from xboot._kernels.lanes import WIDTH, use_widest_registers, workspace
+from xboot._kernels.lanes import WIDTH, use_widest_registers, where, workspace
 
 # The likelihood is unbounded below shape -1, and with ties for large shapes too.
 SHAPE_LIMITS = (-0.9, 1.5)
@@ -90,7 +91,7 @@ def _evaluate(
     find_terms(values, weights, rings, counts, active, work)
 
 
-@leaf_kernel
+@fused_kernel
 def _total_by_ring(values: Array, weights: Array, rings: Array, work: Array, totals: Array) -> None:
     """The (rings, terms) at the first lane's trial point."""
     use_widest_registers()
@@ -102,9 +103,7 @@ def _total_by_ring(values: Array, weights: Array, rings: Array, work: Array, tot
             work[CENTRE + lane], work[PRECISION + lane] = location, precision
             work[SHAPE + lane], work[OVER_SHAPE + lane] = shape, 1 / shape
         find_terms_of_each(values[some], weights[some], work)
-        for lane, ring in enumerate(rings[some]):
-            for row in range(TERMS):
-                totals[max(ring, 0), row] += work[row * LANES + lane]
+        add_by_ring(work[: TERMS * LANES].reshape(TERMS, LANES), rings[some], totals)
 
 
 @inline
@@ -145,6 +144,14 @@ def _moved(work: Array, lane: int) -> tuple[Any, Any, Any]:
     )
 
 
+@inline
+def _keep_or_retreat(work: Array, at: int, better: bool, step: Any) -> None:
+    """For one parameter of one lane."""
+    trial, good = work[_LOCATION + at], work[_GOOD + at]
+    work[_LOCATION + at] = where(better, trial, work.dtype.type(0.5) * (trial + good))
+    work[_GOOD + at], work[_STEP + at] = where(better, trial, good), where(better, step, 0)
+
+
 @leaf_kernel
 def _advance(lanes: int, limits: tuple[float, float], work: Array) -> None:
     """Move each lane to its next trial point, or halfway back if it got worse."""
@@ -156,15 +163,13 @@ def _advance(lanes: int, limits: tuple[float, float], work: Array) -> None:
         loss = work[lane] / work[WEIGHT + lane] + log1p(work[_SCALE + lane] - real(1))
         better = loss <= before + slack
         step = _newton_step(work, lane, real(limits[0]) - shape, real(limits[1]) - shape)
-        for i in range(3):
-            trial, good = work[_LOCATION + i * LANES + lane], work[_GOOD + i * LANES + lane]
-            work[_LOCATION + i * LANES + lane] = trial if better else real(0.5) * (trial + good)
-            work[_GOOD + i * LANES + lane] = trial if better else good
-            work[_STEP + i * LANES + lane] = step[i] if better else real(0)
+        _keep_or_retreat(work, lane, better, step[0])
+        _keep_or_retreat(work, LANES + lane, better, step[1])
+        _keep_or_retreat(work, 2 * LANES + lane, better, step[2])
         length = longest / max(abs(step[0]), abs(step[1]), abs(step[2]), longest)
-        work[_LENGTH + lane] = length if better else real(0)
-        work[_LOSS + lane] = loss if better else before
-        work[_GAIN + lane] = step[3] if better else real(np.inf)
+        work[_LENGTH + lane] = where(better, length, 0)
+        work[_LOSS + lane] = where(better, loss, before)
+        work[_GAIN + lane] = where(better, step[3], np.inf)
     _move(lanes, work)
 
 
@@ -183,7 +188,7 @@ def _move(lanes: int, work: Array) -> None:
             location, scale, shape = _moved(work, lane)
             too_far = _margin(location, scale, shape, low, high) <= real(0.15) * now
             too_far &= (lane < lanes) & (length > 0)
-            work[_LENGTH + lane] = real(0.7) * length if too_far else length
+            work[_LENGTH + lane] = length * where(too_far, real(0.7), 1)
             shortened |= np.int32(too_far)
         if not shortened:
             break
@@ -213,8 +218,8 @@ def _begin(
         value = real(values[i])
         for lane in range(lanes):
             held, low, high = work[COUNT + lane] != 0, work[_LOW + lane], work[_HIGH + lane]
-            work[_LOW + lane] = value if held & (value < low) else low
-            work[_HIGH + lane] = value if held & (value > high) else high
+            work[_LOW + lane] = where(held & (value < low), value, low)
+            work[_HIGH + lane] = where(held & (value > high), value, high)
     if firsts is not None:
         for lane, point in enumerate(active):
             for p in range(3):
@@ -239,13 +244,10 @@ def _search(
 ) -> None:
     """From location 0 and scale 1, for the replicates that are still NaN in `found`."""
     use_widest_registers()
-    replicates, least, remaining = counts.shape[1], least_shape(limits, work), 0
-    state, active = np.empty((_STATE, replicates), work.dtype), np.empty(replicates, np.uint32)
+    active, least = open_replicates(found), least_shape(limits, work)
+    state, remaining = np.empty((_STATE, len(active)), work.dtype), len(active)
     terms = work[: TERMS * LANES].reshape(TERMS, LANES)
     totals = np.empty((len(counts), TERMS), work.dtype)
-    for point in range(replicates):
-        active[np.uint64(remaining)] = point
-        remaining += np.isnan(found[0, point])
     for evaluation in range(evaluations):
         searching = 0
         for first in range(0, remaining, LANES):

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.extremes.elementary import log1p
 from xboot._kernels.extremes.terms import FIRST, sum_rings
-from xboot._kernels.jit import Array, inline, kernel
+from xboot._kernels.jit import Array, fused_kernel, inline, kernel
+from xboot._kernels.lanes import WIDTH, add_at, get_at, where
 
 _LEAST_SAVING = 1.3
 
@@ -53,7 +55,7 @@ def find_nodes(
     # On the Gumbel scale the fit's own ends are infinitely far away.
     reduced = np.empty(len(places))
     for i in range(len(places)):
-        reduced[i] = np.log1p(shape * places[i]) / shape
+        reduced[i] = log1p(shape * places[i]) / shape
     low, high = _past(reduced, -1.0, mesh.lowest), _past(reduced, 1.0, mesh.highest)
     if not (high > low and np.isfinite(reduced.sum())):
         return none
@@ -62,20 +64,17 @@ def find_nodes(
     least, most = covariate.min(), covariate.max()
     centre, spread = (most + least) / 2, (most - least) / 2
     up, across = _chebyshev(mesh.along_values), _chebyshev(levels)
-    of_up, of_across = np.empty(mesh.along_values), np.empty(levels)
-    shares = np.zeros((n_rings, count), np.float32)
     kept, n_kept = np.empty(len(places), np.int64), 0
+    heights, sides, bulk = np.empty(len(places)), np.empty(len(places)), weights.copy()
     for i in range(len(places)):
+        heights[i] = (reduced[i] - middle) / reach
+        sides[i] = (covariate[i] - centre) / spread if levels > 1 else 0.0
         if not low <= reduced[i] <= high:
-            kept[n_kept] = i
+            kept[n_kept], heights[i], bulk[i] = i, 0, 0
             n_kept += 1
-            continue
-        _interpolate(up, (reduced[i] - middle) / reach, of_up)
-        _interpolate(across, (covariate[i] - centre) / spread if levels > 1 else 0.0, of_across)
-        for level in range(levels):
-            weight, first = weights[i] * of_across[level], level * len(of_up)
-            for j in range(len(of_up)):
-                shares[rings[i], first + j] += weight * of_up[j]
+    shares = _hand_over(
+        _interpolate(up, heights), _interpolate(across, sides), bulk, rings, n_rings
+    )
 
     guards = 4 if levels > 1 else 2
     at, beside = np.empty(count + guards), np.empty(count + guards)
@@ -143,12 +142,45 @@ def _chebyshev(count: int) -> Array:
     return nodes
 
 
-@inline
-def _interpolate(nodes: Array, place: float, shares: Array) -> None:
-    """What each node adds to a polynomial's value at a place."""
-    total = 0.0
+@kernel
+def _interpolate(nodes: Array, places: Array) -> Array:
+    """(nodes, places): what each node adds to a polynomial's value at each place."""
+    shares, totals = np.empty((nodes.shape[1], len(places))), np.zeros(len(places))
     for j in range(len(shares)):
-        shares[j] = nodes[1, j] / (place - nodes[0, j] if place != nodes[0, j] else 1e-100)
-        total += shares[j]
+        node, weight = nodes[0, j], nodes[1, j]
+        for i in range(len(places)):
+            shares[j, i] = weight / where(places[i] != node, places[i] - node, 1e-100)
+            totals[i] += shares[j, i]
+    for i in range(len(places)):
+        totals[i] = 1 / totals[i]
     for j in range(len(shares)):
-        shares[j] *= 1 / total
+        for i in range(len(places)):
+            shares[j, i] *= totals[i]
+    return shares
+
+
+@fused_kernel
+def _hand_over(of_up: Array, of_across: Array, weights: Array, rings: Array, n_rings: int) -> Array:
+    """The (rings, nodes) shares of the weights. A level's nodes must fit in the lanes."""
+    levels, along = len(of_across), len(of_up)
+    padded, own = (
+        np.zeros((n_rings, levels * WIDTH), np.float32),
+        np.zeros((len(weights), WIDTH), np.float32),
+    )
+    for j in range(along):
+        for i in range(len(weights)):
+            own[i, j] = of_up[j, i]
+    for i in range(len(weights)):
+        for level in range(levels):
+            add_at(
+                padded,
+                rings[i],
+                level * WIDTH,
+                get_at(own, i, 0) * (weights[i] * of_across[level, i]),
+            )
+    shares = np.empty((n_rings, levels * along), np.float32)
+    for ring in range(n_rings):
+        for level in range(levels):
+            for j in range(along):
+                shares[ring, level * along + j] = padded[ring, level * WIDTH + j]
+    return shares

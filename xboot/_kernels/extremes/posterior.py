@@ -38,7 +38,7 @@ from xboot._kernels.extremes.terms import (
     whole_registers,
 )
 from xboot._kernels.jit import Array, fused_kernel, leaf_kernel, summing_kernel
-from xboot._kernels.lanes import use_widest_registers, workspace
+from xboot._kernels.lanes import use_widest_registers, where, workspace
 
 _FREEDOM = 8  # of the Student's t that proposes the draws
 _SCOUTS = 512  # draws that first find out where the likelihood lies
@@ -116,13 +116,24 @@ def _sample(
             if count == _SCOUTS:
                 centre, root = _moments(points, shares, root, worth[cell])
         if worth[cell] > 0:
-            chosen, reached = 0, shares[0]
-            for draw in range(out.shape[2]):
-                while reached * out.shape[2] < draw + 0.5 and chosen < len(shares) - 1:
-                    chosen += 1
-                    reached += shares[chosen]
-                for p in range(size):
-                    out[cell, p, draw] = problem.origin[p] + problem.unit[p] * points[p, chosen]
+            chosen = _resample(shares, out.shape[2])
+            for p in range(size):
+                origin, unit = problem.origin[p], problem.unit[p]
+                for draw in range(len(chosen)):
+                    out[cell, p, draw] = origin + unit * points[p, chosen[draw]]
+
+
+@fused_kernel
+def _resample(shares: Array, count: int) -> Array:
+    """The indices that lie under so many evenly spaced marks, with the shares end to end."""
+    chosen, reached = np.zeros(count + 1, np.uint32), 0.0
+    for i in range(len(shares) - 1):
+        reached += shares[i]
+        chosen[np.uint64(min(int(reached * count + 0.5), count))] = i + 1
+    latest = chosen[0]
+    for draw in range(count):
+        chosen[draw] = latest = max(latest, chosen[draw])
+    return chosen[:count]
 
 
 @fused_kernel
@@ -249,23 +260,26 @@ def _mend(
 
 @leaf_kernel
 def _add_losses(problem: Problem, points: Array, work: Array, losses: Array) -> None:
+    """NaN if a value lies beyond the support."""
     use_widest_registers()
     real, start, lanes = np.float32, FIRST, min(whole_registers(len(losses)), LANES)
     for lane in range(lanes):
         work[lane] = 0
     while start < len(problem.values):
-        end = run_end(problem, start)
+        end, total = run_end(problem, start), real(0)
         predict(problem, start, FIRST, points, lanes, work)
         for i in range(start, end):
             value, weight = real(problem.values[i]), real(problem.weights[i])
+            total += weight
             for lane in range(lanes):
                 u = (value - work[CENTRE + lane]) * work[PRECISION + lane] * work[SHAPE + lane]
-                work[LANES + lane] = log1p(u) if u > real(-1) else real(OUTSIDE)
+                work[LANES + lane] = where(u > real(-1), log1p(u), np.nan)
             for lane in range(lanes):
                 log = work[LANES + lane]
                 y = log * work[OVER_SHAPE + lane]
-                loss = log + y + exp(-y) + work[LOG_SCALE + lane]
-                work[lane] += weight * (loss if log < real(OUTSIDE) else log)
+                work[lane] += weight * (log + y + exp(-y))
+        for lane in range(lanes):
+            work[lane] += total * work[LOG_SCALE + lane]
         # Long sums need more digits than float32 has.
         if end // 32 > start // 32 or end == len(problem.values):
             for lane in range(len(losses)):

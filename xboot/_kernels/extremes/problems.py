@@ -16,12 +16,13 @@ from xboot._kernels.extremes.terms import (
     PRECISION,
     SHAPE,
     WEIGHT,
+    add_by_ring,
     find_terms,
     find_terms_of_each,
     whole_registers,
 )
 from xboot._kernels.jit import Array, fused_kernel, inline, kernel, leaf_kernel
-from xboot._kernels.lanes import WIDTH, use_widest_registers
+from xboot._kernels.lanes import WIDTH, add_at, get, get_at, put_at, use_widest_registers
 
 # More rows of the work array. The first five are derivatives in a common growth.
 _IN_BOTH, _, _, _, _, LOG_SCALE, _GROWTH = (LANES * (FREE_ROW + row) for row in range(7))
@@ -64,6 +65,14 @@ def standardised(
             )
     standard = (values - start[0]) / scale
     return Problem(standard, weights, rings, design, moves, _recipes(moves), offset, origin, unit)
+
+
+@inline
+def with_values(
+    problem: Problem, values: Array, weights: Array, rings: Array, design: Array
+) -> Problem:
+    shared = problem.moves, problem.recipes, problem.offset, problem.origin, problem.unit
+    return Problem(values, weights, rings, design, *shared)
 
 
 @inline
@@ -115,7 +124,7 @@ def evaluate(
 ) -> None:
     """Sum the loss, its gradient, its Hessian's lower triangle and the weight."""
     use_widest_registers()
-    real, lanes, start = work.dtype.type, min(whole_registers(len(active)), LANES), FIRST
+    real, lanes, start = work.dtype.type, min(whole_registers(max(len(active), 2)), LANES), FIRST
     for row in range(len(sums)):
         for lane in range(lanes):
             sums[row, lane] = 0
@@ -128,9 +137,9 @@ def evaluate(
         _to_parameters(problem, points, lanes, work)
         for row in range(len(sums)):
             at, p, q = problem.recipes[row, 0], problem.recipes[row, 1], problem.recipes[row, 2]
-            factor = real(problem.design[start, p] * problem.design[start, q])
-            for lane in range(lanes):
-                sums[row, lane] += factor * work[at + np.uint64(lane)]
+            factor = real(problem.design[start, np.uint64(p)] * problem.design[start, np.uint64(q)])
+            for group in range(lanes // WIDTH):
+                add_at(sums, row, group * WIDTH, get(work, at // WIDTH + group) * factor)
         start = run.stop
 
 
@@ -138,29 +147,53 @@ def evaluate(
 def total_by_ring(problem: Problem, point: Array, work: Array, totals: Array) -> None:
     """Write the (rings, sums) of `evaluate` at a single point."""
     use_widest_registers()
-    points = np.empty((len(point), LANES), work.dtype)
+    points, design = _in_every_lane(point, work), np.zeros((len(point), LANES), work.dtype)
+    terms = np.empty((totals.shape[1], LANES), work.dtype)
     totals[:] = 0
-    for p in range(len(point)):
-        points[p] = point[p]
     for first in range(0, len(problem.values), LANES):
         lanes = min(LANES, len(problem.values) - first)
         some = slice(first, first + lanes)
         predict(problem, first, FIRST + 1, points, lanes, work)
         find_terms_of_each(problem.values[some], problem.weights[some], work)
         _to_parameters(problem, points, lanes, work)
-        design, rings = problem.design[some], problem.rings[some]
-        for row in range(totals.shape[1]):
-            at, p, q = problem.recipes[row, 0], problem.recipes[row, 1], problem.recipes[row, 2]
+        for p in range(len(point)):
             for lane in range(lanes):
-                term = design[lane, p] * design[lane, q] * work[at + np.uint64(lane)]
-                totals[np.uint64(rings[lane]), row] += term
+                design[p, lane] = problem.design[max(first, 0) + lane, p]
+        for row in range(len(terms)):
+            at, p, q = problem.recipes[row, 0], problem.recipes[row, 1], problem.recipes[row, 2]
+            for lane in range(0, lanes, WIDTH):
+                factor = get_at(design, p, lane) * get_at(design, q, lane)
+                put_at(terms, row, lane, factor * get(work, (at + lane) // WIDTH))
+        add_by_ring(terms, problem.rings[some], totals)
+
+
+@fused_kernel
+def holds_all(problem: Problem, point: Array, work: Array) -> bool:
+    """Whether every value that has weight lies inside the support."""
+    points, outside = _in_every_lane(point, work), False
+    for first in range(0, len(problem.values), LANES):
+        values, weights = problem.values[first:][:LANES], problem.weights[first:]
+        predict(problem, first, FIRST + 1, points, len(values), work)
+        for lane in range(len(values)):
+            place = (values[lane] - work[CENTRE + lane]) * work[PRECISION + lane]
+            outside |= (weights[lane] > 0) & ~(point[-1] * place > -1)
+    return not outside
+
+
+@fused_kernel
+def _in_every_lane(point: Array, work: Array) -> Array:
+    points = np.empty((len(point), LANES), work.dtype)
+    for p in range(len(point)):
+        for lane in range(LANES):
+            points[p, lane] = point[p]
+    return points
 
 
 @kernel
 def _recipes(moves: Array) -> Array:
     """For each sum, a row of the work array and two columns of the design that multiply it."""
     size = len(moves)
-    recipes = np.zeros((second(size, size, 0) + 1, 3), np.uint64)
+    recipes = np.zeros((second(size, size, 0) + 1, 3), np.int64)
     recipes[-1, 0] = WEIGHT
     for p in range(size):
         recipes[1 + p, 0], recipes[1 + p, 1] = _FIRST[moves[p]], p

@@ -16,23 +16,31 @@ from xboot._kernels.extremes.problems import (
     WORK_SLOTS,
     Problem,
     evaluate,
+    holds_all,
     standardised,
     total_by_ring,
 )
 from xboot._kernels.extremes.samples import Sample
-from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, newton_steps
+from xboot._kernels.extremes.steps import LONGEST, NUDGE, first_steps, newton_steps, open_replicates
 from xboot._kernels.extremes.terms import (
     BY_RINGS,
     FIRST,
     LANES,
-    OUTSIDE,
     least_shape,
     off_zero,
     tolerance_of,
-    whole_registers,
 )
 from xboot._kernels.jit import Array, fused_kernel, leaf_kernel
-from xboot._kernels.lanes import use_widest_registers, workspace
+from xboot._kernels.lanes import (
+    WIDTH,
+    as_lanes,
+    get_at,
+    put,
+    put_at,
+    use_widest_registers,
+    where,
+    workspace,
+)
 
 _MAX_EVALUATIONS = 80
 _FEW = 3  # so few replicates fill the lanes better with their values
@@ -72,36 +80,33 @@ def _advance(sums: Array, steps: Array, lanes: int, state: Array, work: Array) -
 
     `state` holds the points on trial, the last good ones and their losses.
     """
-    use_widest_registers()
-    real, size, lanes = sums.dtype.type, len(steps), min(lanes, LANES)
-    slack, longest = real(1e-4 if sums.itemsize == 4 else 1e-12), real(LONGEST)
-    better, reach = LANES, 2 * LANES  # rows of `work`
-    for lane in range(lanes):
-        loss, before = sums[0, lane] / sums[len(sums) - 1, lane], state[2 * size, lane]
-        work[lane], work[better + lane], work[reach + lane] = 0, loss <= before + slack, longest
-        state[2 * size, lane] = loss if loss <= before + slack else before
-    for p in range(size):
-        for lane in range(lanes):
-            work[lane] += sums[1 + p, lane] * steps[p, lane]
-            work[reach + lane] = max(work[reach + lane], abs(steps[p, lane]))
-    for p in range(size):
-        for lane in range(lanes):
-            trial, good = state[p, lane], state[size + p, lane]
-            onward = trial + longest / work[reach + lane] * steps[p, lane]
-            state[p, lane] = onward if work[better + lane] else real(0.5) * (trial + good)
-            state[size + p, lane] = trial if work[better + lane] else good
-    for lane in range(lanes):
-        gain = abs(work[lane]) / sums[len(sums) - 1, lane]
-        work[lane] = gain if work[better + lane] else real(np.inf)
+    size, slack = len(steps), 1e-4 if sums.itemsize == 4 else 1e-12
+    for lane in range(0, lanes, WIDTH):
+        weight, before = get_at(sums, len(sums) - 1, lane), get_at(state, 2 * size, lane)
+        loss, gain = get_at(sums, 0, lane) / weight, as_lanes(0, sums)
+        better = loss <= before + slack
+        reach = longest = as_lanes(LONGEST, sums)
+        for p in range(size):
+            step = get_at(steps, p, lane)
+            gain = gain + get_at(sums, 1 + p, lane) * step
+            reach = max(max(step, step * -1), reach)
+        for p in range(size):
+            trial, good = get_at(state, p, lane), get_at(state, size + p, lane)
+            onward = trial + longest / reach * get_at(steps, p, lane)
+            put_at(state, p, lane, where(better, onward, (trial + good) * 0.5))
+            put_at(state, size + p, lane, where(better, trial, good))
+        put_at(state, 2 * size, lane, where(better, loss, before))
+        put(work, lane // WIDTH, where(better, max(gain, gain * -1) / weight, np.inf))
 
 
 @leaf_kernel
 def _begin(start: Array, firsts: Array | None, active: Array, state: Array) -> None:
     size = len(start)
-    for lane, point in enumerate(active):
-        for p in range(size):
+    for p in range(size):
+        for lane in range(len(active)):
             state[size + p, lane] = start[p]
-            state[p, lane] = start[p] if firsts is None else start[p] + firsts[p, point]
+            state[p, lane] = start[p] if firsts is None else start[p] + firsts[p, active[lane]]
+    for lane, point in enumerate(active):
         state[2 * size, lane] = np.inf if firsts is None else firsts[size, point]
 
 
@@ -119,15 +124,13 @@ def _search(
 ) -> None:
     """For the replicates that are still NaN in `found`. An estimate has no `first_steps`."""
     use_widest_registers()
-    size, replicates, least, remaining = len(start), counts.shape[1], least_shape(limits, work), 0
-    state = np.empty((2 * size + 1, replicates), work.dtype)
-    active = np.empty(replicates, np.uint32)
+    size, active, least = len(start), open_replicates(found), least_shape(limits, work)
+    if not len(active):
+        return
+    state, remaining = np.empty((2 * size + 1, len(active)), work.dtype), len(active)
     batch, steps = np.ones((len(state), LANES), work.dtype), np.zeros((size, LANES), work.dtype)
     points, sums = batch[:size], np.zeros((len(problem.recipes), LANES), work.dtype)
     totals = np.empty((len(counts), len(sums)), work.dtype)
-    for point in range(replicates):
-        active[np.uint64(remaining)] = point
-        remaining += np.isnan(found[0, point])
     for evaluation in range(evaluations):
         searching = 0
         for first in range(0, remaining, LANES):
@@ -151,8 +154,8 @@ def _search(
                         sums[row, lane] = total
             else:
                 evaluate(problem, counts, some, points, work, sums)
-            newton_steps(sums, points[-1], whole_registers(lanes), limits, steps)
-            _advance(sums, steps, whole_registers(lanes), batch, work)
+            newton_steps(sums, points[-1], lanes, limits, steps)
+            _advance(sums, steps, lanes, batch, work)
             for lane in range(lanes):
                 point, at = some[lane], np.uint64(searching)
                 if work[lane] < tolerance:
@@ -224,12 +227,10 @@ def _fit(
         problem = standardised(
             values[own], weights[own], rings[own], covariates[own], moves, start[cell]
         )
-        totals = np.empty((len(counts), len(problem.recipes)), work.dtype)
         point = (start[cell] - problem.origin) / problem.unit
         point[-1] = off_zero(min(max(point[-1], limits[0]), limits[1]), least_shape(limits, work))
         for _ in range(30):  # until the support holds all values
-            total_by_ring(problem, point, work, totals)
-            if totals[:, 0].max() < OUTSIDE / 1e6:
+            if holds_all(problem, point, work):
                 break
             point[-1] *= 0.7
         rest = limits, tolerance, FIRST + _MAX_EVALUATIONS, work, found

@@ -6,9 +6,18 @@ its Hessian and the total weight. The last parameter is the shape.
 
 import numpy as np
 
-from xboot._kernels.extremes.terms import LANES, OUTSIDE, sum_rings, whole_registers
+from xboot._kernels.extremes.terms import LANES, is_inside, sum_rings
 from xboot._kernels.jit import Array, fused_kernel, inline, leaf_kernel
-from xboot._kernels.lanes import use_widest_registers
+from xboot._kernels.lanes import (
+    WIDTH,
+    add_at,
+    as_lanes,
+    get,
+    get_at,
+    put_at,
+    use_widest_registers,
+    where,
+)
 
 LONGEST = 0.6  # of a step in any parameter
 NUDGE = 0.02  # over which the Hessian's change is measured
@@ -26,37 +35,33 @@ def newton_steps(
     sums: Array, shapes: Array, lanes: int, limits: tuple[float, float], steps: Array
 ) -> None:
     """By an LDL factorisation with its pivots forced positive, which always points downhill."""
-    use_widest_registers()
-    size, real, weight = len(steps), sums.dtype.type, len(sums) - 1
-    least, most = real(limits[0]), real(limits[1])
+    # The compiler would leave plain loops between the rows of one array scalar.
+    size, groups, one = len(steps), range(0, lanes, WIDTH), as_lanes(1, sums)
     for p in range(size):
-        for lane in range(lanes):
-            steps[p, lane] = -sums[1 + p, lane]
+        for lane in groups:
+            put_at(steps, p, lane, get_at(sums, 1 + p, lane) * -1)
     for p in range(size):
         pivot = second(size, p, p)
-        for lane in range(lanes):
-            sums[pivot, lane] = real(1) / max(
-                abs(sums[pivot, lane]), real(1e-3) * sums[weight, lane]
-            )
+        for lane in groups:
+            own, floor = get_at(sums, pivot, lane), get_at(sums, len(sums) - 1, lane) * 1e-3
+            put_at(sums, pivot, lane, one / max(floor, max(own * -1, own)))
         for q in range(p + 1, size):
-            below = second(size, q, p)
-            for lane in range(lanes):
-                steps[q, lane] -= sums[below, lane] * sums[pivot, lane] * steps[p, lane]
-            for r in range(p + 1, q + 1):
-                target, other = second(size, q, r), second(size, r, p)
-                for lane in range(lanes):
-                    sums[target, lane] -= sums[below, lane] * sums[pivot, lane] * sums[other, lane]
+            for lane in groups:
+                factor = get_at(sums, second(size, q, p), lane) * get_at(sums, pivot, lane) * -1
+                add_at(steps, q, lane, factor * get_at(steps, p, lane))
+                for r in range(p + 1, q + 1):
+                    other = get_at(sums, second(size, r, p), lane)
+                    add_at(sums, second(size, q, r), lane, factor * other)
     for p in range(size - 1, -1, -1):
-        for q in range(p + 1, size):
-            below = second(size, q, p)
-            for lane in range(lanes):
-                steps[p, lane] -= sums[below, lane] * steps[q, lane]
-        pivot = second(size, p, p)
-        for lane in range(lanes):
-            steps[p, lane] *= sums[pivot, lane]
-        # The others adapt to a shape on its limit.
-        for lane in range(lanes if p == size - 1 else 0):
-            steps[p, lane] = min(max(steps[p, lane], least - shapes[lane]), most - shapes[lane])
+        for lane in groups:
+            step = get_at(steps, p, lane)
+            for q in range(p + 1, size):
+                step = step - get_at(sums, second(size, q, p), lane) * get_at(steps, q, lane)
+            step = step * get_at(sums, second(size, p, p), lane)
+            if p == size - 1:  # the others adapt to a shape on its limit
+                shape = get(shapes, lane // WIDTH)
+                step = min(one * limits[1] - shape, max(one * limits[0] - shape, step))
+            put_at(steps, p, lane, step)
 
 
 @fused_kernel
@@ -83,10 +88,10 @@ def first_steps(totals: Array, counts: Array, shape: float, limits: tuple[float,
                 bent[row, lane] = sums[row, lane]
         for lane in range(lanes):
             out[size, own + lane] = sums[0, lane] / sums[-1, lane]
-        newton_steps(sums, shapes, whole_registers(lanes), limits, newton)
+        newton_steps(sums, shapes, lanes, limits, newton)
         _bend(bent, third_sums, rows, newton, lanes)
-        newton_steps(bent, shapes, whole_registers(lanes), limits, halley)
-        _choose(newton, halley, near, lanes, sums)
+        newton_steps(bent, shapes, lanes, limits, halley)
+        _choose(newton, halley, near, lanes)
         for p in range(size):
             for lane in range(lanes):
                 out[p, own + lane] = newton[p, lane]
@@ -101,7 +106,7 @@ def _third_derivatives(totals: Array) -> tuple[Array, Array]:
     rows, inside = np.empty((size, size, size), np.int64), True
     for nudged in totals:
         for ring in range(len(nudged)):
-            inside &= nudged[ring, 0] < OUTSIDE / 1e6
+            inside &= is_inside(nudged[ring, 0])
     for p in range(size):
         for q in range(p + 1):
             row = second(size, p, q)
@@ -116,34 +121,41 @@ def _third_derivatives(totals: Array) -> tuple[Array, Array]:
 @leaf_kernel
 def _bend(sums: Array, thirds: Array, rows: Array, steps: Array, lanes: int) -> None:
     """Move the Hessian halfway along the steps."""
-    use_widest_registers()
     for p in range(len(steps)):
         for q in range(p + 1):
             for r in range(len(steps)):
-                target, source = np.uint64(second(len(steps), p, q)), np.uint64(rows[p, q, r])
-                for lane in range(lanes):
-                    sums[target, lane] += np.float32(0.5) * steps[r, lane] * thirds[source, lane]
+                for lane in range(0, lanes, WIDTH):
+                    change = get_at(steps, r, lane) * 0.5 * get_at(thirds, rows[p, q, r], lane)
+                    add_at(sums, second(len(steps), p, q), lane, change)
 
 
 @leaf_kernel
-def _choose(steps: Array, better: Array, near: float, lanes: int, scratch: Array) -> None:
+def _choose(steps: Array, better: Array, near: float, lanes: int) -> None:
     """Take the better steps where they are near these, and shorten those that are too long.
 
     One that is far off could lead to another of a short record's several maxima.
     """
-    use_widest_registers()
-    length, distance, reach, longest = scratch[0], scratch[1], scratch[2], np.float32(LONGEST)
-    for lane in range(lanes):
-        length[lane], distance[lane], reach[lane] = 0, 0, longest
-    for p in range(len(steps)):
-        for lane in range(lanes):
-            length[lane] += steps[p, lane] ** 2
-            distance[lane] += (better[p, lane] - steps[p, lane]) ** 2
-    for p in range(len(steps)):
-        for lane in range(lanes):
-            is_near = distance[lane] < np.float32(near * near) * length[lane]
-            steps[p, lane] = better[p, lane] if is_near else steps[p, lane]
-            reach[lane] = max(reach[lane], abs(steps[p, lane]))
-    for p in range(len(steps)):
-        for lane in range(lanes):
-            steps[p, lane] *= longest / reach[lane]
+    for lane in range(0, lanes, WIDTH):
+        length = distance = as_lanes(0, steps)
+        reach = longest = as_lanes(LONGEST, steps)
+        for p in range(len(steps)):
+            step = get_at(steps, p, lane)
+            change = get_at(better, p, lane) - step
+            length, distance = length + step * step, distance + change * change
+        is_near = length * near**2 > distance
+        for p in range(len(steps)):
+            step = where(is_near, get_at(better, p, lane), get_at(steps, p, lane))
+            put_at(steps, p, lane, step)
+            reach = max(max(step, step * -1), reach)
+        for p in range(len(steps)):
+            put_at(steps, p, lane, get_at(steps, p, lane) * (longest / reach))
+
+
+@inline
+def open_replicates(found: Array) -> Array:
+    """The indices of those that are still NaN."""
+    active, count = np.empty(found.shape[1], np.uint32), 0
+    for point in range(len(active)):
+        active[np.uint64(count)] = point
+        count += np.isnan(found[0, point])
+    return active[:count]

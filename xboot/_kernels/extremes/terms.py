@@ -42,6 +42,12 @@ def least_shape(limits: tuple[float, float], work: Array) -> Any:
 
 
 @inline
+def is_inside(loss: float) -> bool:
+    """Whether a weighted sum of losses has none from beyond the support."""
+    return loss < OUTSIDE / 1e6
+
+
+@inline
 def off_zero(shape: Any, least: Any) -> Any:
     return shape if abs(shape) > least else least
 
@@ -146,6 +152,14 @@ def _combine_sums(lanes: int, work: Array) -> None:
         )
         for row in range(TERMS):
             work[row * LANES + lane], work[at + row * LANES] = terms[row], 0
+
+
+@leaf_kernel
+def add_by_ring(terms: Array, rings: Array, totals: Array) -> None:
+    """Add (rows, lanes) terms to the (rings, rows) totals of their lanes' rings."""
+    for lane, ring in enumerate(rings):
+        for row in range(len(terms)):
+            totals[np.uint64(ring), row] += terms[row, np.uint64(lane)]
 
 
 @leaf_kernel
