@@ -14,6 +14,7 @@ from benchmarks._archives import archive, corner, measure, on_workers
 from benchmarks._common import run_named, show
 
 GRID, ERA5_CELLS = (144, 180), 721 * 1440
+WHOLE_YEARS = 40, (370, 370), (365, 370, 370)
 EXTREMES = ["return_level", "covariate", "attribution"]
 CYCLES = ["mean", "trend", "difference", "harmonics", "periodic_mean", "monthly_means"]
 
@@ -59,14 +60,22 @@ def growth():
 
 def whole_years():
     """Each year of the whole grid is one chunk of 200 MB."""
-    with archive(40, (370, 370), (365, 370, 370)) as store:
-        table = rows_of([*EXTREMES, *CYCLES, "seasonal_mean", "kz"], store, memory_limit="1.5GB")
-        show("Chunks of 200 MB, workers of 1.5 GB; peak_gb is that of the larger", table, 2)
+    for gaps in (0, 0.01):
+        with archive(*WHOLE_YEARS, gaps=gaps) as store:
+            table = rows_of(["read", *EXTREMES, *CYCLES], store, memory_limit="1.5GB")
+        show(f"Chunks of 200 MB, {gaps:.0%} of the values missing, workers of 1.5 GB", table, 2)
+
+
+def whole_series():
+    """Jobs that hold the values themselves, on the same chunks, and then the threaded scheduler."""
+    with archive(*WHOLE_YEARS) as store:
+        table = rows_of(["seasonal_mean", "kz"], store, memory_limit="1.5GB")
+        show("Chunks of 200 MB, workers of 1.5 GB", table, 2)
         rows = []
         for job in ("return_level", "kz"):
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
                 rows.append(fresh.submit(measure, job, store, [None]).result())
-    show("The same under threads", rows, 2)
+    show("Chunks of 200 MB under threads", rows, 2)
 
 
 def ensemble():
@@ -76,7 +85,7 @@ def ensemble():
 
 
 def main(names=()):
-    run_named([reads, hourly, growth, whole_years, ensemble], names)
+    run_named([reads, hourly, growth, whole_years, whole_series, ensemble], names)
 
 
 if __name__ == "__main__":

@@ -23,9 +23,9 @@ BLOCK_COUNTS = {
     "n_blocks": "blocks with enough data",
     "other_n_blocks": "blocks of the other record with enough data",
 }
-# A batch is large enough to outweigh Python's overhead, and its draws take some tens of MB. The
-# cells' replicates of one parameter then just pass the 4 MB from which NumPy asks for huge pages.
-_BATCH_VALUES, _BATCH_CELLS = 2**22, 544
+# A batch's draws take some tens of MB. Most of its arrays then pass the 4 MB from which NumPy asks
+# for huge pages, which spares a worker most of its page faults.
+_BATCH_VALUES, _BATCH_CELLS = 2**22, 1024
 
 
 class Outcome(NamedTuple):

@@ -88,25 +88,24 @@ class Peaks(NamedTuple):
         offsets, values = (np.empty(totals.sum(), each.dtype) for each in parts[0][-2:])
         for part, own, targets in zip(parts, totals, places, strict=True):
             _copy_runs(part.offsets, part.values, _starts(own), own, targets, offsets, values)
-        unique, firsts = np.unique(pieces, return_index=True)
+        unique, groups = np.unique(pieces, return_inverse=True)
         if len(unique) == len(pieces):
             return cls(pieces, present, infinite, sizes, offsets, values)
-        present, sizes = (np.add.reduceat(a, firsts, 1, np.int32) for a in (present, sizes))
-        infinite = np.logical_or.reduceat(infinite, firsts, 1)
+        present, sizes, infinite = (_add_columns(a, groups) for a in (present, sizes, infinite))
         kept = _prune(offsets, values, sizes.reshape(-1))
         return cls(unique, present, infinite, sizes, _head(offsets, kept), _head(values, kept))
 
     def take(self, cells: Array, dtype: DTypeLike | None = None) -> "Peaks":
-        totals = self.sizes.sum(axis=1)
-        starts, totals = _starts(totals)[cells], totals[cells]
+        present, infinite, sizes = self.present[cells], self.infinite[cells], self.sizes[cells]
         if dtype is None and len(cells) and (np.diff(cells) == 1).all():
-            own = slice(starts[0], starts[0] + totals.sum())
+            first = self.sizes[: cells[0]].sum()
+            own = slice(first, first + sizes.sum())
             offsets, values = self.offsets[own], self.values[own]
         else:
+            starts, totals = _starts(self.sizes.sum(axis=1))[cells], sizes.sum(axis=1)
             offsets = np.empty(totals.sum(), self.offsets.dtype)
             values = np.empty(totals.sum(), dtype or self.values.dtype)
             _copy_runs(self.offsets, self.values, starts, totals, _starts(totals), offsets, values)
-        present, infinite, sizes = self.present[cells], self.infinite[cells], self.sizes[cells]
         return Peaks(self.pieces, present, infinite, sizes, offsets, values)
 
     @classmethod
@@ -140,6 +139,16 @@ def _head(array: Array, size: int) -> Array:
 
 def _starts(sizes: Array) -> Array:
     return np.cumsum(sizes).reshape(sizes.shape) - sizes
+
+
+@kernel
+def _add_columns(table: Array, groups: Array) -> Array:
+    """For groups in rising order. `reduceat` is slow on such short rows."""
+    totals = np.zeros((len(table), groups[-1] + 1), table.dtype)
+    for row in range(len(table)):
+        for column, group in enumerate(groups):
+            totals[row, group] += table[row, column]
+    return totals
 
 
 @kernel

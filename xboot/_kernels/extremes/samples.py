@@ -140,23 +140,16 @@ def _ring_maxima(
                 length += block_lengths[block]
             if count == 0:
                 continue
-            span = min(window, length) if window else length
-            count = _contenders(members[:count], offsets, peaks, length, span, places, chosen)
-            runs = _slide(
-                places,
-                chosen,
-                peaks,
-                count,
-                length,
-                span,
-                as_indices,
-                values[total:],
-                weights[total:],
-            )
-            if tidy:
-                runs = _tidy(values[total:], weights[total:], runs)
-            if not window:
-                weights[total] = 1.0
+            if window:
+                span, out = min(window, length), (values[total:], weights[total:])
+                count = _contenders(members[:count], offsets, peaks, length, span, places, chosen)
+                runs = _slide(places, chosen, peaks, count, length, span, as_indices, *out)
+                runs = _tidy(*out, runs) if tidy else runs
+            else:
+                top = members[0, 2]
+                for i in range(1, count):
+                    top = members[i, 2] if peaks[members[i, 2]] >= peaks[top] else top
+                values[total], weights[total], runs = top if as_indices else peaks[top], 1.0, 1
             rings[total : total + runs] = ring
             total += runs
         bounds[cell + 1] = total
