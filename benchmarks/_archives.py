@@ -102,6 +102,7 @@ def corner(store):
 
 def on_workers(job, store, sample, memory_limit="2GB"):
     """On two new workers, so that no job inherits the memory of another."""
+    _warm_up(job, store, sample)  # a worker that had to compile would keep that memory
     with local_client(2, memory_limit=memory_limit) as client:
         client.run(_warm_up, job, store, sample)
         pids = set(client.run(_pid).values())

@@ -25,7 +25,7 @@ BLOCK_COUNTS = {
 }
 # A batch's draws take some tens of MB. Most of its arrays then pass the 4 MB from which NumPy asks
 # for huge pages, which spares a worker most of its page faults.
-_BATCH_VALUES, _BATCH_CELLS = 2**22, 1024
+_BATCH_VALUES, _BATCH_CELLS = 2**22, 704
 
 
 class Outcome(NamedTuple):
