@@ -8,7 +8,7 @@ from scipy.special import gamma
 from xboot._kernels.extremes import calibration, estimates, goodness
 from xboot._kernels.extremes.draws import Draws
 from xboot._kernels.extremes.moments import sample_moments
-from xboot._kernels.extremes.peaks import Layout, Peaks
+from xboot._kernels.extremes.peaks import BlockLayout, Peaks
 
 SEED = 7_000_001  # no study or test uses it
 BATCH = 50
@@ -38,7 +38,7 @@ def gumbel_maxima(rng):
     rate = np.exp(seasonality * np.cos(2 * np.pi * (np.arange(window) / window + rng.random())))
     waits = rng.standard_exponential((BATCH, blocks, window)) / (rate / rate.sum())
     starts = window * np.arange(blocks)
-    layout = Layout.of(starts, starts + window, window)
+    layout = BlockLayout.of(starts, starts + window, window)
     peaks = Peaks.of(layout, -1, waits.reshape(BATCH, -1).T, 0)
     peaks = peaks._replace(values=-np.log(-peaks.values))
     draws = Draws(int(rng.integers(2**62)), blocks // k, N_BOOT)
@@ -92,7 +92,7 @@ def listed_rows(number):
 
 
 def simulate(records, pool):
-    """For each model, rows of the estimated shape, the blocks, the covariates and the errors."""
+    """For each chain, rows of the estimated shape, the blocks, the clues and the errors."""
     parts = defaultdict(list)
     for rows in pool.map(listed_rows, range(records // BATCH), chunksize=20):
         for name, evidence, errors in rows:

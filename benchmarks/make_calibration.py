@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks._calibration_records import simulate
 from xboot._kernels.extremes import calibration
-from xboot._kernels.extremes.calibration import Evidence, Model
+from xboot._kernels.extremes.calibration import Evidence, LawChain
 
 RECORDS = 500_000
 ALL = None
@@ -23,18 +23,18 @@ def ridge_solve(gram, right):
 
 
 def standardise(evidence):
-    """A model that knows each covariate's usual value and range, but no laws yet."""
+    """A chain that knows each clue's usual value and range, but no laws yet."""
     known = evidence.base_terms()
-    count = evidence.covariates.shape[1]
+    count = evidence.clues.shape[1]
     trends, ranges = np.zeros((count, known.shape[1] + count)), np.zeros((count, 3))
-    for i, covariate in enumerate(evidence.covariates.T):
-        trend = np.linalg.lstsq(known, covariate, rcond=1e-9)[0]
-        residual = covariate - known @ trend
+    for i, clue in enumerate(evidence.clues.T):
+        trend = np.linalg.lstsq(known, clue, rcond=1e-9)[0]
+        residual = clue - known @ trend
         spread = max(residual.std(), 1e-3)
         trends[i, : len(trend)] = trend
         ranges[i] = spread, *np.quantile(residual / spread, [0.001, 0.999])
         known = np.column_stack([known, np.clip(residual / spread, *ranges[i, 1:])])
-    return Model(trends, ranges, np.empty(0))
+    return LawChain(trends, ranges, np.empty(0))
 
 
 def log_density(error, law):
@@ -89,23 +89,23 @@ def fit_chain(features, errors):
     return np.stack(stages)
 
 
-def fit_model(name, shape, blocks, covariates, errors):
+def fit_chains(name, shape, blocks, clues, errors):
     least, most = calibration.SHAPES
-    kept = (shape >= least) & (shape <= most) & np.isfinite(np.hstack([covariates, errors])).all(1)
-    evidence, errors = Evidence(shape[kept], blocks[kept], covariates[kept]), errors[kept]
-    model = standardise(evidence)
-    features, knots = model.features(evidence), calibration.KNOTS
+    kept = (shape >= least) & (shape <= most) & np.isfinite(np.hstack([clues, errors])).all(1)
+    evidence, errors = Evidence(shape[kept], blocks[kept], clues[kept]), errors[kept]
+    chain = standardise(evidence)
+    features, knots = chain.features(evidence), calibration.KNOTS
     coefficients = np.zeros((len(knots), errors.shape[1], 4, len(TERM_DEGREES), features.shape[1]))
     for knot, peak in enumerate(np.eye(len(knots))):
         near = np.interp(evidence.shape, knots, peak) > 0
         print(f"{name} about shape {knots[knot]}: {near.sum():,} records", flush=True)
         if near.any():
             coefficients[knot] = fit_chain(features[near], errors[near])
-    return model._replace(coefficients=coefficients)
+    return chain._replace(coefficients=coefficients)
 
 
 def write_table(records, pool):
-    fits = {name: pool.submit(fit_model, name, *columns) for name, columns in records.items()}
+    fits = {name: pool.submit(fit_chains, name, *columns) for name, columns in records.items()}
     table = {
         f"{name}_{field}": values.astype(np.float32)
         for name, fit in fits.items()

@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,13 @@ def test_imports_keep_to_the_layers(name):
         assert name.startswith(CONFINED.get(library, ""))
         assert not (layer == "_kernels" and library in ("xarray", "pandas"))
         assert library != "xboot" or height(inner[0] if inner else "") <= height(layer)
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name.lstrip("_")
+        for path in ROOT.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert len(names) > 50 and [name for name, count in names.items() if count > 1] == []

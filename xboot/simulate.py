@@ -6,12 +6,13 @@ daily from 1981 on the ``noleap`` calendar.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from xboot._kernels import synthetic as _synthetic
+from xboot._kernels.jit import Array
 from xboot._plumbing import checks as _checks
 from xboot._plumbing import graphs as _graphs
 from xboot._plumbing import timeaxis as _timeaxis
@@ -69,8 +70,12 @@ def armax(
 
 
 def armax_return_level(
-    return_period: Any = 100, *, shape: float = 0.0, beta: float = 0.0, block: int = 365
-) -> Any:
+    return_period: float | Sequence[float] | Array = 100,
+    *,
+    shape: float = 0.0,
+    beta: float = 0.0,
+    block: int = 365,
+) -> Array:
     """Give the exact return level of `armax` data.
 
     Parameters
@@ -367,7 +372,11 @@ def _check_armax(shape: float, beta: float) -> None:
 
 
 def _records(
-    name: str, make: Callable[[int], Any], steps: int, n_cells: int | None, attrs: dict[str, Any]
+    name: str,
+    make: Callable[[int], Array],
+    steps: int,
+    n_cells: int | None,
+    attrs: dict[str, object],
 ) -> xr.DataArray:
     cells = 1 if n_cells is None else _checks.integer("n_cells", n_cells, 1)
     records = xr.DataArray(

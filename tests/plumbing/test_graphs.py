@@ -8,7 +8,7 @@ import xarray as xr
 from dask.callbacks import Callback
 
 from tests.oracles import daily_noise
-from xboot._plumbing.graphs import spans, tiles
+from xboot._plumbing.graphs import stretches, tiles
 
 
 def task_count(result):
@@ -68,7 +68,7 @@ def test_one_huge_chunk_is_split():
 
 
 def test_a_filter_holds_no_more_chunks_as_the_grid_grows(monkeypatch):
-    monkeypatch.setattr(spans, "_SOURCE_BYTES", 1)  # as if the chunks were huge
+    monkeypatch.setattr(stretches, "_SOURCE_BYTES", 1)  # as if the chunks were huge
 
     def most_chunks_held(columns):
         values = dask.array.random.default_rng(0).random((400, columns), chunks=(10, 1))

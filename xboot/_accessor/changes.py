@@ -94,7 +94,7 @@ class ChangeMethods(Methods):
         >>> bool(change.lower < 2 < change.upper)
         True
         """
-        plan = extremes.Plan.checked(
+        plan = extremes.MaximaPlan.checked(
             self._series(dim),
             MaximaOptions(block, season, method, k, tail, min_valid),
             SampleOptions(interval, min_blocks, None, pool),
@@ -157,7 +157,7 @@ class ChangeMethods(Methods):
         True
         """
         series = self._series(dim)
-        plans = extremes.Plan.of_both(
+        plans = extremes.MaximaPlan.of_both(
             series,
             other_series(other, series),
             MaximaOptions(block, season, method, k, tail, min_valid),

@@ -1,9 +1,9 @@
 """Accessor methods that compare two records."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xboot._accessor.base import Methods
 from xboot._analyses import cycles
@@ -18,7 +18,7 @@ class ComparisonMethods(Methods):
     def difference(
         self,
         other: xr.DataArray | xr.Dataset,
-        statistic: StatisticName | Callable[..., Any] = "mean",
+        statistic: StatisticName | Callable[..., ArrayLike] = "mean",
         *,
         relative: bool = False,
         paired: bool = False,

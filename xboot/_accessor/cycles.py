@@ -1,9 +1,10 @@
 """Accessor methods for cycles and general statistics."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xboot._accessor.base import Methods
 from xboot._analyses import cycles
@@ -261,7 +262,7 @@ class CycleMethods(Methods):
 
     def ci(
         self,
-        statistic: StatisticName | Callable[..., Any],
+        statistic: StatisticName | Callable[..., ArrayLike],
         *,
         period: Duration | None = None,
         q: float | Sequence[float] | None = None,

@@ -120,7 +120,7 @@ class ExtremeMethods(Methods):
         >>> levels.upper.dims
         ('return_period', 'lat', 'lon')
         """
-        plan = extremes.Plan.checked(
+        plan = extremes.MaximaPlan.checked(
             self._series(dim),
             MaximaOptions(block, season, method, k, tail, min_valid),
             SampleOptions(interval, min_blocks, moving_window, pool),
@@ -182,7 +182,7 @@ class ExtremeMethods(Methods):
         >>> bool(shape.lower < 0.2 < shape.upper)
         True
         """
-        plan = extremes.Plan.checked(
+        plan = extremes.MaximaPlan.checked(
             self._series(dim),
             MaximaOptions(block, season, method, k, tail, min_valid),
             SampleOptions(interval, min_blocks, moving_window, pool),
@@ -241,7 +241,7 @@ class ExtremeMethods(Methods):
         >>> float(series.boot.return_period(1000, seed=0).estimate)
         inf
         """
-        plan = extremes.Plan.checked(
+        plan = extremes.MaximaPlan.checked(
             self._series(dim),
             MaximaOptions(block, season, method, k, tail, min_valid),
             SampleOptions(interval, min_blocks, moving_window, pool),

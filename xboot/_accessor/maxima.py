@@ -1,7 +1,7 @@
 """Accessor methods for block maxima and their statistics."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
@@ -16,6 +16,7 @@ from xboot._analyses.extremes.options import (
     Season,
     Tail,
 )
+from xboot._kernels.jit import Array
 from xboot._plumbing.checks import Bootstrap
 
 
@@ -39,12 +40,12 @@ class MaximaMethods(Methods):
             A number of steps, calendar years, or anchored years such as ``"YS-OCT"``.
         method : {"disjoint", "sliding", "circular"}, default "disjoint"
             One value a block; or one a step, from windows that wrap at the end of the record
-            (sliding) or of each outer block (circular).
+            (sliding) or of each ring (circular).
         season : str or sequence of int, optional
             Consecutive months, such as ``"DJF"`` or ``[6, 7, 8]``. A block is then one season,
             and windows run on from one season into the next.
         k : int, default 2
-            Blocks in one circular outer block. Those left over join the last.
+            Blocks in one ring of circular maxima. Those left over join the last.
         tail : {"upper", "lower"}, default "upper"
             ``"lower"`` takes minima.
         min_valid : float, default 0.9
@@ -103,7 +104,7 @@ class MaximaMethods(Methods):
 
     def maxima_statistic(
         self,
-        statistic: Literal["mean", "var", "std"] | Callable[[Any, Any], float],
+        statistic: Literal["mean", "var", "std"] | Callable[[Array, Array], float],
         *,
         block: int | str = "year",
         season: Season = None,
@@ -150,7 +151,7 @@ class MaximaMethods(Methods):
         >>> series.boot.maxima_statistic(median, seed=0).attrs["interval"]
         'expanded'
         """
-        plan = extremes.Plan.checked(
+        plan = extremes.MaximaPlan.checked(
             self._series(dim),
             MaximaOptions(block, season, method, k, tail, min_valid),
             SampleOptions(interval, min_blocks, moving_window, pool),
@@ -204,7 +205,7 @@ class MaximaMethods(Methods):
         >>> round(float(series.boot.maxima_correlation(series**2, seed=0).estimate), 6)
         1.0
         """
-        plan = extremes.Plan.checked(
+        plan = extremes.MaximaPlan.checked(
             self._series(dim),
             MaximaOptions(block, season, method, k, tail, min_valid),
             SampleOptions(interval, min_blocks, moving_window, pool),

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from xboot._kernels import kz as kernels
 from xboot._kernels.jit import Array
 from xboot._kernels.totals import Totals
 from xboot._plumbing import checks
-from xboot._plumbing.graphs import Output, Source, Span, map_spans, reduce_cells
+from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis
@@ -31,7 +32,7 @@ class _Filter:
     edges: str
 
     @classmethod
-    def checked(cls, window: int, iterations: Any, edges: Any) -> "_Filter":
+    def checked(cls, window: int, iterations: int, edges: str) -> "_Filter":
         iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
         return cls(window, iterations, checks.choice("edges", edges, ("shrink", "nan")))
 
@@ -40,16 +41,16 @@ class _Filter:
         return self.iterations * (self.window // 2)
 
     def run(
-        self, compute: Callable[..., Array], series: Series, dtype: Any, **options: Any
+        self, compute: Callable[..., Array], series: Series, dtype: DTypeLike, **options: Any
     ) -> xr.Variable:
         size = series.axis.size
         plan = partial(self._plan, partial(compute, valid=series.valid), size)
-        return map_spans(plan, series, size, dtype, overlap=2 * self.reach, **options)
+        return map_stretches(plan, series, size, dtype, overlap=2 * self.reach, **options)
 
-    def _plan(self, compute: Callable[..., Array], size: int, start: int, stop: int) -> Span:
+    def _plan(self, compute: Callable[..., Array], size: int, start: int, stop: int) -> Stretch:
         first = max(start - self.reach, 0)
         steps = np.arange(first, min(stop + self.reach, size))
-        return Span(steps, partial(self._compute, compute, size, first, start, stop))
+        return Stretch(steps, partial(self._compute, compute, size, first, start, stop))
 
     def _compute(
         self,
@@ -58,7 +59,7 @@ class _Filter:
         first: int,
         start: int,
         stop: int,
-        *data: Any,
+        *data: Array,
     ) -> Array:
         keep = slice(start - first, stop - first)
         result = compute(

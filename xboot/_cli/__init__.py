@@ -8,7 +8,6 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import xarray as xr
 
@@ -104,7 +103,7 @@ def _say(message: str) -> None:
         print(f"xboot: {message}", file=sys.stderr)
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
     _say(f"warning: {_one_line(message)}")
 
 

@@ -3,11 +3,12 @@
 import inspect
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from xboot._accessor import BootAccessor
 from xboot._version import VERSION
 
+Word: TypeAlias = int | float | str
 _METHODS = (
     "kz",
     "kzft",
@@ -40,7 +41,7 @@ _HELP = {
     "frequency": "in cycles per step",
     "block": "a number of steps, year, or an anchored year such as YS-OCT",
     "season": "such as DJF, or month numbers",
-    "k": "blocks in a circular outer block",
+    "k": "blocks in a ring of circular maxima",
     "tail": "upper, or lower for minima",
     "min_valid": "the share of a block that must be present",
     "min_blocks": "the fewest blocks worth fitting",
@@ -120,7 +121,7 @@ def method_options(arguments: Namespace) -> dict[str, Any]:
     return options
 
 
-def listed_words(words: Sequence[str]) -> Any:
+def listed_words(words: Sequence[str]) -> Word | list[Word]:
     """One value, or a list of those that spaces or commas separate."""
     items = [_typed(part) for word in words for part in word.split(",") if part]
     return items[0] if len(items) == 1 else items
@@ -131,7 +132,7 @@ def _parameters(method: str) -> dict[str, inspect.Parameter]:
     return {name: each for name, each in parameters.items() if name not in ("self", "dim")}
 
 
-def _typed(word: str) -> int | float | str:
+def _typed(word: str) -> Word:
     for kind in (int, float):
         try:
             return kind(word)

@@ -4,13 +4,16 @@ import os
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import xarray as xr
 
 from xboot._cli import inputs, tables
-from xboot._cli.arguments import listed_words
+from xboot._cli.arguments import Word, listed_words
 from xboot._plumbing import datasets, timeaxis
+
+_Numbers: TypeAlias = Word | list[Word] | xr.DataArray
+_Value = TypeVar("_Value")
 
 
 class Companions:
@@ -21,7 +24,7 @@ class Companions:
         self.paths: list[Path] = []
 
     def opened(self, options: dict[str, Any]) -> dict[str, Any]:
-        readers: dict[str, Callable[[Sequence[str]], Any]] = {
+        readers: dict[str, Callable[[Sequence[str]], object]] = {
             "value": self._numbers,
             "at": self._climate,
             "counterfactual": self._climate,
@@ -32,7 +35,7 @@ class Companions:
             key: readers[key](each) if key in readers else each for key, each in options.items()
         }
 
-    def _numbers(self, words: Sequence[str]) -> Any:
+    def _numbers(self, words: Sequence[str]) -> _Numbers:
         """Numbers, or a file that holds a map of them."""
         value = listed_words(words)
         if not isinstance(value, str):
@@ -40,7 +43,7 @@ class Companions:
         (array,) = self._dataset(words[0]).data_vars.values()
         return array.load()
 
-    def _climate(self, words: Sequence[str]) -> Any:
+    def _climate(self, words: Sequence[str]) -> _Numbers | dict[str, _Numbers]:
         named = [_split_name(word) for word in words]
         if not any(name for name, _ in named):
             return self._numbers(words)
@@ -48,8 +51,8 @@ class Companions:
             raise ValueError(f"Write NAME=VALUE for each covariate, or for none; got {words}.")
         return _by_name([(name, self._numbers([word])) for name, word in named])
 
-    def _covariates(self, words: Sequence[str]) -> dict[str, Any]:
-        found: list[tuple[str, Any]] = []
+    def _covariates(self, words: Sequence[str]) -> dict[str, str | xr.Dataset]:
+        found: list[tuple[str, str | xr.Dataset]] = []
         for name, word in map(_split_name, words):
             if word == "time":
                 found.append((name or word, word))
@@ -60,7 +63,7 @@ class Companions:
             found.append((name or str(own), dataset.load() if dataset[own].ndim == 1 else dataset))
         return _by_name(found)
 
-    def _other(self, words: Sequence[str]) -> Any:
+    def _other(self, words: Sequence[str]) -> xr.Dataset:
         arguments = self._arguments
         if len(words) == 1 and _is_table(_split_variable(words[0])[0]):
             return self._dataset(words[0])
@@ -115,7 +118,7 @@ def _split_variable(word: str) -> tuple[str, str | None]:
     return (pattern, name) if is_named else (word, None)
 
 
-def _by_name(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+def _by_name(pairs: Sequence[tuple[str, _Value]]) -> dict[str, _Value]:
     names = [name for name, _ in pairs]
     if len(set(names)) < len(names):
         raise ValueError(f"The covariates {names} need different names. Write NAME=FILE.")

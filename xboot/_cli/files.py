@@ -7,11 +7,14 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
 from xboot._plumbing.graphs.cluster import Compute
+
+if TYPE_CHECKING:
+    from zarr.storage import LocalStore
 
 _NETCDF_SUFFIXES = (".nc", ".nc4")
 # A result this small is written by one process, which needs no lock between workers.
@@ -22,7 +25,7 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).exists() for name in ("zarr.json", ".zgroup"))
 
 
-def zarr_store(path: Path, read_only: bool = False) -> Any:
+def zarr_store(path: Path, read_only: bool = False) -> "LocalStore":
     """Given the bare path, Zarr would take one with "::" in it for a chain of URLs."""
     from zarr.storage import LocalStore  # slow to import
 

@@ -97,7 +97,8 @@ def _along(dataset: xr.Dataset, name: str, dim: str) -> xr.Dataset:
 def open_file(
     path: Path, engine: str | None, variable: str | None = None, **options: Any
 ) -> xr.Dataset:
-    engine, source = engine or _engine(path), path
+    engine = engine or _engine(path)
+    source: Any = path  # or a store, which xarray's annotations leave out
     if engine == "zarr":
         source, options["consolidated"] = zarr_store(path, read_only=True), False
     elif engine == "cfgrib":

@@ -20,12 +20,14 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from numba.core.codegen import CPUCodegen
+from numba.core.dispatcher import Dispatcher
 
 _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = 32
 
 
-def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
+def keep_on_disk(dispatcher: Dispatcher, function: Callable[..., object]) -> None:
     """Give a compiled function its cache, if Numba's private parts and the disk allow one."""
     with contextlib.suppress(Exception):
         dispatcher._cache = _DiskCache(function, dispatcher._cache)
@@ -34,7 +36,7 @@ def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
 class _DiskCache:
     """Speaks to Numba's dispatcher. Whatever goes wrong here costs only a compilation."""
 
-    def __init__(self, function: Callable[..., Any], no_cache: Any) -> None:
+    def __init__(self, function: Callable[..., object], no_cache: object) -> None:
         from numba.core.caching import FunctionCache
 
         self._no_cache = no_cache
@@ -48,7 +50,7 @@ class _DiskCache:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._no_cache, name)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, signature: object, codegen: CPUCodegen) -> Path:
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
         build = _digest([repr((self._line, signature, codegen.magic_tuple(), versions, settings))])

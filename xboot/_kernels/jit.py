@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from xboot._kernels.cache import keep_on_disk
 
 Array: TypeAlias = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
+Real: TypeAlias = Any  # a float32 or a float64, for which a kernel is compiled in turn
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def kernel(function: Function, **options: Any) -> Function:
+def kernel(function: Function, **options: object) -> Function:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
     compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     keep_on_disk(compiled, function)

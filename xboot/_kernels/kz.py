@@ -6,14 +6,13 @@ zero, and a huge value cannot spoil sums that do not hold it.
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from xboot._kernels import lanes
 from xboot._kernels.blanks import groups_to_filter
 from xboot._kernels.jit import Array, inline, kernel
-from xboot._kernels.lanes import as_bits, as_lanes, get, load, put, store, where
+from xboot._kernels.lanes import Lanes, as_bits, as_lanes, get, load, put, store, where
 from xboot._kernels.validity import ANY_NUMBER, Valid, is_valid
 
 
@@ -162,7 +161,7 @@ def _sweep(
 
 
 @inline
-def _slide(work: Array, at: int, i: int, value: Any) -> Any:
+def _slide(work: Array, at: int, i: int, value: Lanes) -> Lanes:
     """The sum of the window that ends at a run's i-th value.
 
     A track holds the sum of this run's head, then its values so far, then the last run's tails.
@@ -177,6 +176,6 @@ def _slide(work: Array, at: int, i: int, value: Any) -> Any:
 def _start_run(work: Array, at: int, window: int) -> None:
     tail = as_lanes(0, work)
     put(work, at, tail)
-    for slot in range(at + window, at, -1):
-        tail = tail + get(work, slot)
-        put(work, slot, tail)
+    for row in range(at + window, at, -1):
+        tail = tail + get(work, row)
+        put(work, row, tail)

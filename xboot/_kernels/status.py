@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any
+
+from xboot._kernels.jit import Array
 
 
 class Status(IntEnum):
@@ -43,9 +44,9 @@ CAUSES = frozenset(Status) - frozenset(WITH_VALUES) | {Status.BASE_NEAR_ZERO}
 MAX_FAILED_SHARE = 0.1
 
 
-def joined_flags(*flags: Mapping[Status, Any]) -> dict[Status, Any]:
+def joined_flags(*flags: Mapping[Status, Array | bool]) -> dict[Status, Array | bool]:
     """Each status holds for the cells where it does in any of these."""
-    joined: dict[Status, Any] = {}
+    joined: dict[Status, Array | bool] = {}
     for each in flags:
         joined |= {status: joined.get(status, False) | holds for status, holds in each.items()}
     return joined

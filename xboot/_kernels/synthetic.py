@@ -51,7 +51,7 @@ def warming(
 def _set_yearly_maxima(reciprocal: Array, scores: Array) -> None:
     """Give each year's maximum this normal score, in place.
 
-    Exponential draws have no memory, so moving a year's smallest leaves the year's law alone.
+    Exponential draws have no memory, so moving a year's smallest keeps their distribution.
     """
     years = reciprocal.reshape(-1, DAYS)
     years += (-log_ndtr(scores) / DAYS - years.min(axis=1))[:, None]

@@ -1,11 +1,12 @@
 """Which values count as data. Kernels test that as they read, so masking needs no pass or copy."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from xboot._kernels.jit import Array, inline
+from xboot._kernels.lanes import Lanes
 
 # NetCDF fills what was never written with 9.96921e36, and some files use its negative.
 _LARGEST = float(np.float32(9.969e36))
@@ -27,6 +28,6 @@ ANY_NUMBER = Valid()
 
 
 @inline
-def is_valid(value: Any, valid: Valid) -> Any:
+def is_valid(value: Lanes | float, valid: Valid) -> Lanes | bool:
     """`Valid.mask` for one value or for lanes."""
     return (value >= valid.low) & (value <= valid.high) & (value != valid.fill)

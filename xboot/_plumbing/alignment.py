@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._plumbing import datasets
-from xboot._plumbing.graphs import with_usable_chunks
+from xboot._plumbing.graphs import Data, with_usable_chunks
 from xboot._plumbing.missing import masked
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import same_steps
@@ -18,7 +18,7 @@ from xboot._plumbing.units import spelled_alike
 
 def on_grid(
     values: xr.DataArray, series: Series, name: str, own: Mapping[str, int] | None = None
-) -> tuple[Any, dict[str, int]]:
+) -> tuple[Data, dict[str, int]]:
     """The values as (n, *grid), and the sizes of their own dimensions, or of those given."""
     if values.dtype.kind not in "fiu":
         raise TypeError(f"{name} must hold real numbers, not {values.dtype}.")
@@ -135,8 +135,8 @@ def _broadcast(
     leading: Mapping[str, int],
     series: Series,
     trailing: Mapping[Hashable, int] | None = None,
-) -> Any:
-    sizes = {
+) -> Data:
+    sizes: dict[Any, int] = {
         **leading,
         **{dim: series.array.sizes[dim] for dim in series.grid_dims},
         **(trailing or {}),

@@ -12,6 +12,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xboot._kernels.jit import Array
 
@@ -27,7 +28,7 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+def choice(name: str, value: object, allowed: Iterable[str]) -> str:
     options = list(allowed)
     if isinstance(value, str) and value in options:
         return value
@@ -36,7 +37,7 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.{hint}")
 
 
-def integer(name: str, value: Any, minimum: int, maximum: float = math.inf) -> int:
+def integer(name: str, value: object, minimum: int, maximum: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer; got {value!r}.")
     whole = int(value)
@@ -46,7 +47,7 @@ def integer(name: str, value: Any, minimum: int, maximum: float = math.inf) -> i
     return whole
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}.")
     if not math.isfinite(value):
@@ -54,27 +55,28 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     # Attributes store a flag as 0 or 1.
     if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
         raise TypeError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
-def listed(name: str, value: Any, most: int = MAX_LISTED) -> list[Any]:
+def listed(name: str, value: object, most: int = MAX_LISTED) -> list[Any]:
     """One value or a sequence of them, as a list that is not empty."""
     if hasattr(value, "__array__"):
         array = np.asarray(value)
         value = array if array.ndim else array[()]
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    values = list(itertools.islice(value, most + 1)) if several else [value]
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        value = [value]
+    values = list(itertools.islice(value, most + 1))
     at_most(name, len(values), most)
     if not values:
         raise ValueError(f"{name} is empty; give at least one value.")
     return values
 
 
-def numbers(name: str, value: Any, most: int = MAX_LISTED) -> Array:
+def numbers(name: str, value: ArrayLike, most: int = MAX_LISTED) -> Array:
     """One number or a list of them, keeping which it was."""
     values = listed(name, value, most)
     for each in values:
@@ -87,7 +89,7 @@ def at_most(name: str, count: int, most: int) -> None:
         raise ValueError(f"{name} may hold at most {most:,} values. Split it over several calls.")
 
 
-def fixed_seed(seed: Any) -> int:
+def fixed_seed(seed: object) -> int:
     """The seed, drawn now if there is none so that a lazy result never changes."""
     # The upper limit is the largest integer that a NetCDF attribute holds.
     return secrets.randbits(31) if seed is None else integer("seed", seed, 0, 2**63 - 1)
@@ -103,7 +105,9 @@ class Bootstrap:
     keep_replicates: bool
 
     @classmethod
-    def checked(cls, level: Any, n_boot: Any, seed: Any, keep_replicates: Any) -> "Bootstrap":
+    def checked(
+        cls, level: float, n_boot: int, seed: int | None, keep_replicates: bool
+    ) -> "Bootstrap":
         """Check the options and fix the seed."""
         if not 0 < number("level", level) < 1:
             raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")

@@ -62,7 +62,7 @@ def variable_of(dataset: xr.Dataset, name: Hashable, dim: str) -> xr.DataArray:
     return array.assign_coords(coords)
 
 
-def projection_names(attrs: Mapping[Any, Any]) -> list[str]:
+def projection_names(attrs: Mapping[Hashable, Any]) -> list[str]:
     """From a ``grid_mapping`` of the form "crs" or "crs: x y other: lat lon"."""
     words = str(attrs.get("grid_mapping", "")).split()
     return [word[:-1] for word in words if word.endswith(":")] or words

@@ -1,6 +1,6 @@
 """Join one variable's files along time, but only if they describe the same cells."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -126,7 +126,7 @@ def _texts(variable: xr.Variable) -> list[str]:
     return [(w.decode(errors="replace") if isinstance(w, bytes) else str(w)).strip() for w in words]
 
 
-def _same_projection(ours: dict[Any, Any], theirs: dict[Any, Any]) -> bool:
+def _same_projection(ours: Mapping[Hashable, Any], theirs: Mapping[Hashable, Any]) -> bool:
     """By its name and its numbers; the other texts are remarks."""
     return all(
         _same(*(xr.Variable("n", np.ravel(each[key])) for each in (ours, theirs)))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -28,7 +28,7 @@ _SAMPLE_VALUES = 2**18
 _MOST_FILL_CODES = 10
 
 
-def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def float_type(dtype: np.dtype) -> np.dtype:
     """The type in which kernels see values of this one."""
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
@@ -84,7 +84,7 @@ def valid_values(array: xr.DataArray) -> Valid:
     return Valid(low, high, fill)
 
 
-def _declared_limits(attrs: Mapping[Any, Any], may_wrap: bool) -> list[Any]:
+def _declared_limits(attrs: Mapping[Hashable, Any], may_wrap: bool) -> list[Any]:
     ends = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
     parts = [attrs["valid_range"]] if "valid_range" in attrs else ends
     limits = [limit for part in parts for limit in np.ravel(part)]
@@ -98,8 +98,8 @@ def _declared_limits(attrs: Mapping[Any, Any], may_wrap: bool) -> list[Any]:
 
 def _unpacked_limits(
     limits: list[Any],
-    stored: np.dtype[Any],
-    encoding: Mapping[Any, Any],
+    stored: np.dtype,
+    encoding: Mapping[Hashable, Any],
     scale: float,
     offset: float,
 ) -> list[Any]:
@@ -150,5 +150,5 @@ def _warn_if_stale(valid: Valid, offset: float, reach: float, values: Array) -> 
         )
 
 
-def _packing(encoding: Mapping[Any, Any]) -> tuple[Any, Any]:
+def _packing(encoding: Mapping[Hashable, Any]) -> tuple[float, float]:
     return encoding.get("scale_factor", 1), encoding.get("add_offset", 0)

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
 
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
@@ -32,7 +32,7 @@ def interval_outputs(
     bootstrap: Bootstrap,
     *,
     status_sizes: Mapping[str, int] | None = None,
-    dtype: Any = np.float64,
+    dtype: DTypeLike = np.float64,
     tested: bool = False,
 ) -> dict[str, Output]:
     """The variables of every interval result, and the p-value of one that is `tested`."""
@@ -60,12 +60,12 @@ def interval_dataset(
     bootstrap: Bootstrap,
     *,
     analysis: str,
-    settings: Mapping[str, Any],
+    settings: Mapping[str, object],
     long_name: str,
     units: str,
     is_difference: bool = False,
-    coords: Mapping[str, Any] | None = None,
-    extra_attrs: Mapping[str, Mapping[str, Any]] | None = None,
+    coords: Mapping[str, xr.Variable | None] | None = None,
+    extra_attrs: Mapping[str, Mapping[str, object]] | None = None,
 ) -> xr.Dataset:
     """Label the variables of `interval_outputs`, and any others that `extra_attrs` describes.
 
@@ -79,7 +79,7 @@ def interval_dataset(
         "std_error": f"bootstrap standard error of {long_name}",
         "replicates": f"bootstrap replicates of {long_name}",
     }
-    attrs: dict[str, Mapping[str, Any]] = {
+    attrs: dict[str, Mapping[str, object]] = {
         name: {"long_name": text, **unit_attrs(series, units, is_difference or name == "std_error")}
         for name, text in names.items()
     }
@@ -106,10 +106,10 @@ def labelled_array(
     variable: xr.Variable,
     *,
     analysis: str,
-    settings: Mapping[str, Any],
-    attrs: Mapping[str, Any],
+    settings: Mapping[str, object],
+    attrs: Mapping[str, object],
     is_difference: bool = False,
-    coords: Mapping[str, Any] | None = None,
+    coords: Mapping[str, xr.Variable | None] | None = None,
     steps: Array | None = None,
 ) -> xr.DataArray:
     """Label a result that is one array, with the input's name and units unless `attrs` differ.
@@ -128,7 +128,7 @@ def labelled_array(
         if steps is not None and dim in coordinate.dims
     }
     units = attrs.get("units", source.attrs.get("units", source.encoding.get("units")))
-    described = {} if units is None else unit_attrs(series, units, is_difference)
+    described = {} if units is None else unit_attrs(series, str(units), is_difference)
     attrs = {**described, **attrs, **_provenance(series, analysis, settings)}
     return xr.DataArray(
         _finished(series, variable, attrs),
@@ -137,7 +137,7 @@ def labelled_array(
     )
 
 
-def coordinate(dim: str, labels: Any, **attrs: Any) -> xr.Variable:
+def coordinate(dim: str, labels: ArrayLike | pd.Index, **attrs: object) -> xr.Variable:
     """A new dimension's labels, or one scalar label, in a form that every file format stores."""
     values = labels if isinstance(labels, pd.Index) else np.asarray(labels)
     if values.dtype.kind == "U":  # Zarr has no stable fixed-width string
@@ -177,7 +177,7 @@ def _projection(series: Series) -> dict[str, str]:
     return {"grid_mapping": known["grid_mapping"]} if names and held else {}
 
 
-def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, Any]) -> xr.Variable:
+def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, object]) -> xr.Variable:
     """New dimensions first, then the input's in their order."""
     order = [dim for dim in series.array.dims if dim in variable.dims]
     finished = evenly_chunked(variable.transpose(..., *order))
@@ -186,7 +186,7 @@ def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, Any]) -
 
 
 def _coordinates(
-    series: Series, variables: Mapping[str, xr.Variable], new: Mapping[str, Any]
+    series: Series, variables: Mapping[str, xr.Variable], new: Mapping[str, xr.Variable | None]
 ) -> xr.Coordinates:
     series.check_free_names(*variables, *new)
     source = series.array.coords.to_dataset().drop_dims(series.axis.dim, errors="ignore")
@@ -205,7 +205,7 @@ def _coordinates(
     return merged.coords
 
 
-def _provenance(series: Series, analysis: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _provenance(series: Series, analysis: str, settings: Mapping[str, object]) -> dict[str, object]:
     """Settings as attributes that NetCDF and Zarr can hold; those left unset are left out."""
     recorded = {name: _storable(value) for name, value in settings.items() if value is not None}
     recorded["dim"] = series.axis.dim
@@ -223,11 +223,11 @@ def _provenance(series: Series, analysis: str, settings: Mapping[str, Any]) -> d
     }
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     return f"[{len(value)} values]" if isinstance(value, list) and len(value) > 12 else repr(value)
 
 
-def _storable(value: Any) -> Any:
+def _storable(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "fiub":
         value = value.tolist()
     if isinstance(value, list | tuple | range):

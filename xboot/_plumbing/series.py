@@ -10,7 +10,7 @@ import xarray as xr
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
 from xboot._plumbing import missing
-from xboot._plumbing.graphs import inspected, with_usable_chunks
+from xboot._plumbing.graphs import Data, inspected, with_usable_chunks
 from xboot._plumbing.timeaxis import TimeAxis, read_axis
 from xboot._plumbing.units import pint_units, without_pint
 
@@ -21,7 +21,7 @@ class Series:
 
     array: xr.DataArray  # sorted, on the user's own stamps and in the user's dimension order
     axis: TimeAxis
-    data: Any  # (time, *grid), NumPy or Dask, with NaN for absent stamps
+    data: Data  # (time, *grid), with NaN for absent stamps
     valid: Valid  # the kernels take any other value for missing
     pint_units: Any = None
 
@@ -47,12 +47,12 @@ class Series:
         return cls(array, axis, data, valid, quantity)
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype:
         """The type in which kernels see the values."""
         return missing.float_type(self.array.dtype)
 
     @property
-    def grid_dims(self) -> tuple[Any, ...]:
+    def grid_dims(self) -> tuple[Hashable, ...]:
         return tuple(name for name in self.array.dims if name != self.axis.dim)
 
     @property
@@ -77,7 +77,8 @@ class Series:
             return self
         along = [name for name, each in self.array.coords.items() if set(each.dims) & set(dims)]
         array = self.array.drop_vars(along).isel(dict.fromkeys(dims, 0))
-        return replace(self, array=array, data=self.data[(..., *(0,) * len(dims))])
+        first: Any = (..., *(0,) * len(dims))
+        return replace(self, array=array, data=self.data[first])
 
     def check_free_names(self, *names: str) -> None:
         """Refuse a grid that already uses a name that the result needs."""

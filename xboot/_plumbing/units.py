@@ -54,7 +54,7 @@ def per(units: str, other: str) -> str:
     return inverse if units == "1" else f"{units} {inverse}"
 
 
-def is_quantity(value: Any) -> bool:
+def is_quantity(value: object) -> bool:
     """Pint is never imported, as only its own users need it."""
     return type(value).__module__.startswith("pint") and hasattr(value, "magnitude")
 

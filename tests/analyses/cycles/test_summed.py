@@ -14,7 +14,7 @@ from xboot._kernels.cycles import gaps
 from xboot._kernels.cycles.cosines import Bins
 from xboot._kernels.cycles.regression import Waves
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
-from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.seasons import SeasonLayout
 from xboot._kernels.cycles.sums import replicate_bins
 from xboot._kernels.status import Status
 from xboot._plumbing.graphs import tiles
@@ -92,7 +92,7 @@ def test_the_errors_of_two_records_add_in_quadrature(statistic):
 @pytest.mark.parametrize("scheme", ["circular", "stationary", "cgsbb"])
 def test_replicates_from_bins_are_those_of_a_series_that_is_even_within_each(scheme, ramped):
     edges, sums = np.array([0, 9, 20, 31, 40, 53]), np.random.default_rng(0).normal(size=(2, 5))
-    resampler = Resampler(SCHEMES[scheme], Layout(np.arange(53), 5), 0, range(20))
+    resampler = Resampler(SCHEMES[scheme], SeasonLayout(np.arange(53), 5), 0, range(20))
     ((_, steps),) = resampler.steps(12)
     series = (sums / np.diff(edges)).repeat(np.diff(edges), axis=1)[:, steps]
     found = replicate_bins(sums, edges, resampler, np.full(2, 12), ramped=ramped)

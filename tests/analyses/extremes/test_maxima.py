@@ -34,7 +34,7 @@ def test_years_match_xarray_and_partial_ones_are_left_out(calendar, start, block
     xr.testing.assert_equal(data.boot.block_maxima(block), expected)
 
 
-def test_outer_blocks_follow_calendar_years_and_take_in_the_odd_one():
+def test_rings_follow_calendar_years_and_take_in_the_odd_one():
     data = noise(2000, start="1998-10-01")
     rings = [
         data.sel(time=years).values for years in (slice("1999", "2000"), slice("2001", "2003"))

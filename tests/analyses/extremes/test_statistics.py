@@ -23,7 +23,7 @@ def test_estimates_and_replicates_match_the_plain_function(name):
     np.testing.assert_allclose(named.replicates, custom.replicates)
 
 
-def test_replicates_are_whole_outer_blocks_moved_to_the_sliding_estimate():
+def test_replicates_are_whole_rings_moved_to_the_sliding_estimate():
     values = np.random.default_rng(0).gumbel(size=60)
     ring_means = slow_circmax(values, 10, 2).reshape(3, 20).mean(axis=1)
     shift = slow_ring_maxima(values, 10).mean() - ring_means.mean()

@@ -6,7 +6,7 @@ import pytest
 
 from tests.oracles import slow_ring_maxima
 from xboot._kernels.extremes.draws import Draws
-from xboot._kernels.extremes.peaks import Layout, Peaks
+from xboot._kernels.extremes.peaks import BlockLayout, Peaks
 from xboot._kernels.extremes.samples import ring_edges, weighted_maxima
 from xboot._plumbing.graphs.tiles import columns
 
@@ -20,7 +20,7 @@ def test_weighted_maxima_of_joined_chunks_match_every_window(seed):
     values = rng.normal(size=(stops[-1], 4)).round(1)
     values[:, 1], values[:, 2] = np.arange(len(values)), -np.arange(len(values))
     values[rng.random(len(values)) < 0.5, 3] = np.nan
-    layout = Layout.of(starts, stops, window)
+    layout = BlockLayout.of(starts, stops, window)
     cuts = np.unique([0, *rng.integers(0, len(values), 9), len(values)])
     parts = [Peaks.of(layout, 1, columns(values[a:b], float), a) for a, b in pairwise(cuts)]
     peaks = Peaks.join([Peaks.join(parts[:2]), *parts[2:]]).take(np.arange(4)[::-1])
@@ -45,7 +45,7 @@ def test_weighted_maxima_of_joined_chunks_match_every_window(seed):
 
 def test_a_year_of_noise_shrinks_to_a_dozen_values_however_it_was_chunked():
     values = np.random.default_rng(0).normal(size=(365, 200))
-    layout = Layout.of(np.array([0]), np.array([365]), 365)
+    layout = BlockLayout.of(np.array([0]), np.array([365]), 365)
     days = [Peaks.of(layout, 1, columns(values[day : day + 1], float), day) for day in range(365)]
     records_from_both_ends = 2 * np.sum(1 / np.arange(1, 366)) - 1
     assert Peaks.join(days).sizes.mean() == pytest.approx(records_from_both_ends, abs=1)

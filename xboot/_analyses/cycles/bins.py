@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from xboot._kernels.cycles.cosines import MOST_BINS, MOST_COSINES, Bins
-from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.seasons import SeasonLayout
 from xboot._plumbing.timeaxis import TimeAxis
 
 _ENOUGH_CYCLES = 20
@@ -13,7 +13,7 @@ _ENOUGH_CYCLES = 20
 _UNDATED_YEARS = 42
 
 
-def slow_bins(axis: TimeAxis, layout: Layout, cycle: float = 1, whole: bool = False) -> Bins:
+def slow_bins(axis: TimeAxis, layout: SeasonLayout, cycle: float = 1, whole: bool = False) -> Bins:
     """Bins of slots that follow the longest cycle: the layout's, this one in steps, or the year.
 
     Even an undeclared yearly cycle then cancels. With few cycles each is cut into parts, unless

@@ -10,13 +10,13 @@ import xarray as xr
 
 from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.bins import cycle_bins, slow_bins
-from xboot._analyses.cycles.plans import BlockOptions, Plan
+from xboot._analyses.cycles.plans import BlockOptions, ResamplingPlan
 from xboot._analyses.cycles.slabs import Screen, Slabs
 from xboot._analyses.cycles.summed import summed_source
 from xboot._kernels.cycles import climatology, slow_climatology
 from xboot._kernels.cycles.cosines import Bins
 from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import Layout, SeasonalSums
+from xboot._kernels.cycles.seasons import SeasonalSums, SeasonLayout
 from xboot._kernels.cycles.weighted_sums import SumPlan, SumTable, WeightedSums, by_edges, group_of
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import ANY_NUMBER
@@ -37,7 +37,7 @@ def seasonal_mean(
         raise TypeError("seasonal_mean needs a period, such as 'year'.")
     series.axis.period(blocks.period)
     plans.require_seasonal(plans.scheme_name(blocks.scheme, blocks.period), "seasonal means")
-    plan = Plan.of(series, blocks, bootstrap)
+    plan = ResamplingPlan.of(series, blocks, bootstrap)
     layout = plan.resampler.layout
     request = climatology.Request(
         bootstrap.level, checks.flag("simultaneous", simultaneous), bootstrap.keep_replicates
@@ -67,19 +67,23 @@ def seasonal_mean(
     )
 
 
-def _kernel(plan: Plan, resampler: Resampler, bins: Bins, request: climatology.Request) -> _Kernel:
+def _kernel(
+    plan: ResamplingPlan, resampler: Resampler, bins: Bins, request: climatology.Request
+) -> _Kernel:
     if plan.is_auto:
         return partial(slow_climatology.slow_means, resampler, bins, request)
     return partial(climatology.block_means, resampler, request)
 
 
-def _of_rows(kernel: _Kernel, layout: Layout, rows: Array, *lengths: Array) -> Mapping[str, Array]:
+def _of_rows(
+    kernel: _Kernel, layout: SeasonLayout, rows: Array, *lengths: Array
+) -> Mapping[str, Array]:
     return kernel(SeasonalSums.of_values(layout.spread(rows), layout.period), *lengths)
 
 
 def _by_months(
     series: Series,
-    plan: Plan,
+    plan: ResamplingPlan,
     months_a_group: int,
     request: climatology.Request,
     outputs: Mapping[str, Output],
@@ -96,7 +100,7 @@ def _by_months(
     edges = np.append(axis.first_steps(months).clip(0), axis.size)
     groups = (months + months_a_group // 2) // months_a_group  # December opens a winter
     period = 12 // months_a_group
-    layout = Layout(np.arange(groups[-1] - groups[0] + 1), period, int(groups[0] % period))
+    layout = SeasonLayout(np.arange(groups[-1] - groups[0] + 1), period, int(groups[0] % period))
     bins = cycle_bins(layout.size, period, axis.size / year, whole=True)
     kernel = _kernel(plan, replace(plan.resampler, layout=layout), bins, request)
     sum_plan = SumPlan.of(partial(_month_tables, edges), axis.size)

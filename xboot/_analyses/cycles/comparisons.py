@@ -8,7 +8,7 @@ import xarray as xr
 
 from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.bins import slow_bins
-from xboot._analyses.cycles.plans import BlockOptions, Plan
+from xboot._analyses.cycles.plans import BlockOptions, ResamplingPlan
 from xboot._analyses.cycles.slabs import Slabs
 from xboot._analyses.cycles.statistics import Statistic, StatisticOptions
 from xboot._analyses.cycles.summed import Summing, reduce_summed
@@ -87,7 +87,7 @@ def _difference_of_sums(
     summings: tuple[Summing, Summing], relative: bool, level: float, *both: WeightedSums
 ) -> dict[str, Array]:
     records = [summing.record(sums) for summing, sums in zip(summings, both, strict=True)]
-    if summings[0].pieces.has_slope:
+    if summings[0].arcs.has_slope:
         (ours,), (theirs,) = map(moments.plain_trend, records)
     else:
         (ours,), (theirs,) = (moments.plain_mean(each, leaning=False) for each in records)
@@ -99,7 +99,7 @@ def _difference_of_sums(
 
 @dataclass(frozen=True)
 class _DifferenceTask:
-    statistic: findings.Statistic
+    statistic: findings.Finder
     designs: tuple[Design, Design]
     lengths: tuple[int | None, int | None]
     relative: bool
@@ -135,7 +135,7 @@ def correlation(
     bootstrap: Bootstrap,
 ) -> xr.Dataset:
     _check_one_length(blocks)
-    other, plan = paired_with(other, series), Plan.of(series, blocks, bootstrap)
+    other, plan = paired_with(other, series), ResamplingPlan.of(series, blocks, bootstrap)
     steps = series.axis.steps("lag", lag)
     slack = 0 if isinstance(lag, float | np.floating) else 0.1 * abs(steps)  # a month, in days
     if abs(steps) > series.axis.size / 2 or abs(steps - round(steps)) > slack:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,10 +19,10 @@ from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
 from xboot._kernels.cycles.phases import flag_unseen_phases
 from xboot._kernels.cycles.regression import Fit, Waves, fit_summed_waves, fit_waves
 from xboot._kernels.cycles.schemes import BATCH_VALUES
-from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.seasons import SeasonLayout
 from xboot._kernels.cycles.vmbpbb import published_band
 from xboot._kernels.cycles.waves import Band, amplitudes_and_phases, residual_band
-from xboot._kernels.cycles.weighted_sums import SumPlan
+from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
@@ -59,7 +58,7 @@ def periodic_mean(
     _check_method(method, n_harmonics, window, iterations, band)
     steps = common_cycle(axis, periods)
     sizes, sums = {axis.dim: steps}, [slice(0, len(listed))]
-    coords: dict[str, Any] = {axis.dim: _time_coordinate(series, steps)}
+    coords: dict[str, xr.Variable | None] = {axis.dim: _time_coordinate(series, steps)}
     if checks.flag("components", components):
         sizes, sums = (
             {"period": len(listed), **sizes},
@@ -71,7 +70,7 @@ def periodic_mean(
 
     outputs = interval_outputs(sizes, bootstrap)
     held = len(sums) * steps * (n_boot if bootstrap.keep_replicates else 1)
-    settings: dict[str, Any]
+    settings: dict[str, object]
     if method == "residual":
         waves = _waves(axis, listed)
         # Whole curves are traced a batch of replicates at a time.
@@ -160,7 +159,7 @@ def _waves(axis: TimeAxis, listed: Sequence[Harmonic]) -> Waves:
     cycles = np.array([axis.period(harmonic.period) for harmonic in listed])
     is_repeated = axis.size / cycles > _FEWEST_SLOW_CYCLES - 0.01
     bins = slow_bins(
-        axis, Layout(np.arange(axis.size)), cycles[is_repeated].max(initial=1), whole=True
+        axis, SeasonLayout(np.arange(axis.size)), cycles[is_repeated].max(initial=1), whole=True
     )
     return Waves(frequencies, np.array(leads), axis.size, is_repeated, bins)
 
@@ -189,7 +188,9 @@ def _fitted(
 
 
 def _reported(
-    report: Callable[[Fit], Mapping[str, Array]], fit: Callable[[Any], Fit], record: Any
+    report: Callable[[Fit], Mapping[str, Array]],
+    fit: Callable[..., Fit],
+    record: Array | WeightedSums,
 ) -> Mapping[str, Array]:
     return report(fit(record))
 

@@ -11,12 +11,12 @@ import xarray as xr
 
 from xboot._analyses.cycles.slabs import Screen, Slabs
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
-from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.seasons import SeasonLayout
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Analysis, Output
+from xboot._plumbing.graphs import Analysis, Data, Output
 from xboot._plumbing.results import coordinate, interval_outputs
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons, in_steps
@@ -46,13 +46,13 @@ def repeated_period(axis: TimeAxis, period: Duration) -> float:
     return length
 
 
-def season_layout(axis: TimeAxis, period: Duration | None) -> Layout:
+def season_layout(axis: TimeAxis, period: Duration | None) -> SeasonLayout:
     if period is None:
-        return Layout(np.arange(axis.size))
+        return SeasonLayout(np.arange(axis.size))
     repeated_period(axis, period)
     seasons = assign_seasons(axis, period)
     slots = seasons.cycle * seasons.count + seasons.season
-    return Layout(slots - slots[0], seasons.count, int(seasons.season[0]))
+    return SeasonLayout(slots - slots[0], seasons.count, int(seasons.season[0]))
 
 
 def block_outputs(
@@ -61,7 +61,7 @@ def block_outputs(
     return interval_outputs(sizes, bootstrap, tested=tested) | {"block_length": Output({})}
 
 
-def season_coordinate(layout: Layout) -> xr.Variable:
+def season_coordinate(layout: SeasonLayout) -> xr.Variable:
     return coordinate("season", np.arange(layout.period), long_name="place in the cycle, from 0")
 
 
@@ -89,13 +89,13 @@ def require_seasonal(scheme: str, purpose: str) -> None:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ResamplingPlan:
     """A resampler with its block length: one for all cells, one for each, or neither for auto."""
 
     resampler: Resampler
     settings: Mapping[str, Any]
     length: int | None = None
-    per_cell: Any = None
+    per_cell: Data | None = None
 
     @classmethod
     def checked(
@@ -107,7 +107,7 @@ class Plan:
         seed: int,
         n_boot: int,
         fewest_blocks: int = 2,
-    ) -> "Plan":
+    ) -> "ResamplingPlan":
         axis = series.axis
         resampler = Resampler(SCHEMES[scheme], season_layout(axis, period), seed, range(n_boot))
         longest = axis.size // fewest_blocks
@@ -127,7 +127,7 @@ class Plan:
         return cls(resampler, settings, length, per_cell)
 
     @classmethod
-    def of(cls, series: Series, options: BlockOptions, bootstrap: Bootstrap) -> "Plan":
+    def of(cls, series: Series, options: BlockOptions, bootstrap: Bootstrap) -> "ResamplingPlan":
         period, scheme, length = options
         name = scheme_name(scheme, period)
         return cls.checked(series, name, period, length, bootstrap.seed, bootstrap.n_boot)
@@ -172,7 +172,7 @@ def _whole_steps(axis: TimeAxis, block_length: Duration, longest: int) -> int:
     return math.floor(steps + 0.5)
 
 
-def _cell_lengths(series: Series, lengths: xr.DataArray, longest: int) -> Any:
+def _cell_lengths(series: Series, lengths: xr.DataArray, longest: int) -> Data:
     """Each cell's length as a (1, *grid) array, with NaN for one that the record cannot hold."""
     data, own = on_grid(
         lengths.round().where((lengths >= 1) & (lengths <= longest)), series, "block_length"

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.periods import list_harmonics, published_components
-from xboot._analyses.cycles.plans import BlockLength, Plan
+from xboot._analyses.cycles.plans import BlockLength, ResamplingPlan
 from xboot._analyses.cycles.slabs import Slabs
 from xboot._kernels.cycles import replicates
 from xboot._kernels.cycles.schemes import SCHEMES
+from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import labelled_array, replicate_coordinate
@@ -56,7 +58,7 @@ def resample(
     )
 
 
-_Drawn = tuple[xr.Variable, dict[str, xr.Variable], dict[str, Any]]
+_Drawn = tuple[xr.Variable, dict[str, xr.Variable], dict[str, object]]
 
 
 def _blocks(
@@ -65,9 +67,11 @@ def _blocks(
     plans.scheme_name(scheme, period)
     if period is not None:
         plans.require_seasonal(scheme, "replicates with a period")
-    plan = Plan.checked(series, scheme, period, block_length, seed, n_boot, fewest_blocks=1)
+    plan = ResamplingPlan.checked(
+        series, scheme, period, block_length, seed, n_boot, fewest_blocks=1
+    )
 
-    def draw(name: str, dtype: Any, numbers: range) -> xr.Variable:
+    def draw(name: str, dtype: DTypeLike, numbers: range) -> xr.Variable:
         resampler = replace(plan.resampler, replicates=numbers)
         analyse = partial(replicates.block_replicates, resampler, name)
         outputs = _outputs(series, name, dtype, numbers)
@@ -87,7 +91,12 @@ def _blocks(
 
 
 def _band_passed(
-    series: Series, scheme: str, periods: Any, block_length: BlockLength, n_boot: int, seed: int
+    series: Series,
+    scheme: str,
+    periods: Duration | Sequence[Duration] | None,
+    block_length: BlockLength,
+    n_boot: int,
+    seed: int,
 ) -> _Drawn:
     if periods is None:
         raise ValueError(f"scheme={scheme!r} needs one or more periods, such as period='year'.")
@@ -107,11 +116,11 @@ def _band_passed(
     return _in_chunks(draw, series, n_boot), {}, settings
 
 
-def _stamps(series: Series) -> Any:
+def _stamps(series: Series) -> slice | Array:
     return slice(None) if series.axis.is_complete else series.axis.positions
 
 
-def _outputs(series: Series, name: str, dtype: Any, numbers: range) -> dict[str, Output]:
+def _outputs(series: Series, name: str, dtype: DTypeLike, numbers: range) -> dict[str, Output]:
     return {name: Output({"replicate": len(numbers), series.axis.dim: series.axis.size}, dtype)}
 
 

@@ -13,7 +13,7 @@ from xboot._kernels.cycles.weighted_sums import WeightedSums
 from xboot._kernels.jit import Array
 from xboot._kernels.status import WITH_VALUES, Status
 from xboot._kernels.validity import Valid
-from xboot._plumbing.graphs import Output, map_cells
+from xboot._plumbing.graphs import Data, Output, map_cells
 from xboot._plumbing.results import blank_results
 from xboot._plumbing.series import Series
 
@@ -63,7 +63,7 @@ class Slabs:
     period: float = 1
     screen: bool = True  # whether sparse and constant cells are left out, besides empty ones
 
-    def over(self, series: Series, companions: Sequence[Any] = ()) -> dict[str, xr.Variable]:
+    def over(self, series: Series, companions: Sequence[Data] = ()) -> dict[str, xr.Variable]:
         run = partial(self.run, [Screen.of_series(series, self.period)])
         return map_cells(run, series, self.outputs, companions)
 
@@ -94,7 +94,7 @@ class Slabs:
                 self._fill(results, slab, [*rows, *(each[0, slab] for each in companions)])
         return results
 
-    def _fill(self, results: dict[str, Array], slab: Array, arguments: Sequence[Any]) -> None:
+    def _fill(self, results: dict[str, Array], slab: Array, arguments: Sequence[object]) -> None:
         with np.errstate(all="ignore"):  # a cell's trouble shows as NaN and in its status
             found = self.analyse(*arguments)
         good = np.isin(found.get("status", np.zeros(len(slab))), WITH_VALUES)

@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xboot._analyses.cycles import plans
 from xboot._analyses.cycles.bins import slow_bins
-from xboot._analyses.cycles.plans import BlockOptions, Plan
+from xboot._analyses.cycles.plans import BlockOptions, ResamplingPlan
 from xboot._analyses.cycles.summed import Summing, reduce_summed
 from xboot._kernels.cycles import findings, moments, statistics, woodruff
 from xboot._kernels.cycles.records import Design
@@ -36,7 +37,7 @@ _LONG_NAMES = {
     "trend": "linear trend",
     "sen": "Sen's slope",
 }
-_KERNELS: Mapping[str, findings.Statistic] = {
+_KERNELS: Mapping[str, findings.Finder] = {
     "mean": moments.mean,
     "var": moments.variance,
     "std": moments.deviation,
@@ -56,7 +57,7 @@ _MOST_QUANTILES = 1000
 
 
 class StatisticOptions(NamedTuple):
-    statistic: StatisticName | Callable[..., Any]
+    statistic: StatisticName | Callable[..., ArrayLike]
     q: float | Sequence[float] | None
     weighted: bool
 
@@ -67,7 +68,7 @@ class Statistic:
 
     options: StatisticOptions
     series: Series
-    plan: Plan
+    plan: ResamplingPlan
     shares: Array | None  # the one or several quantiles
     keeps_replicates: bool
 
@@ -76,7 +77,7 @@ class Statistic:
         cls, series: Series, options: StatisticOptions, blocks: BlockOptions, bootstrap: Bootstrap
     ) -> "Statistic":
         statistic, q, weighted = options
-        plan = Plan.of(series, blocks, bootstrap)
+        plan = ResamplingPlan.of(series, blocks, bootstrap)
         if callable(statistic):
             _check_function(statistic, series.axis.size)
         else:
@@ -116,7 +117,7 @@ class Statistic:
         )
 
     @property
-    def kernel(self) -> findings.Statistic:
+    def kernel(self) -> findings.Finder:
         given = self.options.statistic
         known = next((name for function, name in _KNOWN_FUNCTIONS if function is given), given)
         if callable(known):
@@ -158,7 +159,7 @@ class Statistic:
         )
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         statistic, _, weighted = self.options
         own = {"statistic": statistic, "q": self.shares, "weighted": weighted or None}
         return own | dict(self.plan.settings)
@@ -219,7 +220,7 @@ def _analysis(statistic: Statistic, level: float) -> Analysis:
 
 
 def _reported(
-    kernel: findings.Statistic,
+    kernel: findings.Finder,
     design: Design,
     level: float,
     tested: bool,
@@ -231,7 +232,7 @@ def _reported(
 
 
 def _reported_from_sums(summing: Summing, level: float, sums: WeightedSums) -> dict[str, Array]:
-    record, is_slope = summing.record(sums), summing.pieces.has_slope
+    record, is_slope = summing.record(sums), summing.arcs.has_slope
     found = moments.plain_trend(record) if is_slope else moments.plain_mean(record)
     return findings.report(found, record, level, is_slope)
 
@@ -260,7 +261,7 @@ def _trend_time(axis: TimeAxis) -> tuple[str | None, float]:
     return next((name for name in named if axis.steps("A trend", name) == 1), None), 1
 
 
-def _check_function(function: Callable[..., Any], steps: int) -> None:
+def _check_function(function: Callable[..., ArrayLike], steps: int) -> None:
     """Try the function now, or its mistake would surface only in a worker."""
     trial = 2 + np.sin(np.arange(3 * steps) * math.e).reshape(3, steps)
     rule = "statistic must take (samples, axis) and give one real number for each series"

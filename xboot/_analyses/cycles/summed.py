@@ -7,7 +7,7 @@ from functools import partial
 import xarray as xr
 
 from xboot._analyses.cycles.slabs import Screen, Slabs
-from xboot._kernels.cycles.pieces import Pieces
+from xboot._kernels.cycles.arcs import Arcs
 from xboot._kernels.cycles.records import Design
 from xboot._kernels.cycles.season_totals import SeasonReader
 from xboot._kernels.cycles.summed_records import SummedRecord
@@ -33,23 +33,23 @@ class Summing:
     """How one record is summed for its mean or its trend."""
 
     design: Design
-    pieces: Pieces
+    arcs: Arcs
     plan: SumPlan
 
     @classmethod
     def if_worthwhile(cls, design: Design, has_slope: bool) -> "Summing | None":
         layout = design.resampler.layout
-        pieces = Pieces.of(layout, design.bins, has_slope)
-        plan = SumPlan.of(pieces.tables_at, len(layout.slots))
+        arcs = Arcs.of(layout, design.bins, has_slope)
+        plan = SumPlan.of(arcs.tables_at, len(layout.slots))
         is_worthwhile = is_worth_summing(len(plan.sizes), len(layout.slots))
-        return cls(design, pieces, plan) if is_worthwhile else None
+        return cls(design, arcs, plan) if is_worthwhile else None
 
     @property
     def cell_values(self) -> int:
-        return max(self.design.resampler.n_boot, self.pieces.period)
+        return max(self.design.resampler.n_boot, self.arcs.period)
 
     def record(self, summary: WeightedSums) -> SummedRecord:
-        return SummedRecord(self.design, self.pieces, self.plan, summary)
+        return SummedRecord(self.design, self.arcs, self.plan, summary)
 
 
 def reduce_summed(
@@ -58,11 +58,11 @@ def reduce_summed(
     outputs: Mapping[str, Output],
 ) -> dict[str, xr.Variable]:
     """Apply ``analyse(*summaries)`` to the cells that are worth it."""
-    screens = [Screen.of_series(series, each.pieces.period) for series, each in records]
+    screens = [Screen.of_series(series, each.arcs.period) for series, each in records]
     held = sum(each.cell_values for _, each in records)
     return reduce_cells(
         partial(Slabs(analyse, outputs, held).run, screens),
         [summed_source(series, each.plan) for series, each in records],
         outputs,
-        rereads=[None if s.pieces.are_seasons else SeasonReader(s.pieces) for _, s in records],
+        rereads=[None if s.arcs.are_seasons else SeasonReader(s.arcs) for _, s in records],
     )

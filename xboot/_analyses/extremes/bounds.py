@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._kernels import pvalues
 from xboot._kernels.extremes import calibration
 from xboot._kernels.extremes.estimates import Maxima
@@ -40,7 +40,7 @@ LEVEL_ENLARGEMENT = Enlargement(2.48, -0.01, 0.68)
 MEAN_ENLARGEMENT = Enlargement(1.222, -0.001, 0.251)
 
 
-def check_corrected(plan: Plan, is_covered: bool) -> None:
+def check_corrected(plan: MaximaPlan, is_covered: bool) -> None:
     if plan.interval == "corrected" and not (
         is_covered and not plan.pool and plan.bootstrap.level == 0.95
     ):
@@ -72,8 +72,8 @@ def plain_bounds(
     low, high = quantiles(replicates, *bootstrap.tails)
     if interval == "percentile":
         return [low, high]
-    stretch = 1 if factor is None else factor[:, None]
-    return [estimate - stretch * (high - estimate), estimate - stretch * (low - estimate)]
+    wider = 1 if factor is None else factor[:, None]
+    return [estimate - wider * (high - estimate), estimate - wider * (low - estimate)]
 
 
 def student_pvalue(standard_errors: Array, maxima: Maxima) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.options import Climate, Covariate, OneCovariate
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._kernels.averages import Overlaps
 from xboot._kernels.extremes.covariates import whitening
@@ -31,7 +31,7 @@ class Covariates:
     last: int  # the last block that has them all
 
     @classmethod
-    def checked(cls, plan: Plan, covariate: Covariate) -> "Covariates":
+    def checked(cls, plan: MaximaPlan, covariate: Covariate) -> "Covariates":
         if isinstance(covariate, xr.Dataset):
             covariate = dict.fromkeys(
                 datasets.candidates(covariate, plan.series.axis.dim), covariate
@@ -65,7 +65,7 @@ class Covariates:
     def units(self, name: str) -> str:
         return str(self.means[name].attrs.get("units", "1"))
 
-    def attach(self, plan: Plan) -> Plan:
+    def attach(self, plan: MaximaPlan) -> MaximaPlan:
         arrays = xr.broadcast(*(each.reset_coords(drop=True) for each in self.means.values()))
         table = xr.concat([each.drop_attrs() for each in arrays], _WHICH)
         sizes = {str(dim): plan.series.array.sizes[dim] for dim in plan.pool}
@@ -107,7 +107,7 @@ class Covariates:
         return found
 
     def add_climate(
-        self, points: Points, plan: Plan, option: str, climate: Mapping[str, Climate]
+        self, points: Points, plan: MaximaPlan, option: str, climate: Mapping[str, Climate]
     ) -> None:
         for name, means in self.means.items():
             value = climate.get(name)
@@ -126,7 +126,7 @@ class Covariates:
 
 
 def _block_means(
-    plan: Plan, name: str, covariate: OneCovariate, extents: Array
+    plan: MaximaPlan, name: str, covariate: OneCovariate, extents: Array
 ) -> tuple[xr.DataArray, Array]:
     """The means, and which blocks are known to have one."""
     if isinstance(covariate, str):
@@ -160,7 +160,7 @@ def _block_means(
 
 
 def _along_time(
-    plan: Plan, name: str, covariate: xr.DataArray, holder: xr.Dataset | None
+    plan: MaximaPlan, name: str, covariate: xr.DataArray, holder: xr.Dataset | None
 ) -> Series:
     data, dim = plan.series.array, plan.series.axis.dim
     own = [str(each) for each in covariate.dims if each not in plan.series.grid_dims]

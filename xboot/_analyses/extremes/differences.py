@@ -11,7 +11,7 @@ from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.distributions import Levels, StationaryFit
 from xboot._analyses.extremes.options import FitOptions, Numbers
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes.estimates import Maxima
@@ -22,7 +22,7 @@ from xboot._plumbing.alignment import check_same_units
 
 
 def return_level_difference(
-    plan: Plan, other: Plan, return_period: Numbers, relative: bool, options: FitOptions
+    plan: MaximaPlan, other: MaximaPlan, return_period: Numbers, relative: bool, options: FitOptions
 ) -> xr.Dataset:
     bounds.check_corrected(plan, False)
     check_same_units(plan.series, other.series)

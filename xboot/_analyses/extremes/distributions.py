@@ -11,7 +11,7 @@ import xarray as xr
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.options import FitOptions, Numbers
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes import calibration, gev, goodness
@@ -33,7 +33,7 @@ _DRIFT = {"trend_pvalue": "chance of so strong a trend in the maxima if the reco
 _MAX_TRUNCATED_SHARE = 0.25
 
 
-def fit(plan: Plan, options: FitOptions) -> xr.Dataset:
+def fit(plan: MaximaPlan, options: FitOptions) -> xr.Dataset:
     target = _Parameters.checked(plan, options)
     bounds.check_corrected(plan, False)
     names = ["scale", "alpha"] if options.dist == "frechet" else ["location", "scale", "shape"]
@@ -49,7 +49,7 @@ def fit(plan: Plan, options: FitOptions) -> xr.Dataset:
     return estimate_intervals(plan, target, labels)
 
 
-def return_level(plan: Plan, return_period: Numbers, options: FitOptions) -> xr.Dataset:
+def return_level(plan: MaximaPlan, return_period: Numbers, options: FitOptions) -> xr.Dataset:
     target, points = Levels.checked(plan, options), Points(plan)
     periods = checks.numbers("return_period", return_period)
     points.add_periods(periods.tolist())
@@ -57,7 +57,7 @@ def return_level(plan: Plan, return_period: Numbers, options: FitOptions) -> xr.
     return _at_points(plan, target, points, "return_level", plan.series.units)
 
 
-def return_period(plan: Plan, value: Numbers, options: FitOptions) -> xr.Dataset:
+def return_period(plan: MaximaPlan, value: Numbers, options: FitOptions) -> xr.Dataset:
     target, points = _Periods.checked(plan, options), Points(plan)
     points.add_event(value)
     bounds.check_corrected(plan, False)
@@ -65,7 +65,7 @@ def return_period(plan: Plan, value: Numbers, options: FitOptions) -> xr.Dataset
 
 
 def _at_points(
-    plan: Plan, target: "_Fitted", points: Points, analysis: str, units: str
+    plan: MaximaPlan, target: "_Fitted", points: Points, analysis: str, units: str
 ) -> xr.Dataset:
     name = f"{analysis.replace('_', ' ')} of the {plan.extreme_name}"
     labels = Labels(
@@ -136,7 +136,7 @@ class _Fitted:
     bootstrap: Bootstrap
 
     @classmethod
-    def checked(cls, plan: Plan, options: FitOptions) -> Self:
+    def checked(cls, plan: MaximaPlan, options: FitOptions) -> Self:
         dist = checks.choice("dist", options.dist, ("gev", "gumbel", "frechet"))
         estimator = checks.choice("estimator", options.estimator, ("mle", "pwm"))
         if options.model != "shift" or options.at is not None:

@@ -1,7 +1,7 @@
 """Block maxima as a series of their own."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from xboot._kernels.extremes.tops import Tops
 from xboot._kernels.extremes.windows import window_maxima
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
-from xboot._plumbing.graphs import Output, Source, Span, map_spans, reduce_cells
+from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
 
@@ -50,7 +50,9 @@ def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
         raise ValueError(f"k must be at most the record's {len(blocks)} blocks; got {k}.")
     steps, plan = _window_plan(sampling, k, series, whole_record=settings["season"] is None)
     overlap = blocks.window * (1 if method == "sliding" else k)
-    return label(map_spans(plan, series, len(steps), series.dtype, overlap=overlap), steps=steps)
+    return label(
+        map_stretches(plan, series, len(steps), series.dtype, overlap=overlap), steps=steps
+    )
 
 
 def _disjoint(sampling: Sampling, tops: Tops) -> dict[str, Array]:
@@ -60,7 +62,7 @@ def _disjoint(sampling: Sampling, tops: Tops) -> dict[str, Array]:
 
 def _window_plan(
     sampling: Sampling, k: int, series: Series, whole_record: bool
-) -> tuple[Array, Any]:
+) -> tuple[Array, Callable[[int, int], Stretch]]:
     """The steps at which windows start, and the plan for any stretch of them."""
     starts, stops, size = (
         sampling.layout.block_starts,
@@ -77,12 +79,12 @@ def _window_plan(
         rows = np.pad(rows, (len(before), len(after)), constant_values=-1)
         edges = np.unique([0, *(edges + len(before)), len(steps)])
     first, last = np.searchsorted(steps, [0, size])
-    return steps[first:last], partial(_window_span, sampling, series.valid, rows, edges, first)
+    return steps[first:last], partial(_window_stretch, sampling, series.valid, rows, edges, first)
 
 
-def _window_span(
+def _window_stretch(
     sampling: Sampling, valid: Valid, rows: Array, edges: Array, skip: int, start: int, stop: int
-) -> Span:
+) -> Stretch:
     window = sampling.layout.window
     cuts = np.clip(edges, start + skip, stop + skip)
     rings = np.flatnonzero(np.diff(cuts))
@@ -96,4 +98,6 @@ def _window_span(
     left_out = (sampling.layout.block_stops - sampling.layout.block_starts - sampling.sizes).max()
     needed = max(np.ceil(sampling.min_valid * (window - left_out) - 1e-9), 1)
     bounds = np.cumsum([0, *sizes])
-    return Span(steps, partial(window_maxima, local, bounds, window, needed, sampling.sign, valid))
+    return Stretch(
+        steps, partial(window_maxima, local, bounds, window, needed, sampling.sign, valid)
+    )

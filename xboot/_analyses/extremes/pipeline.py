@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import BLOCK_COUNTS, Target, Task
-from xboot._plumbing.graphs import Output, Source, reduce_cells
+from xboot._plumbing.graphs import Data, Output, Source, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
 
 
@@ -20,22 +19,22 @@ class Labels:
     analysis: str
     long_name: str
     units: str
-    settings: Mapping[str, Any]
+    settings: Mapping[str, object]
     sizes: Mapping[str, int] = field(default_factory=dict)
-    coords: Mapping[str, Any] = field(default_factory=dict)
+    coords: Mapping[str, xr.Variable | None] = field(default_factory=dict)
     extras: Mapping[str, str] = field(default_factory=dict)  # further variables' long names
     is_difference: bool = False
     tested: bool = False  # whether it has a p-value
 
 
 def estimate_intervals(
-    plan: Plan,
+    plan: MaximaPlan,
     target: Target,
     labels: Labels,
     *,
-    other: Plan | None = None,
+    other: MaximaPlan | None = None,
     paired: bool = False,
-    companions: Sequence[Any] = (),
+    companions: Sequence[Data] = (),
 ) -> xr.Dataset:
     """`paired` records keep the blocks that both have, and draw the same ones."""
     plans = [plan] if other is None else [plan, other]

@@ -9,12 +9,13 @@ from typing import Any
 from xboot._analyses.extremes.options import MaximaOptions, Pool, SampleOptions
 from xboot._kernels.extremes.calibration import MIN_RINGS
 from xboot._kernels.extremes.draws import MAX_DRAWS
-from xboot._kernels.extremes.peaks import Layout, Peaks
+from xboot._kernels.extremes.peaks import BlockLayout, Peaks
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid_of
 from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.graphs import Data
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Blocks, cut_blocks, selected_season
 
@@ -26,7 +27,7 @@ _INTERVALS = ("calibrated", "corrected", "basic", "percentile", "expanded")
 class Sampling:
     """Which maxima to take. It holds no labels, so it is cheap to send to a worker."""
 
-    layout: Layout
+    layout: BlockLayout
     method: str
     k: int  # blocks in a ring, which is 1 for disjoint maxima
     sign: int
@@ -36,7 +37,7 @@ class Sampling:
     @classmethod
     def checked(
         cls, series: Series, options: MaximaOptions
-    ) -> tuple["Sampling", Blocks, dict[str, Any]]:
+    ) -> tuple["Sampling", Blocks, dict[str, object]]:
         """The sampling, its blocks with their labels, and the settings to record."""
         block, season, method, k, tail, min_valid = options
         checks.choice("method", method, ("sliding", "circular", "disjoint"))
@@ -52,7 +53,7 @@ class Sampling:
         stops = blocks.stops.copy()
         if method != "disjoint":
             stops[-1] += blocks.leftover
-        layout = Layout.of(blocks.starts, stops, blocks.window)
+        layout = BlockLayout.of(blocks.starts, stops, blocks.window)
         settings = {"block": block, "season": season, "method": method, "k": k, "tail": tail}
         sizes = stops - blocks.starts - blocks.left_out
         sampling = cls(
@@ -83,7 +84,7 @@ def reject_k(k: int, method: str) -> None:
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordPlan:
     """What a task needs to know of one record."""
 
     sampling: Sampling
@@ -99,18 +100,18 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MaximaPlan:
     """Everything that an interval for maxima needs, whatever is estimated."""
 
     series: Series  # with its pooled dimensions last
     pool: Sequence[Hashable]
-    record: Record
+    record: RecordPlan
     blocks: Blocks
     min_blocks: int
     interval: str
     bootstrap: Bootstrap
-    settings: dict[str, Any]
-    covariates: Any = None  # (members x blocks x K, *grid)
+    settings: dict[str, object]
+    covariates: Data | None = None  # (members x blocks x K, *grid)
 
     @classmethod
     def checked(
@@ -120,7 +121,7 @@ class Plan:
         sample: SampleOptions,
         bootstrap: Bootstrap,
         own_intervals: tuple[str, ...] = (),
-    ) -> "Plan":
+    ) -> "MaximaPlan":
         interval = checks.choice("interval", sample.interval, _INTERVALS + own_intervals)
         min_blocks = checks.integer("min_blocks", sample.min_blocks, 2)
         sampling, blocks, settings = Sampling.checked(series, maxima)
@@ -141,10 +142,10 @@ class Plan:
                     f"{len(blocks)} blocks; got {length}."
                 )
         spans = [range(first, first + length) for first in range(len(blocks) - length + 1)]
-        record = Record(sampling, spans, members)
+        record = RecordPlan(sampling, spans, members)
         if bootstrap.n_boot and record.rings < 2 and length >= max(min_blocks, 2 * _DEFAULT_K):
             raise ValueError(
-                f"Resampling needs two outer blocks, so with {length} blocks k must be at most "
+                f"Resampling needs two rings, so with {length} blocks k must be at most "
                 f"{length // 2}; got {maxima.k}."
             )
         if record.rings * bootstrap.n_boot > MAX_DRAWS:
@@ -169,7 +170,7 @@ class Plan:
         maxima: MaximaOptions,
         sample: SampleOptions,
         bootstrap: Bootstrap,
-    ) -> tuple["Plan", "Plan"]:
+    ) -> tuple["MaximaPlan", "MaximaPlan"]:
         """For two records, of which each pools the named dimensions that it has."""
         pool = pooled_dims(sample.pool, series, other)
         ours, theirs = (
@@ -192,7 +193,7 @@ class Plan:
         """What the result lies on."""
         return self.series.without(self.pool)
 
-    def on_grid_of(self, plan: "Plan") -> "Plan":
+    def on_grid_of(self, plan: "MaximaPlan") -> "MaximaPlan":
         return replace(self, series=on_grid_of(self.series, plan.grid, self.pool))
 
     @property
@@ -218,7 +219,7 @@ def pooled_dims(pool: Pool, *records: Series) -> list[Hashable]:
     return dims
 
 
-def _check_not_misread(attrs: Mapping[Any, Any], tail: str) -> None:
+def _check_not_misread(attrs: Mapping[Hashable, Any], tail: str) -> None:
     """Of the results of `block_maxima`, only disjoint ones of the same tail can be passed on."""
     made = attrs.get("method"), attrs.get("tail")
     if attrs.get("analysis") == "block_maxima" and made != ("disjoint", tail):

@@ -1,16 +1,16 @@
 """The values and climates at which to report, as dimensions and coordinates of the result."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.options import Numbers
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
+from xboot._plumbing.graphs import Data
 from xboot._plumbing.results import coordinate, unit_attrs
 from xboot._plumbing.units import in_units_of
 
@@ -18,16 +18,16 @@ from xboot._plumbing.units import in_units_of
 class Points:
     """Arrays that broadcast against each other and the grid. Each is a coordinate of the result."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: MaximaPlan) -> None:
         self._plan = plan
         self._arrays: list[tuple[str, xr.DataArray]] = []
         self._disputed: set[str] = set()
         self.sizes: dict[str, int] = {}
         self.coords: dict[str, xr.Variable] = {}
-        self.settings: dict[str, Any] = {}
+        self.settings: dict[str, object] = {}
 
     def add(
-        self, name: str, value: Numbers, attrs: Mapping[str, Any], dim: str | None = None
+        self, name: str, value: Numbers, attrs: Mapping[str, object], dim: str | None = None
     ) -> None:
         """A list runs along `dim`, or else along a dimension of its own name."""
         if not isinstance(value, xr.DataArray):
@@ -79,7 +79,7 @@ class Points:
             {"long_name": "return period", "units": self._plan.period_units},
         )
 
-    def companions(self, quantities: int = 1) -> list[Any]:
+    def companions(self, quantities: int = 1) -> list[Data]:
         """Each array as (n, *grid), in the order in which they were added."""
         names = " with ".join(
             name for name, array in self._arrays if set(array.dims) & set(self.sizes)

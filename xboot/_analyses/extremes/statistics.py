@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes import calibration
 from xboot._kernels.extremes.draws import reweighted
@@ -26,11 +26,13 @@ from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.units import squared
 
 
-def maxima_statistic(plan: Plan, statistic: str | Callable[[Array, Array], float]) -> xr.Dataset:
+def maxima_statistic(
+    plan: MaximaPlan, statistic: str | Callable[[Array, Array], float]
+) -> xr.Dataset:
     units = plan.series.units
     if callable(statistic):
         name = getattr(statistic, "__name__", "statistic")
-        target = _Custom.checked(plan, "expanded", statistic)
+        target: _Custom | _Mean | _Spread = _Custom.checked(plan, "expanded", statistic)
     elif (name := checks.choice("statistic", statistic, ("mean", "var", "std"))) == "mean":
         target = _Mean.checked(plan, "calibrated")
     else:
@@ -43,7 +45,7 @@ def maxima_statistic(plan: Plan, statistic: str | Callable[[Array, Array], float
     return estimate_intervals(plan, target, labels)
 
 
-def maxima_correlation(plan: Plan, other: xr.DataArray | xr.Dataset) -> xr.Dataset:
+def maxima_correlation(plan: MaximaPlan, other: xr.DataArray | xr.Dataset) -> xr.Dataset:
     bounds.check_corrected(plan, False)
     partner = paired_with(other_series(other, plan.series), plan.series)
     target = _Correlation.checked(plan, "fisher")
@@ -61,14 +63,14 @@ def maxima_correlation(plan: Plan, other: xr.DataArray | xr.Dataset) -> xr.Datas
 
 
 @dataclass(frozen=True)
-class _Statistic:
+class _MaximaStatistic:
     interval: str
     sign: int
     k: int
     bootstrap: Bootstrap
 
     @classmethod
-    def checked(cls, plan: Plan, best: str, *more: Any) -> Any:
+    def checked(cls, plan: MaximaPlan, best: str, *more: object) -> Self:
         """`best` is the interval that stands in for the calibrated one."""
         interval = best if plan.interval == "calibrated" else plan.interval
         return cls(interval, plan.sampling.sign, plan.sampling.k, plan.bootstrap, *more)
@@ -116,7 +118,7 @@ class _Statistic:
         return Outcome(back(values.estimate[..., 0]), back(values.shifted), limits, flags)
 
 
-class _Mean(_Statistic):
+class _Mean(_MaximaStatistic):
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         (maxima,) = records
         moments = maxima.estimates(sample_moments)
@@ -132,7 +134,7 @@ class _Mean(_Statistic):
 
 
 @dataclass(frozen=True)
-class _Spread(_Statistic):
+class _Spread(_MaximaStatistic):
     power: int  # of the standard deviation
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
@@ -143,7 +145,7 @@ class _Spread(_Statistic):
 
 
 @dataclass(frozen=True)
-class _Custom(_Statistic):
+class _Custom(_MaximaStatistic):
     function: Callable[[Array, Array], float]
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
@@ -171,7 +173,7 @@ class _Custom(_Statistic):
                 out[cell, 0, replicate] = result
 
 
-class _Correlation(_Statistic):
+class _Correlation(_MaximaStatistic):
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         first, second = records
         sample, circular = zip(first.samples(tidy=False), second.samples(tidy=False), strict=True)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from xboot._analyses.extremes.plans import Record
+from xboot._analyses.extremes.plans import RecordPlan
 from xboot._kernels.extremes.draws import Draws
 from xboot._kernels.extremes.estimates import Maxima
 from xboot._kernels.extremes.peaks import Peaks
@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
     estimate: Array  # (cells, n); NaN throughout where it failed
     replicates: Array  # (cells, n, n_boot)
     bounds: Sequence[Array]
-    flags: Mapping[Status, Array] = {}  # the first that holds is the cell's status
+    flags: Mapping[Status, Array | bool] = {}  # the first that holds is the cell's status
     extras: Mapping[str, Array] = {}
     pvalue: Array | None = None
 
@@ -53,7 +53,7 @@ class Target(Protocol):
 class _Tile:
     """One record's cells. Its arrays have a row for each series: each member of each cell."""
 
-    record: Record
+    record: RecordPlan
     peaks: Peaks
     present: Array
     valid: Array
@@ -90,7 +90,7 @@ class _Tile:
 @dataclass(frozen=True)
 class Task:
     target: Target
-    records: Sequence[Record]
+    records: Sequence[RecordPlan]
     paired: bool
     min_blocks: int
     bootstrap: Bootstrap

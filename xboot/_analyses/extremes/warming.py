@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from xboot._analyses.extremes.covariates import Covariates
 from xboot._analyses.extremes.distributions import GOODNESS, goodness_of_fit
 from xboot._analyses.extremes.options import Climate, FitOptions, Numbers
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
-from xboot._analyses.extremes.plans import Plan
+from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.extremes import calibration, gev
@@ -36,7 +36,7 @@ _LEAST_WORTH = 0.05
 class _Study:
     """What the four methods share: the covariates, and the points at which to report."""
 
-    def __init__(self, plan: Plan, options: FitOptions) -> None:
+    def __init__(self, plan: MaximaPlan, options: FitOptions) -> None:
         self.model = Model[
             checks.choice("model", options.model, ("shift", "scale", "shift_scale")).upper()
         ]
@@ -64,7 +64,7 @@ class _Study:
 
     def run(
         self,
-        target: "_Target",
+        target: "_CovariateTarget",
         analysis: str,
         long_name: str,
         units: str,
@@ -80,14 +80,14 @@ class _Study:
             units,
             {**settings, "covariate": " ".join(self.covariates.means), **points.settings},
             points.sizes | ({"parameter": len(parameters)} if parameters else {}),
-            points.coords | (parameter_coordinates(parameters) if parameters else {}),
+            {**points.coords, **(parameter_coordinates(parameters) if parameters else {})},
             extras or {},
         )
         companions = points.companions(len(parameters or [analysis]))
         return estimate_intervals(self.plan, target, labels, companions=companions)
 
 
-def fit(plan: Plan, options: FitOptions) -> xr.Dataset:
+def fit(plan: MaximaPlan, options: FitOptions) -> xr.Dataset:
     study, units = _Study(plan, options), plan.series.units
     study.add_climate()
     names = {"location": units, "scale": units, "shape": "1"}
@@ -97,26 +97,28 @@ def fit(plan: Plan, options: FitOptions) -> xr.Dataset:
                 own, study.covariates.units(name)
             )
     return study.run(
-        _Parameters.of(study), "fit", f"{options.dist} parameter", units, names, GOODNESS
+        _CovariateParameters.of(study), "fit", f"{options.dist} parameter", units, names, GOODNESS
     )
 
 
-def return_level(plan: Plan, periods: Numbers, options: FitOptions) -> xr.Dataset:
+def return_level(plan: MaximaPlan, periods: Numbers, options: FitOptions) -> xr.Dataset:
     study = _Study(plan, options)
     study.points.add_periods(periods)
     study.add_climate()
-    return study.run(_Levels.of(study), "return_level", "return level", plan.series.units)
+    return study.run(_CovariateLevels.of(study), "return_level", "return level", plan.series.units)
 
 
-def return_period(plan: Plan, value: Numbers, options: FitOptions) -> xr.Dataset:
+def return_period(plan: MaximaPlan, value: Numbers, options: FitOptions) -> xr.Dataset:
     study = _Study(plan, options)
     study.points.add_event(value)
     study.add_climate()
-    return study.run(_Periods.of(study), "return_period", "return period", plan.period_units)
+    return study.run(
+        _CovariatePeriods.of(study), "return_period", "return period", plan.period_units
+    )
 
 
 def attribution(
-    plan: Plan,
+    plan: MaximaPlan,
     value: Numbers | None,
     periods: Numbers | None,
     counterfactual: Climate,
@@ -149,7 +151,7 @@ def attribution(
 
 
 @dataclass(frozen=True)
-class _Target:
+class _CovariateTarget:
     model: Model
     gumbel: bool
     n_covariates: int
@@ -194,7 +196,7 @@ class _Target:
         quantity, fits = partial(self.quantity, fitted, companions), fitted.estimates
         replicates, shape = quantity(fits.shifted), fits.estimate[:, -1, 0]
         doubtful = shape > calibration.SHAPES[1]
-        flags: dict[Status, Any] = {Status.COVARIATE_CONSTANT: fitted.unusable}
+        flags: dict[Status, Array | bool] = {Status.COVARIATE_CONSTANT: np.asarray(fitted.unusable)}
         if self.model is Model.SCALE:
             location = np.where(
                 np.isnan(shape), np.nanmean(sample.table, axis=(1, 2)), fits.estimate[:, 0, 0]
@@ -232,7 +234,7 @@ def _interleaved(quantities: Sequence[Array]) -> Array:
     return stacked.reshape(len(stacked), stacked.shape[1] * len(quantities), stacked.shape[3])
 
 
-class _Parameters(_Target):
+class _CovariateParameters(_CovariateTarget):
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
         location, scale, shape = np.moveaxis(self.distribution(fitted, points, parameters), 2, 0)
         quantities = [self.sign * location, scale, shape]
@@ -247,13 +249,13 @@ class _Parameters(_Target):
         return goodness_of_fit(residuals, likeliest(residuals, self.gumbel), table)
 
 
-class _Levels(_Target):
+class _CovariateLevels(_CovariateTarget):
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
         levels = gev.return_levels(self.distribution(fitted, points[1:], parameters), points[0])
         return np.multiply(levels, self.sign, out=levels)
 
 
-class _Periods(_Target):
+class _CovariatePeriods(_CovariateTarget):
     def quantity(self, fitted: CovariateFit, points: Sequence[Array], parameters: Array) -> Array:
         return gev.return_periods(
             self.distribution(fitted, points[1:], parameters), self.sign * points[0]
@@ -261,7 +263,7 @@ class _Periods(_Target):
 
 
 @dataclass(frozen=True)
-class _Attribution(_Target):
+class _Attribution(_CovariateTarget):
     event_is_value: bool
     is_relative: bool
 

@@ -99,7 +99,7 @@ def leaning_bounds(spread: Array, lean: Array | float, score: Array) -> tuple[Ar
 def skewed_score(score: Array | float, skewness: Array) -> Array:
     """Move a normal score as a studentised interval would, to second order.
 
-    The cube is Wilson and Hilferty's, which has no pole and is nearly exact for gamma laws.
+    The cube is Wilson and Hilferty's, which has no pole and is nearly exact for gamma errors.
     """
     bend = np.clip(skewness, -1.5, 1.5) / 3
     shifted = score + bend / 2

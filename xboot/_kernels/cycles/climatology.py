@@ -47,8 +47,8 @@ def block_means(
         1 + (total - 1) * density
         for total in resampler.lag_weights(lengths[:, None], layout.period)
     )
-    stretch = bounds.widening(score, (held - weights) / squares, n_boot)
-    reach = moments.spread * stretch / np.sqrt(1 - weights / held)
+    wider = bounds.widening(score, (held - weights) / squares, n_boot)
+    reach = moments.spread * wider / np.sqrt(1 - weights / held)
     below, above = reach * below, reach * above
     if simultaneous:
         borrowed = score * _borrowed_spread(moments)

@@ -5,7 +5,7 @@ import numpy as np
 from xboot._kernels.cycles import bounds, influences
 from xboot._kernels.cycles.findings import Finding
 from xboot._kernels.cycles.records import Linearised, Record
-from xboot._kernels.cycles.seasons import Layout, fit_seasons
+from xboot._kernels.cycles.seasons import SeasonLayout, fit_seasons
 from xboot._kernels.cycles.slow_errors import Error
 from xboot._kernels.intervals import count_valid
 from xboot._kernels.jit import Array
@@ -17,7 +17,7 @@ _NEARLY_ONE = 1 - 1e-15
 _LEAST_REACH = 1.62
 
 
-def anomalies(rows: Array, layout: Layout, detrend: bool) -> Array:
+def anomalies(rows: Array, layout: SeasonLayout, detrend: bool) -> Array:
     """The rows less their seasonal means, and less their trend if asked."""
     values = layout.spread(rows)
     if detrend:

@@ -70,7 +70,7 @@ class Finding(NamedTuple):
 
 
 # One finding for each quantity, such as each of a list of quantiles.
-Statistic = Callable[[Record], Sequence[Finding]]
+Finder = Callable[[Record], Sequence[Finding]]
 
 
 def report(

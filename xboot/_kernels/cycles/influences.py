@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import Layout, fit_seasons
+from xboot._kernels.cycles.seasons import SeasonLayout, fit_seasons
 from xboot._kernels.cycles.sums import replicate_ramps, replicate_sums
 from xboot._kernels.jit import Array
 
@@ -19,7 +19,7 @@ class Linear(NamedTuple):
     errors: Callable[[Resampler, Array], Array]  # block lengths to (cells, replicates, 1)
 
 
-def mean(rows: Array, counts: Array, layout: Layout) -> Linear:
+def mean(rows: Array, counts: Array, layout: SeasonLayout) -> Linear:
     # Gaps count as zeros here, so that the error they cause by hiding a season is resampled too.
     overall = fit_seasons(rows, 1)
     influence = overall.anomalies
@@ -32,14 +32,14 @@ def mean(rows: Array, counts: Array, layout: Layout) -> Linear:
     return Linear(overall.means[:, 0], influence, errors)
 
 
-def _less_seasons(rows: Array, layout: Layout) -> Array:
+def _less_seasons(rows: Array, layout: SeasonLayout) -> Array:
     """Anomalies from the seasonal means. A slot without a step is no gap, and stays at 0."""
     if layout.size > len(layout.slots):
         rows = layout.spread(rows.take(layout.slots, axis=1))
     return fit_seasons(rows, layout.period).anomalies
 
 
-def variance(rows: Array, counts: Array, layout: Layout) -> Linear:
+def variance(rows: Array, counts: Array, layout: SeasonLayout) -> Linear:
     centre = mean(rows, counts, layout)
     square = mean((rows - centre.estimate[:, None]) ** 2, counts, layout)
 
@@ -49,7 +49,7 @@ def variance(rows: Array, counts: Array, layout: Layout) -> Linear:
     return square._replace(errors=errors)
 
 
-def trend(rows: Array, counts: Array, layout: Layout) -> Linear:
+def trend(rows: Array, counts: Array, layout: SeasonLayout) -> Linear:
     """Least squares with one intercept for each season."""
     steps = layout.spread(np.arange(len(layout.slots), dtype=np.float64)[None])
     times = fit_seasons(np.where(np.isnan(rows), np.nan, steps), layout.period).anomalies

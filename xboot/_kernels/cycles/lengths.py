@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from xboot._kernels.cycles.dependence import autocovariances, memory
 from xboot._kernels.cycles.schemes import Resampler, Scheme
-from xboot._kernels.cycles.seasons import Layout, by_cycle, fit_seasons
+from xboot._kernels.cycles.seasons import SeasonLayout, by_cycle, fit_seasons
 from xboot._kernels.jit import Array
 
 _FEWEST_BLOCKS = 4
@@ -16,7 +16,7 @@ _SLOW_BLOCKS = 6
 
 
 def best_lengths(
-    rule: str, target: str, scheme: Scheme, layout: Layout, rows: Array
+    rule: str, target: str, scheme: Scheme, layout: SeasonLayout, rows: Array
 ) -> dict[str, Array]:
     """b = (2 G² n / D)^(1/3), which minimises the mean squared error of a bootstrap variance."""
     _, counts, anomalies = fit_seasons(layout.spread(rows), layout.period)

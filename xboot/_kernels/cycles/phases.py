@@ -1,7 +1,6 @@
 """Notice a cycle of which the record shows only a small part."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ _MOST_ARCS = 24
 
 
 def flag_unseen_phases(
-    analyse: Callable[[Any], Mapping[str, Array]],
+    analyse: Callable[..., Mapping[str, Array]],
     cycles: Sequence[tuple[float, Array]],
     record: Array | WeightedSums,
 ) -> dict[str, Array]:

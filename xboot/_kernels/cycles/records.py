@@ -11,7 +11,7 @@ from xboot._kernels.cycles import influences
 from xboot._kernels.cycles.cosines import Bins
 from xboot._kernels.cycles.lengths import slow_lengths
 from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import Layout, fit_seasons
+from xboot._kernels.cycles.seasons import SeasonLayout, fit_seasons
 from xboot._kernels.cycles.slow_errors import Error, mean_error, trend_error
 from xboot._kernels.cycles.statistics import block_freedom
 from xboot._kernels.jit import Array
@@ -42,7 +42,7 @@ class BinnedRecord(ABC):
 
     def __init__(self, design: Design, counts: Array) -> None:
         self.design, self.resampler, self.bins = design, design.resampler, design.bins
-        self.layout: Layout = self.resampler.layout
+        self.layout: SeasonLayout = self.resampler.layout
         self.counts, self.total = counts, counts.sum(axis=1)
 
     @abstractmethod

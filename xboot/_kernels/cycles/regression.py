@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from xboot._kernels.cycles.algebra import dot, product, row_products
 from xboot._kernels.cycles.cosines import Bins, find_swings
 from xboot._kernels.cycles.dependence import spectral_shortfall
 from xboot._kernels.cycles.schemes import SCHEMES, Resampler
-from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.seasons import SeasonLayout
 from xboot._kernels.cycles.slow import MOST_SLOW, fit_memory
 from xboot._kernels.cycles.sums import replicate_sums
 from xboot._kernels.cycles.weighted_sums import SumPlan, SumTable, WeightedSums, by_edges, group_of
@@ -40,7 +41,7 @@ class Waves:
     is_repeated: Array  # for each wave, whether it has enough cycles to show slow memory
     bins: Bins  # of whole cycles of those waves
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., "Waves"], tuple[object, ...]]:
         """Without the basis, which is far larger than what it is made from."""
         return _shared_waves, tuple(getattr(self, field.name) for field in fields(self))
 
@@ -219,13 +220,15 @@ def _block_sums(
     """The scores' sums over circular blocks, made up for what those miss, and the share kept."""
     length = waves.block_length
     lengths = np.full(len(scores), length)
-    resampler = Resampler(SCHEMES["circular"], Layout(np.arange(waves.size)), seed, range(n_boot))
+    resampler = Resampler(
+        SCHEMES["circular"], SeasonLayout(np.arange(waves.size)), seed, range(n_boot)
+    )
     kept = 1 - _taken_steps(waves) / (waves.size * bounds.even_share(valid, lengths))[:, None]
     shortfall = np.clip(
         spectral_shortfall(residuals, waves.frequencies, length), *_SHORTFALL_LIMITS
     )
-    stretch = np.repeat(np.sqrt(shortfall / np.maximum(kept, _LEAST_KEPT)), 2, axis=1)
-    return replicate_sums(scores, resampler, lengths).swapaxes(1, 2) * stretch[..., None], kept
+    wider = np.repeat(np.sqrt(shortfall / np.maximum(kept, _LEAST_KEPT)), 2, axis=1)
+    return replicate_sums(scores, resampler, lengths).swapaxes(1, 2) * wider[..., None], kept
 
 
 def freedom(waves: Waves, fit: Fit, chosen: slice, slow_share: float = 1) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.cycles.seasons import Layout
+from xboot._kernels.cycles.seasons import SeasonLayout
 from xboot._kernels.jit import Array, kernel
 
 # Replicates are drawn in batches of about this many blocks or results.
@@ -35,7 +35,7 @@ SCHEMES = {
 }
 
 
-class Blocks(NamedTuple):
+class DrawnBlocks(NamedTuple):
     """The blocks of some replicates, as (replicates, blocks) ranges of `Resampler.circle`."""
 
     starts: Array
@@ -47,7 +47,7 @@ class Resampler:
     """One scheme's draws on one time axis."""
 
     scheme: Scheme
-    layout: Layout
+    layout: SeasonLayout
     seed: int
     replicates: range
     stream: int = 0  # tells apart draws that must be independent
@@ -71,7 +71,7 @@ class Resampler:
         overhang = np.arange(size if self.scheme.geometric else length)
         return np.concatenate([np.arange(size), partial + overhang % (size - partial)])
 
-    def batches(self, length: int, width: int = 1) -> Iterator[tuple[slice, Blocks]]:
+    def batches(self, length: int, width: int = 1) -> Iterator[tuple[slice, DrawnBlocks]]:
         """The replicates in turn, few enough at a time to keep `width` results for each."""
         count = math.ceil(self.layout.size / length)
         if self.scheme.geometric:
@@ -81,7 +81,7 @@ class Resampler:
         generator = self.generator(math.prod(shape))
         for batch in batch_slices(self.n_boot, max(count, width)):
             starts, sizes = draw(generator.random((batch.stop - batch.start, *shape)), length)
-            yield batch, Blocks(starts, starts + sizes.astype(np.uint32))
+            yield batch, DrawnBlocks(starts, starts + sizes.astype(np.uint32))
 
     def _fixed_blocks(self, uniform: Array, length: int) -> tuple[Array, Array]:
         size = self.layout.size

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.cycles.arcs import Arcs
 from xboot._kernels.cycles.gaps import SomeCells
-from xboot._kernels.cycles.pieces import Pieces
 from xboot._kernels.cycles.weighted_sums import WeightedSums, two_sum
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.validity import Valid, is_valid
@@ -52,27 +52,27 @@ class SeasonTotals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SeasonReader:
-    pieces: Pieces
+    arcs: Arcs
 
     @property
     def period(self) -> int:
-        return self.pieces.period
+        return self.arcs.period
 
     def seasons_in(self, steps: range) -> Array:
-        return self.pieces.seasons_at(np.arange(steps.start, steps.stop))
+        return self.arcs.seasons_at(np.arange(steps.start, steps.stop))
 
     def cells_in_need(self, summary: WeightedSums) -> Array:
         return summary.gaps.words.cells
 
     def fold(
         self,
-        spans: Sequence[range],
+        stretches: Sequence[range],
         blocks: Iterable[Array],
         valid: Valid,
         window: range,
         cells: Array,
     ) -> SeasonTotals:
-        met = [self.seasons_in(span) for span in spans]
+        met = [self.seasons_in(stretch) for stretch in stretches]
         seasons = np.intersect1d(np.concatenate(met), np.arange(window.start, window.stop))
         rows = np.full(self.period, -1)
         rows[seasons] = np.arange(len(seasons))

@@ -9,7 +9,7 @@ from xboot._kernels.jit import Array, kernel
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class SeasonLayout:
     """Slots that repeat every `period`. Some hold no step, such as 29 February 2001."""
 
     slots: Array  # of each step; the first is 0

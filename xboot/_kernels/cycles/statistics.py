@@ -1,9 +1,9 @@
 """Intervals for one statistic of a whole record, from blocks of a given length."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from xboot._kernels import intervals, pvalues
@@ -14,7 +14,7 @@ from xboot._kernels.cycles.seasons import fit_seasons
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.status import MAX_FAILED_SHARE, Status
 
-Function = Callable[..., Any]
+Function = Callable[..., ArrayLike]
 _MOST_NORMAL_SCORE = 15  # Student's quantile overflows not far beyond it
 
 
@@ -60,12 +60,12 @@ def general_interval(
     """A function ``f(samples, axis)`` of the replicate series, or else their median."""
     estimate, replicates = resampled(function, resampler, rows, lengths)
     freedom, kept = block_freedom(~np.isnan(resampler.layout.spread(rows)), resampler, lengths)
-    stretch = bounds.widening(bounds.normal_score(level), freedom, resampler.n_boot) / np.sqrt(kept)
+    wider = bounds.widening(bounds.normal_score(level), freedom, resampler.n_boot) / np.sqrt(kept)
     low, middle, high = intervals.quantiles(replicates, (1 - level) / 2, 0.5, (1 + level) / 2)
     results = {
         "estimate": estimate,
-        "lower": estimate + stretch * (low - middle),
-        "upper": estimate + stretch * (high - middle),
+        "lower": estimate + wider * (low - middle),
+        "upper": estimate + wider * (high - middle),
         "replicates": replicates,
     }
     return results | _counted(results, freedom, lengths)
@@ -93,7 +93,7 @@ def _function_of(function: Function, rows: Array) -> Callable[[Array], Array]:
         values = np.full((len(rows), len(steps)), np.nan)
         for cell, row in enumerate(rows):
             samples = row.take(steps)
-            filled: Any = bounds.EVERY
+            filled: Array | slice = bounds.EVERY
             if has_gaps[cell]:  # a replicate of nothing but gaps would make NumPy warn
                 filled = ~np.isnan(samples).all(axis=1)
             if (samples := samples[filled]).size:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xboot._kernels.cycles.algebra import product
-from xboot._kernels.cycles.pieces import Pieces
+from xboot._kernels.cycles.arcs import Arcs
 from xboot._kernels.cycles.records import BinnedRecord, Design, Linearised
 from xboot._kernels.cycles.slow_errors import trend_error
 from xboot._kernels.cycles.sums import replicate_bins
@@ -17,16 +17,16 @@ _ROUNDING = 64 * np.finfo(np.float64).eps
 class SummedRecord(BinnedRecord):
     """Errors come from the slowest cosines, as those of a `Record` do."""
 
-    def __init__(self, design: Design, pieces: Pieces, plan: SumPlan, summary: WeightedSums):
+    def __init__(self, design: Design, arcs: Arcs, plan: SumPlan, summary: WeightedSums):
         slots, self.gaps = design.resampler.layout.slots, summary.gaps
-        self.seasons, self.step_bins = slots % pieces.period, group_of(design.bins.edges, slots)
+        self.seasons, self.step_bins = slots % arcs.period, group_of(design.bins.edges, slots)
         super().__init__(design, self._by_bin(None))
-        by_bin, by_piece, *self.timed = plan.tables(summary)
-        season_sums = pieces.season_sums(by_piece)
+        by_bin, by_arc, *self.timed = plan.tables(summary)
+        season_sums = arcs.season_sums(by_arc)
         if summary.season_sums is not None:
             season_sums[summary.season_sums.cells] = summary.season_sums.values
         self.rounding = _ROUNDING * np.abs(summary.extremes).max(axis=0).astype(np.float64)
-        self.season_counts = self.gaps.totals(self.seasons, pieces.period)
+        self.season_counts = self.gaps.totals(self.seasons, arcs.period)
         self.level = by_bin[..., 0].sum(axis=1) / self.total
         # These two are about that level.
         self.bin_sums = by_bin[..., 0] - self.level[:, None] * self.counts

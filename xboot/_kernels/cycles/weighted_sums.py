@@ -6,15 +6,17 @@ It is thus rounded only once, and does not depend on where the chunks were cut.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from xboot._kernels import lanes
 from xboot._kernels.cycles.gaps import WORD_STEPS, Gaps, SomeCells, count_words, joined_in_parts
 from xboot._kernels.jit import Array, inline, kernel
-from xboot._kernels.lanes import WIDTH, as_bits, as_lanes, get, load, put, where
+from xboot._kernels.lanes import WIDTH, Lanes, as_bits, as_lanes, get, load, put, where
 from xboot._kernels.validity import Valid, is_valid
+
+_Number = TypeVar("_Number", float, Array, Lanes)
 
 
 class WeightedSums(NamedTuple):
@@ -175,7 +177,7 @@ def by_edges(edges: Array, places: Array, *functions: Array) -> SumTable:
 
 
 @inline
-def two_sum(total: Any, term: Any) -> tuple[Any, Any]:
+def two_sum(total: _Number, term: _Number) -> tuple[_Number, _Number]:
     """Knuth's: the rounded sum, and just what it lacks. A fused kernel would spoil it."""
     rounded = total + term
     taken = rounded - total
@@ -194,7 +196,7 @@ def _sweep(
     values: Array,
     valid: Valid,
     lead: int,
-    slots: Array,
+    places: Array,
     weights: Array,
     work: Array,
     sums: Array,
@@ -202,14 +204,14 @@ def _sweep(
     extremes: Array,
     words: Array,
 ) -> None:
-    """A turn reads one word's steps into `work`, with 0 in the gaps, and then weighs them."""
+    """A visit reads one word's steps into `work`, with 0 in the gaps, and then weighs them."""
     lanes.use_widest_registers()
-    zero, stretches, turns = as_lanes(0, work), words.shape[1], len(words) // WIDTH
-    for turn in range(lanes.count_turns(values, stretches)):
-        word, first = lanes.at_turn(values, stretches, turn)
+    zero, stretches, groups = as_lanes(0, work), words.shape[1], len(words) // WIDTH
+    for visit in range(lanes.count_visits(values, stretches)):
+        word, first = lanes.at_visit(values, stretches, visit)
         origin, own = word * WORD_STEPS - lead, first // WIDTH
         start, stop = max(origin, 0), min(origin + WORD_STEPS, len(values))
-        top, bottom = get(extremes, own), get(extremes, turns + own)
+        top, bottom = get(extremes, own), get(extremes, groups + own)
         gaps, bit = zero, float(1 << (start - origin))
         for step in range(start, stop):
             loaded = load(values, step, first)
@@ -219,20 +221,20 @@ def _sweep(
             put(work, step - origin, where(present, as_lanes(loaded, work), 0))
             gaps, bit = gaps + where(present, zero, bit), 2 * bit
         put(extremes, own, top)
-        put(extremes, turns + own, bottom)
+        put(extremes, groups + own, bottom)
         if as_bits(gaps > 0):
             put(work, WORD_STEPS, gaps)
             for lane in range(WIDTH):
                 words[first + lane, word] = work[WORD_STEPS * WIDTH + lane]
 
-        for term in range(len(slots)):
+        for term in range(len(places)):
             step = start
             while step < stop:
-                slot = slots[term, np.uint64(step)]
-                total, remainder = get(sums, slot + own), get(remainders, slot + own)
-                while step < stop and slots[term, np.uint64(step)] == slot:
+                place = places[term, np.uint64(step)]
+                total, remainder = get(sums, place + own), get(remainders, place + own)
+                while step < stop and places[term, np.uint64(step)] == place:
                     weighted = get(work, step - origin) * weights[term, np.uint64(step)]
                     total, lost = two_sum(total, weighted)
                     remainder, step = remainder + lost, step + 1
-                put(sums, slot + own, total)
-                put(remainders, slot + own, remainder)
+                put(sums, place + own, total)
+                put(remainders, place + own, remainder)

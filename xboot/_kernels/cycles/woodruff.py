@@ -11,7 +11,7 @@ import numpy as np
 from xboot._kernels.cycles import bounds
 from xboot._kernels.cycles.findings import Finding
 from xboot._kernels.cycles.records import Record
-from xboot._kernels.cycles.seasons import Layout, by_cycle, fit_seasons
+from xboot._kernels.cycles.seasons import SeasonLayout, by_cycle, fit_seasons
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.order import at_ranks, midranks
 from xboot._kernels.pvalues import holds_zero
@@ -90,7 +90,7 @@ def _above(values: Array, level: Array, wanted: Array) -> Array:
     return np.where(np.isnan(values), np.nan, np.where(with_ties[:, None], reached, above))
 
 
-def count_pairs(layout: Layout) -> int:
+def count_pairs(layout: SeasonLayout) -> int:
     """Of steps in the same season."""
     sizes = np.bincount(layout.seasons)
     return int((sizes * (sizes - 1) // 2).sum())

@@ -42,7 +42,7 @@ class Evidence(NamedTuple):
 
     shape: Array
     blocks: Array
-    covariates: Array  # (cells, n); NaN stands for the usual value
+    clues: Array  # (cells, n); NaN stands for the usual value
 
     def base_terms(self) -> Array:
         """Polynomials of degree 4 in the shape and 2 in 1 / sqrt(blocks), lowest orders first."""
@@ -53,21 +53,21 @@ class Evidence(NamedTuple):
         return np.stack(first + rest + [x**i * h**j for i in (3, 4) for j in range(3)], axis=1)
 
 
-class Model(NamedTuple):
-    """A chain of skewed, stretched normal laws, each given the scores of those before it."""
+class LawChain(NamedTuple):
+    """A chain of sinh-arcsinh laws, each given the scores of those before it."""
 
-    trends: Array  # (covariates, base terms + covariates): each covariate's usual value
-    ranges: Array  # (covariates, 3): the spread about that value, and its least and most
-    # (knots, stages, 4, score terms, features); the 4 are centre, log spread, skew and log stretch
+    trends: Array  # (clues, base terms + clues): each clue's usual value
+    ranges: Array  # (clues, 3): the spread about that value, and its least and most
+    # (knots, stages, 4, score terms, features); the 4 are the last arguments of `score`
     coefficients: Array
 
     def features(self, evidence: Evidence) -> Array:
         known = base = evidence.base_terms()
-        for trend, (spread, least, most), covariate in zip(
-            self.trends, self.ranges, evidence.covariates.T, strict=True
+        for trend, (spread, least, most), clue in zip(
+            self.trends, self.ranges, evidence.clues.T, strict=True
         ):
             usual = (known * trend[: known.shape[1]]).sum(axis=1)
-            unusual = np.where(np.isnan(covariate), 0, (covariate - usual) / spread)
+            unusual = np.where(np.isnan(clue), 0, (clue - usual) / spread)
             known = np.column_stack([known, np.clip(unusual, least, most)])
         unusual = known[:, base.shape[1] :].T
         mixed = [each[:, None] * base[:, :5] for each in unusual]
@@ -89,15 +89,17 @@ class Model(NamedTuple):
         return out
 
 
-def score(error: Array, centre: Array, log_spread: Array, skew: Array, log_stretch: Array) -> Array:
+def score(error: Array, centre: Array, log_spread: Array, skew: Array, log_tail: Array) -> Array:
     """The standard normal value that an error corresponds to."""
-    return np.sinh(np.arcsinh((error - centre) * np.exp(-log_spread)) * np.exp(-log_stretch) - skew)
+    return np.sinh(np.arcsinh((error - centre) * np.exp(-log_spread)) * np.exp(-log_tail) - skew)
 
 
 @cache
-def _model(name: str) -> Model:
+def _chain(name: str) -> LawChain:
     with (files(__package__) / TABLE).open("rb") as file, np.load(file) as table:
-        return Model(*(table[f"{name}_{field}"].astype(np.float64) for field in Model._fields))
+        return LawChain(
+            *(table[f"{name}_{field}"].astype(np.float64) for field in LawChain._fields)
+        )
 
 
 def _design(maxima: Maxima) -> list[Array]:
@@ -133,8 +135,8 @@ def moment_evidence(name: str, maxima: Maxima, moments: Estimates) -> Evidence:
     else:
         spread = standard_error(np.log(moments.replicates[:, 2]))
         own = [_log_spread(maxima, spread), np.log(variance / unit**2)]
-    covariates = np.column_stack([*_design(maxima), *own])
-    return Evidence(shape_from_skewness(third / unit), maxima.blocks, covariates)
+    clues = np.column_stack([*_design(maxima), *own])
+    return Evidence(shape_from_skewness(third / unit), maxima.blocks, clues)
 
 
 def distance_evidence(maxima: Maxima, shape: Array, concentration: Array) -> Evidence:
@@ -143,7 +145,7 @@ def distance_evidence(maxima: Maxima, shape: Array, concentration: Array) -> Evi
 
 def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: int) -> Array:
     """(cells, 3, count) draws of the true location, scale and shape."""
-    errors = _model(name).errors(
+    errors = _chain(name).errors(
         evidence, count, GEV_MARGINS if name.startswith("gev") else _NO_MARGINS
     )
     draws = np.empty((len(errors), 3, count))
@@ -153,7 +155,7 @@ def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: 
 
 def plausible_moment(name: str, evidence: Evidence, moments: Array, count: int) -> Array:
     """(cells, 1, count) draws of the true "mean", or of the logarithm of the true "std"."""
-    errors = _model(name).errors(evidence, count)
+    errors = _chain(name).errors(evidence, count)
     if name == "mean":  # its error counts in second L-moments
         return moments[:, :1] + moments[:, 2:3] * errors
     return np.log(moments[:, 1:2]) / 2 + errors
@@ -161,7 +163,7 @@ def plausible_moment(name: str, evidence: Evidence, moments: Array, count: int) 
 
 def distance_pvalue(name: str, evidence: Evidence, distance: Array) -> Array:
     """How often a record that does follow the distribution lies this far from its own fit."""
-    return ndtr(-score(np.log(distance), *_model(f"{name}_distance").laws(evidence)[:, 0, :, 0].T))
+    return ndtr(-score(np.log(distance), *_chain(f"{name}_distance").laws(evidence)[:, 0, :, 0].T))
 
 
 @cache

@@ -134,9 +134,8 @@ class CovariateFit:
 
     def _standard(self, parameters: Array, blur: Array | float = 0.0) -> Array:
         """Values of the peaks, plus a `blur` for each piece, moved to location 0 and scale 1."""
-        location, scale, _ = self.model.at(parameters, self._covariates)[self._piece_places][
-            ..., 0
-        ].T
+        by_block = self.model.at(parameters, self._covariates)[..., 0]
+        location, scale, _ = by_block[self._piece_places].T
         peaks = self.maxima.peaks
         return _moved(peaks.values, peaks.sizes.ravel(), location - blur, scale.copy())
 
@@ -208,10 +207,10 @@ class CovariateFit:
         draws, cells = persistence.disturb_parameters(draws, log_scale=True), persistence.cells
         shared = persistence.cautious[cells, None] * self._smoothness[cells]
         factor = (1 + shared) / (1 - shared) * persistence.of_members[cells, None]
-        stretch = np.sqrt(1 + _PERSISTING_SHARE * (factor - 1))
-        stretch = np.tile(stretch, 1 + (self.model is Model.SHIFT_SCALE))[..., None]
+        wider = np.sqrt(1 + _PERSISTING_SHARE * (factor - 1))
+        wider = np.tile(wider, 1 + (self.model is Model.SHIFT_SCALE))[..., None]
         centre = draws[cells, 2:-1].mean(axis=2, keepdims=True)
-        draws[cells, 2:-1] = centre + stretch * (draws[cells, 2:-1] - centre)
+        draws[cells, 2:-1] = centre + wider * (draws[cells, 2:-1] - centre)
         return persistence.at_least_as_wide(draws, replicates)
 
 

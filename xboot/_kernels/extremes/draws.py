@@ -1,8 +1,7 @@
-"""One set of draws of outer blocks for the whole grid."""
+"""One set of draws of rings for the whole grid."""
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,11 @@ class Draws:
 
 
 def reweighted(
-    statistic: Callable[..., None], size: int, sample: Sample, draws: Draws | None, *arguments: Any
+    statistic: Callable[..., None],
+    size: int,
+    sample: Sample,
+    draws: Draws | None,
+    *arguments: object,
 ) -> Array:
     """(cells, size, replicates) results of a kernel; without draws, of the sample as it stands.
 

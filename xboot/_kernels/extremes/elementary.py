@@ -5,13 +5,13 @@ on the bits of the number, good to a few roundings. In float32 they skip the spe
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numba import types
 from numba.extending import overload
 
-from xboot._kernels.jit import inline
+from xboot._kernels.jit import Real, inline
 
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
 _LOG_2 = math.log(2)
@@ -27,12 +27,12 @@ _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
 _ATANH_SERIES = tuple(1 / n for n in range(21, 1, -2))
 
 
-def log1p(x: Any) -> Any:
+def log1p(x: Real) -> Real:
     """In float32, for finite x > -1. In float64, x counts as infinite beyond 1e300."""
     return math.log1p(x)
 
 
-def exp(x: Any) -> Any:
+def exp(x: Real) -> Real:
     """In float32, x is clipped to [-80, 80]."""
     return math.exp(x)
 
@@ -51,7 +51,7 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 
 
 @inline
-def _two_to(power: float) -> Any:
+def _two_to(power: float) -> float:
     return i64(f64(power + (_ROUND_64 + 1023)).view(i64) << 52).view(f64)
 
 
@@ -65,8 +65,8 @@ def _split_exp(x: float, least: float) -> tuple[float, float]:
 
 
 @overload(log1p, jit_options=_OPTIONS)
-def _compiled_log1p(x: Any) -> Any:
-    def single(x: Any) -> Any:
+def _compiled_log1p(x: Real) -> Callable[[Real], Real]:
+    def single(x: Real) -> Real:
         power = i32(i32(f32(f32(1) + x).view(i32) - _ROOT_HALF_32) & -(2**23))
         shrink = i32(_ONE_32 - power).view(f32)
         # (1 + x) / 2**power - 1, from -0.29 to 0.41, without the rounding of 1 + x.
@@ -76,7 +76,7 @@ def _compiled_log1p(x: Any) -> Any:
         bend = f32(-0.5) + f * (f32(0.33334465) + f * (f32(-0.24981959) + f * tail))
         return f32(power) * f32(_LOG_2 / 2**23) + (f + f * f * bend)
 
-    def double(x: Any) -> Any:
+    def double(x: Real) -> Real:
         power = (f64(1 + x).view(i64) - _ROOT_HALF_64) & -(2**52)
         shrink = i64(_ONE_64 - power).view(f64)
         f = x * shrink + (shrink - 1)
@@ -89,8 +89,8 @@ def _compiled_log1p(x: Any) -> Any:
 
 
 @overload(exp, jit_options=_OPTIONS)
-def _compiled_exp(x: Any) -> Any:
-    def single(x: Any) -> Any:
+def _compiled_exp(x: Real) -> Callable[[Real], Real]:
+    def single(x: Real) -> Real:
         x = min(max(x, f32(-80)), f32(80))
         shifted = x * f32(1 / _LOG_2) + f32(_ROUND_32)
         power = shifted - f32(_ROUND_32)
@@ -99,7 +99,7 @@ def _compiled_exp(x: Any) -> Any:
         near_one = f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * tail))
         return i32(f32(near_one).view(i32) + (f32(shifted).view(i32) << 23)).view(f32)
 
-    def double(x: Any) -> Any:
+    def double(x: Real) -> Real:
         power, excess = _split_exp(x, -746.0)
         half = 0.5 * power + _ROUND_64 - _ROUND_64  # 2**power itself may be out of range
         return (1 + excess) * _two_to(half) * _two_to(power - half)
@@ -108,8 +108,8 @@ def _compiled_exp(x: Any) -> Any:
 
 
 @overload(expm1, jit_options=_OPTIONS)
-def _compiled_expm1(x: Any) -> Any:
-    def double(x: Any) -> Any:
+def _compiled_expm1(x: Real) -> Callable[[Real], Real]:
+    def double(x: Real) -> Real:
         power, excess = _split_exp(x, -40.0)
         half = _two_to(power - 1)
         return 2 * (half * excess + (half - 0.5))

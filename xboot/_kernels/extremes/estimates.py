@@ -10,7 +10,7 @@ import numpy as np
 from xboot._kernels.extremes.draws import Draws
 from xboot._kernels.extremes.likelihood import ROUGH, maximise_likelihood, off_limits
 from xboot._kernels.extremes.moments import match_moments
-from xboot._kernels.extremes.peaks import Layout, Peaks
+from xboot._kernels.extremes.peaks import BlockLayout, Peaks
 from xboot._kernels.extremes.persistence import Persistence
 from xboot._kernels.extremes.samples import Sample, block_table, ring_edges, weighted_maxima
 from xboot._kernels.jit import Array
@@ -38,7 +38,7 @@ class Maxima:
     """The samples of a batch of cells: one to estimate from and one to resample."""
 
     peaks: Peaks  # in float64
-    layout: Layout
+    layout: BlockLayout
     valid: Array  # (series, blocks)
     span: range  # the blocks to use
     method: str

@@ -5,8 +5,6 @@ vectorised and needs no reduction. Replicates work in float32, which is a thousa
 than their spread; estimates work in float64.
 """
 
-from typing import Any
-
 import numpy as np
 
 from xboot._kernels.extremes.draws import Draws, reweighted
@@ -36,7 +34,7 @@ from xboot._kernels.extremes.terms import (
     tolerance_of,
     whole_registers,
 )
-from xboot._kernels.jit import Array, fused_kernel, inline, leaf_kernel
+from xboot._kernels.jit import Array, Real, fused_kernel, inline, leaf_kernel
 from xboot._kernels.lanes import WIDTH, use_widest_registers, where, workspace
 
 # The likelihood is unbounded below shape -1, and with ties for large shapes too.
@@ -107,7 +105,7 @@ def _total_by_ring(values: Array, weights: Array, rings: Array, work: Array, tot
 
 
 @inline
-def _newton_step(work: Array, lane: int, least: Any, most: Any) -> tuple[Any, Any, Any, Any]:
+def _newton_step(work: Array, lane: int, least: Real, most: Real) -> tuple[Real, Real, Real, Real]:
     """The step, with that of the shape kept in a range, and twice the gain that it promises."""
     g0, g1, g2 = work[LANES + lane], work[2 * LANES + lane], work[3 * LANES + lane]
     h00, h01, h11 = work[4 * LANES + lane], work[5 * LANES + lane], work[6 * LANES + lane]
@@ -127,25 +125,25 @@ def _newton_step(work: Array, lane: int, least: Any, most: Any) -> tuple[Any, An
 
 
 @inline
-def _margin(location: Any, scale: Any, shape: Any, low: Any, high: Any) -> Any:
+def _margin(location: Real, scale: Real, shape: Real, low: Real, high: Real) -> Real:
     """Positive if all the data lie inside the support."""
     return scale + min(shape * (low - location), shape * (high - location))
 
 
 @inline
-def _moved(work: Array, lane: int) -> tuple[Any, Any, Any]:
+def _moved(work: Array, lane: int) -> tuple[Real, Real, Real]:
     """The trial point after its step."""
     real, length, scale = work.dtype.type, work[_LENGTH + lane], work[_SCALE + lane]
-    stretch = length * work[_STEP + LANES + lane]
+    growth = length * work[_STEP + LANES + lane]
     return (
         work[_LOCATION + lane] + length * work[_STEP + lane] * scale,
-        scale * (real(1) + stretch * (real(1) + real(0.5) * stretch)),
+        scale * (real(1) + growth * (real(1) + real(0.5) * growth)),
         work[_SHAPE + lane] + length * work[_STEP + 2 * LANES + lane],
     )
 
 
 @inline
-def _keep_or_retreat(work: Array, at: int, better: bool, step: Any) -> None:
+def _keep_or_retreat(work: Array, at: int, better: bool, step: Real) -> None:
     """For one parameter of one lane."""
     trial, good = work[_LOCATION + at], work[_GOOD + at]
     work[_LOCATION + at] = where(better, trial, work.dtype.type(0.5) * (trial + good))

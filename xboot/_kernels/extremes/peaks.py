@@ -1,12 +1,12 @@
 """Shrink a series to the values that can be a window's maximum.
 
 Blocks are cut into pieces no longer than a window plus one step. Any window, wrapped or not,
-then meets a piece in its head, its tail or the whole of it, so only the running records from
-either end of a piece matter: about a dozen of a year's daily values.
+then meets a piece in its head, its tail or the whole of it, so only its peaks matter: the
+values that beat all those before them or all those after them, about a dozen of a year's days.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 from xboot._kernels.jit import Array, inline, kernel, leaf_kernel
 from xboot._kernels.lanes import (
     WIDTH,
+    Lanes,
     as_bits,
     as_lanes,
     as_mask,
@@ -26,11 +27,11 @@ from xboot._kernels.lanes import (
 )
 from xboot._kernels.validity import ANY_NUMBER, Valid, is_valid
 
-_USUAL_RECORDS = 32  # in a piece; there is more room if need be
+_USUAL_PEAKS = 32  # in a piece; there is more room if need be
 _MAX_PIECE = 2**16  # offsets are stored in 16 bits
 
 
-class Layout(NamedTuple):
+class BlockLayout(NamedTuple):
     """Blocks and their pieces, in steps of the record."""
 
     window: int
@@ -41,7 +42,7 @@ class Layout(NamedTuple):
     piece_blocks: Array
 
     @classmethod
-    def of(cls, starts: Array, stops: Array, window: int) -> "Layout":
+    def of(cls, starts: Array, stops: Array, window: int) -> "BlockLayout":
         longest = min(window + 1, _MAX_PIECE)
         counts = -((starts - stops) // longest)
         blocks = np.repeat(np.arange(len(starts)), counts)
@@ -52,22 +53,27 @@ class Layout(NamedTuple):
     @property
     def shrinkage(self) -> float:
         """About how many times less room peaks take than the values, given offsets and counts."""
-        return self.window / (1.5 * min(self.window, _USUAL_RECORDS) + 2)
+        return self.window / (1.5 * min(self.window, _USUAL_PEAKS) + 2)
 
 
 class Peaks(NamedTuple):
-    """The records of some pieces, ordered by cell, then piece, then time."""
+    """The peaks of some pieces, ordered by cell, then piece, then time."""
 
     pieces: Array  # which pieces these are
     present: Array  # (cells, pieces): valid values seen
     infinite: Array  # (cells, pieces): whether a maximum was infinite, and left out as missing
-    sizes: Array  # (cells, pieces): records kept
-    offsets: Array  # each record's place in its piece
+    sizes: Array  # (cells, pieces): peaks kept
+    offsets: Array  # each peak's place in its piece
     values: Array
 
     @classmethod
     def of(
-        cls, layout: Layout, sign: int, values: Array, first_step: int, valid: Valid = ANY_NUMBER
+        cls,
+        layout: BlockLayout,
+        sign: int,
+        values: Array,
+        first_step: int,
+        valid: Valid = ANY_NUMBER,
     ) -> "Peaks":
         """The peaks of ``sign * values``, a (time, cells) stretch that starts at `first_step`."""
         starts, stops = layout.piece_starts - first_step, layout.piece_stops - first_step
@@ -115,13 +121,13 @@ class Peaks(NamedTuple):
             parts[0].pieces, *(np.concatenate(each) for each in list(zip(*parts, strict=True))[1:])
         )
 
-    def present_by_block(self, layout: Layout) -> Array:
+    def present_by_block(self, layout: BlockLayout) -> Array:
         """(cells, blocks): how many valid values each block holds."""
         counts = np.zeros((len(layout.block_starts), len(self.present)), np.int64)
         np.add.at(counts, layout.piece_blocks[self.pieces], self.present.T.astype(np.int64))
         return counts.T
 
-    def any_infinite(self, layout: Layout, blocks: range) -> Array:
+    def any_infinite(self, layout: BlockLayout, blocks: range) -> Array:
         """For each cell, whether one of these blocks held an infinite maximum."""
         within = np.isin(layout.piece_blocks[self.pieces], blocks)
         return np.asarray(self.infinite[:, within].any(axis=1))
@@ -171,7 +177,7 @@ def _copy_runs(
 
 
 @inline
-def _mark_records(
+def _mark_peaks(
     values: Array,
     valid: Valid,
     sign: int,
@@ -180,8 +186,8 @@ def _mark_records(
     first: int,
     work: Array,
     marks: Array,
-) -> tuple[Any, int]:
-    """Set a bit in `marks` for each lane that has a record at a step.
+) -> tuple[Lanes, int]:
+    """Set a bit in `marks` for each lane that has a peak at a step.
 
     Return each lane's number of valid values, and the lanes that met infinity.
     """
@@ -211,7 +217,7 @@ def _scan(
     present = np.zeros((cells, len(starts)), np.int32)
     infinite = np.zeros((cells, len(starts)), np.bool_)
     sizes = np.zeros((cells, len(starts)), np.int32)
-    room = min(steps, _USUAL_RECORDS * len(starts)) * cells
+    room = min(steps, _USUAL_PEAKS * len(starts)) * cells
     offsets, peaks = np.empty(room, np.uint16), np.empty(room, values.dtype)
     marks, marked = np.zeros(steps, np.uint16), np.empty(steps + 1, np.int64)
     ends, places = np.zeros(len(starts), np.int64), np.zeros(WIDTH, np.int64)
@@ -220,7 +226,7 @@ def _scan(
         width, count = min(WIDTH, cells - first), 0
         for piece in range(len(starts)):
             start = max(starts[piece], 0)
-            held, unbounded = _mark_records(
+            held, unbounded = _mark_peaks(
                 values, valid, sign, start, stops[piece], first, work, marks
             )
             put(work, 0, held)
@@ -264,7 +270,7 @@ def _scan(
 
 @leaf_kernel
 def _prune(offsets: Array, values: Array, sizes: Array) -> int:
-    """Move the records within each group of values to the front; return how many there are.
+    """Move the peaks within each group of values to the front; return how many there are.
 
     `sizes` shrinks to match.
     """

@@ -6,7 +6,7 @@ map, and a linear map there turns one GEV into another, so draws of the truth ca
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numba.extending import register_jitable
@@ -28,6 +28,7 @@ _FEWEST_INDEPENDENT = 5
 # the logarithm of their spread.
 _ORIGIN, _LOG_UNIT = (1.02, -0.37), (0.37, 1.15)
 _SKEW_TO_SHAPE = 0.4  # set by simulation
+_Numbers: TypeAlias = float | Array
 
 
 class Persistence(NamedTuple):
@@ -97,8 +98,8 @@ class Persistence(NamedTuple):
                 np.log(others[:, positive]),
             )
         centre, spread = (f(some, axis=2, keepdims=True) for f in (np.mean, np.std))
-        stretch = np.fmax(standard_error(others)[..., None] / spread, 1)
-        some = centre + np.where(spread > 0, stretch, 1) * (some - centre)
+        wider = np.fmax(standard_error(others)[..., None] / spread, 1)
+        some = centre + np.where(spread > 0, wider, 1) * (some - centre)
         if positive is not None:
             some[:, positive] = np.exp(some[:, positive])
         draws[cells] = some
@@ -142,7 +143,9 @@ def _member_factors(scores: Array, squares: Array, fitted: Array | float) -> tup
 
 
 @register_jitable
-def _on_gumbel_scale(of_mean: Any, of_spread: Any, first: Any, second: Any) -> tuple[Any, Any]:
+def _on_gumbel_scale(
+    of_mean: _Numbers, of_spread: _Numbers, first: _Numbers, second: _Numbers
+) -> tuple[_Numbers, _Numbers]:
     """Its origin and the logarithm of its unit, from those variances and two normal scores."""
     mean = np.sqrt(of_mean) * first
     # What the mean has taken of the variance is missing from the spread.

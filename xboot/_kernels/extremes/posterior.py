@@ -16,7 +16,7 @@ from xboot._kernels.extremes.likelihood import SHAPE_LIMITS
 from xboot._kernels.extremes.nodes import Mesh, room_for_counts
 from xboot._kernels.extremes.problems import (
     LOG_SCALE,
-    WORK_SLOTS,
+    WORK_ROWS,
     Problem,
     predict,
     run_end,
@@ -59,7 +59,7 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
     draws, worth = np.full((cells, size, count), np.nan), np.zeros(cells)
     lattice = _lattice(size - regression.gumbel, int(_POINTS_PER_DRAW * count))
     options = regression.covariates, regression.moves, np.ascontiguousarray(estimate), *lattice
-    _sample(*regression.sample, *options, _MESH, workspace(WORK_SLOTS, np.float32), draws, worth)
+    _sample(*regression.sample, *options, _MESH, workspace(WORK_ROWS, np.float32), draws, worth)
     return draws, worth / count
 
 

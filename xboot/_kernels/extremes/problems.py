@@ -26,7 +26,7 @@ from xboot._kernels.lanes import WIDTH, add_at, get, get_at, put_at, use_widest_
 
 # More rows of the work array. The first five are derivatives in a common growth.
 _IN_BOTH, _, _, _, _, LOG_SCALE, _GROWTH = (LANES * (FREE_ROW + row) for row in range(7))
-WORK_SLOTS = (_GROWTH + LANES) // WIDTH
+WORK_ROWS = (_GROWTH + LANES) // WIDTH
 # The rows that hold the derivatives in what is moved.
 _FIRST = np.array([1, 2, 3, FREE_ROW]) * LANES
 _SECOND = np.zeros((4, 4), np.int64)

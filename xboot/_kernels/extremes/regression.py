@@ -13,7 +13,7 @@ from xboot._kernels.extremes.likelihood import EXACT, MOST_ON_NODES, SHAPE_LIMIT
 from xboot._kernels.extremes.models import Model
 from xboot._kernels.extremes.nodes import Mesh, room_for_counts
 from xboot._kernels.extremes.problems import (
-    WORK_SLOTS,
+    WORK_ROWS,
     Problem,
     evaluate,
     holds_all,
@@ -64,7 +64,7 @@ class Regression(NamedTuple):
         self, start: Array, draws: Draws | None = None, least_gain: float = EXACT
     ) -> Array:
         """(cells, parameters, replicates) from a (cells, parameters) start; NaN where it failed."""
-        work = workspace(WORK_SLOTS, np.float32 if draws else np.float64)
+        work = workspace(WORK_ROWS, np.float32 if draws else np.float64)
         limits = (0.0, 0.0) if self.gumbel else SHAPE_LIMITS
         mesh = _MESH_FOR_TWO_SLOPES if self.model is Model.SHIFT_SCALE else _MESH
         precision = (BY_RINGS, mesh) if draws else (least_gain, None)

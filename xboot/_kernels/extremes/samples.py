@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.extremes.peaks import Layout, Peaks
+from xboot._kernels.extremes.peaks import BlockLayout, Peaks
 from xboot._kernels.jit import Array, inline, kernel, leaf_kernel
 
 
@@ -14,7 +14,7 @@ class Sample(NamedTuple):
     bounds: Array  # cell i owns bounds[i]:bounds[i + 1]
     values: Array
     weights: Array  # how many windows have this maximum
-    rings: Array  # the outer block that each came from
+    rings: Array  # the ring that each came from
 
     @property
     def cells(self) -> Array:
@@ -58,7 +58,7 @@ def ring_edges(first: int, last: int, k: int) -> Array:
 
 def weighted_maxima(
     peaks: Peaks,
-    layout: Layout,
+    layout: BlockLayout,
     valid: Array,
     edges: Array,
     *,
@@ -90,7 +90,7 @@ def weighted_maxima(
     )
 
 
-def block_table(peaks: Peaks, layout: Layout, valid: Array, blocks: range) -> Array:
+def block_table(peaks: Peaks, layout: BlockLayout, valid: Array, blocks: range) -> Array:
     """(cells, blocks): the maximum of each of these blocks, or NaN if it is not valid."""
     edges = ring_edges(blocks.start, blocks.stop, 1)
     sample = weighted_maxima(peaks, layout, valid, edges, disjoint=True)

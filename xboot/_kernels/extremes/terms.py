@@ -5,12 +5,12 @@ d = (v - y) / shape, which is y's derivative in the shape. Every derivative of t
 a few products of these. So values only add to the products' sums, which are combined once.
 """
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from xboot._kernels.extremes.elementary import exp, log1p
-from xboot._kernels.jit import Array, inline, leaf_kernel
+from xboot._kernels.jit import Array, Real, inline, leaf_kernel
 from xboot._kernels.lanes import WIDTH, as_lanes, get_at, put_at, use_widest_registers
 
 LANES = 256
@@ -34,7 +34,7 @@ FREE_ROW = 2 * TERMS + 8  # callers may use the rows from this one on
 
 
 @inline
-def least_shape(limits: tuple[float, float], work: Array) -> Any:
+def least_shape(limits: tuple[float, float], work: Array) -> Real:
     """d cancels near shape 0, so trial shapes keep this far from it. Results need not."""
     if limits[0] == limits[1]:  # a fixed shape has no use for d
         return work.dtype.type(1e-10 if work.itemsize == 4 else 1e-20)
@@ -48,7 +48,7 @@ def is_inside(loss: float) -> bool:
 
 
 @inline
-def off_zero(shape: Any, least: Any) -> Any:
+def off_zero(shape: Real, least: Real) -> Real:
     return shape if abs(shape) > least else least
 
 

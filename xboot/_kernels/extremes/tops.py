@@ -1,4 +1,4 @@
-"""The one maximum of each block, for which no other record of the block is needed."""
+"""The one maximum of each block, for which no other peak of the block is needed."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels import lanes
-from xboot._kernels.extremes.peaks import Layout
+from xboot._kernels.extremes.peaks import BlockLayout
 from xboot._kernels.jit import Array, kernel
 from xboot._kernels.lanes import as_lanes, load, store, where
 from xboot._kernels.validity import Valid, is_valid
@@ -18,7 +18,9 @@ class Tops(NamedTuple):
     present: Array
 
     @classmethod
-    def of(cls, layout: Layout, sign: int, values: Array, first_step: int, valid: Valid) -> "Tops":
+    def of(
+        cls, layout: BlockLayout, sign: int, values: Array, first_step: int, valid: Valid
+    ) -> "Tops":
         """Of ``sign * values``, a (time, cells) stretch that starts at `first_step`."""
         starts, stops = (
             np.clip(each - first_step, 0, len(values))
@@ -45,7 +47,7 @@ class Tops(NamedTuple):
         present = np.add.reduceat(self.present, firsts, dtype=np.int32)
         return Tops(unique, np.maximum.reduceat(self.maxima, firsts), present)
 
-    def by_block(self, layout: Layout) -> tuple[Array, Array]:
+    def by_block(self, layout: BlockLayout) -> tuple[Array, Array]:
         """The (blocks, cells) maxima and numbers of values."""
         blocks, *found = self.merged(layout.piece_blocks[self.pieces])
         maxima, present = np.zeros((2, len(layout.block_starts), self.maxima.shape[1]))
@@ -65,8 +67,8 @@ def _find_tops(
     present: Array,
 ) -> None:
     zero, one, lowest = as_lanes(0, work), as_lanes(1, work), as_lanes(-np.inf, work)
-    for turn in range(lanes.count_turns(values, len(starts))):
-        piece, first = lanes.at_turn(values, len(starts), turn)
+    for visit in range(lanes.count_visits(values, len(starts))):
+        piece, first = lanes.at_visit(values, len(starts), visit)
         best, count = lowest, zero
         for step in range(starts[piece], stops[piece]):
             loaded = load(values, step, first)

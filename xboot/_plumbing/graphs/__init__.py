@@ -8,21 +8,22 @@ either order.
 from xboot._plumbing.graphs.cells import Analysis, Output, map_cells, reduce_cells
 from xboot._plumbing.graphs.chunks import inspected, loaded, with_usable_chunks
 from xboot._plumbing.graphs.sources import generate_cells
-from xboot._plumbing.graphs.spans import Span, map_spans
+from xboot._plumbing.graphs.stretches import Stretch, map_stretches
 from xboot._plumbing.graphs.summaries import Source
-from xboot._plumbing.graphs.tiles import evenly_chunked
+from xboot._plumbing.graphs.tiles import Data, evenly_chunked
 
 __all__ = [
     "Analysis",
+    "Data",
     "Output",
     "Source",
-    "Span",
+    "Stretch",
     "evenly_chunked",
     "generate_cells",
     "inspected",
     "loaded",
     "map_cells",
-    "map_spans",
+    "map_stretches",
     "reduce_cells",
     "with_usable_chunks",
 ]

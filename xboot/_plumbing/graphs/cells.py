@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import DTypeLike
 
 from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
@@ -22,7 +23,7 @@ from xboot._plumbing.graphs.summaries import (
     pooled,
     shrink_block,
 )
-from xboot._plumbing.graphs.tiles import Chunks, Index, columns
+from xboot._plumbing.graphs.tiles import Chunks, Data, Index, Layer, columns
 
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series
@@ -36,7 +37,7 @@ class Output(NamedTuple):
     """The dimensions that a variable has besides the grid's, and its type."""
 
     sizes: Mapping[str, int]
-    dtype: Any = np.float64
+    dtype: DTypeLike = np.float64
 
 
 Outputs: TypeAlias = Mapping[str, Output]
@@ -47,7 +48,7 @@ def map_cells(
     analyse: Analysis,
     series: "Series",
     outputs: Outputs,
-    companions: Sequence[Any] = (),
+    companions: Sequence[Data] = (),
     *,
     other: "Series | None" = None,
 ) -> dict[str, xr.Variable]:
@@ -60,7 +61,7 @@ def map_cells(
     cell_bytes = sum(each.axis.size * each.dtype.itemsize for each in records)
     max_cells = _tile_cells(series, outputs, cell_bytes)
     arrays = [*(each.data for each in records), *companions]
-    dtypes = [*(each.dtype for each in records), *[np.float64] * len(companions)]
+    dtypes: list[DTypeLike] = [*(each.dtype for each in records), *[np.float64] * len(companions)]
     run = partial(_analyse_blocks, analyse, dtypes)
     if not tiling.is_lazy(*arrays):
         flat = [tiling.flat_grid(each) for each in arrays]
@@ -77,7 +78,7 @@ def reduce_cells(
     outputs: Outputs,
     *,
     grid: "Series | None" = None,
-    companions: Sequence[Any] = (),
+    companions: Sequence[Data] = (),
     rereads: Sequence[Reread | None] = (),
 ) -> dict[str, xr.Variable]:
     """Shrink each time chunk where it lies, and gather only the summaries.
@@ -114,7 +115,7 @@ def reduce_cells(
     arrays = [tiling.rechunked(a, (a.chunks[0], *chunks, *a.chunks[ndim:])) for a in arrays]
     tiles = tiling.split_grid(chunks, max_cells)
     extras = tiling.tiled(companions, tiles)
-    layer: dict[Any, Any] = {}
+    layer: Layer = {}
     pools = [array.chunks[ndim:] for array in arrays]
     parts = [
         add_summaries(layer, shrink, array, (*tiles, *pool), source)
@@ -144,7 +145,7 @@ def reduce_cells(
 
 
 def _analyse_blocks(
-    analyse: Analysis, dtypes: Sequence[Any], *blocks: Array
+    analyse: Analysis, dtypes: Sequence[DTypeLike], *blocks: Array
 ) -> Mapping[str, Array]:
     return analyse(*map(columns, blocks, dtypes))
 
@@ -178,7 +179,7 @@ def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int, members: i
     held = cells
     if tiling.is_lazy(series.data):
         max_cells = min(max_cells, max(cells // tiling.MIN_TASKS, _MIN_TILE_CELLS // members, 1))
-        held = math.prod(map(max, tiling.split_grid(series.data.chunks[1:], max_cells)))
+        held = math.prod(map(max, tiling.split_grid(da.asarray(series.data).chunks[1:], max_cells)))
     if held * replicate_bytes > tiling.MAX_CHUNK_BYTES:
         raise ValueError(
             f"keep_replicates=True needs {held * replicate_bytes / 2**30:.1f} GiB for one chunk of "
@@ -206,8 +207,8 @@ def _eager(
 
 def _lazy(
     token: str,
-    tasks: Mapping[Index, Any],
-    layer: dict[Any, Any],
+    tasks: Mapping[Index, object],
+    layer: Layer,
     sources: Sequence[Any],
     series: "Series",
     outputs: Outputs,
@@ -223,7 +224,7 @@ def _lazy(
     for output_name, output in outputs.items():
         shape = tuple(output.sizes.values())
         key = f"{output_name}-{tokenize(token, shape, output.dtype)}"
-        picks: dict[Any, Any] = {
+        picks: Layer = {
             (key, *(0,) * len(shape), *index): (
                 partial(_pick, output_name, shape + tiling.shape_at(tiles, index), output.dtype),
                 (name, 0, *index),
@@ -236,5 +237,7 @@ def _lazy(
     return variables
 
 
-def _pick(name: str, shape: tuple[int, ...], dtype: Any, results: Mapping[str, Array]) -> Array:
+def _pick(
+    name: str, shape: tuple[int, ...], dtype: DTypeLike, results: Mapping[str, Array]
+) -> Array:
     return np.asarray(results[name], dtype).reshape(shape)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import dask.array as da
 import xarray as xr
 
 from xboot._kernels.jit import Array
+from xboot._plumbing.graphs.tiles import Data
 
 
 def with_usable_chunks(array: xr.DataArray) -> xr.DataArray:
@@ -25,7 +25,7 @@ def with_usable_chunks(array: xr.DataArray) -> xr.DataArray:
     return array.copy(deep=False, data=tidy)
 
 
-def inspected(data: Any, look: Callable[[Array], None]) -> Any:
+def inspected(data: Data, look: Callable[[Array], None]) -> Data:
     """The same data, shown to `look` now or else chunk by chunk as they are read."""
     if isinstance(data, da.Array):
         return data.map_blocks(partial(_shown, look), meta=data._meta)

@@ -7,11 +7,14 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask
 
 from xboot._plumbing.graphs.tiles import TASK_BYTES
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Compute: TypeAlias = Callable[[Any, bool], Any]
 _CONNECT_SECONDS = 10
@@ -39,7 +42,7 @@ def cluster(
     if workers is not None and workers < 1:
         raise ValueError(f"--workers must be at least 1; got {workers}.")
     with contextlib.ExitStack() as stack:
-        target: Any = address
+        target: str | LocalCluster | None = address
         if not address and not scheduler_file:
             local_cluster = LocalCluster(
                 n_workers=workers,
@@ -66,7 +69,7 @@ def _check_scheduler_file(path: str) -> None:
     )
 
 
-def _compute(client: Any, lazy: Any, show_progress: bool) -> Any:
+def _compute(client: "Client", lazy: Any, show_progress: bool) -> Any:
     from distributed import progress
 
     future = client.compute(lazy)

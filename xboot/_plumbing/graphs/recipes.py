@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import dask.array as da
 import dask.core
 from dask.highlevelgraph import HighLevelGraph
+from dask.typing import Key
 
 # What more tasks than this share, such as a climatology, is kept and not made again for each.
 _MOST_USERS = 3
@@ -13,11 +14,11 @@ _LONGEST_RECIPE = 64
 
 
 class Recipe(NamedTuple):
-    tasks: Mapping[Any, Any]  # none, if the chunk itself is the input
-    key: Any
-    inputs: Sequence[Any]  # the keys of what those tasks start from
+    tasks: Mapping[Key, Any]  # none, if the chunk itself is the input
+    key: Key
+    inputs: Sequence[Key]  # the keys of what those tasks start from
 
-    def follow(self, values: Sequence[Any]) -> Any:
+    def follow(self, values: Sequence[object]) -> Any:
         if not self.tasks:
             return values[0]
         known = dict(zip(self.inputs, values, strict=True))
@@ -36,10 +37,10 @@ class RecipeBook:
         self._tasks = {} if is_kept else graph.to_dict()
         self._needs = {key: dask.core.get_dependencies(self._tasks, key) for key in self._tasks}
         self._users = dask.core.reverse_dict(self._needs)
-        self._inputs: set[Any] = set()
+        self._inputs: set[Key] = set()
 
-    def recipe(self, chunk: Any) -> Recipe:
-        tasks: dict[Any, Any] = {}
+    def recipe(self, chunk: Key) -> Recipe:
+        tasks: dict[Key, object] = {}
         inputs, waiting = set(), [chunk]
         while waiting and len(tasks) <= _LONGEST_RECIPE:
             if not self._is_repeatable(key := waiting.pop()):
@@ -58,7 +59,7 @@ class RecipeBook:
         layers = self._layers.items() if self._tasks else ()
         return {name for name, layer in layers if not self._inputs.isdisjoint(layer)}
 
-    def _is_repeatable(self, key: Any) -> bool:
+    def _is_repeatable(self, key: Key) -> bool:
         """Data in the graph or on the workers are not, nor is a task that names such a future."""
         return (
             bool(dask.core.istask(self._tasks.get(key)))

@@ -10,50 +10,53 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
+from numpy.typing import DTypeLike
 
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.recipes import Recipe, RecipeBook
 from xboot._plumbing.graphs.summaries import Summary, join
-from xboot._plumbing.graphs.tiles import Chunks, Index, columns
+from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series
 
 # A task's table is then an eighth the size of the float32 values that went into it.
 _CYCLES_A_TASK = 16
+_Whole = TypeVar("_Whole", bound=Summary)
+_Table = TypeVar("_Table", bound=Summary)
 
 
-class Reread(Protocol):
+class Reread(Protocol[_Whole, _Table]):
     @property
     def period(self) -> int: ...
 
     def seasons_in(self, steps: range) -> Array: ...
 
-    def cells_in_need(self, summary: Any) -> Array:
+    def cells_in_need(self, summary: _Whole) -> Array:
         """In rising order, given their whole record's summary."""
 
     def fold(
         self,
-        spans: Sequence[range],
+        stretches: Sequence[range],
         blocks: Iterable[Array],
         valid: Valid,
         window: range,
         cells: Array,
-    ) -> Summary:
-        """The table of a window of seasons and some cells, from the block of each span of steps."""
+    ) -> _Table:
+        """The table of a window of seasons and some cells, from each stretch's block."""
 
-    def amend(self, summary: Any, parts: Sequence[Any]) -> Any:
+    def amend(self, summary: _Whole, parts: Sequence[_Table]) -> _Whole:
         """The summary with the shares of its cells' table."""
 
 
-def amended(reread: Reread | None, summary: Any, values: Array, valid: Valid) -> Any:
+def amended(reread: Reread | None, summary: _Whole, values: Array, valid: Valid) -> _Whole:
     """For whole (time, cells) series that are at hand."""
     if reread is None or not len(cells := reread.cells_in_need(summary)):
         return summary
@@ -63,17 +66,17 @@ def amended(reread: Reread | None, summary: Any, values: Array, valid: Valid) ->
 
 
 def add_rereads(
-    layer: dict[Any, Any],
+    layer: Layer,
     reread: Reread,
     series: "Series",
     data: da.Array,
     tiles: Chunks,
-    parts: Mapping[Index, list[Any]],
-) -> tuple[dict[Index, list[Any]], set[str]]:
+    parts: Mapping[Index, list[Key]],
+) -> tuple[dict[Index, list[Key]], set[str]]:
     """Return each tile's key for its amended summary, and the layers that the tasks draw on."""
     edges = np.cumsum([0, *data.chunks[0]]).tolist()
-    spans, grid = list(itertools.starmap(range, itertools.pairwise(edges))), data.chunks[1:]
-    shares, book = _shares(reread, spans, math.prod(map(max, grid))), RecipeBook(data)
+    stretches, grid = list(itertools.starmap(range, itertools.pairwise(edges))), data.chunks[1:]
+    shares, book = _shares(reread, stretches, math.prod(map(max, grid))), RecipeBook(data)
     token = tokenize(reread, next(iter(parts.values())), shares)
     # Many shares keep the workers busy without cutting time, which would multiply the tables.
     runs = math.ceil(edges[-1] / (_CYCLES_A_TASK * reread.period * len(shares)))
@@ -88,17 +91,17 @@ def add_rereads(
                 partial(_ask, reread, place),
                 (f"whole-{token}", *index),
             )
-        asked = (f"asked-{token}", *holder)
+        asked: Key = (f"asked-{token}", *holder)
         layer[asked] = (_all_asked, [(f"ask-{token}", *index) for index in places])
-        recipes = [book.recipe((data.name, chunk, *holder)) for chunk in range(len(spans))]
+        recipes = [book.recipe((data.name, chunk, *holder)) for chunk in range(len(stretches))]
         for number, share in enumerate(shares):
-            keys = []
-            for run in _runs(share.chunks, spans, recipes, math.ceil(edges[-1] / runs)):
-                own = [spans[i] for i in run], [recipes[i] for i in run]
+            keys: list[Key] = []
+            for run in _runs(share.chunks, stretches, recipes, math.ceil(edges[-1] / runs)):
+                own = [stretches[i] for i in run], [recipes[i] for i in run]
                 fold = _Fold(reread, series.dtype, series.valid, share.window, share.batch, *own)
                 keys.append((f"reread-{token}", number, run[0], *holder))
                 layer[keys[-1]] = (fold, asked, *recipes[run[0]].inputs)
-            table = (f"table-{token}", number, *holder)
+            table: Key = (f"table-{token}", number, *holder)
             joined = _add_pair_joins(layer, keys, f"fold-{token}", (number, *holder))
             layer[table] = (_finished, joined, math.prod(tiling.shape_at(grid, holder)))
             for index, place in places.items():
@@ -130,31 +133,31 @@ class _Share(NamedTuple):
     chunks: Sequence[int]  # those along time that touch the window
 
 
-def _shares(reread: Reread, spans: Sequence[range], cells: int) -> list[_Share]:
+def _shares(reread: Reread, stretches: Sequence[range], cells: int) -> list[_Share]:
     period = reread.period
     count = math.ceil(period * cells * np.dtype(np.float64).itemsize / (2 * tiling.TASK_BYTES))
-    if count == 1 or 2 * max(map(len, spans)) >= period:
+    if count == 1 or 2 * max(map(len, stretches)) >= period:
         # Most chunks would touch every window. Batches cost nothing where few cells are in need.
         size = math.ceil(cells / count)
         batches = (slice(first, first + size) for first in range(0, cells, size))
-        return [_Share(range(period), batch, range(len(spans))) for batch in batches]
+        return [_Share(range(period), batch, range(len(stretches))) for batch in batches]
     width = math.ceil(period / count)
     touching: dict[int, list[int]] = {}
-    for chunk, span in enumerate(spans):
-        for first in np.unique(reread.seasons_in(span) // width * width).tolist():
+    for chunk, stretch in enumerate(stretches):
+        for first in np.unique(reread.seasons_in(stretch) // width * width).tolist():
             touching.setdefault(first, []).append(chunk)
     return [_Share(range(at, at + width), slice(None), chunks) for at, chunks in touching.items()]
 
 
 def _runs(
-    chunks: Sequence[int], spans: Sequence[range], recipes: Sequence[Recipe], steps: int
+    chunks: Sequence[int], stretches: Sequence[range], recipes: Sequence[Recipe], steps: int
 ) -> Iterator[list[int]]:
     """The chunks for each task. Those with inputs of their own stay apart, where those lie."""
-    runs = itertools.groupby(chunks, lambda i: (spans[i].start // steps, recipes[i].inputs))
+    runs = itertools.groupby(chunks, lambda i: (stretches[i].start // steps, recipes[i].inputs))
     return (list(run) for _, run in runs)
 
 
-def _add_pair_joins(layer: dict[Any, Any], keys: Sequence[Any], name: str, index: Index) -> Any:
+def _add_pair_joins(layer: Layer, keys: Sequence[Key], name: str, index: Index) -> Key:
     """The key of the whole. Tables are large, so they are joined in pairs."""
     while len(keys) > 1:
         pairs = [list(keys[i : i + 2]) for i in range(0, len(keys), 2)]
@@ -166,21 +169,21 @@ def _add_pair_joins(layer: dict[Any, Any], keys: Sequence[Any], name: str, index
 @dataclass(frozen=True, eq=False)
 class _Fold:
     reread: Reread
-    dtype: Any
+    dtype: DTypeLike
     valid: Valid
     window: range
     batch: slice
-    spans: Sequence[range]
+    stretches: Sequence[range]
     recipes: Sequence[Recipe]
 
-    def __call__(self, asked: Array, *inputs: Any) -> Summary | None:
+    def __call__(self, asked: Array, *inputs: object) -> Summary | None:
         if not len(cells := asked[self.batch]):
             return None
         blocks = (columns(recipe.follow(inputs), self.dtype) for recipe in self.recipes)
-        return self.reread.fold(self.spans, blocks, self.valid, self.window, cells)
+        return self.reread.fold(self.stretches, blocks, self.valid, self.window, cells)
 
 
-def _ask(reread: Reread, place: _Place, summary: Any) -> Array:
+def _ask(reread: Reread, place: _Place, summary: _Whole) -> Array:
     return place.cells[reread.cells_in_need(summary)]
 
 
@@ -201,5 +204,5 @@ def _take(place: _Place, table: Summary | None) -> Summary | None:
     return None if table is None else table.take(place.cells)
 
 
-def _amend(reread: Reread, summary: Any, shares: Sequence[Summary | None]) -> Any:
+def _amend(reread: Reread, summary: _Whole, shares: Sequence[Summary | None]) -> _Whole:
     return reread.amend(summary, [share for share in shares if share is not None])

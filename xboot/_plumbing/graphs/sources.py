@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import dask.array as da
 import numpy as np
+from numpy.typing import DTypeLike
 
 from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
 
 
 def generate_cells(
-    make_series: Callable[[int], Array], steps: int, grid: tuple[int, ...], dtype: Any
+    make_series: Callable[[int], Array], steps: int, grid: tuple[int, ...], dtype: DTypeLike
 ) -> da.Array:
     """A (time, *grid) array whose every cell is ``make_series(its flat index)``."""
     max_cells = tiling.TASK_BYTES // (4 * steps * np.dtype(dtype).itemsize)
@@ -27,7 +27,9 @@ def generate_cells(
     )
 
 
-def _generate(make_series: Callable[[int], Array], steps: int, dtype: Any, cells: Array) -> Array:
+def _generate(
+    make_series: Callable[[int], Array], steps: int, dtype: DTypeLike, cells: Array
+) -> Array:
     block = np.empty((steps, np.size(cells)), dtype)
     for column, cell in enumerate(np.ravel(cells).tolist()):
         block[:, column] = make_series(cell)

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, TypeVar
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
+from numpy.typing import DTypeLike
 
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
-from xboot._plumbing.graphs.tiles import Chunks, Index, columns
+from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series
@@ -50,12 +51,12 @@ _Summary = TypeVar("_Summary", bound=Summary)
 
 
 def add_summaries(
-    layer: dict[Any, Any],
+    layer: Layer,
     shrink: Callable[..., Summary],
     data: da.Array,
     tiles: Chunks,
     source: Source,
-) -> dict[Index, list[Any]]:
+) -> dict[Index, list[Key]]:
     """Add the tasks that shrink, join and split; return each tile's keys in time order."""
     grid = data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
@@ -69,17 +70,17 @@ def add_summaries(
         stretches[-1].append(chunk)
     token = tokenize(shrink, data, tiles, stretches)
 
-    whole: dict[Index, list[Any]] = {index: [] for index in tiling.indices(grid)}
+    whole: dict[Index, list[Key]] = {index: [] for index in tiling.indices(grid)}
     for index, keys in whole.items():
         for stretch in stretches:
-            shrunk = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
+            shrunk: list[Key] = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
             for chunk, key in zip(stretch, shrunk, strict=True):
                 layer[key] = (shrink, (data.name, chunk, *index), starts[chunk])
             keys.append(_add_joins(layer, f"join-{token}", shrunk))
     if tiles == grid:
         return whole
 
-    split: dict[Index, list[Any]] = {}
+    split: dict[Index, list[Key]] = {}
     for index, holder, place in tiling.locate_tiles(grid, tiles):
         take = partial(_take, tiling.shape_at(grid, holder), place)
         split[index] = [(f"split-{token}", i, *index) for i in range(len(stretches))]
@@ -87,7 +88,7 @@ def add_summaries(
     return split
 
 
-def _add_joins(layer: dict[Any, Any], name: str, keys: list[Any]) -> Any:
+def _add_joins(layer: Layer, name: str, keys: list[Key]) -> Key:
     """Join a few at a time, as summaries of short chunks are hardly smaller than the chunks."""
     level = 0
     while len(keys) > 1:
@@ -98,7 +99,7 @@ def _add_joins(layer: dict[Any, Any], name: str, keys: list[Any]) -> Any:
 
 
 def shrink_block(
-    shrink: Callable[..., Summary], dtype: Any, valid: Valid, block: Array, start: int
+    shrink: Callable[..., Summary], dtype: DTypeLike, valid: Valid, block: Array, start: int
 ) -> Summary:
     return shrink(columns(block, dtype), start, valid)
 

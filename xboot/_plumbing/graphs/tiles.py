@@ -3,12 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.typing import Key as DaskKey
+from numpy.typing import DTypeLike
 
 from xboot._kernels.jit import Array
 
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
 
 Chunks: TypeAlias = tuple[tuple[int, ...], ...]
 Index: TypeAlias = tuple[int, ...]
+Data: TypeAlias = Array | da.Array
+Key: TypeAlias = tuple[Any, ...]  # a task's name, and then its index
+Layer: TypeAlias = dict[DaskKey, object]  # tasks
 
 # What one task should hold of the input, or of the output.
 TASK_BYTES = 64 * 2**20
@@ -25,22 +30,22 @@ MAX_CHUNK_BYTES = 2**30
 # Work is spread over this many tasks even if it would fit in one.
 MIN_TASKS = 32
 # Dask's default of 4 keeps graphs small by passing all the data through several stages.
-_PIECES_PER_CHUNK = 40
+_PARTS_PER_CHUNK = 40
 
 
-def is_lazy(*arrays: Any) -> bool:
+def is_lazy(*arrays: Data) -> bool:
     """Whether a graph is called for. Arrays without cells need none."""
     return any(isinstance(a, da.Array) for a in arrays) and all(a.size for a in arrays)
 
 
-def flat_grid(block: Any) -> Array:
+def flat_grid(block: Data) -> Array:
     """A (time, *grid) block as (time, cells). One series for the whole grid stays one in memory."""
     if isinstance(block, da.Array):  # only one without cells gets here
         block = np.empty(block.shape, block.dtype)
     return block.reshape(len(block), math.prod(block.shape[1:]))
 
 
-def columns(block: Any, dtype: Any) -> Array:
+def columns(block: Data, dtype: DTypeLike) -> Array:
     """The same in contiguous memory, copied only if it must be."""
     flat = flat_grid(block)
     time_is_fastest = abs(flat.strides[0]) < abs(flat.strides[1])
@@ -92,7 +97,7 @@ def cells_at(shape: tuple[int, ...], place: tuple[slice, ...]) -> Array:
     return np.ravel(np.ravel_multi_index(ranges, shape))
 
 
-def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
+def tiled(arrays: Sequence[Data], tiles: Chunks) -> list[da.Array]:
     """(n, *grid) arrays with one chunk for each tile."""
     return [
         _repeated(array, tiles) if _is_one_column(array) else _gathered(da.asarray(array), tiles)
@@ -100,7 +105,7 @@ def tiled(arrays: Sequence[Any], tiles: Chunks) -> list[da.Array]:
     ]
 
 
-def _is_one_column(array: Any) -> bool:
+def _is_one_column(array: Data) -> TypeGuard[Array]:
     if not isinstance(array, np.ndarray):
         return False
     sides = zip(array.shape[1:], array.strides[1:], strict=True)
@@ -113,10 +118,10 @@ def _repeated(array: Array, tiles: Chunks) -> da.Array:
     return da.broadcast_to(column, array.shape, ((len(array),), *tiles))
 
 
-def rechunked(array: da.Array, chunks: Any) -> da.Array:
+def rechunked(array: da.Array, chunks: tuple[int | tuple[int, ...], ...]) -> da.Array:
     """By plain tasks, which workers can spill. Peer-to-peer buffers sink small workers."""
     method = dask.config.get("array.rechunk.method", None) or "tasks"
-    return array.rechunk(chunks, threshold=_PIECES_PER_CHUNK, method=method)
+    return array.rechunk(chunks, threshold=_PARTS_PER_CHUNK, method=method)
 
 
 def _gathered(array: da.Array, tiles: Chunks) -> da.Array:

@@ -6,23 +6,22 @@ Empty tasks give each stretch the number of ancestors that puts it in its place.
 once, so they hold back no parallel work, and they change no result.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-from xboot._plumbing.graphs.tiles import Chunks, Index, indices
+from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, indices
 
 _MOST_GRID_TURNS = 256  # a chain runs one link at a time
 
 
 def add_turns(
-    layer: dict[Any, Any], name: str, stretches: int, grid: Chunks
-) -> tuple[list[Any], dict[Index, Any]]:
+    layer: Layer, name: str, stretches: int, grid: Chunks
+) -> tuple[Sequence[Key | None], Mapping[Index, Key | None]]:
     """The key for each stretch to depend on, and that for each chunk of the grid."""
     if stretches == 1:  # nothing overlaps
         return [None], dict.fromkeys(indices(grid))
 
-    def chain(kind: str, links: int, back: int, weight: Sequence[Any]) -> list[Any]:
-        keys = [(f"turn-{kind}-{name}", link) for link in range(links)]
+    def chain(kind: str, links: int, back: int, weight: Sequence[Key]) -> list[Key]:
+        keys: list[Key] = [(f"turn-{kind}-{name}", link) for link in range(links)]
         for link, key in enumerate(keys):
             layer[key] = (_nothing, *keys[max(link - back, 0) : link], *weight)
         return keys[::-1]

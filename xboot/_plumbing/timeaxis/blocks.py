@@ -1,8 +1,8 @@
 """Cut a time axis into years, seasons or runs of steps."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ class Blocks:
         return len(self.starts)
 
 
-def selected_season(axis: TimeAxis, block: Any, min_valid: float) -> str | list[int] | None:
+def selected_season(axis: TimeAxis, block: int | str, min_valid: float) -> str | list[int] | None:
     """The season that the record was cut down to beforehand, unless it passes for whole years."""
     kept = ~axis.left_out
     firsts = np.flatnonzero(kept & ~np.roll(kept, 1))
@@ -48,7 +48,9 @@ def selected_season(axis: TimeAxis, block: Any, min_valid: float) -> str | list[
     return initials if length > 1 else [first + 1]
 
 
-def cut_blocks(axis: TimeAxis, block: Any, season: Any, min_valid: float) -> Blocks:
+def cut_blocks(
+    axis: TimeAxis, block: int | str, season: str | int | Sequence[int] | None, min_valid: float
+) -> Blocks:
     """The blocks of which the record spans at least the share `min_valid`."""
     if not isinstance(block, str):
         if season is not None:
@@ -120,7 +122,7 @@ def _year_start(block: str) -> int:
     return (_MONTHS.index(match[2]) + (match[1] == "E")) % 12 if match[2] else 0
 
 
-def _season_months(season: Any) -> tuple[int, int]:
+def _season_months(season: str | int | Sequence[int] | None) -> tuple[int, int]:
     """A season's first month, counted from 0, and its length in months."""
     if isinstance(season, str):
         if 2 <= len(season) <= 12 and (first := (2 * _INITIALS).find(season.upper())) >= 0:

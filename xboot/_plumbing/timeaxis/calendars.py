@@ -34,7 +34,7 @@ class Calendar:
     which keeps hourly data evenly spaced when the clocks change.
     """
 
-    example: Any
+    example: Any  # a date of NumPy's or of cftime's
     zone: tzinfo | None = None
     in_utc: bool = False
 
@@ -140,7 +140,7 @@ class Calendar:
         return np.minimum(self.month_starts(months) + ticks, last_day)
 
 
-def _cftime_ticks(dates: list[Any]) -> Array:
+def _cftime_ticks(dates: list[cftime.datetime]) -> Array:
     """Fields are read far faster than a date's ordinal, so only one date a month gives that."""
     year, month, day, hour, minute, second, microsecond = (
         np.fromiter(map(attrgetter(field), dates), np.int64, len(dates)) for field in _FIELDS
@@ -178,7 +178,5 @@ def as_numpy_dates(dates: Array) -> Array:
     edges = calendar.months(ticks) + np.array([[0], [1]])
     start, stop = calendar.month_starts(edges)
     new_start, new_stop = GREGORIAN.month_starts(edges)
-    stretch = (new_stop - new_start) / (stop - start)
-    return (new_start + np.rint((ticks - start) * stretch).astype(np.int64)).astype(
-        "datetime64[us]"
-    )
+    rate = (new_stop - new_start) / (stop - start)
+    return (new_start + np.rint((ticks - start) * rate).astype(np.int64)).astype("datetime64[us]")

@@ -1,7 +1,7 @@
 """Turn what files and joins leave on a time axis into dates of one calendar."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from datetime import date
 from typing import Any
 
@@ -20,11 +20,11 @@ _REFORM = (1582, 10, 15)
 _GREGORIAN = {"standard", "proleptic_gregorian"}
 
 
-def counts_from_a_date(attrs: Mapping[Any, Any]) -> bool:
+def counts_from_a_date(attrs: Mapping[Hashable, Any]) -> bool:
     return bool(_SINCE.fullmatch(str(attrs.get("units"))))
 
 
-def decoded_dates(numbers: Array, attrs: Mapping[Any, Any]) -> Array:
+def decoded_dates(numbers: Array, attrs: Mapping[Hashable, Any]) -> Array:
     """The dates that CF `units` give. Months and years are the calendar's, as writers mean them."""
     units, calendar = str(attrs["units"]), str(attrs.get("calendar", "standard")).lower()
     calendar = _ALIASES.get(calendar, calendar)
@@ -53,7 +53,7 @@ def with_dates(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords(decoded)
 
 
-def _months_after(start: Any, months: Array) -> Array:
+def _months_after(start: cftime.datetime, months: Array) -> Array:
     calendar = Calendar(start)
     cadence = Monthly.starting(calendar, calendar.ticks(np.array([start]))[0], 1)
     whole, share = np.divmod(months.ravel().round(3), 1)  # twelfths of a year are never exact
@@ -62,7 +62,7 @@ def _months_after(start: Any, months: Array) -> Array:
     return dates.values.reshape(months.shape)
 
 
-def storable_encoding(encoding: Mapping[Any, Any]) -> dict[Any, Any]:
+def storable_encoding(encoding: Mapping[Hashable, Any]) -> dict[str, object]:
     """The input's way of storing dates, in a type that holds any of them.
 
     Of several files only the first one's encoding survives, and its type may overflow.
@@ -78,7 +78,7 @@ def storable_encoding(encoding: Mapping[Any, Any]) -> dict[Any, Any]:
     return kept
 
 
-def calendar_name(stamp: Any) -> str:
+def calendar_name(stamp: object) -> str:
     return str(getattr(stamp, "calendar", "proleptic_gregorian"))
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -73,7 +73,7 @@ def _checked_stamps(stamps: pd.Index, dim: str) -> pd.Index:
     return stamps
 
 
-def _counts_years(dim: str, attrs: Mapping[Any, Any]) -> bool:
+def _counts_years(dim: str, attrs: Mapping[Hashable, Any]) -> bool:
     return bool(_YEAR_NAME.fullmatch(dim)) or attrs.get("units") in ("year", "years", "yr")
 
 

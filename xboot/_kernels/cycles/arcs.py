@@ -1,8 +1,8 @@
-"""The sums from which a mean or a trend follows: by bin, and by piece of the cycle.
+"""The sums from which a mean or a trend follows: by bin, and by arc of the cycle.
 
-A short cycle has a piece for each season. The days of a year would need more room than a year's
+A short cycle has an arc for each season. The days of a year would need more room than a year's
 values do, so a long cycle is cut only where a season differs from the next in the cycles or bins
-that hold it. Without gaps, the seasons of a piece then enter a mean alike, and a trend in step with
+that hold it. Without gaps, the seasons of an arc then enter a mean alike, and a trend in step with
 their dates. So a straight line through their means gives just what those means would.
 """
 
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xboot._kernels.cycles.cosines import Bins
-from xboot._kernels.cycles.seasons import Layout, by_cycle
+from xboot._kernels.cycles.seasons import SeasonLayout, by_cycle
 from xboot._kernels.cycles.weighted_sums import SumTable, by_edges
 from xboot._kernels.jit import Array
 
@@ -19,7 +19,7 @@ _MOST_SINGLE_SEASONS = 31
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class Arcs:
     """Seasons count from that of the first step."""
 
     edges: Array  # in seasons
@@ -28,7 +28,7 @@ class Pieces:
     has_slope: bool
 
     @classmethod
-    def of(cls, layout: Layout, bins: Bins, has_slope: bool) -> "Pieces":
+    def of(cls, layout: SeasonLayout, bins: Bins, has_slope: bool) -> "Arcs":
         is_skipped = np.isnan(layout.spread(np.zeros((1, len(layout.slots)))))
         period, edges = layout.period, np.arange(layout.period + 1)
         if period > _MOST_SINGLE_SEASONS:
@@ -49,7 +49,7 @@ class Pieces:
         return self._slots_at(steps) % self.period
 
     def tables_at(self, steps: Array) -> list[SumTable]:
-        """By bin, by piece, and for a slope the values times their steps."""
+        """By bin, by arc, and for a slope the values times their steps."""
         slots, seasons = self._slots_at(steps), self.seasons_at(steps)
         line = [np.ones(len(steps)), self._places[seasons]] if self._has_lines else []
         timed = SumTable(np.zeros_like(steps), 1, steps[None])
@@ -57,7 +57,7 @@ class Pieces:
         return [*tables, timed] if self.has_slope else tables
 
     def season_sums(self, table: Array) -> Array:
-        """The (cells, seasons) sums on the lines, from the table by piece."""
+        """The (cells, seasons) sums on the lines, from the table by arc."""
         lengths = np.diff(self.edges)
         sums = (table[..., 0] / lengths).repeat(lengths, axis=1)
         if self._has_lines:
@@ -74,6 +74,6 @@ class Pieces:
 
     @property
     def _places(self) -> Array:
-        """Of each season, in half seasons from the middle of its piece."""
+        """Of each season, in half seasons from the middle of its arc."""
         middles = (self.edges[:-1] + self.edges[1:] - 1).repeat(np.diff(self.edges))
         return 2.0 * np.arange(self.period) - middles

@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import DTypeLike
 
 from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
-from xboot._plumbing.graphs.tiles import columns
+from xboot._plumbing.graphs.tiles import Data, Layer, columns
 from xboot._plumbing.graphs.turns import add_turns
 
 if TYPE_CHECKING:
@@ -24,22 +25,22 @@ _SOURCE_BYTES = 4 * tiling.TASK_BYTES
 _MIN_TASK_BYTES = 4 * 2**20
 
 
-class Span(NamedTuple):
+class Stretch(NamedTuple):
     """How to compute a stretch of the output."""
 
     steps: Array  # the input steps that it needs, ascending
     compute: Callable[..., Array]  # (their values, *companions) -> (*leading, stretch, cells)
 
 
-def map_spans(
-    plan: Callable[[int, int], Span],
+def map_stretches(
+    plan: Callable[[int, int], Stretch],
     series: "Series",
     size: int,
-    dtype: Any,
+    dtype: DTypeLike,
     *,
     overlap: int,
     leading: Mapping[str, int] | None = None,
-    companions: Sequence[Any] = (),
+    companions: Sequence[Data] = (),
 ) -> xr.Variable:
     """Compute `size` output steps, of which ``plan(start, stop)`` describes a stretch.
 
@@ -56,14 +57,15 @@ def map_spans(
         return tiling.like_input(series, dims, result.reshape(*lead, size, *series.data.shape[1:]))
 
     step_bytes = math.prod(lead) * np.dtype(dtype).itemsize
-    length, tiles = _task_shape(series.data, size, overlap, step_bytes)
-    data = tiling.rechunked(series.data, (series.data.chunks[0], *tiles))
+    given = da.asarray(series.data)
+    length, tiles = _task_shape(given, size, overlap, step_bytes)
+    data = tiling.rechunked(given, (given.chunks[0], *tiles))
     extras = tiling.tiled(companions, tiles)
-    grid = series.data.chunks[1:]
+    grid = given.chunks[1:]
     name = f"filter-{tokenize(plan, data, extras, size, length, lead, grid, series.dtype, dtype)}"
     edges = np.cumsum([0, *data.chunks[0]])
     lengths = tuple(min(length, size - start) for start in range(0, size, length))
-    layer: dict[Any, Any] = {}
+    layer: Layer = {}
     time_turns, grid_turns = add_turns(layer, name, len(lengths), grid)
     holders = {index: holder for index, holder, _ in tiling.locate_tiles(grid, tiles)}
     for number, start in enumerate(range(0, size, length)):
@@ -71,7 +73,7 @@ def map_spans(
         cuts = np.searchsorted(steps, edges)
         chunks = np.flatnonzero(np.diff(cuts)).tolist()
         rows = [_as_slice(steps[cuts[i] : cuts[i + 1]] - edges[i]) for i in chunks]
-        run = partial(_compute_span, compute, rows, series.dtype)
+        run = partial(_compute_stretch, compute, rows, series.dtype)
         for index, holder in holders.items():
             layer[(name, *(0,) * len(lead), number, *index)] = (
                 run,
@@ -107,10 +109,10 @@ def _as_slice(steps: Array) -> slice | Array:
     return steps
 
 
-def _compute_span(
+def _compute_stretch(
     compute: Callable[..., Array],
     rows: Sequence[slice | Array],
-    dtype: Any,
+    dtype: DTypeLike,
     blocks: Sequence[Array],
     extras: Sequence[Array],
     *turns: None,
