@@ -62,7 +62,8 @@ def block_outputs(
 
 
 def season_coordinate(layout: SeasonLayout) -> xr.Variable:
-    return coordinate("season", np.arange(layout.period), long_name="place in the cycle, from 0")
+    attrs = {"long_name": "step of the cycle", "seasons_per_cycle": layout.period}
+    return coordinate("season", np.arange(layout.period), **attrs)
 
 
 def scheme_name(scheme: str | None, period: Duration | None) -> str:

@@ -104,7 +104,7 @@ class Statistic:
     @property
     def time_unit(self) -> str | None:
         """What a slope is per."""
-        return _trend_time(self.series.axis)[0]
+        return trend_time(self.series.axis)[0]
 
     @property
     def design(self) -> Design:
@@ -112,7 +112,7 @@ class Statistic:
         return Design(
             resampler,
             slow_bins(axis, resampler.layout),
-            _trend_time(axis)[1] if self.is_slope else 1,
+            trend_time(axis)[1] if self.is_slope else 1,
             step_durations(axis) if self.options.weighted else None,
         )
 
@@ -253,7 +253,7 @@ def _shares(q: float | Sequence[float]) -> Array:
     return shares
 
 
-def _trend_time(axis: TimeAxis) -> tuple[str | None, float]:
+def trend_time(axis: TimeAxis) -> tuple[str | None, float]:
     """The unit of time that a trend is per, if it has a name, and the steps in it."""
     if axis.has_dates:
         return "year", axis.steps("A trend", "year")

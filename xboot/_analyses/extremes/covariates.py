@@ -32,14 +32,7 @@ class Covariates:
 
     @classmethod
     def checked(cls, plan: MaximaPlan, covariate: Covariate) -> "Covariates":
-        if isinstance(covariate, xr.Dataset):
-            covariate = dict.fromkeys(
-                datasets.candidates(covariate, plan.series.axis.dim), covariate
-            )
-        elif not isinstance(covariate, Mapping):
-            name = covariate if isinstance(covariate, str) else getattr(covariate, "name", None)
-            covariate = {str(name or "covariate"): covariate}
-        given = {str(name): each for name, each in covariate.items()}
+        given = named_covariates(covariate, plan.series.axis.dim)
         checks.listed("covariate", given, _MOST_COVARIATES)
         block = plan.settings["block"]
         extents = block_extents(
@@ -58,6 +51,10 @@ class Covariates:
                     "it does cover."
                 )
         return cls(means, given, int(np.flatnonzero(known)[-1]))
+
+    def along(self, dim: str) -> dict[str, xr.DataArray]:
+        """The means, computed, with `dim` as the name of their blocks."""
+        return {name: each.rename({_BLOCK: dim}).compute() for name, each in self.means.items()}
 
     def suffix(self, name: str) -> str:
         return f"_{name}" if len(self.means) > 1 else ""
@@ -123,6 +120,15 @@ class Covariates:
             points.add(
                 option + self.suffix(name), value, attrs, option if self.suffix(name) else None
             )
+
+
+def named_covariates(covariate: Covariate, dim: str) -> dict[str, OneCovariate]:
+    if isinstance(covariate, xr.Dataset):
+        return dict.fromkeys(datasets.candidates(covariate, dim), covariate)
+    if isinstance(covariate, Mapping):
+        return {str(name): each for name, each in covariate.items()}
+    name = covariate if isinstance(covariate, str) else getattr(covariate, "name", None)
+    return {str(name or "covariate"): covariate}
 
 
 def _block_means(

@@ -19,7 +19,7 @@ from xboot._plumbing.timeaxis.extents import (
     step_edges,
 )
 from xboot._plumbing.timeaxis.reading import read_axis
-from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_lead
+from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_lead, named_cycle
 
 __all__ = [
     "Blocks",
@@ -38,6 +38,7 @@ __all__ = [
     "decoded_dates",
     "in_one_calendar",
     "in_steps",
+    "named_cycle",
     "read_axis",
     "same_steps",
     "selected_season",

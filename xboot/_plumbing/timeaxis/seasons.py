@@ -45,6 +45,15 @@ def assign_seasons(axis: TimeAxis, period: Duration) -> Seasons:
     return _in_order(into.astype(np.int64), cycle.astype(np.int64), math.ceil(length))
 
 
+def named_cycle(period: object) -> str | None:
+    """Whether the period that a result records is a "year", a "day" or neither."""
+    try:
+        length = _months_and_ticks(period) if isinstance(period, str) else (0, 0)
+    except ValueError:  # the text of a timedelta
+        return None
+    return {(12.0, 0.0): "year", (0.0, float(DAY)): "day"}.get(length)
+
+
 def cycle_lead(axis: TimeAxis, period: Duration) -> Array:
     """Add this to each step's number to get its time since the first cycle began, in steps.
 

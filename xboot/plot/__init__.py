@@ -1,0 +1,24 @@
+"""Pictures of results. They need matplotlib, which the ``plot`` extra installs.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes, on which matplotlib's own
+methods can change anything. Lazy input is computed.
+"""
+
+from xboot.plot._attribution import attribution_curves, attribution_fit
+from xboot.plot._extremes import quantiles, return_levels
+from xboot.plot._lines import band, trend
+from xboot.plot._maps import estimate_map, width_map
+from xboot.plot._spectra import energy_gain, periodogram
+
+__all__ = [
+    "attribution_curves",
+    "attribution_fit",
+    "band",
+    "energy_gain",
+    "estimate_map",
+    "periodogram",
+    "quantiles",
+    "return_levels",
+    "trend",
+    "width_map",
+]

@@ -1,0 +1,170 @@
+"""The two figures of an attribution study."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes.options import Covariate
+from xboot._plumbing import checks
+from xboot.plot import _axes, _inputs, _words
+from xboot.plot._extremes import ranked
+from xboot.plot._lines import shade
+from xboot.plot._refits import Refit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CLIMATES = {"at": ("factual", "C3"), "counterfactual": ("counterfactual", "C0")}
+_LONGEST_PERIODS = 1000, 10_000  # the axis reaches the first, and the second if the event needs it
+
+
+def attribution_fit(
+    study: xr.Dataset,
+    series: xr.DataArray | xr.Dataset,
+    covariate: Covariate,
+    *,
+    return_period: float | Sequence[float] = (2, 100),
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw one cell's maxima against the covariate, with the fitted levels and the event.
+
+    The levels and their intervals are computed with the settings of the study.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From ``attribution``, for one cell, one event and one covariate.
+    series : xarray.DataArray or xarray.Dataset
+        The data of the study. Others are refused.
+    covariate
+        As it was given to ``attribution``.
+    return_period : float or sequence of float, default (2, 100)
+        The levels to draw. The 2-year level is the median.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xboot
+    >>> record = xboot.simulate.warming(70, location_slope=2, seed=0)
+    >>> x, gmst = record.x, record.covariate
+    >>> study = x.boot.attribution(return_period=20, covariate=gmst, counterfactual=0, seed=0)
+    >>> ax = xboot.plot.attribution_fit(study, x, gmst)
+    """
+    refit = Refit.checked("attribution", study, series, covariate)
+    if len(refit.covariates) > 1:
+        raise ValueError("attribution_fit has one axis for covariates. Use attribution_curves.")
+    periods = np.atleast_1d(checks.numbers("return_period", return_period))
+    study, (maxima, means) = refit.result, refit.observed
+    ((name, along),) = means.items()
+    along, maxima = xr.broadcast(along, maxima)
+    climates = {option: refit.climate(option)[name] for option in _CLIMATES}
+    shown = [*along.values[(along + maxima).notnull().values], *climates.values()]
+    grid = np.linspace(min(shown), max(shown), 25)
+
+    ax = _axes.given_or_new(ax)
+    extreme = _words.extreme_name(study)
+    ax.plot(along.values.ravel(), maxima.values.ravel(), "k.", markersize=4, label=extreme)
+    levels = refit.levels(periods, {name: grid})
+    for number, period in enumerate(periods):
+        level = levels.sel(return_period=period) if len(periods) > 1 else levels
+        label = f"{_words.period_name(level.return_period)} level"
+        colour = ("C2", "C4", "C1", "C9", "C5")[number % 5]
+        (line,) = ax.plot(grid, level.estimate.values, color=colour, label=label)
+        shade(ax, grid, level, line)
+    for option, (climate, colour) in _CLIMATES.items():
+        ax.axvline(climates[option], color=colour, linestyle=":", linewidth=1)
+        place: dict[str, Any] = {
+            "xycoords": ("data", "axes fraction"),
+            "textcoords": "offset points",
+        }
+        style: dict[str, Any] = {
+            "rotation": 90,
+            "ha": "right",
+            "fontsize": "small",
+            "color": colour,
+        }
+        ax.annotate(climate, (climates[option], 0.9), (-2, 0), va="top", **place, **style)
+    event = _event(refit)
+    ax.plot(climates["at"], float(event), "*", color="C3", markersize=12, label="event")
+    ax.set(xlabel=_words.label(along, name), ylabel=_words.label(maxima, extreme))
+    change = study.sel(parameter="intensity_change")
+    title = f"intensity change of {_words.amount(change.estimate, 3)}{_words.bounds(change)}"
+    _finish(ax, title, study, [maxima, levels.estimate, event])
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.12 * (top - bottom))  # room for the legend
+    ax.legend(loc="upper center", ncols=4, fontsize="small", columnspacing=1, handlelength=1.2)
+    return ax
+
+
+def attribution_curves(
+    study: xr.Dataset,
+    series: xr.DataArray | xr.Dataset,
+    covariate: Covariate,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw one cell's return-level curves in both climates, with the event.
+
+    The points are the observed maxima, moved to each climate by the fit. The event's line crosses
+    each curve at its return period in that climate, and the probability ratio is their ratio.
+
+    Parameters
+    ----------
+    study, series, covariate, ax
+        As in `attribution_fit`, but there may be several covariates.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xboot
+    >>> record = xboot.simulate.warming(70, location_slope=2, seed=0)
+    >>> x, gmst = record.x, record.covariate
+    >>> study = x.boot.attribution(return_period=20, covariate=gmst, counterfactual=0, seed=0)
+    >>> ax = xboot.plot.attribution_curves(study, x, gmst)
+    """
+    refit = Refit.checked("attribution", study, series, covariate)
+    study, event = refit.result, _event(refit)
+    crossings = study.estimate.sel(parameter=["return_period", "counterfactual_return_period"])
+    longest = np.clip(2 * crossings.where(np.isfinite(crossings), 0).max(), *_LONGEST_PERIODS)
+    periods = 1 + np.geomspace(0.01, float(longest) - 1, 60)
+
+    ax, heights = _axes.given_or_new(ax), [event]
+    for option, (climate, colour) in _CLIMATES.items():
+        levels, moved = refit.levels(periods, refit.climate(option)), refit.moved_to(option)
+        (line,) = ax.plot(periods, levels.estimate.values, color=colour, label=f"{climate} climate")
+        shade(ax, periods, levels, line)
+        ax.plot(*ranked(moved, refit.tail), ".", color=colour, markersize=4)
+        heights += [levels.estimate, moved]
+    ax.axhline(float(event), color="black", linestyle="--", linewidth=1, label="event")
+    _axes.period_axis(ax)
+    ax.set(xlabel=_words.label(levels.return_period), xlim=(1, periods[-1]))
+    ax.set_ylabel(_words.label(moved, _words.extreme_name(study)))
+    ratio = study.sel(parameter="probability_ratio")
+    title = f"probability ratio of {_words.number(float(ratio.estimate))}{_words.bounds(ratio)}"
+    _finish(ax, title, study, heights)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _event(refit: Refit) -> xr.DataArray:
+    if "value" in refit.result.coords:
+        return refit.result["value"]
+    return refit.levels(float(refit.result.return_period), refit.climate("at")).estimate
+
+
+def _finish(ax: "Axes", title: str, study: xr.Dataset, heights: Sequence[xr.DataArray]) -> None:
+    """A heavy tail's far bound would flatten all else, so the axis follows these `heights`."""
+    low, high = min(float(h.min()) for h in heights), max(float(h.max()) for h in heights)
+    (bottom, top), room = ax.get_ylim(), 0.25 * (high - low)
+    ax.set_ylim(max(bottom, low - room), min(top, high + room))
+    _words.set_title(ax, title, study, _inputs.flag_note(study))

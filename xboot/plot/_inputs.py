@@ -1,0 +1,47 @@
+"""Check that what was given suits the picture."""
+
+from typing import TypeVar
+
+import xarray as xr
+
+from xboot._kernels.status import Status
+
+_Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
+
+
+def intervals(result: object) -> xr.Dataset:
+    names = ["estimate", "lower", "upper", "status"]
+    if not isinstance(result, xr.Dataset) or not set(names) <= set(result):
+        raise TypeError(
+            f"This picture needs a Dataset with {names}. For an array, use its .plot()."
+        )
+    return result[names]
+
+
+def along(data: _Data, ndim: int) -> _Data:
+    """The data, computed, once it has no more dimensions than the picture."""
+    data = data.squeeze()
+    if len(data.sizes) != ndim:
+        remedy = "Select with .sel() or .isel() first."
+        if len(data.sizes) < ndim:
+            remedy = "For one place, draw several periods with return_levels, or print the result."
+        raise ValueError(
+            f"This picture needs {ndim} dimension(s), and the data has {dict(data.sizes)}. {remedy}"
+        )
+    return data.compute()
+
+
+def flagged(result: xr.Dataset) -> xr.DataArray:
+    """Not the cells without data, nor those that ``where`` has masked."""
+    return result.status.notnull() & ~result.status.isin([Status.OK, Status.NO_DATA])
+
+
+def flag_note(result: xr.Dataset) -> str:
+    """One cell's status in words, unless it is sound."""
+    code = result.status.max()
+    return "" if not code > Status.OK else f"flagged {Status(int(code)).name.lower()}"
+
+
+def check_has_values(result: xr.Dataset) -> None:
+    if result.estimate.isnull().all():
+        raise ValueError(f"This cell has no result to draw: it is {flag_note(result) or 'masked'}.")

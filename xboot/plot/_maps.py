@@ -1,0 +1,196 @@
+"""Maps of a grid or of stations."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.jit import Array
+from xboot.plot import _axes, _inputs, _places, _words
+from xboot.plot._scales import Kind, Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DOTS_ACROSS = 70  # more would merge into a grey wash
+_MOST_VECTOR_CELLS = 10_000  # more make a PDF large and slow
+_LUMINANCE = np.array([0.3, 0.59, 0.11])  # of red, green and blue
+
+
+def estimate_map(
+    result: xr.Dataset,
+    *,
+    ax: "Axes | None" = None,
+    stipple: xr.DataArray | None = None,
+    **mesh_options: Any,
+) -> "Axes":
+    """Map the estimate, with a cross on each flagged cell that has data.
+
+    Changes, trends, correlations and shapes get a scale that diverges from zero, phases a cyclic
+    one, and return periods and probability ratios a logarithmic one. The scale ends at the 98th
+    percentile, and values beyond it, infinite ones too, take its last colour.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        An interval result on a grid, or at stations with latitudes and longitudes.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. On cartopy's axes the transform follows from the result's longitudes and
+        latitudes, or from its rotated pole.
+    stipple : xarray.DataArray, optional
+        True where to put a dot, as from `xboot.significant`. On a grid of over 70 cells across,
+        only every few rows and columns are dotted.
+    **mesh_options
+        For ``pcolormesh`` or ``scatter``, such as ``cmap``, ``vmax``, ``norm`` and ``transform``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xboot
+    >>> tas = xboot.simulate.climate(20, n_lat=4, n_lon=6, seed=0).tas
+    >>> slopes = tas.boot.ci("trend", period="year", seed=0).compute()
+    >>> ax = xboot.plot.estimate_map(slopes, stipple=xboot.significant(slopes))
+    """
+    result = _prepared(result, stipple)
+    words = _words.quantity(result), _words.heading(result)
+    return _map(result, result.estimate, Kind.of(result), words, ax, mesh_options)
+
+
+def width_map(
+    result: xr.Dataset,
+    *,
+    ax: "Axes | None" = None,
+    stipple: xr.DataArray | None = None,
+    **mesh_options: Any,
+) -> "Axes":
+    """Map the interval's width, with a cross on each flagged cell that has data.
+
+    Parameters
+    ----------
+    result, ax, stipple, **mesh_options
+        As in `estimate_map`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xboot
+    >>> rain = xboot.simulate.climate(20, n_lat=4, n_lon=6, seed=0).pr
+    >>> ax = xboot.plot.width_map(rain.boot.return_level(seed=0))
+    """
+    result = _prepared(result, stipple)
+    width = (result.upper - result.lower).assign_attrs(result.estimate.attrs)
+    kind = Kind.LOGARITHMIC if Kind.of(result).is_logarithmic else Kind.PLAIN
+    title = f"width of the {_words.interval_name(result)} for the {_words.quantity(result)}"
+    return _map(result, width, kind, ("width", title), ax, {"cmap": "magma_r", **mesh_options})
+
+
+def _prepared(result: xr.Dataset, stipple: xr.DataArray | None) -> xr.Dataset:
+    result = _inputs.intervals(result)
+    dots = xr.DataArray(False) if stipple is None else _on_cells(stipple, result)
+    return _places.on_map(result.assign(stipple=dots.variable))
+
+
+def _on_cells(stipple: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
+    """What was selected from the result is selected from the mask too."""
+    if not isinstance(stipple, xr.DataArray):
+        raise TypeError(
+            f"stipple must be a DataArray, as from xboot.significant; got {type(stipple).__name__}."
+        )
+    labels = {dim: result[dim].values for dim in stipple.indexes if dim in result.coords}
+    try:
+        stipple = stipple.sel(labels)
+    except KeyError as error:
+        raise ValueError(f"stipple lacks some of the result's {list(labels)}.") from error
+    stipple = stipple.squeeze([d for d in stipple.dims if stipple.sizes[d] == 1], drop=True)
+    if any(result.sizes.get(dim) != size for dim, size in stipple.sizes.items()):
+        raise ValueError(
+            f"stipple has the sizes {dict(stipple.sizes)}, and the result {dict(result.sizes)}."
+        )
+    values = stipple.fillna(False).values
+    if not np.isin(values, [0, 1]).all():
+        raise ValueError("stipple must be True or False. For p-values, use xboot.significant.")
+    return stipple.copy(data=values.astype(bool))
+
+
+def _map(
+    result: xr.Dataset,
+    values: xr.DataArray,
+    kind: Kind,
+    words: tuple[str, str],
+    ax: "Axes | None",
+    given: Mapping[str, Any],
+) -> "Axes":
+    """The `words` are those for the colour bar and for the title."""
+    places, is_new = _places.locate(result, ax, given.get("transform")), ax is None
+    ax = _axes.given_or_new(ax)
+    xs, ys, flagged, dotted = (
+        each.broadcast_like(values).transpose(*values.dims).values
+        for each in (places.x, places.y, _inputs.flagged(result), result.stipple)
+    )
+    placed: dict[str, Any] = {} if places.transform is None else {"transform": places.transform}
+    scale = Scale.of(kind, values.values, {**given, **placed})
+    if values.ndim == 1:
+        usual: dict[str, Any] = {"s": 60, "edgecolors": "0.3"}
+        colours: Any = ax.scatter(xs, ys, c=scale.values, **usual | scale.options)
+    else:
+        usual = {"shading": "nearest", "rasterized": values.size > _MOST_VECTOR_CELLS}
+        colours = ax.pcolormesh(xs, ys, scale.values, **usual | scale.options)
+        if places.are_degrees:
+            _keep_proportions(ax, xs, ys, is_new)
+    if kind.has_white and values.ndim == 2:  # or cells without data would read as no change
+        ax.set_facecolor("0.85")
+    label = _words.label(values, words[0])
+    scale.tidy(ax.figure.colorbar(colours, _bar_axes(ax), ax, label=label, extend=scale.extend))
+
+    dotted = dotted & np.isfinite(scale.values)
+    if (shown := dotted & _lattice(dotted.shape)).any():
+        is_dark = colours.to_rgba(scale.values[shown])[:, :3] @ _LUMINANCE < 0.35
+        size, ink = np.clip(3000 / dotted.size, 2, 8), np.where(is_dark, "white", "black")
+        ax.scatter(xs[shown], ys[shown], size, ink, linewidths=0, **placed)
+    if flagged.any():
+        cross: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "label": "flagged", **placed}
+        size = np.clip(20_000 / flagged.size, 2, 30)
+        ax.scatter(xs[flagged], ys[flagged], size, "green" if kind.has_white else "red", **cross)
+        ax.legend(loc="upper right", fontsize="small", markerscale=math.sqrt(30 / size))
+    if not _places.has_projection(ax):
+        ax.set(xlabel=_words.label(places.x), ylabel=_words.label(places.y))
+    note = ""
+    if {"rate", "long_name"} <= result.stipple.attrs.keys():
+        note = f"{'dots:' if dotted.any() else 'no cell is'} {result.stipple.attrs['long_name']}"
+    _words.set_title(ax, words[1], result, note)
+    return ax
+
+
+def _bar_axes(ax: "Axes") -> "Axes | None":
+    """Matplotlib's own bar would be taller than a map of a fixed shape."""
+    if isinstance(aspect := ax.get_aspect(), str):
+        return None
+    height = aspect * ax.get_data_ratio()
+    return ax.inset_axes((1 + 0.05 * height, 0, 0.05 * height, 1))
+
+
+def _lattice(shape: tuple[int, ...]) -> Array:
+    """The cells that may get a dot."""
+    stride = math.ceil(max(shape) / _MOST_DOTS_ACROSS) if len(shape) > 1 else 1
+    chosen = np.zeros(shape, bool)
+    chosen[tuple(slice(min(stride, size) // 2, None, stride) for size in shape)] = True
+    return chosen
+
+
+def _keep_proportions(ax: "Axes", lons: Array, lats: Array, fit_figure: bool) -> None:
+    """A degree of longitude is shorter than one of latitude. A thin strip still fills its axes."""
+    aspect = 1 / max(math.cos(math.radians((lats.min() + lats.max()) / 2)), 0.2)
+    height = aspect * np.ptp(lats) / (np.ptp(lons) or 1)
+    if 0.25 <= height <= 2.5:
+        ax.set_aspect(aspect)
+        if fit_figure and (figure := ax.get_figure(root=True)):
+            width = min(6, 4.5 / height)
+            figure.set_size_inches(max(width, 3.5) + 1.8, width * height + 1.2)

@@ -1,0 +1,152 @@
+"""Ask more of the fit behind a result, with the settings that the result records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xboot._analyses.extremes.covariates import Covariates, named_covariates
+from xboot._analyses.extremes.maxima import block_maxima
+from xboot._analyses.extremes.options import Covariate, MaximaOptions, SampleOptions
+from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._plumbing import datasets
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.series import Series
+from xboot.plot import _inputs
+
+_SETTINGS = (*MaximaOptions._fields, "min_blocks", "dist", "model", "interval", "level", "dim")
+_TOLERANCE = 1e-3  # far above what a change of version or processor does to an estimate
+
+
+@dataclass(frozen=True)
+class Refit:
+    """One cell's result, with the data that are known to give it."""
+
+    result: xr.Dataset
+    data: xr.DataArray | xr.Dataset
+    covariates: Mapping[str, Any]  # under the names that the result knows them by
+
+    @classmethod
+    def checked(
+        cls,
+        analysis: str,
+        result: xr.Dataset,
+        data: xr.DataArray | xr.Dataset,
+        covariate: Covariate | None,
+    ) -> "Refit":
+        result = _inputs.intervals(result)
+        if result.attrs.get("analysis") != analysis or "parameter" not in result.dims:
+            raise ValueError(
+                f"This picture needs the result of {analysis}, with its attrs and all parameters."
+            )
+        if "moving_window" in result.attrs:
+            raise ValueError("This picture cannot follow moving_window. Fit one window's years.")
+        if not isinstance(data, xr.DataArray | xr.Dataset):
+            raise TypeError(f"series must be a DataArray or a Dataset; got {type(data).__name__}.")
+        result, known = _inputs.along(result, 1), result.attrs.get("covariate")
+        _inputs.check_has_values(result)
+        given = {} if covariate is None else named_covariates(covariate, result.attrs["dim"])
+        if len(given) == 1 and known and "at" in result.coords:
+            given = dict.fromkeys([known], *given.values())
+        if sorted(" ".join(given).split()) != sorted(str(known or "").split()):
+            raise ValueError(
+                f"The result has {f'the covariate {known!r}' if known else 'no covariate'}; "
+                f"got {list(given) or 'none'}."
+            )
+        _check_one_cell(data, result)
+        refit = cls(result, data.compute(), given)
+        refit._check_same_fit(analysis)
+        return refit
+
+    @property
+    def tail(self) -> str:
+        return str(self.result.attrs["tail"])
+
+    def climate(self, option: str) -> dict[str, float]:
+        """The covariates' values, for "at" or "counterfactual"."""
+        return {name: float(self.result[option + self._suffix(name)]) for name in self.covariates}
+
+    def levels(self, periods: ArrayLike, at: Mapping[str, ArrayLike]) -> xr.Dataset:
+        draws = {name: self.result.attrs[name] for name in ("n_boot", "seed")}
+        return self._call("return_level", periods, at=at, **draws)
+
+    @cached_property
+    def observed(self) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
+        """The disjoint maxima, and each covariate's means over their blocks."""
+        attrs, dim = self.result.attrs, self.result.attrs["dim"]
+        if isinstance(self.data, xr.Dataset):
+            series = datasets.series_of(self.data, datasets.only_variable(self.data, dim), dim)
+        else:
+            series = Series.of(self.data, dim)
+        options = MaximaOptions(
+            attrs["block"], attrs.get("season"), "disjoint", 2, attrs["tail"], attrs["min_valid"]
+        )
+        maxima = block_maxima(series, options).compute()
+        if not self.covariates:
+            return maxima, {}
+        sample, bootstrap = SampleOptions("percentile", 2, None, None), Bootstrap(0.5, 0, 0, False)
+        plan = MaximaPlan.checked(series, options, sample, bootstrap)
+        return maxima, Covariates.checked(plan, self.covariates).along(dim)
+
+    def moved_to(self, option: str) -> xr.DataArray:
+        """The maxima as they would have been in one climate, by the fit."""
+        (maxima, means), climate = self.observed, self.climate(option)
+        if not means:
+            return maxima
+        found = self._call("fit", at=climate, n_boot=0).estimate.to_series()
+        shift, growth = (
+            sum(
+                found.get(slope + self._suffix(name), 0) * (means[name] - climate[name])
+                for name in means
+            )
+            for slope in ("location_slope", "log_scale_slope")
+        )
+        if self.result.attrs["model"] == "scale":
+            moved = maxima * np.exp(-growth)
+        else:
+            moved = found["location"] + (maxima - found["location"] - shift) * np.exp(-growth)
+        return moved.assign_attrs(maxima.attrs)
+
+    def _suffix(self, name: str) -> str:
+        return f"_{name}" if len(self.covariates) > 1 else ""
+
+    def _call(self, method: str, *arguments: object, **options: object) -> xr.Dataset:
+        attrs = self.result.attrs
+        names = _SETTINGS if method == "attribution" else (*_SETTINGS, "estimator")
+        settings = {name: attrs[name] for name in names if name in attrs}
+        settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
+        return getattr(self.data.boot, method)(*arguments, **settings | options).squeeze().compute()
+
+    def _check_same_fit(self, analysis: str) -> None:
+        """Or the picture would show another fit under this result's numbers."""
+        options: dict[str, object] = {"n_boot": 0, "at": self.climate("at") or None}
+        if analysis == "attribution":
+            event = "value" if "value" in self.result.coords else "return_period"
+            options[event] = float(self.result[event])
+            options["counterfactual"] = self.climate("counterfactual")
+        again = self._call(analysis, **options).estimate.sel(parameter=self.result.parameter)
+        # A shape may lie so near zero that only an absolute tolerance serves.
+        slack = _TOLERANCE * (self.result.parameter == "shape").values
+        if not np.isclose(again, self.result.estimate, _TOLERANCE, slack, equal_nan=True).all():
+            raise ValueError(
+                "This series and covariate do not give this result. Pass those that it was "
+                "computed from, with the same years and units."
+            )
+
+
+def _pooled(result: xr.Dataset) -> list[str]:
+    return str(result.attrs.get("pool", "")).split()
+
+
+def _check_one_cell(data: xr.DataArray | xr.Dataset, result: xr.Dataset) -> None:
+    dim = result.attrs["dim"]
+    array = data[datasets.only_variable(data, dim)] if isinstance(data, xr.Dataset) else data
+    if cells := set(array.squeeze().dims) - {dim, *_pooled(result)}:
+        raise ValueError(
+            f"series must be the one cell of the result, and runs along {sorted(map(str, cells))}. "
+            "Select with .sel() or .isel() first."
+        )
