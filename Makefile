@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs pictures bench
 
 demo: $(VENV)/.has-plot
 	$(BIN)/xboot demo --overwrite
@@ -19,6 +19,10 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 
 docs: $(VENV)/.has-docs
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
+
+DATA ?= ../shared/data
+pictures: $(VENV)/.has-plot
+	$(BIN)/python docs/make_pictures.py $(DATA)/hohenpeissenberg.nc $(DATA)/gmst.csv
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks

@@ -6,5 +6,6 @@ exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = "xboot"
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 autodoc_typehints = "none"  # the docstrings give the types
 default_role = "py:obj"

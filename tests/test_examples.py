@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from docs.make_pictures import run_tutorial
 from examples import hourly_cycles, moving_window, regional_mean, return_level_map, station_network
 from xboot import simulate
 
@@ -67,3 +68,12 @@ def test_the_readme():
     names = {}
     exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], names)
     assert (names["levels"].status == 0).any()
+
+
+def test_the_tutorial():
+    """Its synthetic station warms by 2 for each unit of the covariate."""
+    text, names = run_tutorial()
+    change = names["study"].sel(parameter="intensity_change")
+    assert change.lower < 2 * 1.3 < change.upper
+    assert names["clear"].sel(lon=slice(10, None)).sum() > 0
+    assert set(re.findall(r"pictures/(\w+\.png)", text)) == {p.name for p in Path().glob("*.png")}
