@@ -2,7 +2,7 @@
 
 The weights are flat in the location, the slopes and the log scale. For a known shape their
 quantiles then hold their level exactly, whatever the covariate. The draws are importance samples
-on a fixed lattice, so they need no seed.
+on fixed points, so they need no seed.
 """
 
 from functools import cache
@@ -40,7 +40,7 @@ from xboot._kernels.extremes.terms import (
 from xboot._kernels.jit import Array, fused_kernel, leaf_kernel, summing_kernel
 from xboot._kernels.lanes import use_widest_registers, where, workspace
 
-_FREEDOM = 8  # of the Student's t that proposes the draws
+_FREEDOM = 5  # of the Student's t that proposes the draws
 _SCOUTS = 512  # draws that first find out where the likelihood lies
 _POINTS_PER_DRAW = 1.25
 _SCOUTING_SPREAD = 1.25
@@ -66,10 +66,13 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
 @cache
 def _lattice(size: int, count: int) -> tuple[Array, Array]:
     """(size, count) evenly spread points of a multivariate t, and its log density at each."""
-    ratio = 2.0
-    for _ in range(60):  # the golden ratio's kin for so many dimensions
-        ratio = (1 + ratio) ** (1 / (size + 2))
-    uniform = (0.5 + ratio ** -np.arange(1, size + 2)[:, None] * np.arange(1, count + 1)) % 1
+    from scipy.stats import qmc  # slow to import
+
+    # Every cell has the same points, so a lump among them would bias all bounds alike. Sobol's are
+    # far more even than a golden-ratio lattice of so few points in five or more dimensions.
+    power = (count - 1).bit_length()
+    corners = qmc.Sobol(size + 1, scramble=False).random_base2(power)[:count]
+    uniform = np.ascontiguousarray(corners.T) + 0.5 / 2**power
     points = ndtri(uniform[1:]) / np.sqrt(2 * gammaincinv(_FREEDOM / 2, uniform[0]) / _FREEDOM)
     return points, -(_FREEDOM + size) / 2 * np.log1p((points**2).sum(axis=0) / _FREEDOM)
 
@@ -141,7 +144,7 @@ def _curvature_root(problem: Problem, centre: Array, free: int, work: Array) -> 
     """A square root of the inverse Hessian of the loss in the free parameters."""
     size, point = len(centre), centre.copy()
     point[-1] = off_zero(point[-1], least_shape((0.0, 1.0 * (free == size)), work))
-    totals = np.empty((problem.rings.max() + 1, len(problem.recipes)), work.dtype)
+    totals = np.empty((problem.rings.max() + 1, len(problem.formulas)), work.dtype)
     total_by_ring(problem, point, work, totals)
     hessian = np.zeros((free, free))
     for p in range(free):
