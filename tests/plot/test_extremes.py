@@ -29,6 +29,9 @@ def test_a_series_is_not_drawn_as_its_maxima(ax):
     for wrong in (series, series.drop_vars("time"), series.resample(time="MS").max()):
         with pytest.raises(ValueError, match="one value a block"):
             plot.return_levels(levels, wrong)
+    in_mm = levels.assign(estimate=levels.estimate.assign_attrs(units="mm"))
+    with pytest.raises(ValueError, match="in 'mm', and the maxima in 'K'"):
+        plot.return_levels(in_mm, series.boot.block_maxima().assign_attrs(units="K"))
     plot.return_levels(levels, series.groupby("time.year").max(), ax=ax)
     assert len(ax.lines[1].get_xdata()) == 20
 

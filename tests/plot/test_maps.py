@@ -93,9 +93,8 @@ def as_parameter(result, name, values):
 
 def test_titles_and_labels_are_words(ax, rain):
     plot.estimate_map(rain.boot.return_level([10, 100], n_boot=0).sel(return_period=100), ax=ax)
-    assert ax.get_title().split() == (
-        ["100-year", "level", "of", "the", "yearly", "maximum", "of", "synthetic", "precipitation"]
-    )
+    title = "100-year level of the yearly maximum of synthetic precipitation crosses: flagged"
+    assert ax.get_title().replace("\n", " ") == title
     assert ax.collections[0].colorbar.ax.get_ylabel() == "100-year level [mm d$^{-1}$]"
 
 
@@ -207,3 +206,18 @@ def test_cartopy_does_not_guess_a_projection(change):
         plot.estimate_map(result, ax=ax)
     mesh = plot.estimate_map(result, ax=ax, transform=ax.projection).collections[0]
     assert mesh.get_coordinates()[0, -1, 0] == 55_000
+
+
+@pytest.mark.parametrize("projection", [None, crs.LambertConformal(0, 50)], ids=["new", "given"])
+@pytest.mark.parametrize("stretch", [0.4, 1, 3])
+def test_no_label_falls_off_the_page(change, projection, stretch):
+    ax = projection and Figure().add_subplot(projection=projection)
+    figure = plot.estimate_map(change.assign_coords(lon=stretch * change.lon), ax=ax).figure
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert (drawn.min >= 0).all() and (drawn.max <= figure.get_size_inches()).all()
+
+
+def test_an_empty_selection_is_named(change):
+    with pytest.raises(ValueError, match="latitudes often descend"):
+        plot.estimate_map(change.sel(lat=slice(55, 45)))

@@ -78,8 +78,9 @@ def test_chunks_change_nothing(call, data, chunks, no_compute):
     with no_compute():
         lazy = call(data.chunk(chunks))
     assert lazy.chunks
-    assert dtypes(lazy) == dtypes(lazy.compute()) == dtypes(call(data))
-    assert_same(lazy.compute(), call(data))
+    computed, expected = lazy.compute(), call(data)
+    assert dtypes(lazy) == dtypes(computed) == dtypes(expected)
+    assert_same(computed, expected)
 
 
 def test_chunks_of_one_step(data):

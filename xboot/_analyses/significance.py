@@ -47,7 +47,8 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     elif "pvalue" not in result or "status" not in result:
         raise ValueError(
             "The result needs pvalue and status, as trends, differences and correlations have; "
-            f"it has {list(result.data_vars)}."
+            f"it has {list(result.data_vars)}. For others, compare the bounds, as in "
+            "result.lower > 1."
         )
     elif result.attrs.get("n_boot") == 0:
         raise ValueError("With n_boot=0 a result has no p-values. Compute it with the default.")

@@ -90,7 +90,7 @@ def attribution_fit(
             "fontsize": "small",
             "color": colour,
         }
-        ax.annotate(climate, (climates[option], 0.9), (-2, 0), va="top", **place, **style)
+        ax.annotate(climate, (climates[option], 0.9), (-7, 0), va="top", **place, **style)
     event = _event(refit)
     ax.plot(climates["at"], float(event), "*", color="C3", markersize=12, label="event")
     ax.set(xlabel=_words.label(along, name), ylabel=_words.label(maxima, extreme))
@@ -150,8 +150,9 @@ def attribution_curves(
     ax.set(xlabel=_words.label(levels.return_period), xlim=(1, periods[-1]))
     ax.set_ylabel(_words.label(moved, _words.extreme_name(study)))
     ratio = study.sel(parameter="probability_ratio")
-    title = f"probability ratio of {_words.number(float(ratio.estimate))}{_words.bounds(ratio)}"
-    _finish(ax, title, study, heights)
+    size = f"of {_words.number(float(ratio.estimate))}" if ratio.estimate.notnull() else "undefined"
+    _finish(ax, f"probability ratio {size}{_words.bounds(ratio)}", study, heights)
+    ax.plot([], [], ".", color="0.3", markersize=4, label="observed, moved to each")
     ax.legend(fontsize="small")
     return ax
 
@@ -165,6 +166,6 @@ def _event(refit: Refit) -> xr.DataArray:
 def _finish(ax: "Axes", title: str, study: xr.Dataset, heights: Sequence[xr.DataArray]) -> None:
     """A heavy tail's far bound would flatten all else, so the axis follows these `heights`."""
     low, high = min(float(h.min()) for h in heights), max(float(h.max()) for h in heights)
-    (bottom, top), room = ax.get_ylim(), 0.25 * (high - low)
-    ax.set_ylim(max(bottom, low - room), min(top, high + room))
+    (bottom, top), room = ax.get_ylim(), np.array([0.05, 0.25]) * (high - low)
+    ax.set_ylim(low - np.clip(low - bottom, *room), high + np.clip(top - high, *room))
     _words.set_title(ax, title, study, _inputs.flag_note(study))

@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 _YEAR = np.timedelta64(366, "D")
 
 
-def given_or_new(ax: "Axes | None") -> "Axes":
+def given_or_new(ax: "Axes | None", layout: str = "constrained") -> "Axes":
     if ax is not None:
         return ax
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("xboot.plot needs matplotlib: pip install matplotlib") from error
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot.subplots(layout=layout)[1]
 
 
 def plottable(coordinate: xr.DataArray) -> xr.DataArray:
@@ -68,7 +68,7 @@ def _date_ticks(ax: "Axes", without_year: bool) -> None:
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
 
 
-def _season_ticks(ax: "Axes", cycle: _cycles.Cycle, seasons: Array) -> None:
+def _season_ticks(ax: "Axes", cycle: _cycles.NamedCycle, seasons: Array) -> None:
     """The data keep their numbers, so that more can be drawn against them."""
     from matplotlib.ticker import FixedLocator, MaxNLocator
 

@@ -14,7 +14,7 @@ from xboot._plumbing.timeaxis import named_cycle
 _USUAL_COUNTS = {"year": (12, 360, 365, 366), "day": (24,)}
 
 
-class Cycle(NamedTuple):
+class NamedCycle(NamedTuple):
     kind: str  # "year" or "day"
     seasons: int
 
@@ -43,7 +43,7 @@ class Cycle(NamedTuple):
         return date + calendar.month_abbr[month]
 
 
-def of(seasons: xr.DataArray, attrs: Mapping[Hashable, object]) -> Cycle | None:
+def of(seasons: xr.DataArray, attrs: Mapping[Hashable, object]) -> NamedCycle | None:
     """Unless the cycle follows neither calendar nor clock, or its seasons span several months."""
     kind = named_cycle(attrs.get("period"))
     if kind is None or seasons.dtype.kind not in "iu":
@@ -51,4 +51,6 @@ def of(seasons: xr.DataArray, attrs: Mapping[Hashable, object]) -> Cycle | None:
     count = seasons.attrs.get("seasons_per_cycle")
     if count is None and seasons.size in _USUAL_COUNTS[kind] and seasons.max() == seasons.size - 1:
         count = seasons.size
-    return None if count is None or (kind == "year" and count < 12) else Cycle(kind, int(count))
+    return (
+        None if count is None or (kind == "year" and count < 12) else NamedCycle(kind, int(count))
+    )

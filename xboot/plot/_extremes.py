@@ -7,6 +7,7 @@ import xarray as xr
 
 from xboot._analyses.extremes.options import Covariate
 from xboot._kernels.jit import Array
+from xboot._plumbing.units import spelled_alike
 from xboot.plot import _axes, _inputs, _words
 from xboot.plot._lines import band
 from xboot.plot._refits import Refit
@@ -55,6 +56,9 @@ def return_levels(
             )
         maxima = _inputs.along(maxima, 1)
         _check_one_a_block(maxima, levels)
+        ours, theirs = (each.attrs.get("units", "1") for each in (levels.estimate, maxima))
+        if "1" not in (ours, theirs) and not spelled_alike(str(ours), str(theirs)):
+            raise ValueError(f"The levels are in {ours!r}, and the maxima in {theirs!r}.")
         ax.plot(*ranked(maxima, tail), "k.", markersize=4, label="observed")
     _axes.period_axis(ax)
     ax.legend()

@@ -20,11 +20,16 @@ def intervals(result: object) -> xr.Dataset:
 
 def along(data: _Data, ndim: int) -> _Data:
     """The data, computed, once it has no more dimensions than the picture."""
+    if 0 in data.sizes.values():
+        raise ValueError(
+            f"There is nothing to draw in {dict(data.sizes)}. A slice must follow the order of its "
+            "coordinate, and latitudes often descend."
+        )
     data = data.squeeze()
     if len(data.sizes) != ndim:
         remedy = "Select with .sel() or .isel() first."
         if len(data.sizes) < ndim:
-            remedy = "For one place, draw several periods with return_levels, or print the result."
+            remedy = "For one place, print the result, or use a picture of one cell."
         raise ValueError(
             f"This picture needs {ndim} dimension(s), and the data has {dict(data.sizes)}. {remedy}"
         )

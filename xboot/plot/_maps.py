@@ -130,7 +130,7 @@ def _map(
 ) -> "Axes":
     """The `words` are those for the colour bar and for the title."""
     places, is_new = _places.locate(result, ax, given.get("transform")), ax is None
-    ax = _axes.given_or_new(ax)
+    ax = _axes.given_or_new(ax, "compressed")
     xs, ys, flagged, dotted = (
         each.broadcast_like(values).transpose(*values.dims).values
         for each in (places.x, places.y, _inputs.flagged(result), result.stipple)
@@ -138,7 +138,7 @@ def _map(
     placed: dict[str, Any] = {} if places.transform is None else {"transform": places.transform}
     scale = Scale.of(kind, values.values, {**given, **placed})
     if values.ndim == 1:
-        usual: dict[str, Any] = {"s": 60, "edgecolors": "0.3"}
+        usual: dict[str, Any] = {"s": np.clip(3000 / values.size, 20, 140), "edgecolors": "0.3"}
         colours: Any = ax.scatter(xs, ys, c=scale.values, **usual | scale.options)
     else:
         usual = {"shading": "nearest", "rasterized": values.size > _MOST_VECTOR_CELLS}
@@ -147,8 +147,8 @@ def _map(
             _keep_proportions(ax, xs, ys, is_new)
     if kind.has_white and values.ndim == 2:  # or cells without data would read as no change
         ax.set_facecolor("0.85")
-    label = _words.label(values, words[0])
-    scale.tidy(ax.figure.colorbar(colours, _bar_axes(ax), ax, label=label, extend=scale.extend))
+    label, shrink = _words.label(values, words[0]), 1 if is_new else _filled_height(ax)
+    scale.tidy(ax.figure.colorbar(colours, ax=ax, label=label, extend=scale.extend, shrink=shrink))
 
     dotted = dotted & np.isfinite(scale.values)
     if (shown := dotted & _lattice(dotted.shape)).any():
@@ -159,22 +159,21 @@ def _map(
         cross: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "label": "flagged", **placed}
         size = np.clip(20_000 / flagged.size, 2, 30)
         ax.scatter(xs[flagged], ys[flagged], size, "green" if kind.has_white else "red", **cross)
-        ax.legend(loc="upper right", fontsize="small", markerscale=math.sqrt(30 / size))
     if not _places.has_projection(ax):
         ax.set(xlabel=_words.label(places.x), ylabel=_words.label(places.y))
     note = ""
     if {"rate", "long_name"} <= result.stipple.attrs.keys():
         note = f"{'dots:' if dotted.any() else 'no cell is'} {result.stipple.attrs['long_name']}"
-    _words.set_title(ax, words[1], result, note)
+    _words.set_title(ax, words[1], result, note, "crosses: flagged" * bool(flagged.any()))
     return ax
 
 
-def _bar_axes(ax: "Axes") -> "Axes | None":
-    """Matplotlib's own bar would be taller than a map of a fixed shape."""
+def _filled_height(ax: "Axes") -> float:
+    """The share of its slot's height that a map of a fixed shape fills, beside a colour bar."""
     if isinstance(aspect := ax.get_aspect(), str):
-        return None
-    height = aspect * ax.get_data_ratio()
-    return ax.inset_axes((1 + 0.05 * height, 0, 0.05 * height, 1))
+        return 1.0
+    slot = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return min(0.85 * slot.width * aspect * ax.get_data_ratio() / slot.height, 1.0)
 
 
 def _lattice(shape: tuple[int, ...]) -> Array:
@@ -187,6 +186,7 @@ def _lattice(shape: tuple[int, ...]) -> Array:
 
 def _keep_proportions(ax: "Axes", lons: Array, lats: Array, fit_figure: bool) -> None:
     """A degree of longitude is shorter than one of latitude. A thin strip still fills its axes."""
+    ax.set_ylim(*np.clip(ax.get_ylim(), -90, 90))
     aspect = 1 / max(math.cos(math.radians((lats.min() + lats.max()) / 2)), 0.2)
     height = aspect * np.ptp(lats) / (np.ptp(lons) or 1)
     if 0.25 <= height <= 2.5:

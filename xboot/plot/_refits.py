@@ -144,6 +144,8 @@ def _pooled(result: xr.Dataset) -> list[str]:
 
 def _check_one_cell(data: xr.DataArray | xr.Dataset, result: xr.Dataset) -> None:
     dim = result.attrs["dim"]
+    if isinstance(data, xr.Dataset) and len(names := datasets.candidates(data, dim)) > 1:
+        raise ValueError(f"series must be one of the variables {names}, as in ds['NAME'].")
     array = data[datasets.only_variable(data, dim)] if isinstance(data, xr.Dataset) else data
     if cells := set(array.squeeze().dims) - {dim, *_pooled(result)}:
         raise ValueError(

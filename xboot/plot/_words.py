@@ -52,7 +52,7 @@ def units_of(variable: xr.DataArray) -> str:
 
 def amount(variable: xr.DataArray, digits: int = 4) -> str:
     units = units_of(variable)
-    return number(float(variable), digits) + " " * (units not in ("", "°N", "°E")) + units
+    return f"{number(float(variable), digits)} {units}".rstrip()
 
 
 def label(variable: xr.DataArray, name: str | None = None) -> str:
@@ -121,7 +121,7 @@ def set_title(ax: "Axes", first: str, data: xr.Dataset | xr.DataArray, *more: st
     width = max(int(_TITLE_LETTERS_AN_INCH * inches), 25)
     first = first[:1].upper() + first[1:]
     phrases = re.split(r" (?=\(\d)", first) if "% interval " in first else first.split()
-    details = [each + "," for each in (*more, *_details(data)) if each]
+    details = [each + "," for each in (*_details(data), *more) if each]
     lines = [*_lines(phrases, width), *_lines(details, width)]
     ax.set_title("\n".join(lines).removesuffix(","), fontsize="medium")
 
@@ -168,8 +168,10 @@ def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> 
         return f"window ending in {_text(value) if is_number else int(value.dt.year)}"
     if name == "period" and is_number:
         return f"period of {number(float(value), 5)} steps"
-    if is_number and units_of(value) in ("°N", "°E"):
-        return amount(value)
+    if is_number and (side := units_of(value)) in ("°N", "°E"):
+        return number(abs(float(value)), 4) + (
+            {"°N": "°S", "°E": "°W"}[side] if value < 0 else side
+        )
     return _text(value) if value.dtype.kind in "OUT" else f"{name.replace('_', ' ')} {_text(value)}"
 
 

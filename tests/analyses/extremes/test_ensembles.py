@@ -27,7 +27,7 @@ def test_pooled_disjoint_maxima_are_one_sample(ensemble):
     assert (found.n_blocks == 72).all() and "member" not in found.dims
 
 
-def test_no_window_stretchs_two_members(ensemble):
+def test_no_window_spans_two_members(ensemble):
     data = ensemble.x[:, 0] + 5 * np.arange(6)
     expected = np.mean([slow_ring_maxima(member, 365) for member in data.values.T])
     assert data.boot.maxima_statistic("mean", pool="member", n_boot=0).estimate == pytest.approx(

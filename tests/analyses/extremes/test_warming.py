@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 from tests.oracles import slow_ring_maxima
 from xboot import simulate
+from xboot._analyses.extremes import bounds
 from xboot._kernels.status import Status
 
 MODELS = {"shift": {}, "scale": {"location": 40, "scale": 10}, "shift_scale": {}}
@@ -252,3 +253,19 @@ def test_intervals_cover_and_the_fit_is_accepted(model, covariate):
     for found, true in ((fitted.sel(parameter=name), record.attrs[name]), (level, truth.isf(0.01))):
         assert 0.92 < ((found.lower < true) & (true < found.upper)).mean() < 0.98
     assert 0.015 < (fitted.gof_pvalue < 0.05).mean() < 0.085
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_few_draws_behind_a_bound_do_not_bias_it(model, monkeypatch):
+    record = simulate.warming(40, model=model, shape=0.1, n_cells=20, seed=6, **MODELS[model])
+    maxima = record.x.boot.block_maxima().compute()
+    options = {"covariate": record.covariate, "model": model, "n_boot": 2, "seed": 0}
+    usual = maxima.boot.return_level(**options)
+    monkeypatch.setattr(bounds, "_DRAWS", 32768)
+    many = maxima.boot.return_level(**options)
+    assert abs(((usual.upper - many.upper) / (many.upper - many.lower)).median()) < 0.06
+
+
+def test_years_in_place_of_the_covariates_values_are_noticed(record):
+    with pytest.warns(UserWarning, match="at=2020 lies far beyond the covariate"):
+        record.x.boot.return_level(covariate=record.covariate, at=2020, n_boot=0)

@@ -20,6 +20,7 @@ from xboot._plumbing.timeaxis import block_extents, step_edges
 from xboot._plumbing.units import in_units_of, pint_units, without_pint
 
 _MOST_COVARIATES = 8
+_FARTHEST_RANGES = 20  # a climate further from the covariate's values is most likely a mistake
 _CLIMATES = {"at": "reported", "counterfactual": "counterfactual"}
 _BLOCK, _WHICH = "_block", "_covariate"
 
@@ -101,6 +102,7 @@ class Covariates:
             given = self.given[name]
             quantity = pint_units(given) if isinstance(given, xr.DataArray) else None
             found[name] = in_units_of(each, self.means[name], quantity, option)
+            _warn_if_far(option, found[name], name, self.means[name])
         return found
 
     def add_climate(
@@ -119,6 +121,20 @@ class Covariates:
             attrs |= {"units": self.units(name)}
             points.add(
                 option + self.suffix(name), value, attrs, option if self.suffix(name) else None
+            )
+
+
+def _warn_if_far(option: str, value: Climate, name: str, means: xr.DataArray) -> None:
+    if means.chunks is not None or isinstance(value, xr.DataArray) or not means.count():
+        return
+    values, low, high = np.ravel(np.asarray(value)), float(means.min()), float(means.max())
+    if values.dtype.kind in "fiu" and high > low:
+        far = values[np.abs(values - (low + high) / 2) > _FARTHEST_RANGES * (high - low)]
+        if far.size:
+            checks.warn(
+                f"{option}={far[0]:g} lies far beyond the covariate {name!r}, which runs from "
+                f"{low:g} to {high:g}. It must be a value of the covariate, in the same units. "
+                "For a year's, use covariate.sel(year=...)."
             )
 
 
@@ -148,7 +164,7 @@ def _block_means(
     if not isinstance(covariate, xr.DataArray):
         raise TypeError(
             f"covariate must be a DataArray, 'time' or a dict of them; "
-            f"got {type(covariate).__name__}."
+            f"got {type(covariate).__name__}. A pandas Series has .to_xarray()."
         )
     series = _along_time(plan, name, without_pint(covariate), holder)
     overlaps = Overlaps.of(extents, step_edges(series.axis))

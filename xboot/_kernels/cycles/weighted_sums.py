@@ -124,16 +124,16 @@ class SumPlan:
             ]
         )
         met = np.bincount(targets.ravel(), minlength=len(self.sizes))
-        numbers, turns = np.flatnonzero(met), -(-cells // WIDTH)
-        sums, remainders = (lanes.workspace(len(numbers) * turns, np.float64) for _ in range(2))
-        extremes = lanes.workspace(2 * turns, values.dtype)
+        numbers, groups = np.flatnonzero(met), -(-cells // WIDTH)
+        sums, remainders = (lanes.workspace(len(numbers) * groups, np.float64) for _ in range(2))
+        extremes = lanes.workspace(2 * groups, values.dtype)
         extremes[:] = -np.inf
-        words = np.zeros((turns * WIDTH, count_words(start, stop)), np.uint32)
+        words = np.zeros((groups * WIDTH, count_words(start, stop)), np.uint32)
         _sweep(
             values,
             valid,
             start % WORD_STEPS,
-            (np.cumsum(met > 0) - 1)[targets] * turns,
+            (np.cumsum(met > 0) - 1)[targets] * groups,
             np.ascontiguousarray(np.concatenate([t.functions for t in tables]), np.float64),
             lanes.workspace(WORD_STEPS + 1, np.float64),
             sums,
@@ -142,7 +142,7 @@ class SumPlan:
             words,
         )
         sums, extremes, remainders = (
-            each.reshape(-1, turns * WIDTH)[:, :cells] for each in (sums, extremes, remainders)
+            each.reshape(-1, groups * WIDTH)[:, :cells] for each in (sums, extremes, remainders)
         )
         is_empty = np.isneginf(extremes[0])
         gappy = np.flatnonzero(words[:cells].any(axis=1) & ~is_empty)

@@ -42,7 +42,7 @@ class Problem(NamedTuple):
     rings: Array
     design: Array  # (values, parameters): how far each parameter moves what it moves
     moves: Array
-    recipes: Array  # see `_recipes`
+    formulas: Array  # see `_formulas`
     offset: float  # the location that was taken out, which a scaling model must put back
     origin: Array  # parameters are origin + unit x their standard values
     unit: Array
@@ -64,14 +64,14 @@ def standardised(
                 unit[p] if moves[p] == MOVES_BOTH else 1.0
             )
     standard = (values - start[0]) / scale
-    return Problem(standard, weights, rings, design, moves, _recipes(moves), offset, origin, unit)
+    return Problem(standard, weights, rings, design, moves, _formulas(moves), offset, origin, unit)
 
 
 @inline
 def with_values(
     problem: Problem, values: Array, weights: Array, rings: Array, design: Array
 ) -> Problem:
-    shared = problem.moves, problem.recipes, problem.offset, problem.origin, problem.unit
+    shared = problem.moves, problem.formulas, problem.offset, problem.origin, problem.unit
     return Problem(values, weights, rings, design, *shared)
 
 
@@ -136,7 +136,7 @@ def evaluate(
         )
         _to_parameters(problem, points, lanes, work)
         for row in range(len(sums)):
-            at, p, q = problem.recipes[row, 0], problem.recipes[row, 1], problem.recipes[row, 2]
+            at, p, q = problem.formulas[row, 0], problem.formulas[row, 1], problem.formulas[row, 2]
             factor = real(problem.design[start, np.uint64(p)] * problem.design[start, np.uint64(q)])
             for group in range(lanes // WIDTH):
                 add_at(sums, row, group * WIDTH, get(work, at // WIDTH + group) * factor)
@@ -160,7 +160,7 @@ def total_by_ring(problem: Problem, point: Array, work: Array, totals: Array) ->
             for lane in range(lanes):
                 design[p, lane] = problem.design[max(first, 0) + lane, p]
         for row in range(len(terms)):
-            at, p, q = problem.recipes[row, 0], problem.recipes[row, 1], problem.recipes[row, 2]
+            at, p, q = problem.formulas[row, 0], problem.formulas[row, 1], problem.formulas[row, 2]
             for lane in range(0, lanes, WIDTH):
                 factor = get_at(design, p, lane) * get_at(design, q, lane)
                 put_at(terms, row, lane, factor * get(work, (at + lane) // WIDTH))
@@ -190,17 +190,17 @@ def _in_every_lane(point: Array, work: Array) -> Array:
 
 
 @kernel
-def _recipes(moves: Array) -> Array:
+def _formulas(moves: Array) -> Array:
     """For each sum, a row of the work array and two columns of the design that multiply it."""
     size = len(moves)
-    recipes = np.zeros((second(size, size, 0) + 1, 3), np.int64)
-    recipes[-1, 0] = WEIGHT
+    formulas = np.zeros((second(size, size, 0) + 1, 3), np.int64)
+    formulas[-1, 0] = WEIGHT
     for p in range(size):
-        recipes[1 + p, 0], recipes[1 + p, 1] = _FIRST[moves[p]], p
+        formulas[1 + p, 0], formulas[1 + p, 1] = _FIRST[moves[p]], p
         for q in range(p + 1):
             row = second(size, p, q)
-            recipes[row, 0], recipes[row, 1], recipes[row, 2] = _SECOND[moves[p], moves[q]], p, q
-    return recipes
+            formulas[row, 0], formulas[row, 1], formulas[row, 2] = _SECOND[moves[p], moves[q]], p, q
+    return formulas
 
 
 @leaf_kernel

@@ -129,7 +129,7 @@ def _search(
         return
     state, remaining = np.empty((2 * size + 1, len(active)), work.dtype), len(active)
     batch, steps = np.ones((len(state), LANES), work.dtype), np.zeros((size, LANES), work.dtype)
-    points, sums = batch[:size], np.zeros((len(problem.recipes), LANES), work.dtype)
+    points, sums = batch[:size], np.zeros((len(problem.formulas), LANES), work.dtype)
     totals = np.empty((len(counts), len(sums)), work.dtype)
     for evaluation in range(evaluations):
         searching = 0
@@ -183,7 +183,7 @@ def _search_on_nodes(
     found: Array,
 ) -> Array:
     """Leave NaN for the replicates that need all the values, and return their first steps."""
-    totals = np.empty((len(start) + 1, len(counts), len(problem.recipes)), np.float32)
+    totals = np.empty((len(start) + 1, len(counts), len(problem.formulas)), np.float32)
     for p in range(len(totals)):
         nudged = start.copy()
         if p:

@@ -122,7 +122,7 @@ def _ring_maxima(
     values, weights, rings = np.empty(room), np.empty(room), np.empty(room, np.int64)
     bounds = np.zeros(cells + 1, np.int64)
     places, chosen = np.empty(2 * len(peaks), np.int64), np.empty(2 * len(peaks), np.int64)
-    members = np.empty((pieces, 4), np.int64)
+    joined = np.empty((pieces, 4), np.int64)
     total = 0
     for cell in range(cells):
         for ring in range(len(edges) - 1):
@@ -133,22 +133,22 @@ def _ring_maxima(
                 for piece in range(block_pieces[block], block_pieces[block + 1]):
                     first, stop = firsts[cell * pieces + piece], firsts[cell * pieces + piece + 1]
                     if first < stop:
-                        members[count, 0], members[count, 1] = first, stop
-                        members[count, 2] = _highest(peaks, first, stop)
-                        members[count, 3] = length + piece_offsets[piece]
+                        joined[count, 0], joined[count, 1] = first, stop
+                        joined[count, 2] = _highest(peaks, first, stop)
+                        joined[count, 3] = length + piece_offsets[piece]
                         count += 1
                 length += block_lengths[block]
             if count == 0:
                 continue
             if window:
-                span, out = min(window, length), (values[total:], weights[total:])
-                count = _contenders(members[:count], offsets, peaks, length, span, places, chosen)
-                runs = _slide(places, chosen, peaks, count, length, span, as_indices, *out)
+                reach, out = min(window, length), (values[total:], weights[total:])
+                count = _contenders(joined[:count], offsets, peaks, length, reach, places, chosen)
+                runs = _slide(places, chosen, peaks, count, length, reach, as_indices, *out)
                 runs = _tidy(*out, runs) if tidy else runs
             else:
-                top = members[0, 2]
+                top = joined[0, 2]
                 for i in range(1, count):
-                    top = members[i, 2] if peaks[members[i, 2]] >= peaks[top] else top
+                    top = joined[i, 2] if peaks[joined[i, 2]] >= peaks[top] else top
                 values[total], weights[total], runs = top if as_indices else peaks[top], 1.0, 1
             rings[total : total + runs] = ring
             total += runs
@@ -167,7 +167,7 @@ def _highest(peaks: Array, first: int, stop: int) -> int:
 
 @leaf_kernel
 def _contenders(
-    members: Array,
+    joined: Array,
     offsets: Array,
     peaks: Array,
     length: int,
@@ -177,18 +177,18 @@ def _contenders(
 ) -> int:
     """Write the places and indices of the peaks that may top a window; return how many.
 
-    `members` has a row for each piece of a ring: its first peak, the end of its peaks, its top and
+    `joined` has a row for each piece of a ring: its first peak, the end of its peaks, its top and
     its own place. Peaks fall away from the top. Once one lies between two as high that no window
     fits between, it is hidden, and so are those further out.
     """
-    count, last = 0, len(members) - 1
-    for i in range(len(members)):
-        first, stop, top, place = members[i, 0], members[i, 1], members[i, 2], members[i, 3]
+    count, last = 0, len(joined) - 1
+    for i in range(len(joined)):
+        first, stop, top, place = joined[i, 0], joined[i, 1], joined[i, 2], joined[i, 3]
         before, after = i - 1 if i else last, i + 1 if i < last else 0
-        left, right = members[before, 2], members[after, 2]
+        left, right = joined[before, 2], joined[after, 2]
         # The places of the neighbours' tops, as offsets in this piece.
-        behind = members[before, 3] + offsets[left] - place - (0 if i else length)
-        ahead = members[after, 3] + offsets[right] - place + (0 if i < last else length)
+        behind = joined[before, 3] + offsets[left] - place - (0 if i else length)
+        ahead = joined[after, 3] + offsets[right] - place + (0 if i < last else length)
         low = high = top
         while low > first and (peaks[low - 1] > peaks[left] or offsets[low] - behind > window):
             low -= 1

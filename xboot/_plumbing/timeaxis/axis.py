@@ -109,6 +109,8 @@ class TimeAxis:
             raise ValueError(
                 f"{name} must be from 2 steps to the record's {self.size}; "
                 f"got {in_steps(duration, steps)}."
+                + " With one value a cycle there is no cycle to allow for: leave it out."
+                * (steps == 1)
             )
         return steps
 
