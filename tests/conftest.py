@@ -10,6 +10,15 @@ from xboot._cli import main
 # The same examples in every run, and no limit on a first call that compiles.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# An idle cluster would otherwise watch itself a hundred times a second, for the whole session.
+dask.config.set(
+    {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "5s",
+        "distributed.worker.memory.monitor-interval": "2s",
+    }
+)
 
 
 @pytest.fixture(scope="session")

@@ -48,6 +48,13 @@ CALLS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def one_thread():
+    """Tasks this small only fight over the GIL. `test_graphs` tries the other schedulers."""
+    with dask.config.set(scheduler="sync"):
+        yield
+
+
 @pytest.fixture(params=CALLS)
 def call(request):
     return CALLS[request.param]

@@ -135,8 +135,8 @@ def attribution_curves(
     refit = Refit.checked("attribution", study, series, covariate)
     study, event = refit.result, _event(refit)
     crossings = study.estimate.sel(parameter=["return_period", "counterfactual_return_period"])
-    longest = np.clip(2 * crossings.where(np.isfinite(crossings), 0).max(), *_LONGEST_PERIODS)
-    periods = 1 + np.geomspace(0.01, float(longest) - 1, 60)
+    longest = np.clip(2 * np.nan_to_num(crossings.values, posinf=0).max(), *_LONGEST_PERIODS)
+    periods = 1 + np.geomspace(0.01, longest - 1, 60)
 
     ax, heights = _axes.given_or_new(ax), [event]
     for option, (climate, colour) in _CLIMATES.items():

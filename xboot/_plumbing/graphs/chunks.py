@@ -43,5 +43,6 @@ def loaded(variable: xr.Variable) -> Array:
         return variable.values
     try:
         return variable.compute(scheduler="synchronous").values
-    except (ValueError, TypeError, AttributeError):  # it was persisted, so only workers have it
+    except (ValueError, TypeError, AttributeError, KeyError):
+        # It was persisted, so only workers have it. Dask's versions differ in how that fails.
         return variable.compute().values
