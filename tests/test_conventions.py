@@ -12,10 +12,14 @@ from xboot import simulate
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:compliance_checker")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def checkers():
+    CheckSuite.load_all_available_checkers()
+
+
 def complaints(path):
     """Failed checks of any priority, and the checks that could not run."""
     suite = CheckSuite()
-    suite.load_all_available_checkers()
     with suite.load_dataset(str(path)) as file:
         results, errors = suite.run_all(file, ["cf:1.11"], skip_checks=[])["cf:1.11"]
         for variable in file.variables.values():
