@@ -20,6 +20,7 @@ from numpy.typing import DTypeLike
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.packing import Packed, unpacked
 from xboot._plumbing.graphs.recipes import Recipe, RecipeBook
 from xboot._plumbing.graphs.summaries import Summary, join
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
@@ -86,7 +87,7 @@ def add_rereads(
 
     for holder, places in held.items():
         for index, place in places.items():
-            layer[f"whole-{token}", *index] = (join, parts[index])
+            layer[f"whole-{token}", *index] = (_whole, parts[index])
             layer[f"ask-{token}", *index] = (
                 partial(_ask, reread, place),
                 (f"whole-{token}", *index),
@@ -183,8 +184,14 @@ class _Fold:
         return self.reread.fold(self.stretches, blocks, self.valid, self.window, cells)
 
 
-def _ask(reread: Reread, place: _Place, summary: _Whole) -> Array:
-    return place.cells[reread.cells_in_need(summary)]
+def _whole(parts: Sequence[Summary | Packed]) -> Summary | Packed:
+    """What came packed stays so, as it must wait out the second read."""
+    whole: Summary = join(parts)
+    return Packed.of(whole) if isinstance(parts[0], Packed) else whole
+
+
+def _ask(reread: Reread, place: _Place, summary: Summary | Packed) -> Array:
+    return place.cells[reread.cells_in_need(unpacked(summary))]
 
 
 def _all_asked(parts: Sequence[Array]) -> Array:
@@ -204,5 +211,5 @@ def _take(place: _Place, table: Summary | None) -> Summary | None:
     return None if table is None else table.take(place.cells)
 
 
-def _amend(reread: Reread, summary: _Whole, shares: Sequence[Summary | None]) -> _Whole:
-    return reread.amend(summary, [share for share in shares if share is not None])
+def _amend(reread: Reread, summary: _Whole | Packed, shares: Sequence[Summary | None]) -> _Whole:
+    return reread.amend(unpacked(summary), [share for share in shares if share is not None])

@@ -13,12 +13,15 @@ from numpy.typing import DTypeLike
 from xboot._kernels.jit import Array
 from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.packing import Packed, unpacked
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series
 
 _MOST_JOINED = 16
+# Past so many tasks' worth of data in one chunk of the grid, its summaries crowd a small worker.
+_MOST_UNPACKED = 64
 
 
 class Summary(Protocol):
@@ -61,8 +64,8 @@ def add_summaries(
     grid = data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
     # Every stretch is split for every tile, so small ones would swamp the scheduler.
-    step_bytes = math.prod(data.chunksize[1:]) * data.itemsize / source.shrinkage
-    steps = max(source.join_steps, tiling.TASK_BYTES / 2 / step_bytes)
+    step_bytes = math.prod(data.chunksize[1:]) * data.itemsize
+    steps = max(source.join_steps, tiling.TASK_BYTES / 2 / (step_bytes / source.shrinkage))
     stretches: list[list[int]] = []
     for chunk, start in enumerate(starts):
         if not stretches or start - starts[stretches[-1][0]] >= steps:
@@ -81,8 +84,10 @@ def add_summaries(
         return whole
 
     split: dict[Index, list[Key]] = {}
+    is_crowded = len(data) * step_bytes > _MOST_UNPACKED * tiling.TASK_BYTES
+    take_part = _take_packed if is_crowded else _take
     for index, holder, place in tiling.locate_tiles(grid, tiles):
-        take = partial(_take, tiling.shape_at(grid, holder), place)
+        take = partial(take_part, tiling.shape_at(grid, holder), place)
         split[index] = [(f"split-{token}", i, *index) for i in range(len(stretches))]
         layer.update(zip(split[index], ((take, key) for key in whole[holder]), strict=True))
     return split
@@ -104,12 +109,17 @@ def shrink_block(
     return shrink(columns(block, dtype), start, valid)
 
 
-def join(parts: Sequence[_Summary]) -> _Summary:
-    return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
+def join(parts: Sequence[_Summary | Packed]) -> _Summary:
+    summaries = [unpacked(part) for part in parts]
+    return summaries[0] if len(summaries) == 1 else type(summaries[0]).join(summaries)
 
 
 def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) -> Summary:
     return summary.take(tiling.cells_at(shape, place))
+
+
+def _take_packed(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) -> Packed:
+    return Packed.of(_take(shape, place, summary))
 
 
 def pooled(parts: Sequence[Poolable], pool: Chunks, cells: int) -> Summary:
