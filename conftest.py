@@ -25,6 +25,15 @@ _FIRST_FILES = (
     "test_simulate.py",
     "test_filters.py",
     "test_cli_inputs.py",
+    # These need stationary fits, but not those with a covariate, which are compiled last.
+    "test_comparisons.py",
+    "test_cli.py",
+    "test_graphs.py",
+    "test_distributions.py",
+    "test_maps.py",
+    "test_cadences.py",
+    "test_units.py",
+    "test_persistence.py",
 )
 
 
