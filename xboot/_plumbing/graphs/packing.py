@@ -2,15 +2,15 @@
 
 import pickle
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
-from numcodecs import Blosc
 
 from xboot._kernels.jit import Array
 
-# Shuffling brings together the bytes that vary little: exponents, and the high bytes of counts.
-_CODEC = Blosc("lz4", shuffle=Blosc.SHUFFLE)
+if TYPE_CHECKING:
+    from numcodecs import Blosc
+
 _FEWEST_BYTES = 1024  # smaller arrays are not worth a call
 _Content = TypeVar("_Content")
 
@@ -34,7 +34,7 @@ class Packed(NamedTuple):
             return False
 
         frame = pickle.dumps(content, protocol=5, buffer_callback=stays_in_frame)
-        return cls(frame, [_CODEC.encode(each) for each in large], [each.nbytes for each in large])
+        return cls(frame, list(map(_codec().encode, large)), [each.nbytes for each in large])
 
 
 def unpacked(item: _Content | Packed) -> _Content:
@@ -43,5 +43,12 @@ def unpacked(item: _Content | Packed) -> _Content:
     # Arrays that came back read-only would make Numba compile its kernels a second time.
     buffers = [np.empty(size, np.uint8).data for size in item.sizes]
     for array, buffer in zip(item.arrays, buffers, strict=True):
-        _CODEC.decode(array, buffer)
+        _codec().decode(array, buffer)
     return cast(_Content, pickle.loads(item.frame, buffers=buffers))
+
+
+def _codec() -> "Blosc":
+    from numcodecs import Blosc  # only large records need it, so start-up is spared the import
+
+    # Shuffling brings together the bytes that vary little: exponents, and the high bytes of counts.
+    return Blosc("lz4", shuffle=Blosc.SHUFFLE)
