@@ -144,7 +144,7 @@ def test_the_raw_chunks_stay_where_they_are(name):
 
 
 @pytest.mark.parametrize("steps", [60, 400])
-def test_a_table_that_is_filled_in_shares_changes_no_bit(steps, monkeypatch):
+def test_a_table_that_is_filled_in_windows_changes_no_bit(steps, monkeypatch):
     data = monsoon(1500)[:, :18].coarsen(cell=6).construct(cell=("y", "x"))
     expected = CALLS["yearly trend"](data)
     monkeypatch.setattr(tiles, "TASK_BYTES", 7000)
@@ -154,8 +154,8 @@ def test_a_table_that_is_filled_in_shares_changes_no_bit(steps, monkeypatch):
     xr.testing.assert_identical(lazy.compute(scheduler="sync"), expected)
 
 
-@pytest.mark.parametrize(("cells", "passes"), [([0, 1, 2], 1), ([0, 4], 2)])
-def test_only_gaps_cause_a_second_read(cells, passes):
+@pytest.mark.parametrize("cells", [[0, 1, 2], [0, 4]])
+def test_each_chunk_is_read_once_with_gaps_or_without(cells):
     data, reads = monsoon().isel(cell=cells), []
 
     def read(block_id):
@@ -164,13 +164,29 @@ def test_only_gaps_cause_a_second_read(cells, passes):
 
     lazy = dask.array.map_blocks(read, chunks=((1000,) * 8, (len(cells),)), meta=data.values[:0])
     found = CALLS["yearly trend"](data.copy(data=lazy)).compute(scheduler="sync")
-    assert len(reads) == 8 * passes
+    assert len(reads) == 8
     xr.testing.assert_identical(found, CALLS["yearly trend"](data))
 
 
-def test_a_second_read_of_persisted_and_of_derived_input(client):
+def test_gaps_in_input_that_only_the_cluster_can_make(client):
     data = monsoon().isel(cell=[0, 4, 6]).drop_attrs()
     persisted = client.persist(data.chunk(time=900))
-    for lazy in (persisted, 2 * persisted, persisted - (persisted.max("time") + 1) * 2):
-        found = CALLS["yearly trend"](lazy).compute(scheduler=client)
-        xr.testing.assert_identical(found, CALLS["yearly trend"](lazy.compute(scheduler=client)))
+    futures = client.scatter(np.split(data.values, 8))
+    scattered = [dask.array.from_delayed(each, (1000, 3), float) for each in futures]
+    by_cell = dask.array.from_array(data.values, (-1, 1))
+    for lazy in (
+        persisted - (persisted.max("time") + 1) * 2,
+        data.copy(data=2 * dask.array.concatenate(scattered)),
+        data.copy(data=by_cell.rechunk((900, -1), method="p2p")),
+    ):
+        with client.as_current():
+            found, values = client.gather(client.compute([CALLS["yearly trend"](lazy), lazy]))
+        xr.testing.assert_identical(found, CALLS["yearly trend"](values))
+
+
+def test_gaps_in_input_that_differs_when_it_is_made_again():
+    data = monsoon().isel(cell=[0, 4]).chunk(time=1000)
+    rng = np.random.default_rng(0)
+    lazy = data.copy(data=data.data.map_blocks(lambda x: x + rng.random(x.shape), dtype=float))
+    found, values = dask.compute(CALLS["yearly trend"](lazy), lazy, optimize_graph=False)
+    xr.testing.assert_identical(found, CALLS["yearly trend"](values))

@@ -87,7 +87,7 @@ def _difference_of_sums(
     summings: tuple[Summing, Summing], relative: bool, level: float, *both: WeightedSums
 ) -> dict[str, Array]:
     records = [summing.record(sums) for summing, sums in zip(summings, both, strict=True)]
-    if summings[0].arcs.has_slope:
+    if summings[0].sums.has_slope:
         (ours,), (theirs,) = map(moments.plain_trend, records)
     else:
         (ours,), (theirs,) = (moments.plain_mean(each, leaning=False) for each in records)

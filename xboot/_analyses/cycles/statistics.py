@@ -232,7 +232,7 @@ def _reported(
 
 
 def _reported_from_sums(summing: Summing, level: float, sums: WeightedSums) -> dict[str, Array]:
-    record, is_slope = summing.record(sums), summing.arcs.has_slope
+    record, is_slope = summing.record(sums), summing.sums.has_slope
     found = moments.plain_trend(record) if is_slope else moments.plain_mean(record)
     return findings.report(found, record, level, is_slope)
 

@@ -7,10 +7,8 @@ from functools import partial
 import xarray as xr
 
 from xboot._analyses.cycles.slabs import Screen, Slabs
-from xboot._kernels.cycles.arcs import Arcs
 from xboot._kernels.cycles.records import Design
-from xboot._kernels.cycles.season_totals import SeasonReader
-from xboot._kernels.cycles.summed_records import SummedRecord
+from xboot._kernels.cycles.summed_records import RecordSums, SummedRecord
 from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums
 from xboot._plumbing.graphs import Analysis, Output, Source, reduce_cells
 from xboot._plumbing.series import Series
@@ -33,23 +31,29 @@ class Summing:
     """How one record is summed for its mean or its trend."""
 
     design: Design
-    arcs: Arcs
+    sums: RecordSums
     plan: SumPlan
 
     @classmethod
     def if_worthwhile(cls, design: Design, has_slope: bool) -> "Summing | None":
         layout = design.resampler.layout
-        arcs = Arcs.of(layout, design.bins, has_slope)
-        plan = SumPlan.of(arcs.tables_at, len(layout.slots))
+        sums = RecordSums.of(design, has_slope)
+        plan = SumPlan.of(sums.tables_at, len(layout.slots))
         is_worthwhile = is_worth_summing(len(plan.sizes), len(layout.slots))
-        return cls(design, arcs, plan) if is_worthwhile else None
+        return cls(design, sums, plan) if is_worthwhile else None
 
     @property
     def cell_values(self) -> int:
-        return max(self.design.resampler.n_boot, self.arcs.period)
+        return max(self.design.resampler.n_boot, self.sums.period)
 
     def record(self, summary: WeightedSums) -> SummedRecord:
-        return SummedRecord(self.design, self.arcs, self.plan, summary)
+        return SummedRecord(self.design, self.plan, summary)
+
+    def source(self, series: Series) -> Source:
+        layout, source = self.design.resampler.layout, summed_source(series, self.plan)
+        if not self.sums.has_long_cycle:
+            return source
+        return source._replace(seasons=layout.slots % layout.period)
 
 
 def reduce_summed(
@@ -58,11 +62,10 @@ def reduce_summed(
     outputs: Mapping[str, Output],
 ) -> dict[str, xr.Variable]:
     """Apply ``analyse(*summaries)`` to the cells that are worth it."""
-    screens = [Screen.of_series(series, each.arcs.period) for series, each in records]
+    screens = [Screen.of_series(series, each.sums.period) for series, each in records]
     held = sum(each.cell_values for _, each in records)
     return reduce_cells(
         partial(Slabs(analyse, outputs, held).run, screens),
-        [summed_source(series, each.plan) for series, each in records],
+        [each.source(series) for series, each in records],
         outputs,
-        rereads=[None if s.arcs.are_seasons else SeasonReader(s.arcs) for _, s in records],
     )

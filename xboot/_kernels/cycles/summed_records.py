@@ -1,32 +1,69 @@
 """The mean and the trend of a record of which only sums and gaps are left."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from xboot._kernels.cycles.algebra import product
-from xboot._kernels.cycles.arcs import Arcs
 from xboot._kernels.cycles.records import BinnedRecord, Design, Linearised
 from xboot._kernels.cycles.slow_errors import trend_error
 from xboot._kernels.cycles.sums import replicate_bins
-from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums, group_of
+from xboot._kernels.cycles.weighted_sums import SumPlan, SumTable, WeightedSums, by_edges, group_of
 from xboot._kernels.jit import Array
 
 # Of a cell's largest value: as much as rounding may leave of each value in sums that cancel.
 _ROUNDING = 64 * np.finfo(np.float64).eps
+_MOST_SHORT_SEASONS = 31
+
+
+@dataclass(frozen=True, eq=False)
+class RecordSums:
+    """The sums from which a mean or a trend follows. Seasons count from that of the first step."""
+
+    period: int
+    bin_edges: Array  # in slots
+    skips: Array  # for each slot without a step, the step that follows it
+    has_slope: bool
+
+    @classmethod
+    def of(cls, design: Design, has_slope: bool) -> "RecordSums":
+        layout = design.resampler.layout
+        skipped = np.setdiff1d(np.arange(layout.size), layout.slots, assume_unique=True)
+        return cls(
+            layout.period, design.bins.edges, np.searchsorted(layout.slots, skipped), has_slope
+        )
+
+    @property
+    def has_long_cycle(self) -> bool:
+        """Its sums by season would outgrow the chunks, so they are kept apart in one table."""
+        return self.period > _MOST_SHORT_SEASONS
+
+    def tables_at(self, steps: Array) -> list[SumTable]:
+        """By bin, for a slope the values times their steps, and by the seasons of a short cycle."""
+        slots = steps + np.searchsorted(self.skips, steps, side="right")
+        timed = SumTable(np.zeros_like(steps), 1, steps[None])
+        by_season = by_edges(np.arange(self.period + 1), slots % self.period)
+        return [
+            by_edges(self.bin_edges, slots),
+            *[timed] * self.has_slope,
+            *[by_season] * (not self.has_long_cycle),
+        ]
 
 
 class SummedRecord(BinnedRecord):
     """Errors come from the slowest cosines, as those of a `Record` do."""
 
-    def __init__(self, design: Design, arcs: Arcs, plan: SumPlan, summary: WeightedSums):
+    def __init__(self, design: Design, plan: SumPlan, summary: WeightedSums):
         slots, self.gaps = design.resampler.layout.slots, summary.gaps
-        self.seasons, self.step_bins = slots % arcs.period, group_of(design.bins.edges, slots)
+        period = design.resampler.layout.period
+        self.seasons, self.step_bins = slots % period, group_of(design.bins.edges, slots)
         super().__init__(design, self._by_bin(None))
-        by_bin, by_arc, *self.timed = plan.tables(summary)
-        season_sums = arcs.season_sums(by_arc)
-        if summary.season_sums is not None:
-            season_sums[summary.season_sums.cells] = summary.season_sums.values
+        by_bin, *self.timed = plan.tables(summary)
+        season_sums = summary.season_sums
+        if season_sums is None:
+            season_sums = self.timed.pop()[..., 0]
         self.rounding = _ROUNDING * np.abs(summary.extremes).max(axis=0).astype(np.float64)
-        self.season_counts = self.gaps.totals(self.seasons, arcs.period)
+        self.season_counts = self.gaps.totals(self.seasons, period)
         self.level = by_bin[..., 0].sum(axis=1) / self.total
         # These two are about that level.
         self.bin_sums = by_bin[..., 0] - self.level[:, None] * self.counts

@@ -29,7 +29,7 @@ class WeightedSums(NamedTuple):
     remainders: Array  # (unfinished sums, cells): what rounding has taken from those
     extremes: Array  # (2, cells): the greatest value, and the least one negated
     gap_parts: Sequence[Gaps]  # of consecutive stretches
-    season_sums: SomeCells | None = None  # what a second read has added
+    season_sums: Array | None = None  # (cells, seasons) of a long cycle, once the record is whole
 
     @classmethod
     def join(cls, parts: Sequence["WeightedSums"]) -> "WeightedSums":
@@ -59,7 +59,7 @@ class WeightedSums(NamedTuple):
             remainders=self.remainders.take(cells, axis=1),
             extremes=self.extremes.take(cells, axis=1),
             gap_parts=[each.take(cells) for each in self.gap_parts],
-            season_sums=None if self.season_sums is None else self.season_sums.take(cells),
+            season_sums=None if self.season_sums is None else self.season_sums[cells],
         )
 
     @property

@@ -5,6 +5,7 @@ quantiles then hold their level exactly, whatever the covariate. The draws are i
 on fixed points, so they need no seed.
 """
 
+import threading
 from functools import cache
 
 import numpy as np
@@ -40,6 +41,7 @@ from xboot._kernels.extremes.terms import (
 from xboot._kernels.jit import Array, fused_kernel, leaf_kernel, summing_kernel
 from xboot._kernels.lanes import use_widest_registers, where, workspace
 
+_SOBOL_LOCK = threading.Lock()  # SciPy 1.14 lets a thread read its tables before they are filled
 _FREEDOM = 5  # of the Student's t that proposes the draws
 _SCOUTS = 512  # draws that first find out where the likelihood lies
 _POINTS_PER_DRAW = 1.25
@@ -71,7 +73,8 @@ def _lattice(size: int, count: int) -> tuple[Array, Array]:
     # Every cell has the same points, so a lump among them would bias all bounds alike. Sobol's are
     # far more even than a golden-ratio lattice of so few points in five or more dimensions.
     power = (count - 1).bit_length()
-    corners = qmc.Sobol(size + 1, scramble=False).random_base2(power)[:count]
+    with _SOBOL_LOCK:
+        corners = qmc.Sobol(size + 1, scramble=False).random_base2(power)[:count]
     uniform = np.ascontiguousarray(corners.T) + 0.5 / 2**power
     points = ndtri(uniform[1:]) / np.sqrt(2 * gammaincinv(_FREEDOM / 2, uniform[0]) / _FREEDOM)
     return points, -(_FREEDOM + size) / 2 * np.log1p((points**2).sum(axis=0) / _FREEDOM)

@@ -10,7 +10,7 @@ from xboot._plumbing.graphs.chunks import inspected, loaded, with_usable_chunks
 from xboot._plumbing.graphs.sources import generate_cells
 from xboot._plumbing.graphs.stretches import Stretch, map_stretches
 from xboot._plumbing.graphs.summaries import Source
-from xboot._plumbing.graphs.tiles import Data, evenly_chunked
+from xboot._plumbing.graphs.tiles import Data, check_result_size, evenly_chunked
 
 __all__ = [
     "Analysis",
@@ -18,6 +18,7 @@ __all__ = [
     "Output",
     "Source",
     "Stretch",
+    "check_result_size",
     "evenly_chunked",
     "generate_cells",
     "inspected",

@@ -1,7 +1,7 @@
 """Graphs for analyses that need each cell's whole record."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
-from xboot._plumbing.graphs.rereads import Reread, add_rereads, amended
+from xboot._plumbing.graphs.folds import add_folds, folded
 from xboot._plumbing.graphs.summaries import (
     Poolable,
     Source,
@@ -79,20 +79,18 @@ def reduce_cells(
     *,
     grid: "Series | None" = None,
     companions: Sequence[Data] = (),
-    rereads: Sequence[Reread | None] = (),
 ) -> dict[str, xr.Variable]:
     """Shrink each time chunk where it lies, and gather only the summaries.
 
     ``analyse(*summaries, *companions)`` sees one joined summary for each source, and its cells'
     part of each (n, *grid) companion. The outputs lie on the first source's grid, or on `grid`.
     Any further dimensions of a source come last and are pooled: its summary then holds each
-    cell's members in a row. `rereads` has, for each source that pools nothing, any second pass.
+    cell's members in a row.
     """
-    rereads = rereads or [None] * len(sources)
     series = grid or sources[0].series
     inputs, ndim = [each.series for each in sources], series.data.ndim
     members = [math.prod(each.data.shape[ndim:]) for each in inputs]
-    table_bytes = sum(8 * each.period for each in rereads if each is not None)
+    table_bytes = sum(8 * int(s.seasons.max() + 1) for s in sources if s.seasons is not None)
     max_cells = _tile_cells(series, outputs, table_bytes, max(members))
     shrinks = [partial(shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
     if not tiling.is_lazy(*(each.data for each in inputs), *companions):
@@ -101,11 +99,12 @@ def reduce_cells(
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
             summaries = []
-            for shrink, values, n, reread, each in zip(
-                shrinks, flat, members, rereads, inputs, strict=True
-            ):
+            for shrink, values, n, source in zip(shrinks, flat, members, sources, strict=True):
                 block = values[:, n * cells.start : n * cells.stop]
-                summaries.append(amended(reread, shrink(block, 0), block, each.valid))
+                summaries.append(shrink(block, 0))
+                if source.seasons is not None:
+                    sums = folded(source.seasons, block, source.series.valid)
+                    summaries[-1] = _with_seasons(summaries[-1:], sums)
             return analyse(*summaries, *(extra[:, cells] for extra in flat_extras))
 
         return _eager(analyse_cells, series, outputs, max_cells)
@@ -121,11 +120,13 @@ def reduce_cells(
         add_summaries(layer, shrink, array, (*tiles, *pool), source)
         for shrink, array, pool, source in zip(shrinks, arrays, pools, sources, strict=True)
     ]
-    drawn_on: set[str] = set()
-    for i, reread in enumerate(rereads):
-        if reread is not None:
-            parts[i], names = add_rereads(layer, reread, inputs[i], arrays[i], tiles, parts[i])
-            drawn_on |= names
+    for source, array, keys in zip(sources, arrays, parts, strict=True):
+        if source.seasons is not None:
+            own = source.series
+            sums = add_folds(layer, source.seasons, array, own.dtype, own.valid, tiles)
+            for index, key in sums.items():
+                whole: Key = (f"whole-{tokenize(keys[index][0][0], key[0])}", *index)
+                layer[whole], keys[index] = (_with_seasons, keys[index], key), [whole]
     run = partial(_analyse_summaries, analyse, pools)
     tasks = {
         index: (
@@ -141,7 +142,12 @@ def reduce_cells(
     }
     # The summaries' keys stand for all that went into them.
     token = tokenize(run, [next(iter(keys.values())) for keys in parts], extras, tiles)
-    return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles, drawn_on)
+    return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles)
+
+
+def _with_seasons(parts: Sequence[Any], sums: Array) -> Any:
+    whole: Any = join(parts)
+    return whole._replace(season_sums=sums)
 
 
 def _analyse_blocks(
@@ -172,6 +178,7 @@ def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int, members: i
         for name, output in outputs.items()
     }
     replicate_bytes = cell_bytes.pop("replicates", 0)
+    tiling.check_result_size(series, sum(cell_bytes.values()))
     max_cells = min(
         tiling.TASK_BYTES // max(input_bytes, sum(cell_bytes.values()), 1),
         max(_MAX_TILE_CELLS // members, 1),
@@ -213,13 +220,10 @@ def _lazy(
     series: "Series",
     outputs: Outputs,
     tiles: Chunks,
-    drawn_on: Iterable[str] = (),
 ) -> dict[str, xr.Variable]:
-    """`drawn_on` names the layers behind the sources whose keys the tasks use too."""
     name = f"analyse-{token}"
     layer.update(((name, 0, *index), task) for index, task in tasks.items())
     shared = HighLevelGraph.from_collections(name, layer, dependencies=sources)
-    needs = {**shared.dependencies, name: {*shared.dependencies[name], *drawn_on}}
     variables = {}
     for output_name, output in outputs.items():
         shape = tuple(output.sizes.values())
@@ -231,7 +235,7 @@ def _lazy(
             )
             for index in tasks
         }
-        graph = HighLevelGraph({**shared.layers, key: picks}, {**needs, key: {name}})
+        graph = HighLevelGraph({**shared.layers, key: picks}, {**shared.dependencies, key: {name}})
         data = da.Array(graph, key, (*((size,) for size in shape), *tiles), dtype=output.dtype)
         variables[output_name] = xr.Variable((*output.sizes, *series.grid_dims), data)
     return variables

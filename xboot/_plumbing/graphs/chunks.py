@@ -1,10 +1,12 @@
 """Look at the input's chunks before any graph is built on them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import dask.array as da
+import numpy as np
 import xarray as xr
 
 from xboot._kernels.jit import Array
@@ -12,17 +14,38 @@ from xboot._plumbing.graphs.tiles import Data
 
 
 def with_usable_chunks(array: xr.DataArray) -> xr.DataArray:
-    """Without the empty chunks that selections and joins leave behind."""
+    """Checked as they are read, and without the empty ones that selections leave behind."""
     chunks = dict(zip(array.dims, array.chunks or (), strict=False))
     if unknown := [dim for dim, sizes in chunks.items() if math.isnan(sum(sizes))]:
         raise ValueError(
             f"The sizes of the chunks along {unknown[0]!r} are unknown, as after indexing by a "
             "lazy mask. Call .compute_chunk_sizes() on the Dask array, or compute the mask first."
         )
-    if not array.size or all(map(all, chunks.values())):
+    if not array.size or not chunks:
         return array
-    tidy = array.data.rechunk(tuple(tuple(filter(None, sizes)) for sizes in chunks.values()))
-    return array.copy(deep=False, data=tidy)
+    # A kernel would read past the end of a chunk, and a rechunk would move values to other dates.
+    sizes = [np.array(each, np.min_scalar_type(max(each))) for each in chunks.values()]
+    data = array.data.map_blocks(_as_declared, sizes=_Sizes(sizes), meta=array.data._meta)
+    if not all(map(all, chunks.values())):
+        data = data.rechunk(tuple(tuple(filter(None, each)) for each in chunks.values()))
+    return array.copy(deep=False, data=data)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sizes:
+    """Those of the chunks along each axis, in a form that Dask does not search for tasks."""
+
+    by_axis: Sequence[Array]
+
+
+def _as_declared(block: Array, sizes: _Sizes, block_id: Sequence[int] = ()) -> Array:
+    declared = tuple(int(each[i]) for each, i in zip(sizes.by_axis, block_id, strict=True))
+    if np.shape(block) != declared:
+        raise ValueError(
+            f"Chunk {block_id} of the input has the shape {np.shape(block)}, but its Dask array "
+            f"declares {declared}. Give from_delayed or map_blocks each chunk's true shape."
+        )
+    return block
 
 
 def inspected(data: Data, look: Callable[[Array], None]) -> Data:

@@ -50,13 +50,14 @@ def map_stretches(
     series.check_free_names(*leading)
     dims = (*leading, series.axis.dim)
     lead = tuple(leading.values())
-    if not tiling.is_lazy(series.data):
+    step_bytes = math.prod(lead) * np.dtype(dtype).itemsize
+    if not tiling.is_lazy(series.data):  # a lazy one is cut along time too
+        tiling.check_result_size(series, size * step_bytes)
         steps, compute = plan(0, size)
         values = columns(series.data[_as_slice(steps)], series.dtype)
         result = compute(values, *(columns(extra, np.float64) for extra in companions))
         return tiling.like_input(series, dims, result.reshape(*lead, size, *series.data.shape[1:]))
 
-    step_bytes = math.prod(lead) * np.dtype(dtype).itemsize
     given = da.asarray(series.data)
     length, tiles = _task_shape(given, size, overlap, step_bytes)
     data = tiling.rechunked(given, (given.chunks[0], *tiles))

@@ -48,6 +48,7 @@ class Source(NamedTuple):
     shrink: Callable[[Array, int, Valid], Summary]  # sees each chunk, and its first step
     join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
     shrinkage: float = 4  # about how many times smaller than the data a summary then is
+    seasons: Array | None = None  # of each step, if the summary is to get `season_sums` too
 
 
 _Summary = TypeVar("_Summary", bound=Summary)

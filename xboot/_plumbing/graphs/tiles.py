@@ -27,6 +27,8 @@ Layer: TypeAlias = dict[DaskKey, object]  # tasks
 TASK_BYTES = 64 * 2**20
 # Beyond this a task's result would sink an ordinary worker.
 MAX_CHUNK_BYTES = 2**30
+# A result may pass this size if it is no more than so many times its input.
+_MOST_RESULT_BYTES, _MOST_GROWTH = 2**32, 16
 # Work is spread over this many tasks even if it would fit in one.
 MIN_TASKS = 32
 # Dask's default of 4 keeps graphs small by passing all the data through several stages.
@@ -36,6 +38,18 @@ _PARTS_PER_CHUNK = 40
 def is_lazy(*arrays: Data) -> bool:
     """Whether a graph is called for. Arrays without cells need none."""
     return any(isinstance(a, da.Array) for a in arrays) and all(a.size for a in arrays)
+
+
+def check_result_size(series: "Series", cell_bytes: int) -> None:
+    """Refuse a result that options have multiplied beyond what memory or a task can hold."""
+    total = cell_bytes * math.prod(series.data.shape[1:])
+    is_held = not is_lazy(series.data) or cell_bytes > TASK_BYTES
+    if is_held and total > max(_MOST_RESULT_BYTES, _MOST_GROWTH * series.data.nbytes):
+        remedy = "" if cell_bytes > TASK_BYTES else ", or make the array lazy with .chunk()"
+        raise ValueError(
+            f"Together these options make a result of {total / 2**30:,.1f} GiB, and the limit is "
+            f"{_MOST_RESULT_BYTES / 2**30:g} GiB. Ask for fewer values in each call{remedy}."
+        )
 
 
 def flat_grid(block: Data) -> Array:
