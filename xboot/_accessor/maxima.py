@@ -17,6 +17,7 @@ from xboot._analyses.extremes.options import (
     Tail,
 )
 from xboot._kernels.jit import Array
+from xboot._plumbing.alignment import other_series
 from xboot._plumbing.checks import Bootstrap
 
 
@@ -212,4 +213,4 @@ class MaximaMethods(Methods):
             Bootstrap.checked(level, n_boot, seed, keep_replicates),
             own_intervals=("fisher",),
         )
-        return extremes.maxima_correlation(plan, other)
+        return extremes.maxima_correlation(plan, other_series(other, plan.series))

@@ -14,8 +14,9 @@ import xarray as xr
 from xboot._analyses.significance import significant
 from xboot._cli import files, inputs, outputs
 from xboot._cli.arguments import method_options, parse
-from xboot._cli.companions import Companions, cut_to
+from xboot._cli.companions import Companions
 from xboot._cli.demo import run_demo
+from xboot._cli.spans import on_common_span, within_covariates
 from xboot._plumbing.graphs.cluster import Compute, cluster
 
 
@@ -51,7 +52,9 @@ def _run_method(arguments: Namespace, command: str) -> str:
         record = record.drop_duplicates(dim)
     (name,) = record.data_vars
     if arguments.function.endswith("correlation") or options.get("paired"):
-        options["other"] = cut_to(options["other"], record, dim)
+        record, options["other"] = on_common_span(record, options["other"], dim)
+    if "covariate" in options:
+        record = within_covariates(record, options["covariate"], dim)
     # The call comes first, so that a mistake in it does not wait for a cluster.
     result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     dataset = outputs.as_file(result, record, dim, command)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xboot._cli import inputs, tables
 from xboot._cli.arguments import Word, listed_words
-from xboot._plumbing import datasets, timeaxis
+from xboot._plumbing import datasets
 
 _Numbers: TypeAlias = Word | list[Word] | xr.DataArray
 _Value = TypeVar("_Value")
@@ -60,7 +60,8 @@ class Companions:
             dataset = self._dataset(word)
             (own,) = dataset.data_vars
             # One series is checked at once if it is in memory, and only in each cell if not.
-            found.append((name or str(own), dataset.load() if dataset[own].ndim == 1 else dataset))
+            is_one = dataset[own].squeeze().ndim == 1
+            found.append((name or str(own), dataset.load() if is_one else dataset))
         return _by_name(found)
 
     def _other(self, words: Sequence[str]) -> xr.Dataset:
@@ -71,8 +72,9 @@ class Companions:
         paths = inputs.find_inputs(patterns)
         self.paths += paths
         name = next(filter(None, names), None) or _if_held(paths[0], arguments)
-        record = inputs.open_record(paths, name, arguments.dim, arguments.engine, "FILE:NAME")
-        return record.drop_duplicates(arguments.dim) if arguments.drop_duplicates else record
+        dim = inputs.time_dimension(paths[0], arguments.dim, arguments.engine, name)
+        record = inputs.open_record(paths, name, dim, arguments.engine, "FILE:NAME")
+        return record.drop_duplicates(dim) if arguments.drop_duplicates else record
 
     def _dataset(self, word: str) -> xr.Dataset:
         """One variable from FILE, or from FILE:NAME if it holds several variables or columns."""
@@ -83,16 +85,8 @@ class Companions:
             table = tables.read_table(paths[0], name).to_dataset()
             table.time.attrs = {"units": "year"} if table.time.dtype.kind == "i" else {}
             return table.rename({"time": self._arguments.dim})
-        return inputs.open_record(paths, name, self._arguments.dim, None, "FILE:NAME")
-
-
-def cut_to(other: xr.Dataset, record: xr.Dataset, dim: str) -> xr.Dataset:
-    """An index seldom has the record's span, and a command has no other way to select from it."""
-    if dim not in other.indexes or dim not in record.indexes:
-        return other
-    axes = (datasets.series_of(each, next(iter(each)), dim).axis for each in (other, record))
-    kept = timeaxis.stamps_within(*axes)
-    return other.isel({dim: kept}) if 1 < len(kept) < other.sizes[dim] else other
+        dim = inputs.time_dimension(paths[0], self._arguments.dim, None, name)
+        return inputs.open_record(paths, name, dim, None, "FILE:NAME")
 
 
 def _if_held(path: Path, arguments: Namespace) -> str | None:

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from xboot._cli.files import is_zarr, zarr_store
-from xboot._plumbing import datasets, timeaxis
+from xboot._plumbing import datasets, places, timeaxis
 from xboot._plumbing.graphs.cluster import reading_chunks
 from xboot._plumbing.joining import joined
 
@@ -45,6 +45,14 @@ def open_record(
     return joined((str(paths[0]), first), others, dim)
 
 
+def time_dimension(path: Path, usual: str, engine: str | None, variable: str | None) -> str:
+    """What a further file calls time, which need not be what the input does."""
+    with open_file(path, engine, variable) as dataset:
+        if usual in dataset.coords and dataset[usual].ndim:
+            return usual
+        return timeaxis.time_dimension(dataset, usual) or usual
+
+
 def open_chunked(
     path: Path, name: str, names: Sequence[Hashable], engine: str | None = None
 ) -> xr.Dataset:
@@ -68,6 +76,8 @@ def _open_variable(
         dataset = datasets.variable_of(whole, name, dim).to_dataset().assign_attrs(whole.attrs)
         if bounds := datasets.bounds_name(whole, dim):
             dataset = dataset.assign_coords({bounds: whole.variables[bounds]})
+        if dim in dataset.coords and dataset[dim].ndim == 1:
+            dataset = dataset.assign_coords(places.fixed_places(dataset[name], *dataset[dim].dims))
         for each in dataset.coords.values():
             each.variable.load()
     # Its chunks open it again. HDF5 can crash if a file with text is opened while it is still open.

@@ -8,12 +8,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xboot._plumbing import datasets
+from xboot._plumbing import datasets, matching, places, timeaxis
+from xboot._plumbing.checks import warn
 from xboot._plumbing.graphs import Data, with_usable_chunks
 from xboot._plumbing.missing import masked
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import same_steps
-from xboot._plumbing.units import spelled_alike
+from xboot._plumbing.units import spelled_alike, without_pint
+
+
+def aligned(values: xr.DataArray, series: Series, name: str) -> xr.DataArray:
+    """A map with the series' cells in their order, and so without labels for them."""
+    values = matching.renamed(values, series.array, series.grid_dims)
+    lacking = [dim for dim in series.grid_dims if dim not in values.dims]
+    own = [dim for dim in values.dims if dim not in series.grid_dims and values.sizes[dim] > 1]
+    if lacking and (strange := [dim for dim in own if places.counts_cells(values, dim)]):
+        raise ValueError(
+            f"{name} has places along {strange[0]!r}, and the data have {lacking}. If those are "
+            f"the same cells, use .rename({strange[0]}={lacking[0]!r}); if not, regrid one."
+        )
+    values = values.isel(_cell_orders(values, series, name))
+    on_cells = [k for k, each in values.coords.items() if set(each.dims) & set(series.grid_dims)]
+    return values.drop_vars(on_cells)
 
 
 def on_grid(
@@ -22,8 +37,8 @@ def on_grid(
     """The values as (n, *grid), and the sizes of their own dimensions, or of those given."""
     if values.dtype.kind not in "fiu":
         raise TypeError(f"{name} must hold real numbers, not {values.dtype}.")
-    check_same_grid(values, series, name)
     if own is None:
+        values = aligned(values, series, name)
         own = {str(dim): size for dim, size in values.sizes.items() if dim not in series.grid_dims}
     if 0 in own.values():
         raise ValueError(f"{name} is empty; give at least one value.")
@@ -38,40 +53,87 @@ def on_grid(
 
 def other_series(other: xr.DataArray | xr.Dataset, like: Series) -> Series:
     """A Dataset gives the variable of the same name, or its only one, with its time bounds."""
-    dim, name = like.axis.dim, like.array.name
-    if isinstance(other, xr.DataArray) and dim not in other.dims:
-        # Its own name for time, as an index along "year" has.
-        own = [str(each) for each in other.dims if each not in like.grid_dims]
-        dim = own[0] if len(own) == 1 else dim
-    if isinstance(other, xr.Dataset):
-        if name not in other.data_vars and len(names := datasets.candidates(other, dim)) != 1:
-            raise ValueError(f"other has the variables {names} and none named {name!r}. Pick one.")
-        return datasets.series_of(other, name if name in other.data_vars else names[0], dim)
-    if not isinstance(other, xr.DataArray):
+    if not isinstance(other, xr.DataArray | xr.Dataset):
         raise TypeError(f"other must be a DataArray or a Dataset; got {type(other).__name__}.")
-    return Series.of(other, dim)
+    return Series.of(*second_record(other, like.array.name, like, "other"))
+
+
+def second_record(
+    given: xr.DataArray | xr.Dataset, variable: Hashable, like: Series, name: str
+) -> tuple[xr.DataArray, str, Any]:
+    """The array with the series' names for the grid, its time dimension, and any bounds of that."""
+    array = given
+    if isinstance(given, xr.Dataset):
+        dim = timeaxis.time_dimension(given, like.axis.dim) or like.axis.dim
+        if variable not in given.data_vars:
+            if len(names := datasets.candidates(given, dim)) != 1:
+                raise ValueError(
+                    f"{name} has the variables {names} and none named {variable!r}. Pick one."
+                )
+            variable = names[0]
+        array = datasets.variable_of(given, variable, dim)
+    assert isinstance(array, xr.DataArray)
+    array = _without_lone_place(without_pint(array))
+    array = matching.renamed(array, like.array, like.grid_dims)
+    dim = _own_time(array, like, name)
+    return array, dim, datasets.time_bounds(given, dim) if isinstance(given, xr.Dataset) else None
+
+
+def _without_lone_place(array: xr.DataArray) -> xr.DataArray:
+    """A mean over the field keeps a longitude and a latitude, though it is one series for all."""
+    lone = {dim: places.kind_of(dim, array.coords.variables.get(dim)) for dim in array.dims}
+    lone = {dim: kind for dim, kind in lone.items() if kind and array.sizes[dim] == 1}
+    if len(lone) < 2:
+        return array
+    return array.squeeze([dim for dim, size in array.sizes.items() if size == 1], drop=True)
+
+
+def _own_time(array: xr.DataArray, like: Series, name: str) -> str:
+    own = [str(dim) for dim in array.dims if dim not in like.grid_dims]
+    if (dim := timeaxis.time_dimension(array, like.axis.dim, own)) is not None:
+        return dim
+    if len(own) == 1 and not places.counts_cells(array, own[0]):
+        size = array.sizes[own[0]]
+        lacking = [like.array.sizes[dim] for dim in like.grid_dims if dim not in array.dims]
+        if size == like.array.sizes[like.axis.dim] or not (like.axis.calendar or size in lacking):
+            return own[0]
+    raise ValueError(
+        f"{name} must run along dates or years, and has only the dimensions {array.dims}. If one "
+        f"of them is time, rename it to {like.axis.dim!r}."
+    )
 
 
 def paired_with(partner: Series, series: Series) -> Series:
     """A second series on the same steps, broadcast to the same grid."""
     broadcast = on_grid_of(partner, series)
-    if not same_steps(series.axis, partner.axis):
+    if timeaxis.same_steps(series.axis, partner.axis):
+        return broadcast
+    described = f"it has {_described(partner)}, and the data {_described(series)}"
+    if not timeaxis.same_year_labels(series.axis, partner.axis):
         raise ValueError(
-            f"other must cover the same steps along {series.axis.dim!r}: it has "
-            f"{_described(partner)}, and the data {_described(series)}. Select the same dates, as "
-            "xarray.align does, on one calendar."
+            f"other must cover the same steps along {series.axis.dim!r}: {described}. Select the "
+            "same dates, as xarray.align does, on one calendar."
         )
+    warn(
+        f"other is paired with the data by the year of each label: {described}. But their years "
+        "begin in different months, and each has more in common with the next or the one before."
+    )
     return broadcast
+
+
+def in_order_of(partner: Series, series: Series, name: str) -> Series:
+    """A second series with the cells of this one, along the dimensions that they share."""
+    return partner.taken(_cell_orders(partner.array, series, name))
 
 
 def on_grid_of(partner: Series, series: Series, pooled: Sequence[Hashable] = ()) -> Series:
     """A second series broadcast to the same grid, but for the last dimensions, which it pools."""
     if extra := set(partner.grid_dims) - set(series.grid_dims) - set(pooled):
         raise ValueError(
-            f"other has dimensions that this array lacks: {sorted(map(str, extra))}. "
-            "Swap the two, or use xarray.broadcast."
+            f"other has dimensions that this array lacks: {sorted(map(str, extra))}. Rename them "
+            "if they are the same; otherwise swap the two, or use xarray.broadcast."
         )
-    check_same_grid(partner.array, series, "other")
+    partner = in_order_of(partner, series, "other")
     variable = xr.Variable((partner.axis.dim, *partner.grid_dims), partner.data)
     if variable.chunks is not None and not partner.grid_dims:
         variable = variable.chunk(-1)  # before every cell has a copy to join
@@ -81,39 +143,14 @@ def on_grid_of(partner: Series, series: Series, pooled: Sequence[Hashable] = ())
     )
 
 
-def check_same_grid(other: xr.DataArray, series: Series, name: str) -> None:
-    array = series.array
-    for dim in set(other.dims) & set(series.grid_dims):
-        if other.sizes[dim] != array.sizes[dim]:
-            raise ValueError(
-                f"{name} and the data differ along {dim!r}, in size: {other.sizes[dim]} and "
-                f"{array.sizes[dim]}. Regrid one, or use xarray.align."
-            )
-    for key in other.coords.keys() & array.coords.keys():
-        ours, theirs = array.coords[key].variable, other.coords[key].variable
-        on_both = ours.dims and set(ours.dims) == set(theirs.dims) <= set(series.grid_dims)
-        if on_both and _places_cells(array, key) and not _same_labels(ours, theirs):
-            raise ValueError(
-                f"{name} and the data differ along {key!r}. Regrid one, or use xarray.align."
-            )
-
-
-def _places_cells(array: xr.DataArray, key: Hashable) -> bool:
-    """An index does, and a latitude or a station's name where there is none."""
-    coordinate = array.coords[key]
-    unindexed = not set(coordinate.dims) <= set(array.indexes)
-    return key in array.indexes or (unindexed and datasets.identifies_cells(str(key), coordinate))
-
-
-def _same_labels(ours: xr.Variable, theirs: xr.Variable) -> bool:
-    """To the rounding of float32. Lazy ones are taken on trust, as a call computes nothing."""
-    if ours.chunks is not None or theirs.chunks is not None:
-        return True
-    theirs = theirs.transpose(*ours.dims)
-    if ours.dtype.kind == theirs.dtype.kind == "f":
-        rounding = 1e-6 * np.fmax.reduce(np.abs(ours.values), None, initial=0)
-        return np.allclose(ours.values, theirs.values, rtol=0, atol=rounding, equal_nan=True)
-    return ours.equals(theirs)
+def _cell_orders(other: xr.DataArray, series: Series, name: str) -> matching.Orders:
+    try:
+        return matching.cell_orders(other, series.array, series.grid_dims)
+    except matching.CellsDiffer as error:
+        raise ValueError(
+            f"{name} and the data {error}. Select the same cells in both, or regrid one. To pair "
+            "cells by their position, drop the labels with .drop_vars()."
+        ) from None
 
 
 def check_same_units(series: Series, other: Series) -> None:

@@ -9,13 +9,13 @@ import xarray as xr
 
 from xboot._kernels.jit import Array
 from xboot._plumbing.graphs import loaded
+from xboot._plumbing.places import identifies_cells
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import counts_from_a_date, decoded_dates
+from xboot._plumbing.timeaxis import counts_from_a_date, decoded_dates, spells_dates
 
 _REFERENCES = ("bounds", "climatology", "ancillary_variables")
 # Arithmetic and some models drop the attribute that names the bounds.
 _BOUNDS_SUFFIXES = ("_bnds", "_bounds", "_bound")
-_PLACES = ("lat", "lon", "latitude", "longitude")
 
 
 def series_of(dataset: xr.Dataset, name: Hashable, dim: str) -> Series:
@@ -57,7 +57,7 @@ def variable_of(dataset: xr.Dataset, name: Hashable, dim: str) -> xr.DataArray:
             coords[key] = variable.isel(dict.fromkeys(variable.dims, 0))
     for other, each in dataset.data_vars.items():
         on_grid = each.ndim and set(each.dims) <= set(array.dims) - {dim}
-        if on_grid and other != name and identifies_cells(str(other), each):
+        if on_grid and other != name and identifies_cells(other, each):
             coords[str(other)] = each.variable
     return array.assign_coords(coords)
 
@@ -80,16 +80,14 @@ def bounds_name(dataset: xr.Dataset, name: Hashable) -> str | None:
     return None
 
 
-def identifies_cells(name: str, variable: xr.DataArray) -> bool:
-    is_place = name.lower() in _PLACES or variable.attrs.get("standard_name") in _PLACES
-    return is_place or "cf_role" in variable.attrs or variable.dtype.kind in "OSUT"
-
-
 def time_bounds(dataset: xr.Dataset, dim: str) -> Array | None:
     """The (stamps, 2) edges of the steps."""
     if (name := bounds_name(dataset, dim)) is None:
         return None
     bounds, time = dataset.variables[name], dataset.variables[dim]
+    if time.ndim != 1:
+        return None
+    (dim,) = map(str, time.dims)
     # CF puts the pair right after time, and two members or rows may stand on either side.
     after = bounds.dims.index(dim) + 1
     others = [*bounds.dims[after:], *bounds.dims[: after - 1][::-1]]
@@ -102,6 +100,8 @@ def time_bounds(dataset: xr.Dataset, dim: str) -> Array | None:
         place = np.unravel_index(pd.notna(loaded(first)).argmax(), first.shape)
         bounds = bounds.isel(dict(zip(first.dims, place, strict=True)))
     values = loaded(bounds.transpose(dim, ...))
+    if spells_dates(time.attrs):
+        return decoded_dates(values, time.attrs)
     left_as_numbers = values.dtype.kind in "fiu" and time.dtype.kind not in "fiu"
     if left_as_numbers and counts_from_a_date(time.encoding) and np.isfinite(values).all():
         return decoded_dates(values, time.encoding)

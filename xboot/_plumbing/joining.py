@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xboot._plumbing import datasets, missing, timeaxis
+from xboot._plumbing import datasets, matching, missing, timeaxis
 from xboot._plumbing.checks import warn
+from xboot._plumbing.units import spelled_alike
 
 # A file's name, and its one variable with whatever describes it as coordinates.
 Part: TypeAlias = tuple[str, xr.Dataset]
-_ROUNDING = 4 * np.finfo(np.float32).eps
 
 
 def joined(first: Part, others: Iterable[Part], dim: str) -> xr.Dataset:
@@ -20,10 +20,10 @@ def joined(first: Part, others: Iterable[Part], dim: str) -> xr.Dataset:
     fixed = {key: each.variable for key, each in model.coords.items() if dim not in each.dims}
     parts = [_along_time(first, dim)]
     for other in others:
-        _check_same_cells(first, other, name, dim)
+        other = other[0], _on_same_cells(first, other, name, dim)
         # A date that each file has one of, such as a forecast's start, is no part of the grid.
         for key, variable in list(fixed.items()):
-            if _is_date(variable) and not _same(variable, other[1].variables.get(key, variable)):
+            if _is_date(variable) and not variable.equals(other[1].variables.get(key, variable)):
                 del fixed[key]
         parts.append(_along_time(other, dim))
 
@@ -77,10 +77,33 @@ def _is_date(variable: xr.Variable) -> bool:
     return variable.dtype.kind == "M" or timeaxis.counts_from_a_date(variable.encoding)
 
 
-def _check_same_cells(first: Part, other: Part, name: Hashable, dim: str) -> None:
+def _on_same_cells(first: Part, other: Part, name: Hashable, dim: str) -> xr.Dataset:
     (file, model), (other_file, dataset) = first, other
-    if (units := dataset[name].attrs.get("units")) != (usual := model[name].attrs.get("units")):
+    units, usual = (each[name].attrs.get("units") for each in (dataset, model))
+    if not spelled_alike(str(units), str(usual)):
         raise ValueError(f"{other_file} is in {units}, but {file} is in {usual}.")
+    try:
+        grid = set(model[name].dims) - {dim}
+        dataset = dataset.isel(matching.cell_orders(dataset[name], model[name], grid, strict=True))
+        _check_same_coordinates(model, dataset, name, dim)
+    except matching.CellsDiffer as error:
+        raise ValueError(
+            f"{file} and {other_file} {error}. Files are joined along {dim!r} only, so they must "
+            "hold the same cells."
+        ) from None
+    grids = [{**each[name].sizes, dim: None} for each in (model, dataset)]
+    if grids[0] != grids[1] or dim not in dataset[name].dims:
+        raise ValueError(
+            f"{other_file} has the dimensions {dict(dataset[name].sizes)}, but {file} has "
+            f"{dict(model[name].sizes)}."
+        )
+    return dataset
+
+
+def _check_same_coordinates(
+    model: xr.Dataset, dataset: xr.Dataset, name: Hashable, dim: str
+) -> None:
+    """Those that tell no cells apart must agree too, such as a height or the projection."""
     projections = datasets.projection_names(model[name].attrs)
     for key in {**model.coords, **dataset.coords}:
         ours, theirs = model.variables.get(key), dataset.variables.get(key)
@@ -93,43 +116,17 @@ def _check_same_cells(first: Part, other: Part, name: Hashable, dim: str) -> Non
         elif key in projections:
             same = _same_projection(ours.attrs, theirs.attrs)
         else:
-            same = _same(ours, theirs)
+            same = matching.same_values(key, ours, theirs)
         if not same:
-            raise ValueError(
-                f"The coordinate {key!r} differs between {file} and {other_file}. Files are "
-                f"joined along {dim!r} only, so they must hold the same cells in the same order."
-            )
-    grids = [{**each[name].sizes, dim: None} for each in (model, dataset)]
-    if grids[0] != grids[1] or dim not in dataset[name].dims:
-        raise ValueError(
-            f"{other_file} has the dimensions {dict(dataset[name].sizes)}, but {file} has "
-            f"{dict(model[name].sizes)}."
-        )
-
-
-def _same(ours: xr.Variable, theirs: xr.Variable) -> bool:
-    if dict(ours.sizes) != dict(theirs.sizes):
-        return False
-    theirs = theirs.transpose(*ours.dims)
-    if {ours.dtype.kind, theirs.dtype.kind} <= set("SUO") and not _is_date(ours):
-        return _texts(ours) == _texts(theirs)
-    if ours.dtype.kind != "f" or theirs.dtype.kind != "f" or not (ours.values % 1).any():
-        return bool(ours.equals(theirs))
-    # Grids that were computed twice differ in their last digit. Whole numbers may be names.
-    slack = _ROUNDING * np.abs(ours.values[np.isfinite(ours.values)]).max(initial=0)
-    return np.allclose(ours.values, theirs.values, rtol=0, atol=slack, equal_nan=True)
-
-
-def _texts(variable: xr.Variable) -> list[str]:
-    """Formats differ in how they store and pad text."""
-    words = variable.values.ravel().tolist()
-    return [(w.decode(errors="replace") if isinstance(w, bytes) else str(w)).strip() for w in words]
+            raise matching.CellsDiffer([key])
 
 
 def _same_projection(ours: Mapping[Hashable, Any], theirs: Mapping[Hashable, Any]) -> bool:
     """By its name and its numbers; the other texts are remarks."""
     return all(
-        _same(*(xr.Variable("n", np.ravel(each[key])) for each in (ours, theirs)))
+        matching.same_values(
+            "", *(xr.Variable("n", np.ravel(each[key])) for each in (ours, theirs))
+        )
         for key in ours.keys() & theirs.keys()
         if key == "grid_mapping_name" or not isinstance(ours[key], str)
     )

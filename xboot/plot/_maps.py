@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._kernels.jit import Array
+from xboot._plumbing import matching
 from xboot.plot import _axes, _inputs, _places, _words
 from xboot.plot._scales import Kind, Scale
 
@@ -104,7 +105,8 @@ def _on_cells(stipple: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
         raise TypeError(
             f"stipple must be a DataArray, as from xboot.significant; got {type(stipple).__name__}."
         )
-    labels = {dim: result[dim].values for dim in stipple.indexes if dim in result.coords}
+    indexed = [dim for dim in stipple.dims if dim in stipple.xindexes]
+    labels = {dim: result[dim].values for dim in indexed if dim in result.coords}
     try:
         stipple = stipple.sel(labels)
     except KeyError as error:
@@ -114,6 +116,10 @@ def _on_cells(stipple: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
         raise ValueError(
             f"stipple has the sizes {dict(stipple.sizes)}, and the result {dict(result.sizes)}."
         )
+    try:
+        stipple = stipple.isel(matching.cell_orders(stipple, result.status, result.status.dims))
+    except matching.CellsDiffer as error:
+        raise ValueError(f"stipple and the result {error}.") from None
     values = stipple.fillna(False).values
     if not np.isin(values, [0, 1]).all():
         raise ValueError("stipple must be True or False. For p-values, use xboot.significant.")

@@ -1,22 +1,18 @@
 """Where a result's cells lie, on plain axes and on cartopy's."""
 
-import re
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from xboot._plumbing.places import geographic, in_degrees
 from xboot.plot import _axes, _inputs
 
 if TYPE_CHECKING:
     from cartopy.crs import CRS
     from matplotlib.axes import Axes
 
-_DEGREES = {
-    "longitude": re.compile(r"degrees?_?(east|E)"),
-    "latitude": re.compile(r"degrees?_?(north|N)"),
-}
 # The standard names of a grid's own axes, and the names that they usually go by.
 _NATIVE = (
     ({"grid_longitude", "projection_x_coordinate"}, {"rlon", "x"}),
@@ -33,7 +29,8 @@ class Places(NamedTuple):
 
 def on_map(result: xr.Dataset) -> xr.Dataset:
     """The result, computed, with its longitudes in one unbroken run."""
-    x, y = _geographic(result, "longitude"), _geographic(result, "latitude")
+    x, y = geographic(result, "longitude"), geographic(result, "latitude")
+    result = result.assign_coords({key: in_degrees(result[key].variable) for key in (x, y) if key})
     at_stations = x and y and result[x].ndim == 1 and result[x].dims == result[y].dims
     result = _inputs.along(result, 1 if at_stations else 2)
     if x is None or x not in result.coords or not result[x].ndim:
@@ -49,7 +46,7 @@ def has_projection(ax: "Axes | None") -> bool:
 def locate(result: xr.Dataset, ax: "Axes | None", transform: "CRS | None") -> Places:
     """A `transform` that the user gave is kept, and says which coordinates are meant."""
     dims = result.estimate.dims
-    lon, lat = _geographic(result, "longitude"), _geographic(result, "latitude")
+    lon, lat = geographic(result, "longitude"), geographic(result, "latitude")
     x, y = (_axes.plottable(result[name]) for name in (lon or dims[-1], lat or dims[0]))
     if not has_projection(ax):
         return Places(x, y, transform, bool(lon and lat))
@@ -89,17 +86,6 @@ def _native(result: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray] | None:
 
 def _mapping(result: xr.Dataset) -> dict[Hashable, object]:
     return next((v.attrs for v in result.coords.values() if "grid_mapping_name" in v.attrs), {})
-
-
-def _geographic(result: xr.Dataset, name: str) -> Hashable | None:
-    """The coordinate that holds "longitude" or "latitude", by any of the signs that CF knows."""
-    for key, each in result.coords.items():
-        if str(each.attrs.get("standard_name")).startswith("grid_"):  # of a rotated pole
-            continue
-        named = str(key).lower() in (name, name[:3]) or each.attrs.get("standard_name") == name
-        if each.ndim and (named or _DEGREES[name].fullmatch(str(each.attrs.get("units")))):
-            return key
-    return None
 
 
 def _unbroken(longitudes: xr.DataArray) -> xr.DataArray:

@@ -13,11 +13,11 @@ from xboot._kernels.averages import Overlaps
 from xboot._kernels.extremes.covariates import whitening
 from xboot._kernels.jit import Array
 from xboot._plumbing import checks, datasets
-from xboot._plumbing.alignment import check_same_grid, on_grid
+from xboot._plumbing.alignment import in_order_of, on_grid, second_record
 from xboot._plumbing.graphs import Output, Source, reduce_cells
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import block_extents, step_edges
-from xboot._plumbing.units import in_units_of, pint_units, without_pint
+from xboot._plumbing.timeaxis import block_extents, edges_for_blocks, with_time_index
+from xboot._plumbing.units import in_units_of, pint_units
 
 _MOST_COVARIATES = 8
 _FARTHEST_RANGES = 20  # a climate further from the covariate's values is most likely a mistake
@@ -35,10 +35,7 @@ class Covariates:
     def checked(cls, plan: MaximaPlan, covariate: Covariate) -> "Covariates":
         given = named_covariates(covariate, plan.series.axis.dim)
         checks.listed("covariate", given, _MOST_COVARIATES)
-        block = plan.settings["block"]
-        extents = block_extents(
-            plan.series.axis, plan.blocks, isinstance(block, str) and "-" in block
-        )
+        extents = block_extents(plan.series.axis, plan.blocks)
         means, known = {}, np.ones(len(plan.blocks), bool)
         for name, each in given.items():
             means[name], covered = _block_means(plan, name, each, extents)
@@ -156,56 +153,39 @@ def _block_means(
         years = extents.mean(axis=0) / 12 - 0.5 if plan.blocks.months is None else extents[0] // 12
         units = "1" if plan.series.axis.calendar is None else "year"
         return xr.DataArray(years, dims=_BLOCK, attrs={"units": units}), np.ones(len(years), bool)
-    holder = covariate if isinstance(covariate, xr.Dataset) else None
-    if holder is not None:
-        covariate = holder[
-            name if name in holder else datasets.only_variable(holder, plan.series.axis.dim)
-        ]
-    if not isinstance(covariate, xr.DataArray):
+    if not isinstance(covariate, xr.DataArray | xr.Dataset):
         raise TypeError(
             f"covariate must be a DataArray, 'time' or a dict of them; "
             f"got {type(covariate).__name__}. A pandas Series has .to_xarray()."
         )
-    series = _along_time(plan, name, without_pint(covariate), holder)
-    overlaps = Overlaps.of(extents, step_edges(series.axis))
+    series = _along_time(plan.series, name, covariate)
+    overlaps = Overlaps.of(extents, edges_for_blocks(series.axis, extents))
     source, output = Source(series, overlaps.shrink, 1), Output({_BLOCK: len(plan.blocks)})
     variable = reduce_cells(overlaps.means, [source], {"mean": output})["mean"]
-    coords = {
-        dim: series.array.indexes[dim] for dim in series.grid_dims if dim in series.array.indexes
-    }
     means = xr.DataArray(
-        variable, coords, attrs={k: v for k, v in series.array.attrs.items() if k == "units"}
+        variable, attrs={k: v for k, v in series.array.attrs.items() if k == "units"}
     )
     if means.chunks is not None:
         return means, overlaps.covered
     return means, means.notnull().any(series.grid_dims).values
 
 
-def _along_time(
-    plan: MaximaPlan, name: str, covariate: xr.DataArray, holder: xr.Dataset | None
-) -> Series:
-    data, dim = plan.series.array, plan.series.axis.dim
-    own = [str(each) for each in covariate.dims if each not in plan.series.grid_dims]
-    if len(own) != 1:
+def _along_time(record: Series, name: str, given: xr.DataArray | xr.Dataset) -> Series:
+    called, data, dim = f"The covariate {name!r}", record.array, record.axis.dim
+    covariate, own, bounds = second_record(given, name, record, called)
+    covariate = with_time_index(covariate, own)
+    if set(covariate.dims) - {own, *record.grid_dims}:
         raise ValueError(
-            f"The covariate {name!r} must run along dates or years, and otherwise only along "
-            f"dimensions of the data; it has {covariate.dims}."
+            f"{called} must run along dates or years, and otherwise only along dimensions of the "
+            f"data; it has {covariate.dims}."
         )
-    check_same_grid(covariate, plan.series, f"The covariate {name!r}")
-    if own[0] not in covariate.indexes or dim not in data.indexes:
-        if covariate.sizes[own[0]] != data.sizes[dim] or plan.series.axis.order is not None:
-            raise ValueError(
-                f"The covariate {name!r} and the data both need dates or years, or else the "
-                "same steps in the same order."
-            )
-        covariate = (
-            covariate.drop_vars(own[0], errors="ignore")
-            .drop_vars(dim, errors="ignore")
-            .rename({own[0]: dim} if own[0] != dim else {})
+    if own in covariate.coords and dim in data.coords:
+        return in_order_of(Series.of(covariate, own, bounds), record, called)
+    if covariate.sizes[own] != data.sizes[dim] or record.axis.order is not None:
+        raise ValueError(
+            f"{called} and the data both need dates or years, or else the same steps in the same "
+            "order."
         )
-        return Series.of(
-            covariate.assign_coords({dim: data[dim].variable} if dim in data.indexes else {}), dim
-        )
-    return Series.of(
-        covariate, own[0], None if holder is None else datasets.time_bounds(holder, own[0])
-    )
+    undated = Series.of(covariate.drop_vars(own, errors="ignore"), own)
+    axis = replace(record.axis, dim=own)
+    return in_order_of(undated.on_axis(axis), record, called)

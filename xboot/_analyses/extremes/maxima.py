@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.options import MaximaOptions
-from xboot._analyses.extremes.plans import Sampling, describe_extreme, reject_k
+from xboot._analyses.extremes.plans import Sampling, describe_extreme, in_named_blocks, reject_k
 from xboot._kernels.extremes.peaks import ragged_ranges
 from xboot._kernels.extremes.samples import ring_edges
 from xboot._kernels.extremes.tops import Tops
@@ -17,9 +17,11 @@ from xboot._kernels.validity import Valid
 from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import SPAN_ATTRIBUTE
 
 
 def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
+    series = in_named_blocks(series, options)
     sampling, blocks, settings = Sampling.checked(series, options)
     method, k = options.method, options.k
     label = partial(
@@ -39,7 +41,10 @@ def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
         )
         outputs = {"maxima": Output({dim: len(blocks)}, series.dtype)}
         variables = reduce_cells(partial(_disjoint, sampling), [source], outputs)
+        attrs: dict[str, object]
         attrs = {"standard_name": "time"} if series.axis.has_dates else {"long_name": dim}
+        if blocks.span_months:
+            attrs[SPAN_ATTRIBUTE] = blocks.span_months
         coords = {} if blocks.labels is None else {dim: coordinate(dim, blocks.labels, **attrs)}
         return label(variables["maxima"], coords=coords)
 

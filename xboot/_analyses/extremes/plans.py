@@ -17,7 +17,7 @@ from xboot._plumbing.alignment import on_grid_of
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Data
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import Blocks, cut_blocks, selected_season
+from xboot._plumbing.timeaxis import Blocks, cut_blocks, selected_season, with_named_span
 
 _DEFAULT_K = 2
 _INTERVALS = ("calibrated", "corrected", "basic", "percentile", "expanded")
@@ -78,6 +78,11 @@ class Sampling:
         return (present > 0) & (present / self.sizes >= self.min_valid)
 
 
+def in_named_blocks(series: Series, options: MaximaOptions) -> Series:
+    """Of yearly values, `block` and `season` say which months each stands for."""
+    return series.on_axis(with_named_span(series.axis, options.block, options.season))
+
+
 def reject_k(k: int, method: str) -> None:
     if k != _DEFAULT_K:
         raise ValueError(f"k sets circular maxima, which method={method!r} does not use here.")
@@ -124,6 +129,7 @@ class MaximaPlan:
     ) -> "MaximaPlan":
         interval = checks.choice("interval", sample.interval, _INTERVALS + own_intervals)
         min_blocks = checks.integer("min_blocks", sample.min_blocks, 2)
+        series = in_named_blocks(series, maxima)
         sampling, blocks, settings = Sampling.checked(series, maxima)
         _check_not_misread(series.array.attrs, maxima.tail)
         if blocks.window == 1 and maxima.method == "sliding" and maxima.k == _DEFAULT_K:
@@ -157,6 +163,7 @@ class MaximaPlan:
             "min_blocks": min_blocks,
             "moving_window": sample.moving_window,
             "pool": pool or None,
+            "span_months": blocks.span_months if series.axis.span else None,
         }
         return cls(
             series.with_last(pool), pool, record, blocks, min_blocks, interval, bootstrap, settings

@@ -9,8 +9,8 @@ from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.options import Numbers
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._plumbing import checks
-from xboot._plumbing.alignment import on_grid
-from xboot._plumbing.graphs import Data
+from xboot._plumbing.alignment import aligned, on_grid
+from xboot._plumbing.graphs import Data, check_result_size
 from xboot._plumbing.results import coordinate, unit_attrs
 from xboot._plumbing.units import in_units_of
 
@@ -39,6 +39,7 @@ class Points:
         grid = self._plan.grid
         if pooled := [each for each in self._plan.pool if each in value.dims]:
             raise ValueError(f"{name} cannot vary along {pooled[0]!r}, which is pooled.")
+        value = aligned(value, grid, name)
         own = {str(each): size for each, size in value.sizes.items() if each not in grid.grid_dims}
         labels = {
             str(key): each.variable
@@ -87,6 +88,8 @@ class Points:
         bounds.check_size(
             names, quantities * int(np.prod([*self.sizes.values()])), self._plan.bootstrap
         )
+        count = quantities * len(self._plan.record.spans) * int(np.prod([*self.sizes.values()]))
+        check_result_size(self._plan.grid, 4 * 8 * count)  # before the arrays are spread over it
         return [
             on_grid(array, self._plan.grid, name, self.sizes)[0] for name, array in self._arrays
         ]

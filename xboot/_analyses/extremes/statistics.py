@@ -21,8 +21,9 @@ from xboot._kernels.intervals import standard_error
 from xboot._kernels.jit import Array
 from xboot._kernels.status import Status
 from xboot._plumbing import checks
-from xboot._plumbing.alignment import other_series, paired_with
+from xboot._plumbing.alignment import paired_with
 from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.series import Series
 from xboot._plumbing.units import squared
 
 
@@ -45,9 +46,9 @@ def maxima_statistic(
     return estimate_intervals(plan, target, labels)
 
 
-def maxima_correlation(plan: MaximaPlan, other: xr.DataArray | xr.Dataset) -> xr.Dataset:
+def maxima_correlation(plan: MaximaPlan, other: Series) -> xr.Dataset:
     bounds.check_corrected(plan, False)
-    partner = paired_with(other_series(other, plan.series), plan.series)
+    partner = paired_with(other, plan.series)
     target = _Correlation.checked(plan, "fisher")
     name = f"Spearman's rho between the {plan.extreme_name} and that of {partner.long_name}"
     labels = Labels(

@@ -1,27 +1,32 @@
 """Everything that knows about calendars and time axes."""
 
 from xboot._plumbing.timeaxis.axis import Duration, TimeAxis, in_steps
-from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks, selected_season
+from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks, selected_season, with_named_span
 from xboot._plumbing.timeaxis.calendars import as_numpy_dates, as_years, daily_dates
 from xboot._plumbing.timeaxis.decoding import (
     calendar_name,
     counts_from_a_date,
     decoded_dates,
     in_one_calendar,
+    spells_dates,
     storable_encoding,
     with_dates,
 )
 from xboot._plumbing.timeaxis.extents import (
     block_extents,
+    edges_for_blocks,
     same_steps,
+    same_year_labels,
     stamps_within,
     step_durations,
     step_edges,
 )
-from xboot._plumbing.timeaxis.reading import read_axis
+from xboot._plumbing.timeaxis.reading import read_axis, time_dimension, with_time_index
 from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_lead, named_cycle
+from xboot._plumbing.timeaxis.spans import ATTRIBUTE as SPAN_ATTRIBUTE
 
 __all__ = [
+    "SPAN_ATTRIBUTE",
     "Blocks",
     "Duration",
     "Seasons",
@@ -36,15 +41,21 @@ __all__ = [
     "cycle_lead",
     "daily_dates",
     "decoded_dates",
+    "edges_for_blocks",
     "in_one_calendar",
     "in_steps",
     "named_cycle",
     "read_axis",
     "same_steps",
+    "same_year_labels",
     "selected_season",
+    "spells_dates",
     "stamps_within",
     "step_durations",
     "step_edges",
     "storable_encoding",
+    "time_dimension",
     "with_dates",
+    "with_named_span",
+    "with_time_index",
 ]

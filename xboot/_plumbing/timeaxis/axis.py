@@ -14,6 +14,7 @@ from xboot._kernels.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.timeaxis.cadences import Cadence, Fixed, Monthly
 from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, SECOND, Calendar
+from xboot._plumbing.timeaxis.spans import Span
 
 Duration: TypeAlias = float | str | timedelta | np.timedelta64
 
@@ -65,6 +66,7 @@ class TimeAxis:
     cadence: Cadence | None = None  # when each step is: at its stamp, or amid its bounds
     stamp_cadence: Cadence | None = None  # where absent stamps would be, if bounds move the steps
     starts: Array | None = None  # the lower bounds in ticks, if the stamps are the upper ones
+    span: Span | None = None  # if there is one value a year
 
     @property
     def size(self) -> int:

@@ -1,8 +1,10 @@
 """Cut a time axis into years, seasons or runs of steps."""
 
+import contextlib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,10 +29,18 @@ class Blocks:
     unit: str  # what to call one block
     leftover: int = 0  # steps after the last block of a fixed length
     left_out: Array | int = 0  # each block's steps in months that a selection has taken out
-    months: Array | None = None  # (2, blocks): the first of a calendar block, and the one after it
+    months: Array | None = None  # (2, blocks): where calendar blocks begin and end
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    @property
+    def span_months(self) -> list[int] | None:
+        """The months of a block, from 1 to 12, if it has whole ones and is no calendar year."""
+        if self.months is None or (self.months[:, 0] % 1).any():
+            return None
+        months = [month % 12 + 1 for month in range(*self.months[:, 0].astype(int))]
+        return None if months == list(range(1, 13)) else months
 
 
 def selected_season(axis: TimeAxis, block: int | str, min_valid: float) -> str | list[int] | None:
@@ -48,6 +58,43 @@ def selected_season(axis: TimeAxis, block: int | str, min_valid: float) -> str |
     return initials if length > 1 else [first + 1]
 
 
+def recorded_months(marked: Any, attrs: Mapping[Hashable, Any]) -> tuple[int, int] | None:
+    """The first month and the length of the blocks that maxima were taken in, if they say.
+
+    Their time coordinate is `marked` with those. Earlier releases kept only the settings.
+    """
+    with contextlib.suppress(ValueError, TypeError):  # anyone may have written these
+        if marked is not None:
+            return _season_months(marked)
+        if attrs.get("analysis") == "block_maxima":
+            return _named_months(str(attrs.get("block")), attrs.get("season"))
+    return None
+
+
+def with_named_span(
+    axis: TimeAxis, block: int | str, season: str | int | Sequence[int] | None
+) -> TimeAxis:
+    """Yearly values stand for the anchored years or the season that these options name."""
+    if axis.span is None or not isinstance(block, str):
+        return axis
+    if (months := _named_months(block, season)) is None:
+        return axis
+    if (span := axis.span.within(*months)) is not None:
+        return replace(axis, span=span, positions=span.positions)
+    sign = "bounds or attributes" if axis.span.source == "declared" else "dates"
+    problem = f"By their {sign}, the yearly values along {axis.dim!r} are not one for each"
+    if season is not None:
+        raise ValueError(f"{problem} season={season!r}. Leave it out.")
+    checks.warn(f"{problem} block={block!r}, so that is ignored.")
+    return axis
+
+
+def _named_months(block: str, season: str | int | Sequence[int] | None) -> tuple[int, int] | None:
+    if season is not None:
+        return _season_months(season)
+    return (_year_start(block), 12) if "-" in block else None
+
+
 def cut_blocks(
     axis: TimeAxis, block: int | str, season: str | int | Sequence[int] | None, min_valid: float
 ) -> Blocks:
@@ -61,7 +108,12 @@ def cut_blocks(
         first, length = _season_months(season)
         if _splits(block, first, length):
             raise ValueError(f"block={block!r} would split season={season!r}; leave block out.")
-    return _calendar_blocks(axis, first, length, min_valid)
+    if axis.span is None:
+        return _calendar_blocks(axis, first, length, min_valid)
+    steps = np.arange(axis.size)
+    months = axis.span.start + 12 * steps + np.array([[0], [axis.span.length]])
+    unit = "year" if season is None else "season"
+    return Blocks(steps, steps + 1, 1, axis.start_labels(steps), unit, months=months)
 
 
 def _counted_blocks(axis: TimeAxis, length: int) -> Blocks:
@@ -90,10 +142,7 @@ def _calendar_blocks(axis: TimeAxis, first: int, length: int, min_valid: float) 
     if not kept.any():
         raise ValueError(f"The record holds no whole {unit}. Use a shorter block, in steps.")
     starts, stops = starts[kept], stops[kept]
-    if axis.step_months == 12:
-        labels = axis.start_labels(starts)
-    else:
-        labels = calendar.dates(calendar.month_starts(months[kept, 0]))
+    labels = calendar.dates(calendar.month_starts(months[kept, 0]))
     return Blocks(
         starts,
         stops,

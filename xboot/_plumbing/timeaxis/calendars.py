@@ -21,6 +21,7 @@ DATE_INDEXES = (pd.DatetimeIndex, xr.CFTimeIndex)
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
 _GREGORIAN_YEAR_DAYS = 365.2425
 _EPOCH_MONTH = 12 * 1970
+_NANOSECOND_REACH = 2**63 // 1000  # in ticks; beyond it such dates wrap around
 _REFORM_YEAR = 1582  # in which the standard calendar skips ten days
 _FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 _ticks_of_index: dict[int, Array] = {}
@@ -92,7 +93,9 @@ class Calendar:
         if self._is_cftime:
             offsets = ticks - self.ticks(np.array([self.example]))
             return xr.CFTimeIndex([self.example + timedelta(microseconds=int(t)) for t in offsets])
-        dates = pd.DatetimeIndex(ticks.astype("datetime64[us]").astype(self.example.dtype))
+        fits = self.example.dtype != "datetime64[ns]" or (np.abs(ticks) < _NANOSECOND_REACH).all()
+        exact = ticks.astype("datetime64[us]")
+        dates = pd.DatetimeIndex(exact.astype(self.example.dtype) if fits else exact)
         if self.zone is None:
             return dates
         if self.in_utc:
@@ -127,6 +130,12 @@ class Calendar:
             for month in distinct.tolist()
         ]
         return np.array(days, np.int64)[inverse].reshape(months.shape) * DAY
+
+    def exact_months(self, ticks: Array) -> Array:
+        """The month that holds each tick, plus the share of it that has passed."""
+        months = self.months(ticks)
+        start, stop = self.month_starts(np.stack([months, months + 1]))
+        return months + (ticks - start) / (stop - start)
 
     def years(self, ticks: Array) -> Array:
         """The year that holds each tick, plus the share of it that has passed."""

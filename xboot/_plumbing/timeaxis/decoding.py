@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import cftime
@@ -14,20 +14,30 @@ from xboot._plumbing.timeaxis.cadences import Monthly
 from xboot._plumbing.timeaxis.calendars import Calendar
 
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(\S.*)", re.IGNORECASE)
+_ABSOLUTE = re.compile(r"\s*(?:day|month|year) as %Y(%m)?(%d)?(?:\.%f)?\s*")  # as from cdo -a
 _UNIT_MONTHS = {"month": 1, "year": 12, "common_year": 12}
 _ALIASES = {"360": "360_day", "365": "noleap", "366": "all_leap"}
+_SECONDS = 360 * 86400, 28 * 86400, 86400  # that a year, a month and a day have at least
 _REFORM = (1582, 10, 15)
+_DATE_ATTRS = ("units", "calendar")
 _GREGORIAN = {"standard", "proleptic_gregorian"}
 
 
 def counts_from_a_date(attrs: Mapping[Hashable, Any]) -> bool:
-    return bool(_SINCE.fullmatch(str(attrs.get("units"))))
+    return bool(_SINCE.fullmatch(str(attrs.get("units")))) or spells_dates(attrs)
+
+
+def spells_dates(attrs: Mapping[Any, Any]) -> bool:
+    """Whether the numbers are such as 19991231.5."""
+    return bool(_ABSOLUTE.fullmatch(str(attrs.get("units"))))
 
 
 def decoded_dates(numbers: Array, attrs: Mapping[Hashable, Any]) -> Array:
     """The dates that CF `units` give. Months and years are the calendar's, as writers mean them."""
     units, calendar = str(attrs["units"]), str(attrs.get("calendar", "standard")).lower()
     calendar = _ALIASES.get(calendar, calendar)
+    if spelled := _ABSOLUTE.fullmatch(units):
+        return _spelled_dates(numbers, len(list(filter(None, spelled.groups()))), calendar)
     match = _SINCE.fullmatch(units)
     if match and match[1].lower() in _UNIT_MONTHS:
         start = cftime.num2date(0, f"days since {match[2]}", calendar)
@@ -38,18 +48,35 @@ def decoded_dates(numbers: Array, attrs: Mapping[Hashable, Any]) -> Array:
     return coder.decode(encoded).values.reshape(numbers.shape)
 
 
+def _spelled_dates(numbers: Array, parts: int, calendar: str) -> Array:
+    """The year is followed by so many `parts`: none, the month, or the month and the day."""
+    kind, dates = type(cftime.num2date(0, "days since 2000-01-01", calendar)), []
+    for number in numbers.ravel().tolist():
+        whole, share = divmod(number, 1)
+        year, month_and_day = divmod(int(whole) * 100 ** (2 - parts), 10_000)
+        month, day = divmod(month_and_day + (101, 1, 0)[parts], 100)
+        dates.append(kind(year, month, day) + timedelta(seconds=round(share * _SECONDS[parts])))
+    return np.array(dates).reshape(numbers.shape)
+
+
 def with_dates(dataset: xr.Dataset) -> xr.Dataset:
     """Decode the coordinates of a file that was opened with ``decode_times=False``."""
     decoded = {}
+    bounds = {each.attrs.get("bounds"): each.attrs for each in dataset.coords.values()}
     for name, each in dataset.coords.items():
+        if spells_dates(bounds.get(name, {})):
+            each = each.assign_attrs({k: v for k, v in bounds[name].items() if k in _DATE_ATTRS})
         numbers = each.dtype.kind in "fiu" and counts_from_a_date(each.attrs)
         if numbers and each.size and (name in dataset.dims or np.isfinite(each.values).all()):
             if not np.isfinite(each.values).all():
                 raise ValueError(f"The coordinate {name!r} has missing values.")
             attrs, dates = dict(each.attrs), decoded_dates(each.values, each.attrs)
-            encoding = {"units": attrs.pop("units"), "calendar": calendar_name(dates.flat[0])}
+            encoding = {"units": attrs.pop("units"), "dtype": each.dtype}
+            if spells_dates(encoding):  # which no writer could encode again
+                encoding = {"units": "days since 1970-01-01", "dtype": np.dtype(np.float64)}
+            encoding["calendar"] = calendar_name(dates.flat[0])
             attrs.pop("calendar", None)
-            decoded[name] = xr.Variable(each.dims, dates, attrs, encoding | {"dtype": each.dtype})
+            decoded[name] = xr.Variable(each.dims, dates, attrs, encoding)
     return dataset.assign_coords(decoded)
 
 
@@ -70,7 +97,7 @@ def storable_encoding(encoding: Mapping[Hashable, Any]) -> dict[str, object]:
     match = _SINCE.fullmatch(str(encoding.get("units")))
     if match is None or match[1].lower() in _UNIT_MONTHS:
         return {}
-    kept = {key: encoding[key] for key in ("units", "calendar") if key in encoding}
+    kept = {key: encoding[key] for key in _DATE_ATTRS if key in encoding}
     if "dtype" in encoding:
         kept["dtype"] = np.dtype(
             np.float64 if np.dtype(encoding["dtype"]).kind == "f" else np.int64

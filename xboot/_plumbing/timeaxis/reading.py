@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,25 +14,91 @@ from xboot._kernels.jit import Array
 from xboot._plumbing.checks import warn
 from xboot._plumbing.timeaxis import bounds as intervals
 from xboot._plumbing.timeaxis.axis import TimeAxis
+from xboot._plumbing.timeaxis.blocks import recorded_months
 from xboot._plumbing.timeaxis.cadences import Monthly
 from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, GREGORIAN, Calendar
-from xboot._plumbing.timeaxis.decoding import counts_from_a_date, decoded_dates, in_one_calendar
-from xboot._plumbing.timeaxis.spacing import JITTER, common_step, find_change, find_spacing
+from xboot._plumbing.timeaxis.decoding import (
+    counts_from_a_date,
+    decoded_dates,
+    in_one_calendar,
+    spells_dates,
+    with_dates,
+)
+from xboot._plumbing.timeaxis.spacing import (
+    JITTER,
+    common_step,
+    find_change,
+    find_spacing,
+    find_stray,
+)
+from xboot._plumbing.timeaxis.spans import ATTRIBUTE, Span
 
 _YEAR_NAME = re.compile(r"(?!.*of_?y).*(year|yr)s?", re.IGNORECASE)  # but not dayofyear
+_TIME_NAME = re.compile(r".*time.*|t|dates?|days?|months?|steps?", re.IGNORECASE)
+_CENTURY = 36_500 * DAY
 _MOST_YEARS = 200_000  # ticks would overflow beyond
+
+
+def time_dimension(
+    data: xr.DataArray | xr.Dataset, usual: str, among: Iterable[Hashable] | None = None
+) -> str | None:
+    """The `usual` name if it serves, or else the one dimension that looks like time."""
+    among = list(data.dims if among is None else among)
+    if usual in among or (usual in data.coords and data[usual].ndim == 1):
+        return usual
+    dated = [dim for dim in among if dim in data.coords and _holds_time(data[dim])]
+    dated = dated or [key for key, each in data.coords.items() if _dates_along(each, among)]
+    found = dated or [dim for dim in among if _TIME_NAME.fullmatch(str(dim))]
+    return str(found[0]) if len(found) == 1 else None
+
+
+def _holds_time(coordinate: xr.DataArray) -> bool:
+    attrs = coordinate.attrs
+    return (
+        coordinate.dtype.kind == "M"
+        or any(map(counts_from_a_date, (attrs, coordinate.encoding)))
+        or _counts_years(str(coordinate.name), attrs)
+        or (coordinate.dtype == object and hasattr(coordinate.values.flat[0], "month"))
+    )
+
+
+def _dates_along(coordinate: xr.DataArray, dims: Iterable[Hashable]) -> bool:
+    return coordinate.ndim == 1 and coordinate.dims[0] in dims and _holds_time(coordinate)
+
+
+def with_time_index(array: xr.DataArray, dim: str) -> xr.DataArray:
+    """With `dim` as a dimension that has an index, if it is a coordinate in any form."""
+    if dim not in array.coords or array[dim].ndim != 1:
+        return array
+    if dim not in array.dims:
+        array = array.swap_dims({array[dim].dims[0]: dim})
+    if spells_dates(array[dim].attrs):
+        return array.assign_coords(with_dates(xr.Dataset(coords={dim: array[dim].variable})).coords)
+    return array if dim in array.xindexes else array.set_xindex(dim)
 
 
 def read_axis(array: xr.DataArray, dim: str, bounds: Array | None = None) -> TimeAxis:
     """`bounds` holds the (stamps, 2) edges of the steps, in the same form as the stamps."""
+    axis = _read_steps(array, dim, bounds)
+    if axis.span is None or axis.span.source == "declared":
+        return axis
+    months = recorded_months(array[dim].attrs.get(ATTRIBUTE), array.attrs)
+    span = axis.span if months is None else axis.span.recorded(*months)
+    block = array.attrs.get("block") if array.attrs.get("analysis") == "block_maxima" else None
+    if isinstance(block, int | np.integer) and block > 1:
+        span = span.from_each_stamp()
+    return replace(axis, span=span, positions=span.positions)
+
+
+def _read_steps(array: xr.DataArray, dim: str, bounds: Array | None) -> TimeAxis:
     if dim not in array.dims:
         raise ValueError(_missing_dimension(array, dim))
     if array.sizes[dim] == 0:
         raise ValueError(f"The dimension {dim!r} is empty.")
     axis = TimeAxis(dim, np.arange(array.sizes[dim]))
-    if dim not in array.indexes:
+    if dim not in array.xindexes:
         return axis
-    stamps, attrs = _checked_stamps(array.indexes[dim], dim), array.coords[dim].attrs
+    stamps, attrs = _checked_stamps(array[dim].indexes[dim], dim), array.coords[dim].attrs
     axis = replace(axis, stamps=stamps)
     if isinstance(stamps, DATE_INDEXES):
         return _along_dates(axis, stamps, bounds)
@@ -48,9 +114,8 @@ def read_axis(array: xr.DataArray, dim: str, bounds: Array | None = None) -> Tim
 
 
 def _missing_dimension(array: xr.DataArray, dim: str) -> str:
-    likely = [name for name in array.dims if isinstance(array.indexes.get(name), DATE_INDEXES)]
-    likely += [name for name in array.dims if "time" in str(name).lower() or name in ("t", "year")]
-    remedy = f"Did you mean dim={likely[0]!r}?" if likely else "Name the time dimension with dim=."
+    likely = time_dimension(array, dim)
+    remedy = f"Did you mean dim={likely!r}?" if likely else "Name the time dimension with dim=."
     return f"The array has no dimension {dim!r}, only {array.dims}. {remedy}"
 
 
@@ -95,6 +160,7 @@ def _along_numbers(axis: TimeAxis, values: Array, are_years: bool) -> TimeAxis:
     axis, values = _sorted(axis, values)
     if len(values) == 1:
         return axis
+    _warn_of_stray(axis, values, 100 if are_years else np.inf)
     step = common_step(np.diff(values))
     gaps = np.diff(values) / step
     steps = np.maximum(np.rint(gaps), 1)
@@ -106,8 +172,20 @@ def _along_numbers(axis: TimeAxis, values: Array, are_years: bool) -> TimeAxis:
         )
     axis = replace(axis, positions=np.concatenate([[0], np.cumsum(steps)]).astype(np.int64))
     if are_years and step == 1 and np.abs(values).max() < _MOST_YEARS:
-        return replace(axis, calendar=GREGORIAN, cadence=Monthly(12 * int(values[0]), 0, 12))
+        span = Span.of_stamps(12.0 * (int(values[0]) + axis.positions), axis.positions, 0)
+        cadence = Monthly(12 * int(values[0]), 0, 12)
+        return replace(axis, calendar=GREGORIAN, cadence=cadence, span=span)
     return axis
+
+
+def _warn_of_stray(axis: TimeAxis, times: Array, century: float) -> None:
+    if (stray := find_stray(times, century)) is not None and axis.stamps is not None:
+        stamp = axis.stamps[stray]
+        warn(
+            f"The stamp {getattr(stamp, 'isoformat', stamp.__str__)()} along {axis.dim!r} lies far "
+            "from the rest of the record, and would weigh heavily in a trend. If it is a mistake, "
+            "mend it or drop it."
+        )
 
 
 def _along_ticks(axis: TimeAxis, ticks: Array, calendar: Calendar | None) -> TimeAxis:
@@ -115,7 +193,8 @@ def _along_ticks(axis: TimeAxis, ticks: Array, calendar: Calendar | None) -> Tim
     if len(ticks) == 1:
         return axis
     assert axis.stamps is not None
-    positions, cadence = find_spacing(ticks, calendar, axis.stamps, axis.dim)
+    _warn_of_stray(axis, ticks, _CENTURY)
+    positions, cadence, span = find_spacing(ticks, calendar, axis.stamps, axis.dim)
     if change := find_change(ticks):
         coarse, fine = _frequency(change.coarse), _frequency(change.fine)
         warn(
@@ -124,7 +203,7 @@ def _along_ticks(axis: TimeAxis, ticks: Array, calendar: Calendar | None) -> Tim
             "drop out of maxima and weigh little in means. Bring the record to one step first, "
             f"as with .resample({axis.dim}={coarse!r}).mean()."
         )
-    return replace(axis, positions=positions, calendar=calendar, cadence=cadence)
+    return replace(axis, positions=positions, calendar=calendar, cadence=cadence, span=span)
 
 
 def _frequency(ticks: int) -> str:
@@ -160,12 +239,14 @@ def _between_bounds(axis: TimeAxis, ticks: Array, edges: Array, calendar: Calend
         return axis
     if axis.order is not None:
         ticks, edges = ticks[axis.order], edges[:, axis.order]
+    if axis.span is not None:
+        axis = replace(axis, span=axis.span.between(calendar.exact_months(edges)))
     start, stop = edges
     if (ticks - start > (1 - JITTER / 10) * (stop - start)).mean() > 0.5:
         axis = replace(axis, starts=start)
     if not axis.is_complete and (np.diff(ticks) > 0).all():
         with contextlib.suppress(ValueError):
-            positions, cadence = find_spacing(ticks, calendar, axis.stamps, axis.dim)
+            positions, cadence, _ = find_spacing(ticks, calendar, axis.stamps, axis.dim)
             if np.array_equal(positions, axis.positions):
                 axis = replace(axis, stamp_cadence=cadence)
     return axis

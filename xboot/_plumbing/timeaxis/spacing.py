@@ -1,6 +1,7 @@
 """Recognise the cadence of ascending ticks, and the step that each stands on."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from xboot._kernels.jit import Array
 from xboot._plumbing.timeaxis.cadences import Cadence, Fixed, Monthly
 from xboot._plumbing.timeaxis.calendars import DAY, HOUR, MINUTE, SECOND, Calendar
 from xboot._plumbing.timeaxis.composites import on_same_dates
+from xboot._plumbing.timeaxis.spans import Span, year_start
 
 # Stamps may be off by this share of a step: an observer's hour moves, floats round.
 JITTER = 0.15
@@ -24,6 +26,7 @@ _ROUND_LENGTHS = (DAY, HOUR, *(n * MINUTE for n in (30, 15, 10, 5, 1)), SECOND, 
 class Spacing(NamedTuple):
     positions: Array
     cadence: Cadence
+    span: Span | None = None
 
 
 class Change(NamedTuple):
@@ -47,6 +50,7 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
         (slow and (_yearly(slow, ticks) or _monthly(slow, ticks, 4 * DAY)))
         or _fixed(ticks, step, 0)
         or (slow and _composites(slow, ticks, step))
+        or (slow and _short_ends(slow, ticks))
         or _nearly_fixed(ticks, step)
         or (calendar and _daily(ticks))
         or (slow and np.median(gaps) < 40 * DAY and _monthly(slow, ticks, 31 * DAY))
@@ -56,12 +60,14 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
         off = (np.abs(exact - np.rint(exact)) > JITTER) | (np.diff(np.rint(exact), prepend=-1) == 0)
         raise ValueError(
             f"The stamps along {dim!r} are not evenly spaced: {stamps[off.argmax()]} is "
-            f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first."
+            f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first, and on "
+            "each member before joining them if they are stamped at different times."
         )
     if found.positions[-1] > _MAX_STEPS_PER_STAMP * len(ticks):
         raise ValueError(
             f"Over 99% of the steps along {dim!r} are absent, most of them after "
-            f"{stamps[gaps.argmax()]}. Check that date, or select one stretch."
+            f"{stamps[gaps.argmax()]}. Check that date, or select one stretch. Members that are "
+            "stamped at different times need the same stamps before they are joined."
         )
     return found
 
@@ -73,6 +79,17 @@ def common_step(gaps: Array) -> float:
     short = np.quantile(gaps, _STEP_SHARE, method="higher")
     near = gaps[np.abs(gaps / short - 1) < 2 * JITTER]
     return float(np.quantile(near, 0.5, method="lower"))
+
+
+def find_stray(times: Array, century: float) -> int | None:
+    """The place of a stamp that lies, alone or with very few, far from all the others."""
+    few = max(len(times) // 50, 1)
+    if len(times) < 10:
+        return None
+    far = np.diff(times) > min(times[-1 - few] - times[few], century)
+    if far[:few].any():
+        return 0
+    return -1 if far[-few:].any() else None
 
 
 def find_change(ticks: Array) -> Change | None:
@@ -109,15 +126,18 @@ def _without_noise(ticks: Array) -> Array:
 
 
 def _yearly(calendar: Calendar, ticks: Array) -> Spacing | None:
-    """At most one stamp a year, on any date: in calendar years, or else in water years."""
+    """At most one stamp a year, on any date, in years that begin on any day."""
     if np.median(np.diff(ticks)) < 200 * DAY:
         return None
-    years = (calendar.months(ticks) - np.arange(12)[:, None]) // 12
-    fits = np.diff(years).min(axis=1) == 1
-    if not fits.any():
-        return None
-    best = years[0] if fits[0] else min(years[fits], key=np.ptp)
-    return Spacing(best - best[0], Monthly.starting(calendar, ticks[0], 12))
+    stamps = calendar.exact_months(ticks)
+    # Some programs count years of the mean length, whose start moves with the leap days.
+    evenly = stamps[0] + 12 * (ticks - ticks[0]) / (calendar.year_days * DAY)
+    for each in (stamps, evenly):
+        if (start := year_start(each)) is not None:
+            years = np.floor((each - start) / 12 + 1e-9).astype(np.int64)
+            span = Span.of_stamps(each, years - years[0], start)
+            return Spacing(span.positions, Monthly.starting(calendar, ticks[0], 12), span)
+    return None
 
 
 def _monthly(calendar: Calendar, ticks: Array, spread: int) -> Spacing | None:
@@ -127,6 +147,19 @@ def _monthly(calendar: Calendar, ticks: Array, spread: int) -> Spacing | None:
         return None
     step = int(np.gcd.reduce(np.diff(months)))
     return Spacing((months - months[0]) // step, Monthly.starting(calendar, ticks[0], step))
+
+
+def _short_ends(calendar: Calendar, ticks: Array) -> Spacing | None:
+    """Seasons, of which the record holds only a part of the first and of the last."""
+    inner = _monthly(calendar, ticks[1:-1], 4 * DAY) if len(ticks) > 5 else None
+    if inner is None or not isinstance(inner.cadence, Monthly) or inner.cadence.months == 1:
+        return None
+    first, step = inner.cadence.first_month - inner.cadence.months, inner.cadence.months
+    cadence = replace(inner.cadence, first_month=first)
+    positions = np.concatenate([[0], inner.positions + 1, inner.positions[-1:] + 2])
+    inwards = (ticks - cadence.ticks(calendar, positions))[[0, -1]] * [1, -1]
+    fits = ((inwards > -4 * DAY) & (inwards < 16 * step * DAY)).all()
+    return Spacing(positions, cadence) if fits else None
 
 
 def _daily(ticks: Array) -> Spacing | None:
