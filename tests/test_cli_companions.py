@@ -10,7 +10,6 @@ import xarray as xr
 
 from tests.oracles import with_bounds
 from xboot import simulate
-from xboot._cli.tables import read_table
 
 
 @pytest.fixture
@@ -113,45 +112,3 @@ def test_the_last_line_speaks_of_drift(xboot, record, capsys):
 def test_mistakes(xboot, record, flags, message, capsys):
     assert xboot(f"fit in.nc {flags}") == 2
     assert message in capsys.readouterr().err and not Path("out.nc").exists()
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("year,t\n1990,-0.5\n1991,\n1992,1.25\n", "utf-8-sig"),
-        ("Jahr;t in °C\r\n1990;-0,5\r\n;\r\n1991;NA\r\n1992;1,25\r\n", "cp1252"),
-        (
-            'Global means, in K\n\n"Year"\t"t"\n1990\t-.5\n1991\t***\n1992\t1.25\nSource: x',
-            "utf-16",
-        ),
-        ("# year  t\n 1990  -0.5\n 1991  nan\n 1992  1.25e0\n", "ascii"),
-    ],
-)
-def test_tables_as_people_save_them(tmp_path, text, encoding):
-    (path := tmp_path / "t.csv").write_bytes(text.encode(encoding))
-    table = read_table(path, None)
-    np.testing.assert_array_equal(table, [-0.5, np.nan, 1.25])
-    assert list(table.time) == [1990, 1991, 1992]
-
-
-def test_a_table_of_dates_with_a_missing_code(tmp_path):
-    (path := tmp_path / "t.csv").write_text("date,nino\n1990-01,0.5\n1990-02,-99.99\n")
-    with pytest.warns(UserWarning, match=r"taking -99\.99 for missing"):
-        table = read_table(path, None)
-    assert list(table.time.dt.month) == [1, 2] and table[1].isnull()
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("1990,1\n1991,2\n", "needs a header"),
-        ("t,year\n-0.5,1990\n1,1991\n", "rows that begin with a year"),
-        ("date,t\n01/02/1990,1\n", "needs a header, and below it rows"),
-        ("year,t\n1990,1\n1991,0,5\n", "Line 3 .* does not fit its header"),
-        ("year,t\n1990,1\n1991,x\n", "Line 3 .* has 'x' where a number belongs"),
-    ],
-)
-def test_tables_that_would_be_misread(tmp_path, text, message):
-    (path := tmp_path / "t.csv").write_text(text)
-    with pytest.raises(ValueError, match=message):
-        read_table(path, None)

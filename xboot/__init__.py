@@ -6,6 +6,7 @@ Importing this package gives xarray's DataArrays and Datasets the accessor ``.bo
 from xboot import plot, simulate
 from xboot._accessor import BootAccessor
 from xboot._analyses.significance import significant
+from xboot._plumbing.tables import read_index
 from xboot._version import VERSION as __version__
 
-__all__ = ["BootAccessor", "__version__", "plot", "significant", "simulate"]
+__all__ = ["BootAccessor", "__version__", "plot", "read_index", "significant", "simulate"]

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import xarray as xr
 
-from xboot._cli import inputs, tables
+from xboot._cli import inputs
 from xboot._cli.arguments import Word, listed_words
-from xboot._plumbing import datasets
+from xboot._plumbing import datasets, tables
 
 _Numbers: TypeAlias = Word | list[Word] | xr.DataArray
 _Value = TypeVar("_Value")
@@ -82,9 +82,14 @@ class Companions:
         paths = inputs.find_inputs([pattern])
         self.paths += paths
         if _is_table(pattern) and len(paths) == 1:
-            table = tables.read_table(paths[0], name).to_dataset()
-            table.time.attrs = {"units": "year"} if table.time.dtype.kind == "i" else {}
-            return table.rename({"time": self._arguments.dim})
+            try:
+                index = tables.read_index(paths[0], name)
+            except ValueError as error:
+                remedy = f"{paths[0].name}:NAME"
+                raise ValueError(str(error).replace("column='NAME'", remedy)) from error
+            (own,) = index.dims
+            index[own].attrs = {"units": "year"} if own == "year" else {}
+            return index.rename({own: self._arguments.dim}).to_dataset()
         dim = inputs.time_dimension(paths[0], self._arguments.dim, None, name)
         return inputs.open_record(paths, name, dim, None, "FILE:NAME")
 
@@ -97,7 +102,7 @@ def _if_held(path: Path, arguments: Namespace) -> str | None:
 
 
 def _is_table(pattern: str) -> bool:
-    return pattern.lower().endswith(tables.SUFFIXES)
+    return all(map(tables.is_table, inputs.find_inputs([pattern])))
 
 
 def _split_name(word: str) -> tuple[str, str]:

@@ -23,7 +23,7 @@ from xboot._plumbing.graphs.summaries import (
     pooled,
     shrink_block,
 )
-from xboot._plumbing.graphs.tiles import Chunks, Data, Index, Layer, columns
+from xboot._plumbing.graphs.tiles import Chunks, Data, Index, Key, Layer, columns
 
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series

@@ -58,8 +58,8 @@ def add_folds(
                         )
                         keys[-1] = (f"cut-{token}", first, chunk, *index)
                 places = [own for _, _, own in touching[link : link + together]]
-                layer[f"fold-{token}", first, link, *index] = (partial(add, places), last, keys)
-                last = (f"fold-{token}", first, link, *index)
+                key: Key = (f"fold-{token}", first, link, *index)
+                layer[key], last = (partial(add, places), last, keys), key
             ends.append(last)
 
     found: dict[Index, Key] = {}

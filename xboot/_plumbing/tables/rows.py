@@ -1,0 +1,207 @@
+"""Split a text file into its header, its rows and the notes around them."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import multimode
+
+import pandas as pd
+
+from xboot._plumbing.checks import warn
+from xboot._plumbing.tables import words
+
+_Lines = dict[int, list[str]]  # the fields of each line, by its number
+_COMMENT_MARKS = ("#", "%", "!", "//")
+_LIKELY_STAMP = re.compile(r"[012]\d{3}|\d+[-/.]\d+[-/.]")
+_RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d+\.\d|\*{3})")  # full fields of a fixed width
+
+
+@dataclass(frozen=True)
+class TextTable:
+    path: Path
+    cells: pd.DataFrame  # text, by line number and place in the line
+    names: list[str]  # empty without a header
+    notes: list[str]
+    separator: str
+    stamp_place: int  # the column by which rows were told from notes
+
+
+def split_table(path: Path) -> TextTable:
+    numbered = enumerate(_decoded(path).replace("\N{MINUS SIGN}", "-").splitlines(), 1)
+    text = {n: line for n, line in numbered if re.search(r"\w", line)}
+    separator, place, rows = _find_rows(text, path)
+    first, last = min(rows), max(rows)
+    above = [line for n, line in text.items() if n < first]
+    repeatable = [_fields(line, separator) for line in above]
+    for n in sorted(text.keys() - rows.keys()):
+        fields = _fields(text[n], separator)
+        if first < n < last and not _is_comment(text[n]) and fields not in repeatable:
+            raise ValueError(
+                f"Line {n} of {path} is neither a row nor the header: {text[n].strip()!r}. Mend "
+                "it, begin it with #, or, if a second table starts there, keep one in the file."
+            )
+        if n in (first - 1, last + 1) and _is_nearly_a_row(fields, place):
+            warn(f"Line {n} of {path} has no year or date, and is left out: {text[n].strip()!r}.")
+            above = [line for line in above if line != text[n]]
+    width = max(multimode(_data_width(fields) for fields in rows.values()))
+    names = _header(above, separator, place, width, max(map(len, rows.values())))
+    width = len(names) or width
+    _check_widths(rows, text, width, separator, path)
+    cells = pd.DataFrame([(row + [""] * width)[:width] for row in rows.values()], list(rows))
+    notes = [line for n, line in text.items() if n not in rows]
+    return TextTable(path, cells, names, notes, separator, place)
+
+
+def _decoded(path: Path) -> str:
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if b"\0" in content.rstrip(b"\0"):
+        raise ValueError(f"{path} is not text. Save it as CSV in UTF-8, or open it with xarray.")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:  # only a title or a column's name can be in another code page
+        return content.decode("cp1252", errors="replace")
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith(_COMMENT_MARKS) and not line.startswith("#N/A")
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = _RUN_TOGETHER.sub(" ", " ".join(line.split()))
+        line = re.sub(r"(?<=\d) (?=\d\d:\d\d)", "T", line)
+    (row,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
+    return [field.strip() for field in row]
+
+
+def _find_rows(text: dict[int, str], path: Path) -> tuple[str, int, _Lines]:
+    """Spaces come last, as they also occur within the fields of other tables."""
+    found = []
+    for separator in "\t;|, ":
+        usable = {n: line for n, line in text.items() if separator in line or separator == " "}
+        lines = {n: _fields(line, separator) for n, line in usable.items() if not _is_comment(line)}
+        found.append((separator, *_rows_among(lines)))
+    most = max(len(rows) for *_, rows in found)
+    if not most:
+        raise ValueError(
+            f"{path} has no rows with a year or a date and a number. Write dates as in "
+            "2001-12-31, and separate the columns by commas, semicolons, tabs or spaces."
+        )
+    return next(each for each in found if 2 * len(each[2]) > most)
+
+
+def _rows_among(lines: _Lines) -> tuple[int, _Lines]:
+    place = _stamp_place(lines)
+    rows = {
+        n: fields
+        for n, fields in lines.items()
+        if len(fields) > max(place, 1)
+        and words.is_stamp(fields[place])
+        and [words.MONTH_NUMBERS.get(each) for each in fields[:12]] != list(range(1, 13))
+    }
+    counts = Counter(
+        i
+        for row in rows.values()
+        for i, each in enumerate(row)
+        if i != place and words.is_datum(each)
+    )
+    if not counts:
+        return place, {}
+    # Prose that begins with a year, as in "1974 onwards", has a word where the rows have a number.
+    witness = min(i for i in counts if 2 * counts[i] >= max(counts.values()))
+    cells = {n: "".join(row[witness : witness + 1]) for n, row in rows.items()}
+    prose = {n for n, cell in cells.items() if cell[:2].isalpha() and len(cell) > 1}
+    rows = {n: row for n, row in rows.items() if n not in prose or words.is_datum(cells[n])}
+    return place, _without_frame(rows)
+
+
+def _stamp_place(lines: _Lines) -> int:
+    stamps = [(i, w) for row in lines.values() for i, w in enumerate(row) if words.is_stamp(w)]
+    counts = Counter(i for i, _ in stamps)
+    likely = Counter(i for i, word in stamps if _LIKELY_STAMP.match(word))
+    if counts[0] and any(words.YEAR_NAME.fullmatch(row[0]) for row in lines.values()):
+        return 0  # a model's years may be small numbers
+    return min((i for i in likely if 2 * likely[i] > max(counts.values())), default=0)
+
+
+def _without_frame(rows: _Lines) -> _Lines:
+    """NOAA PSL opens with the first and the last year, and all after that year is notes."""
+    numbers = list(rows)
+    span = [each for each in rows[numbers[0]] if each] if len(rows) > 1 else []
+    if len(span) != 2 or not re.fullmatch(r"\d{8}", "".join(span)) or len(rows[numbers[1]]) < 13:
+        return rows
+    end = next((n for n in numbers[1:] if rows[n][0] == span[1]), numbers[-1])
+    return {n: rows[n] for n in numbers[1:] if n <= end or _data_width(rows[n]) > 12}
+
+
+def _is_nearly_a_row(fields: list[str], place: int) -> bool:
+    others = [each for each in fields[place + 1 :] if each]
+    has_numbers = bool(others) and all(map(words.NUMBER.fullmatch, others))
+    return has_numbers and fields[place][:1].isdigit() and not words.is_stamp(fields[place])
+
+
+def _data_width(fields: list[str]) -> int:
+    return max((i + 1 for i, each in enumerate(fields) if words.is_datum(each)), default=0)
+
+
+def _header(above: list[str], separator: str, place: int, width: int, longest: int) -> list[str]:
+    """A line that names the time, perhaps above a line of units, or else the last if it fits."""
+    nearest: list[str] = []
+    for back, line in enumerate(above[:-4:-1], 1):
+        names = _fields(line.lstrip(" #%!") if _is_comment(line) else line, separator)
+        if separator != " " and separator not in line:
+            names = _fields(line.lstrip(" #%!"), " ")
+        elif separator == " " and len(names) > width:  # as in "Anomaly (deg C)"
+            names = re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(names))
+        if len(names) < 2 or "::" in line or re.match(r"#\s*\S+ \[", line):
+            continue
+        if names[0] == "1" or names[0].lower() in ("jan", "january"):
+            names = ["", *names] if len(names) >= 12 and not place else names
+        if words.is_stamp(names[0]) and not place:
+            continue
+        names = _joined(names, above[-back - 1].split() if back < len(above) else [])
+        is_delimited = separator != " " and separator in line and not _is_comment(line)
+        fits = is_delimited or width <= len(names) <= longest
+        stamp_name = "".join(names[place : place + 1])
+        if words.TIME_NAME.fullmatch(stamp_name) and fits:
+            return names
+        # Twelve columns under a header that is not understood must not pass for months.
+        is_meant = words.YEAR_NAME.fullmatch(stamp_name) and (width > 12 or not _is_comment(line))
+        is_chance = width == 13 and _is_comment(line) and names[0] and separator == " "
+        if back == 1 and (is_meant or (fits and not is_chance)):
+            nearest = names
+    return nearest
+
+
+def _joined(names: list[str], upper: list[str]) -> list[str]:
+    """GISTEMP writes the zone 24N-90N as 24N above -90N."""
+    if sum(name.startswith("-") for name in names) != len(upper):
+        return names
+    starts = iter(upper)
+    return [next(starts) + name if name.startswith("-") else name for name in names]
+
+
+def _check_widths(
+    rows: _Lines, text: dict[int, str], width: int, separator: str, path: Path
+) -> None:
+    """Between spaces, a blank cell would move the later ones to the wrong columns."""
+    needed = max(_data_width(row[:width]) for row in rows.values())
+    if separator == " " and max(map(len, rows.values())) < width:
+        needed = width
+    gaps = {n: max(map(len, re.findall(r"\s+", text[n].strip())), default=0) for n in rows}
+    *earlier, last = rows
+    # The months still to come may be left out, but not before a yearly mean.
+    may_be_short = width > 12 and gaps[last] <= 3 + max((gaps[n] for n in earlier), default=0)
+    for n, row in rows.items():
+        is_long = words.NUMBER.fullmatch(next(filter(None, row[width:]), ""))
+        is_short = separator == " " and len(row) < needed and not (n == last and may_be_short)
+        if is_long or is_short:
+            raise ValueError(
+                f"Line {n} of {path} does not fit its header or the other rows: "
+                f"{text[n].strip()!r}. Give it {width} fields, with NaN for what is missing."
+            )
