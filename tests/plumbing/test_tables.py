@@ -51,7 +51,7 @@ MONTHLY = {
     "numbered months": (f"{' '.join(map(str, range(1, 13)))}\n{by_year()}", None),
     "running seasons": (f"Year {' '.join(SEASONS)}\n{by_year()}", None),
     "no header": (f"# t [K] an index\n# history :: none\n{by_year()}", None),
-    "a comment of 13 words": (f"# {'word ' * 13}\n{by_year()}", None),
+    "a comment of 13 words": (f"# {'word ' * 11}of words\n{by_year()}", None),
     "no header and a mean": (by_year(after=" {mean:.2f}"), None),
     "a frame": (f" 1990 1992\n{by_year()} -99.9\n An index\n 1981 2010 base\n", None),
     "years in titles": (
@@ -128,6 +128,11 @@ def test_days(read, form):
 def test_days_as_decimal_years(read):
     index = read("".join(f"{1992 + (i + 0.5) / 366:.4f} 1\n" for i in range(366)))
     np.testing.assert_array_equal(index.time, pd.date_range("1992", periods=366))
+
+
+def test_values_that_look_like_years(read):
+    index = read("p,year\n1013,1990\n1009,1991\n-,1992\n1011,1993\n")
+    assert list(index.year) == [1990, 1991, 1992, 1993] and index[0] == 1013
 
 
 def test_early_years(read):
@@ -209,6 +214,9 @@ def test_doubts_are_told(read):
         ("year,t\n1990,1\n1991,0,5\n", "Line 3 .* does not fit its header"),
         ("year a b\n1990 1 2\n1991   2\n", "Line 3 .* does not fit its header"),
         ("year,t\n1990,1\n1991,x\n", "Line 3 .* has 'x' where a number belongs"),
+        ("year,t\n1990,about 1\n1991,2\n", "Line 2 .* has 'about 1' where"),
+        ("year t\n1990 1\n1991 inf\n", "Line 3 .* has 'inf' where"),
+        ("date,q\n36514,1013.5\n36515,1009.2\n", "which column .* holds the time"),
         ("year\tq\n1990\t1,234\n1991\t987\n", "thousands or decimals"),
         ("year,member,t\n1990,1,0.5\n1990,2,0.6\n", "Line 3 .* repeats the time 1990"),
         ("1990 1 .5\n1990 2 .5\n1990 3 .5\n1990 4 .5\n1991 1 .5\n", "repeats the time"),

@@ -112,12 +112,18 @@ def _rows_among(lines: _Lines) -> tuple[int, _Lines]:
     )
     if not counts:
         return place, {}
-    # Prose that begins with a year, as in "1974 onwards", has a word where the rows have a number.
     witness = min(i for i in counts if 2 * counts[i] >= max(counts.values()))
-    cells = {n: "".join(row[witness : witness + 1]) for n, row in rows.items()}
-    prose = {n for n, cell in cells.items() if cell[:2].isalpha() and len(cell) > 1}
-    rows = {n: row for n, row in rows.items() if n not in prose or words.is_datum(cells[n])}
+    rows = {n: row for n, row in rows.items() if not _is_prose(row[witness:])}
     return place, _without_frame(rows)
+
+
+def _is_prose(fields: list[str]) -> bool:
+    """Words where the rows have numbers, as in "1974 onwards", and not merely one spoilt cell."""
+    if not fields or words.is_datum(fields[0]) or not re.match(r"[^\W\d]{2}", fields[0]):
+        return False
+    is_spoilt = re.fullmatch(r"(?i)inf(inity)?|\S+ \S*\d", fields[0])
+    rest = [words.is_datum(each) for each in fields[1:] if each]
+    return not is_spoilt and 2 * sum(rest) <= len(rest)
 
 
 def _stamp_place(lines: _Lines) -> int:
@@ -126,7 +132,10 @@ def _stamp_place(lines: _Lines) -> int:
     likely = Counter(i for i, word in stamps if _LIKELY_STAMP.match(word))
     if counts[0] and any(words.YEAR_NAME.fullmatch(row[0]) for row in lines.values()):
         return 0  # a model's years may be small numbers
-    return min((i for i in likely if 2 * likely[i] > max(counts.values())), default=0)
+    heads = (row[:12] for row in lines.values() if not any(map(words.is_stamp, row)))
+    named = {i for row in heads for i, word in enumerate(row) if words.TIME_NAME.fullmatch(word)}
+    places = sorted(i for i in likely if 2 * likely[i] > max(counts.values()))
+    return max(places, key=lambda i: (i in named, likely[i]), default=0)
 
 
 def _without_frame(rows: _Lines) -> _Lines:
@@ -172,7 +181,7 @@ def _header(above: list[str], separator: str, place: int, width: int, longest: i
             return names
         # Twelve columns under a header that is not understood must not pass for months.
         is_meant = words.YEAR_NAME.fullmatch(stamp_name) and (width > 12 or not _is_comment(line))
-        is_chance = width == 13 and _is_comment(line) and names[0] and separator == " "
+        is_chance = width == 13 and {"of", "the", "in", "from", "by", "and", "for"} & set(names)
         if back == 1 and (is_meant or (fits and not is_chance)):
             nearest = names
     return nearest

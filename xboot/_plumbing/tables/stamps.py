@@ -49,7 +49,20 @@ def _stamp_places(table: TextTable) -> list[int]:
     places = [i for i in named if i < 12 or i == table.stamp_place] or [table.stamp_place]
     if places[0] in _named(table, words.MONTH_NAME) and table.cells[places[0]].str.len().max() < 3:
         raise ValueError(f"{table.path} has months but no years. Add a column named year.")
+    if places[0] and places[0] not in named and _may_be_values(table.cells[places[0]]):
+        raise ValueError(
+            f"Cannot tell which column of {table.path} holds the time. Put it first or name it "
+            "year or date, and write dates as in 2001-12-31."
+        )
     return places
+
+
+def _may_be_values(column: pd.Series) -> bool:
+    """Pressures and discharges can look like years, but do not count on as years do."""
+    if not _all(column, words.YEAR):
+        return False
+    steps = np.diff(column.str.replace(",", ".").to_numpy(np.float64))
+    return not column.str.isdigit().all() or steps.size == 0 or np.median(abs(steps)) > 1
 
 
 def _from_years(column: pd.Series) -> Array:

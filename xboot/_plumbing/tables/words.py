@@ -8,10 +8,10 @@ YEAR = re.compile(r"\d{1,4}(?:[.,]\d+)?")
 _CLOCK = r"(?:[ T](?P<clock>\d[\d:.]*)(?:Z|\+00:?00)?)?"
 YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/](?P<m>\d\d?)(?:[-/](?P<d>\d\d?){_CLOCK})?")
 YEAR_LAST = re.compile(rf"(?P<d>\d\d?)[-/.](?P<m>\d\d?)[-/.](?P<y>\d{{4}}){_CLOCK}")
-PACKED = re.compile(r"(?P<y>[12]\d{3})(?P<m>[01]\d)(?P<d>[0-3]\d)?")
+PACKED = re.compile(r"(?P<y>[12]\d{3})(?P<m>[01]\d)(?P<d>[0-3]\d)?(?:\.0+)?")
 
 YEAR_NAME = re.compile(r"(?i)(?:(?:water|model|decimal)[ _]?)?(?:years?|yr|yyyy|jahr|jaar)")
-TIME_NAME = re.compile(rf"(?i){YEAR_NAME.pattern[4:]}|(?:decimal.?|valid_)?(?:date|time)|yyyymm.*")
+TIME_NAME = re.compile(rf"{YEAR_NAME.pattern}|(?:decimal.?|valid_)?(?:date|time)|yyyymm.*")
 MONTH_NAME = re.compile(r"(?i)months?|mon|mo|mm|mn|mth|monat|maand")
 DAY_NAME = re.compile(r"(?i)days?|dd|dy|da|date|tag|dag")
 
