@@ -112,3 +112,41 @@ def test_the_last_line_speaks_of_drift(xboot, record, capsys):
 def test_mistakes(xboot, record, flags, message, capsys):
     assert xboot(f"fit in.nc {flags}") == 2
     assert message in capsys.readouterr().err and not Path("out.nc").exists()
+
+
+@pytest.mark.filterwarnings("always:.*does not cover")
+def test_the_common_span_is_used_and_named(xboot, record, capsys):
+    years = record.x.resample(time="YS").max()
+    years.to_netcdf("years.nc")
+    index = record.covariate + np.cos(record.year)
+    index.sel(year=slice(1985, 2007)).to_pandas().to_csv("short.csv")
+    index.sel(year=slice(1997, None)).to_pandas().to_csv("late.csv")
+    assert xboot("correlation years.nc --other short.csv -o r.nc") == 0
+    assert "only 1985-01-01 to 2007-01-01 is used" in capsys.readouterr().err
+    expected = [np.corrcoef(each[4:27], index[4:27])[0, 1] for each in years.T]
+    np.testing.assert_allclose(xr.load_dataset("r.nc").estimate, expected)
+    assert xboot("fit in.nc --covariate late.csv --n-boot 0 -o fit.nc") == 0
+    assert "only 1997-01-01 to 2010-12-31 is used" in capsys.readouterr().err
+    assert (xr.load_dataset("fit.nc").n_blocks == 14).all()
+
+
+def test_further_files_with_their_own_names_and_order(xboot):
+    data = simulate.climate(12, n_lat=2, n_lon=3, seed=0).tas.compute()
+    data.to_netcdf("in.nc")
+    theirs = (data + data.lat).rename(time="valid_time", lat="latitude")
+    theirs.isel(latitude=[1, 0]).to_netcdf("other.nc")
+    assert xboot("difference in.nc --other other.nc -o a.nc --n-boot 0") == 0
+    np.testing.assert_allclose(xr.load_dataset("a.nc").estimate + data.lat, 0, atol=1e-4)
+    index = data.mean(["lat", "lon"])
+    index.expand_dims(lat=[0.0], lon=[0.0]).to_netcdf("mean.nc")
+    assert xboot("correlation in.nc --other mean.nc -o b.nc --n-boot 0") == 0
+    np.testing.assert_allclose(xr.load_dataset("b.nc").estimate, xr.corr(data, index, "time"), 1e-4)
+
+
+def test_maxima_that_the_command_stored_keep_their_months(xboot, record):
+    assert xboot("block-maxima in.nc --season SON -o maxima.nc") == 0
+    assert xboot("fit maxima.nc --covariate gmst.nc --n-boot 0 -o out.nc") == 0
+    direct = record.x.boot.fit(
+        covariate=record.covariate, season="SON", method="disjoint", n_boot=0
+    )
+    np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, direct.estimate, 1e-6)

@@ -165,3 +165,24 @@ def test_another_engine(xboot):
     for line in ("in.nc.gz", "in.nc --engine scipy"):
         assert xboot(f"block-maxima {line} -o out.nc --overwrite") == 0
         xr.testing.assert_equal(xr.load_dataarray("out.nc"), data.boot.block_maxima())
+
+
+def test_files_of_the_same_cells_in_another_order(xboot, halves):
+    save(halves[0], halves[1].isel(cell=[2, 0, 1], y=[1, 0]))
+    assert xboot("block-maxima part*.nc -o out.nc") == 0
+    np.testing.assert_array_equal(xr.load_dataarray("out.nc"), [h.x.max("time") for h in halves])
+
+
+def test_files_as_wrf_and_cdo_write_them(xboot):
+    data = dated(np.arange(48.0)[:, None] + np.zeros(2), freq="MS")
+    stamps = data.indexes["time"].strftime("%Y%m16.5").astype(float)
+    coords = {
+        "XTIME": ("Time", stamps, {"units": "day as %Y%m%d.%f"}),
+        "XLAT": (("Time", "cell"), np.tile([40.0, 41], (48, 1))),
+    }
+    whole = xr.Dataset({"T2": (("Time", "cell"), data.values)}, coords)
+    save(whole.isel(Time=slice(24)), whole.isel(Time=slice(24, None)))
+    assert xboot("ci part*.nc -o out.nc --statistic trend --dim XTIME") == 0
+    result = xr.load_dataset("out.nc")
+    np.testing.assert_allclose(result.estimate, 12)
+    np.testing.assert_array_equal(result.XLAT, [40, 41])

@@ -150,7 +150,8 @@ def _block_means(
     """The means, and which blocks are known to have one."""
     if isinstance(covariate, str):
         checks.choice("A covariate that is no DataArray", covariate, ["time"])
-        years = extents.mean(axis=0) / 12 - 0.5 if plan.blocks.months is None else extents[0] // 12
+        is_counted = plan.blocks.months is None or (extents % 1).any()
+        years = extents.mean(axis=0) / 12 - 0.5 if is_counted else extents[0] // 12
         units = "1" if plan.series.axis.calendar is None else "year"
         return xr.DataArray(years, dims=_BLOCK, attrs={"units": units}), np.ones(len(years), bool)
     if not isinstance(covariate, xr.DataArray | xr.Dataset):

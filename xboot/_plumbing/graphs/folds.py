@@ -52,11 +52,8 @@ def add_folds(
                 for chunk, rows, _ in touching[link : link + together]:
                     keys.append((data.name, chunk, *index))
                     if rows is not None:
-                        layer[f"cut-{token}", first, chunk, *index] = (
-                            partial(_cut, rows),
-                            keys[-1],
-                        )
-                        keys[-1] = (f"cut-{token}", first, chunk, *index)
+                        cut: Key = (f"cut-{token}", first, chunk, *index)
+                        layer[cut], keys[-1] = (partial(_cut, rows), keys[-1]), cut
                 places = [own for _, _, own in touching[link : link + together]]
                 key: Key = (f"fold-{token}", first, link, *index)
                 layer[key], last = (partial(add, places), last, keys), key

@@ -37,7 +37,7 @@ class Blocks:
     @property
     def span_months(self) -> list[int] | None:
         """The months of a block, from 1 to 12, if it has whole ones and is no calendar year."""
-        if self.months is None or (self.months[:, 0] % 1).any():
+        if self.months is None or (self.months % 1).any():
             return None
         months = [month % 12 + 1 for month in range(*self.months[:, 0].astype(int))]
         return None if months == list(range(1, 13)) else months
@@ -111,7 +111,8 @@ def cut_blocks(
     if axis.span is None:
         return _calendar_blocks(axis, first, length, min_valid)
     steps = np.arange(axis.size)
-    months = axis.span.start + 12 * steps + np.array([[0], [axis.span.length]])
+    edges = axis.span.year_edges()
+    months = np.stack([edges[:-1], edges[1:] - 12 + axis.span.length])
     unit = "year" if season is None else "season"
     return Blocks(steps, steps + 1, 1, axis.start_labels(steps), unit, months=months)
 

@@ -14,7 +14,7 @@ def step_edges(axis: TimeAxis) -> Array:
     """Where each step begins, and where the last one ends. Plain numbers count as years."""
     steps = np.arange(axis.size + 1)
     if axis.span is not None:
-        return axis.span.start + 12.0 * steps
+        return axis.span.year_edges()
     if axis.calendar is None or axis.cadence is None:
         if axis.stamps is None or axis.stamps.dtype.kind not in "fiu":
             return 12.0 * steps

@@ -193,8 +193,8 @@ def _along_ticks(axis: TimeAxis, ticks: Array, calendar: Calendar | None) -> Tim
     if len(ticks) == 1:
         return axis
     assert axis.stamps is not None
-    _warn_of_stray(axis, ticks, _CENTURY)
     positions, cadence, span = find_spacing(ticks, calendar, axis.stamps, axis.dim)
+    _warn_of_stray(axis, ticks, _CENTURY)
     if change := find_change(ticks):
         coarse, fine = _frequency(change.coarse), _frequency(change.fine)
         warn(

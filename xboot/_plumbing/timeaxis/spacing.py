@@ -56,8 +56,10 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
         or (slow and np.median(gaps) < 40 * DAY and _monthly(slow, ticks, 31 * DAY))
     )
     if not found:
-        exact = (ticks - ticks[0]) / step
-        off = (np.abs(exact - np.rint(exact)) > JITTER) | (np.diff(np.rint(exact), prepend=-1) == 0)
+        exact = (ticks - ticks[int(find_stray(ticks, np.inf) == 0)]) / step
+        off = (np.abs(exact - np.rint(exact)) > JITTER) | (
+            np.diff(np.rint(exact), prepend=np.nan) == 0
+        )
         raise ValueError(
             f"The stamps along {dim!r} are not evenly spaced: {stamps[off.argmax()]} is "
             f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first, and on "
@@ -66,8 +68,9 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
     if found.positions[-1] > _MAX_STEPS_PER_STAMP * len(ticks):
         raise ValueError(
             f"Over 99% of the steps along {dim!r} are absent, most of them after "
-            f"{stamps[gaps.argmax()]}. Check that date, or select one stretch. Members that are "
-            "stamped at different times need the same stamps before they are joined."
+            f"{stamps[gaps.argmax()]} and before {stamps[gaps.argmax() + 1]}. Check those dates, or "
+            "select one stretch. Members that are stamped at different times need the same stamps "
+            "before they are joined."
         )
     return found
 

@@ -26,6 +26,7 @@ class Span:
     positions: Array  # the step of each stamp
     # Labels stand on one date of each year, and events, such as floods, on dates of their own.
     source: Literal["labels", "events", "declared", "relabelled"]
+    drifts: bool = False  # each value begins at its stamp, whatever the date
 
     @classmethod
     def of_stamps(cls, stamps: Array, positions: Array, year_start: float) -> "Span":
@@ -54,8 +55,15 @@ class Span:
 
     def from_each_stamp(self) -> "Span":
         """For blocks of so many steps, whose starts drift through the calendar."""
-        start = float(np.median(self.stamps - 12 * self.positions))
-        return replace(self, start=start, source="declared")
+        return replace(self, start=float(self.stamps[0]), source="declared", drifts=True)
+
+    def year_edges(self) -> Array:
+        """Where each step begins, and where another one would."""
+        steps = np.arange(self.positions[-1] + 2)
+        dates = self.stamps - 12 * self.positions
+        return 12.0 * steps + (
+            np.interp(steps, self.positions, dates) if self.drifts else self.start
+        )
 
     def recorded(self, first: int, length: int) -> "Span":
         """Attributes outlive new labels, which leave open the year of a span that crosses one."""
