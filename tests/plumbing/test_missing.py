@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 from tests.oracles import daily_noise
+from xboot._plumbing.missing import masked
 
 PACKED = {"scale_factor": np.float32(0.01), "add_offset": np.float32(280)}
 
@@ -53,6 +54,32 @@ def test_missing_is_what_netcdf4_masks(tmp_path, dtype, fill, attrs, decoded):
     np.testing.assert_array_equal(
         present(xr.load_dataarray(path, mask_and_scale=decoded)), expected
     )
+
+
+@pytest.mark.parametrize("decoded", [True, False])
+@pytest.mark.parametrize(("dtype", "fill"), [("f4", None), ("f4", -9), ("f8", None)])
+@pytest.mark.parametrize("limits", [{}, {"valid_range": [3, 107]}, {"valid_min": 3}])
+@pytest.mark.parametrize(
+    "packing",
+    [
+        PACKED,
+        {"scale_factor": np.float32(0.1)},
+        {"scale_factor": 0.1},
+        {"scale_factor": np.float32(-0.3), "add_offset": np.float32(7)},
+        {"scale_factor": np.float32(7)},
+        {"add_offset": 273.15},
+    ],
+)
+def test_scaled_floats_are_masked_as_stored(tmp_path, dtype, fill, limits, packing, decoded):
+    values = np.array([-9, 0, 2.99, 3, 50, 107, 107.01, 9999], dtype)
+    limits = {name: np.array(limit, dtype) for name, limit in limits.items()}
+    path = stored(tmp_path / "x.nc", values, fill, **limits, **packing)
+    with netCDF4.Dataset(path) as file:
+        expected = ~np.ma.getmaskarray(file["x"][:])
+    array = xr.load_dataarray(path, mask_and_scale=decoded)
+    assert expected[3:6].all() and not expected[-2:].any()
+    np.testing.assert_array_equal(present(array), expected)
+    np.testing.assert_array_equal(masked(array).notnull(), expected)
 
 
 def test_a_range_in_unpacked_floats_is_read_as_it_is_meant(tmp_path):

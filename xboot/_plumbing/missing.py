@@ -74,14 +74,26 @@ def valid_values(array: xr.DataArray) -> Valid:
     if stored.kind in "iu":
         scale, offset = _packing(encoding)
         if encoding.get("_FillValue") is None and "_Unsigned" not in encoding:
-            code = np.array(_DEFAULT_FILLS.get(stored.name, np.nan), real)
-            code *= scale  # in place and in two steps, to round as xarray did
-            code += offset
-            fill = float(code)
+            fill = float(
+                _decoded(np.array(_DEFAULT_FILLS.get(stored.name, np.nan), real), encoding)
+            )
         if "scale_factor" in encoding or "add_offset" in encoding or "_Unsigned" in encoding:
             limits = _unpacked_limits(limits, stored, encoding, float(scale), float(offset))
+    elif "scale_factor" in encoding or "add_offset" in encoding:
+        # The default fill of floats lies just beyond ANY_NUMBER, so the limits carry it along.
+        ends = np.clip(limits, ANY_NUMBER.low, ANY_NUMBER.high).astype(stored)
+        limits = sorted(_decoded(ends.astype(real), encoding))
     low, high = (float(real(limit)) for limit in np.clip(limits, ANY_NUMBER.low, ANY_NUMBER.high))
     return Valid(low, high, fill)
+
+
+def _decoded(codes: Array, encoding: Mapping[Hashable, Any]) -> Array:
+    """In place and in two steps, to round as xarray did."""
+    scale, offset = _packing(encoding)
+    with np.errstate(over="ignore"):
+        codes *= scale
+        codes += offset
+    return codes
 
 
 def _declared_limits(attrs: Mapping[Hashable, Any], may_wrap: bool) -> list[Any]:
@@ -128,7 +140,7 @@ def _unpacked_limits(
 
 def range_check(array: xr.DataArray, valid: Valid) -> Callable[[Array], None] | None:
     """What to show the values to, if a valid range masks some of them."""
-    if valid[:2] == ANY_NUMBER[:2]:
+    if valid[:2] == ANY_NUMBER[:2] or array.attrs.keys().isdisjoint(RANGE_ATTRS):
         return None
     stored, (scale, offset) = np.dtype(array.encoding.get("dtype", "f")), _packing(array.encoding)
     reach = abs(scale) * 2 ** (8 * stored.itemsize - (stored.kind == "i")) * 1.001
