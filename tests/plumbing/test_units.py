@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -5,7 +8,7 @@ from cf_units import Unit
 from pint_xarray import unit_registry as pint
 
 from tests.oracles import daily_noise
-from xboot._plumbing.units import spelled_alike
+from xboot._plumbing.units import TEMPERATURE_DIFFERENCE, in_units_of, spelled_alike
 
 
 @pytest.fixture(scope="module")
@@ -93,11 +96,89 @@ def test_other_marks_are_kept_and_other_units_get_none(data):
         ("kg/m2/s", "kg m**-2 s**-1", True),
         ("°C", "degrees_Celsius", True),
         ("kelvin", "K", True),
+        ("kg.m-2.s-1", "kg m-2 s-1", True),
+        ("kg/(m2 s)", "kg m-2 s-1", True),
+        ("degree_K", "K", True),
+        ("meters", "m", True),
+        ("hPa", "millibar", True),
+        ("degrees C", "Celsius", True),
+        ("degrees Kelvin", "K", True),
+        ("deg F", "fahrenheit", True),
+        ("psu/year", "yr-1 psu", True),
+        ("psu", "PSU", False),
+        ("psu", "1", False),
+        ("unknown", "?", False),
+        ("0 m", "m", False),
+        ("mm", "Mm", False),
+        ("mm/day", "kg m-2 s-1", False),
         ("mm/day", "mm", False),
         ("ms-1", "m s-1", False),
         ("degC", "K", False),
         ("kg/(m2 s)", "kg m-2 s", False),
     ],
 )
-def test_spellings_of_one_unit(ours, theirs, alike):
-    assert spelled_alike(ours, theirs) == alike
+def test_spellings_of_one_unit(ours, theirs, alike, capfd):
+    assert spelled_alike(ours, theirs) == spelled_alike(theirs, ours) == alike
+    assert not capfd.readouterr().err
+
+
+def test_without_the_library_units_are_text(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cf_units", None)
+    assert spelled_alike("kg/m2/s", "kg m-2 s-1") and not spelled_alike("m", "meters")
+
+
+def test_the_library_is_imported_only_when_needed():
+    code = "import sys, xboot; sys.exit('cf_units' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def labelled(value, units, **attrs):
+    return xr.DataArray(value, attrs={"units": units, **attrs})
+
+
+@pytest.mark.parametrize(
+    ("units", "value"),
+    [
+        ("mm", labelled(0.7, "centimeters")),
+        ("degrees C", labelled(280.15, "degree_K")),
+        ("degrees C", pint.Quantity(280.15, "K")),
+        ("kg.m-2.s-1", pint.Quantity(7000, "g/m**2/s")),
+        ("mm d-1", labelled([0.7, 0.7], "cm/day").rename(dim_0="cell").chunk()),
+    ],
+)
+def test_units_as_cf_spells_them_are_converted(data, units, value, no_compute):
+    with no_compute():
+        result = data.assign_attrs(units=units).boot.return_period(value, n_boot=0)
+    np.testing.assert_allclose(result.value, 7)
+    np.testing.assert_allclose(result.estimate, data.boot.return_period(7, n_boot=0).estimate)
+
+
+@pytest.mark.parametrize("units", ["K", "psu", "day/mm"])
+def test_other_kinds_of_unit_are_refused(data, units):
+    with pytest.raises(ValueError, match=f"value is in '{units}' and the data in 'mm/day'"):
+        data.assign_attrs(units="mm/day").boot.return_period(labelled(7, units))
+
+
+@pytest.mark.parametrize("units", ["degC", "K", "degrees C"])
+@pytest.mark.parametrize(
+    "value",
+    [
+        pint.Quantity(5, "K"),
+        pint.Quantity(5, "degC"),
+        pint.Quantity(9, "delta_degF"),
+        [pint.Quantity(9, "degF")],
+        labelled(5, "K"),
+        labelled(np.float32(9), "degF").chunk(),
+        labelled(9, "degF").pint.quantify(),
+    ],
+)
+def test_a_difference_of_temperatures_gets_no_offset(data, units, value):
+    anomalies = data.chunk().assign_attrs(units=units, **TEMPERATURE_DIFFERENCE)
+    np.testing.assert_allclose(anomalies.boot.return_period(value).value, 5, rtol=1e-14)
+
+
+def test_either_side_may_say_that_it_is_a_difference():
+    plain, marked = labelled(0, "degC"), labelled(5, "K", **TEMPERATURE_DIFFERENCE)
+    assert in_units_of(marked, plain, None, "at") == 5
+    assert in_units_of(pint.Quantity(5, "K"), plain, pint.Quantity(1, "delta_degC"), "at") == 5
+    assert in_units_of(pint.Quantity(5, "K"), plain, None, "at") == pytest.approx(-268.15)

@@ -1,6 +1,8 @@
 """Units: as Pint holds them, and as text that UDUNITS reads."""
 
 import re
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,11 @@ _TEMPERATURE = re.compile(
     r"(?<![A-Za-z])(?:K|(?i:kelvins?|celsius|fahrenheit|(?:°|deg|degrees?)[ _]?[cfk]))(?![A-Za-z])"
     r"|[℃℉]|^[CF]$|^\([CF]\)\^|^[CF] \w+-1$"  # a lone C is never a coulomb in a climate file
 )
-_SYNONYMS = {
-    "(?i:(?:°|deg|degrees?)[ _]?(?:c|celsius)|celsius)|℃": "degC",
-    "(?i:kelvins?|degk)": "K",
-    "days?": "d",
-    "hours?|hr": "h",
-    "years?|yr": "yr",
-    "percent": "%",
-}
+# UDUNITS would read "degrees C" as an angle times a coulomb.
+_DEGREES = r"(?i)(?<![a-z_])(?:°|deg|degrees?)[ _]*({})(?![a-z_])"
+_CELSIUS, _ANY_SCALE = "c|celsius", "c|celsius|f|fahrenheit|k|kelvins?"
+# A power of two so large that an offset is lost in its rounding.
+_LONG_STEP = 2.0**80
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")
 
 
@@ -29,18 +28,45 @@ def holds_temperature(units: str) -> bool:
 
 
 def spelled_alike(units: str, other: str) -> bool:
-    """Whether two texts are the usual spellings of one unit, such as mm/day and mm d-1."""
-    return _factors(units) == _factors(other)
+    """Whether two texts name one unit, such as mm/day and mm d-1."""
+    if units == other or _factors(units) == _factors(other):
+        return True
+    ours, theirs = _parsed(units), _parsed(other)
+    return ours is not None and theirs is not None and bool(ours == theirs)
+
+
+def _parsed(units: str) -> Any:
+    """The unit as UDUNITS reads it, or None."""
+    try:
+        import cf_units
+    except ImportError:  # it has no wheels for some processors
+        return None
+    try:
+        with cf_units.suppress_errors():
+            unit = cf_units.Unit(_with_plain_degrees(units, _ANY_SCALE))
+    except ValueError:
+        return None
+    return unit if unit.is_udunits() else None
+
+
+def _with_plain_degrees(units: str, scales: str) -> str:
+    text = units.replace("℃", "degC")
+    return re.sub(_DEGREES.format(scales), lambda found: f"deg{found[1][0].upper()}", text)
 
 
 def _factors(units: str) -> list[str]:
+    """Word by word, for texts that UDUNITS cannot read whole, such as psu/day."""
     if "(" in units:
         return [units]
-    text = re.sub(r"\^|\*\*", "", units.strip())
-    for pattern, name in _SYNONYMS.items():
-        text = re.sub(rf"(?<![A-Za-z_])(?:{pattern})(?![A-Za-z_])", name, text)
-    text = re.sub(r"/\s*([A-Za-z]+)(\d*)", lambda found: f" {found[1]}-{found[2] or 1}", text)
-    return sorted(text.replace("*", " ").split())
+    text = _with_plain_degrees(re.sub(r"\^|\*\*", "", units.strip()), _CELSIUS)
+    text = re.sub(r"/\s*([A-Za-z_%]+)(\d*)", lambda found: f" {found[1]}-{found[2] or 1}", text)
+    factors = text.replace("*", " ").split()
+    return sorted(re.sub(r"[A-Za-z_%]+", lambda found: _meaning(found[0]), f) for f in factors)
+
+
+def _meaning(word: str) -> str:
+    unit = _parsed(word)
+    return word if unit is None else f"({unit.definition})"
 
 
 def squared(units: str) -> str:
@@ -77,40 +103,70 @@ def pint_units(array: xr.DataArray) -> Any:
 
 
 def in_units_of(value: Any, data: xr.DataArray, ours: Any, name: str) -> Any:
-    """The value in the data's units. Pint converts it if it is a quantity, or if `ours` is one."""
+    """The value in the data's units, which `ours` holds as a quantity if the data were one.
+
+    If either is a difference of temperatures, no offset applies.
+    """
     if isinstance(value, list | tuple) and any(map(is_quantity, value)):
         return [in_units_of(each, data, ours, name) for each in value]
     if isinstance(value, xr.DataArray):
         theirs, value = pint_units(value), without_pint(value)
-        given = value.attrs.get("units")
+        attrs = value.attrs
     elif is_quantity(value):
-        theirs, value, given = value, np.asarray(value.magnitude)[()], _text(value)
+        theirs, value, attrs = value, np.asarray(value.magnitude)[()], _unit_attrs(value)
     else:
         return value
-    wanted = data.attrs.get("units")
+    given, wanted = attrs.get("units"), data.attrs.get("units")
     if (
         given is None
         or spelled_alike(str(given), str(wanted))
         or (wanted is None and theirs is None)
     ):
         return value
-    problem = f"{name} is in {given!r} and the data in {wanted or '1'!r}."
-    if ours is None and theirs is None:
+    source, target = str(given), str(wanted or "1")
+    convert = _by_pint(theirs, ours, source, target) or _by_udunits(source, target)
+    if convert is None:
         raise ValueError(
-            f"{problem} Convert it, or if those are the same, give it the data's units attribute."
+            f"{name} is in {source!r} and the data in {target!r}. Convert it, or if those are the "
+            "same, give it the data's units attribute."
         )
-    source, target = (
-        _BARE_POWER.sub(r"^\1", text or "1") if quantity is None else f"{quantity.units:D}"
-        for quantity, text in ((theirs, given), (ours, wanted))
-    )
+    marks = [attrs, data.attrs, {} if ours is None else _unit_attrs(ours)]
+    if any(map(_is_difference, marks)):
+        convert = partial(np.multiply, convert(np.array(_LONG_STEP)) / _LONG_STEP)
+    if not isinstance(value, xr.DataArray):
+        return np.asarray(convert(np.asarray(value, np.float64)))[()]
+    value = masked(value).astype(np.float64)  # its valid range is in the units that it came in
+    converted = xr.apply_ufunc(convert, value, dask="parallelized", output_dtypes=[np.float64])
+    return value.copy(data=converted.data).assign_attrs(units=target)
+
+
+def _is_difference(attrs: Mapping[Any, Any]) -> bool:
+    mark = str(attrs.get("units_metadata")).replace(" ", "")
+    return "temperature:difference" in mark
+
+
+def _by_pint(theirs: Any, ours: Any, source: str, target: str) -> Callable[[Any], Any] | None:
+    """A quantity's own registry comes first, as it may hold units of the user's making."""
+    if ours is None and theirs is None:
+        return None
     make = type(ours if theirs is None else theirs)
+    source = _BARE_POWER.sub(r"^\1", source) if theirs is None else source
+    target = _BARE_POWER.sub(r"^\1", target) if ours is None else target
     try:
-        if isinstance(value, xr.DataArray):
-            value = masked(value)  # its valid range is in the units that it came in
-            return value.copy(data=make(value.data, source).to(target).magnitude)
-        return np.asarray(make(value, source).to(target).magnitude)[()]
-    except Exception as error:  # Pint's parser raises errors of many kinds
-        raise ValueError(f"{problem} Pint cannot convert it: {error}") from error
+        make(1.0, source).to(target)
+    except Exception:  # Pint's parser raises errors of many kinds
+        return None
+    return lambda values: make(values, source).to(target).magnitude
+
+
+def _by_udunits(source: str, target: str) -> Callable[[Any], Any] | None:
+    theirs, ours = _parsed(source), _parsed(target)
+    if theirs is None or ours is None or not theirs.is_convertible(ours):
+        return None
+    # UDUNITS would also turn a unit into its reciprocal, such as days into day-1.
+    if theirs.convert(2.0, ours) < theirs.convert(1.0, ours):
+        return None
+    return partial(theirs.convert, other=ours)
 
 
 def _held(variable: xr.Variable) -> Any:
@@ -122,10 +178,13 @@ def _plain(variable: xr.Variable) -> xr.Variable:
     quantity = _held(variable)
     if not is_quantity(quantity):
         return variable
-    attrs = {**variable.attrs, "units": _text(quantity)}
-    if "delta_" in f"{quantity.units:D}":
-        attrs |= TEMPERATURE_DIFFERENCE
+    attrs = {**variable.attrs, **_unit_attrs(quantity)}
     return xr.Variable(variable.dims, quantity.magnitude, attrs, variable.encoding)
+
+
+def _unit_attrs(quantity: Any) -> dict[str, str]:
+    mark = TEMPERATURE_DIFFERENCE if "delta_" in f"{quantity.units:D}" else {}
+    return {"units": _text(quantity), **mark}
 
 
 def _text(quantity: Any) -> str:
