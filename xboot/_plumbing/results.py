@@ -1,6 +1,7 @@
 """Build the labelled arrays and interval datasets that users get back."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict
 from numbers import Real
 
@@ -14,12 +15,16 @@ from xboot._kernels.status import Status
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.datasets import projection_names
 from xboot._plumbing.graphs import Output, evenly_chunked
+from xboot._plumbing.graphs.tiles import MIN_TASKS, TASK_BYTES, rechunked, split_grid
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import storable_encoding
 from xboot._plumbing.units import TEMPERATURE_DIFFERENCE, holds_temperature
 from xboot._version import VERSION
 
 CONVENTIONS = "CF-1.11"
+# One chunk of the grid this large fills enough tasks, so its tiles do not depend on the others.
+_LARGE_CHUNK_CELLS, _LARGE_CHUNK_BYTES = MIN_TASKS * 2048, MIN_TASKS * TASK_BYTES
+_ChunkSizes = Mapping[Hashable, tuple[int, ...]]
 _STATUS_ATTRS = {
     "long_name": "why a cell has no result or a doubtful one",
     "flag_values": np.array(list(Status), np.int8),
@@ -90,9 +95,10 @@ def interval_dataset(
     coords = dict(coords or {})
     if bootstrap.keep_replicates:
         coords["replicate"] = replicate_coordinate(bootstrap.n_boot)
+    grid = _grid_chunks(series, variables.values())
     return xr.Dataset(
-        {name: _finished(series, variable, attrs[name]) for name, variable in variables.items()},
-        _coordinates(series, variables, coords),
+        {name: _finished(series, each, attrs[name], grid) for name, each in variables.items()},
+        _coordinates(series, variables, coords, grid),
         {
             "Conventions": CONVENTIONS,
             "title": long_name,
@@ -130,9 +136,10 @@ def labelled_array(
     units = attrs.get("units", source.attrs.get("units", source.encoding.get("units")))
     described = {} if units is None else unit_attrs(series, str(units), is_difference)
     attrs = {**described, **attrs, **_provenance(series, analysis, settings)}
+    grid = _grid_chunks(series, [variable])
     return xr.DataArray(
-        _finished(series, variable, attrs),
-        _coordinates(series, {"": variable}, {**along_time, **(coords or {})}),
+        _finished(series, variable, attrs, grid),
+        _coordinates(series, {"": variable}, {**along_time, **(coords or {})}, grid),
         name=series.array.name,
     )
 
@@ -177,22 +184,65 @@ def _projection(series: Series) -> dict[str, str]:
     return {"grid_mapping": known["grid_mapping"]} if names and held else {}
 
 
-def _finished(series: Series, variable: xr.Variable, attrs: Mapping[str, object]) -> xr.Variable:
+def _finished(
+    series: Series, variable: xr.Variable, attrs: Mapping[str, object], grid: _ChunkSizes
+) -> xr.Variable:
     """New dimensions first, then the input's in their order."""
     order = [dim for dim in series.array.dims if dim in variable.dims]
-    finished = evenly_chunked(variable.transpose(..., *order))
+    finished = evenly_chunked(_in_chunks(variable, grid).transpose(..., *order))
     finished.attrs = {**attrs, **_projection(series)}
     return finished
 
 
+def _grid_chunks(series: Series, variables: Iterable[xr.Variable]) -> _ChunkSizes:
+    """The input's chunks, split only as far as memory demands; none if the tiles should stay.
+
+    Tiles shrink with the grid, to keep all workers busy. Those of a region would therefore not
+    fit the chunks of a store that was laid out for the whole grid.
+    """
+    given, lazy = series.array.variable.chunksizes, [v for v in variables if v.chunks and v.size]
+    if not (given and lazy):
+        return {}
+    grid = {dim: given[dim] for dim in series.grid_dims}
+    cells = math.prod(map(max, grid.values()))
+    if series.axis.dim in lazy[0].dims:
+        is_large = cells * series.axis.size * series.data.dtype.itemsize >= _LARGE_CHUNK_BYTES
+    else:
+        is_large = cells >= _LARGE_CHUNK_CELLS
+    if is_large:
+        return {}
+    cell_bytes = max(
+        v.dtype.itemsize * math.prod(max(n) for dim, n in v.chunksizes.items() if dim not in grid)
+        for v in lazy
+    )
+    chunks = split_grid(tuple(grid.values()), 2 * TASK_BYTES // cell_bytes)
+    return dict(zip(grid, chunks, strict=True))
+
+
+def _in_chunks(variable: xr.Variable, grid: _ChunkSizes) -> xr.Variable:
+    if not (grid and variable.chunks):
+        return variable
+    chunks = tuple(grid.get(dim, sizes) for dim, sizes in variable.chunksizes.items())
+    return xr.Variable(
+        variable.dims, rechunked(variable.data, chunks), variable.attrs, variable.encoding
+    )
+
+
 def _coordinates(
-    series: Series, variables: Mapping[str, xr.Variable], new: Mapping[str, xr.Variable | None]
+    series: Series,
+    variables: Mapping[str, xr.Variable],
+    new: Mapping[str, xr.Variable | None],
+    grid: _ChunkSizes,
 ) -> xr.Coordinates:
     series.check_free_names(*variables, *new)
     source = series.array.coords.to_dataset().drop_dims(series.axis.dim, errors="ignore")
     source = source.drop_vars([*variables, *new], errors="ignore")
     merged = source.assign_coords({k: v for k, v in new.items() if v is not None}).copy()
-    lazy = {name: evenly_chunked(v) for name, v in merged.variables.items() if v.chunks}
+    lazy = {
+        name: evenly_chunked(_in_chunks(v, grid))
+        for name, v in merged.variables.items()
+        if v.chunks
+    }
     merged = merged.assign_coords(lazy)
     for name, variable in merged.variables.items():
         # One format's storage settings break another's writer, and the bounds stay behind.
