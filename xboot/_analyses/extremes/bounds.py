@@ -1,7 +1,7 @@
 """The kinds of interval for maxima."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -19,6 +19,13 @@ from xboot._plumbing.checks import Bootstrap
 _DRAWS, _DRAWS_LEVEL = 2048, 0.99
 _MANY_DRAWS, MOST_LEVEL = 32768, 0.999
 _MOST_VALUES = 100_000_000
+
+
+class Ringed(Protocol):
+    """`Maxima`, or whatever else knows how many rings each cell has."""
+
+    @property
+    def rings(self) -> Array: ...
 
 
 class Enlargement(NamedTuple):
@@ -51,7 +58,7 @@ def check_corrected(plan: MaximaPlan, is_covered: bool) -> None:
         )
 
 
-def student_score(maxima: Maxima, bootstrap: Bootstrap) -> Array:
+def student_score(maxima: Ringed, bootstrap: Bootstrap) -> Array:
     """How many bootstrap standard errors an interval on so few rings reaches, as (cells, 1)."""
     rings = maxima.rings[:, None]
     return np.sqrt(rings / (rings - 1)) * stdtrit(rings - 1, bootstrap.tails[1])
@@ -61,7 +68,7 @@ def plain_bounds(
     interval: str,
     estimate: Array,
     replicates: Array,
-    maxima: Maxima,
+    maxima: Ringed,
     bootstrap: Bootstrap,
     factor: Array | None = None,
 ) -> list[Array]:
@@ -76,13 +83,13 @@ def plain_bounds(
     return [estimate - wider * (high - estimate), estimate - wider * (low - estimate)]
 
 
-def student_pvalue(standard_errors: Array, maxima: Maxima) -> Array:
+def student_pvalue(standard_errors: Array, maxima: Ringed) -> Array:
     """The inverse of `student_score`."""
     rings = maxima.rings[:, None]
     return 2 * stdtr(rings - 1, -np.abs(standard_errors) * np.sqrt((rings - 1) / rings))
 
 
-def plain_pvalue(interval: str, estimate: Array, replicates: Array, maxima: Maxima) -> Array:
+def plain_pvalue(interval: str, estimate: Array, replicates: Array, maxima: Ringed) -> Array:
     """For `plain_bounds`."""
     mirrored = 2 * estimate[..., None] - replicates
     pvalue = pvalues.of_draws(mirrored if interval == "basic" else replicates)

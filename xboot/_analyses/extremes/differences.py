@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -50,6 +51,12 @@ def return_level_difference(
     )
 
 
+class _Fewer(NamedTuple):
+    """The rings of the shorter record, which may be another one in each cell."""
+
+    rings: Array
+
+
 @dataclass(frozen=True)
 class _Difference:
     levels: Levels
@@ -84,7 +91,7 @@ class _Difference:
             limits = bounds.calibrated_bounds(plausible, bootstrap)
             pvalue = bounds.calibrated_pvalue(plausible)
         else:
-            fewer = min(maxima, key=lambda each: each.rings.sum())
+            fewer = _Fewer(np.minimum(maxima[0].rings, maxima[1].rings))
             limits = bounds.plain_bounds(levels.interval, estimate, replicates, fewer, bootstrap)
             pvalue = bounds.plain_pvalue(levels.interval, estimate, replicates, fewer)
         flags = joined_flags(*(each.flags(levels.interval, bootstrap) for each in (ours, theirs)))
