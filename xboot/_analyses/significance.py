@@ -28,7 +28,8 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     -------
     xarray.DataArray
         True where a cell passes, and lazy if the result is. A cell whose ``status`` is not 0 is
-        False, and does not count among the m.
+        False. If it has a p-value it still counts among the m, as a test that did not pass. Cells
+        without one, such as those masked by ``.where``, do not count.
 
     Examples
     --------
@@ -53,7 +54,10 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     elif result.attrs.get("n_boot") == 0:
         raise ValueError("With n_boot=0 a result has no p-values. Compute it with the default.")
     else:
-        pvalues = result.pvalue.where(result.status == Status.OK)
+        # A flag may follow from a large p-value, so leaving those cells out would favour the rest.
+        # Nor may a doubtful small one ease their threshold, so it counts as 1.
+        tested = result.pvalue.notnull() & result.status.notnull()
+        pvalues = result.pvalue.where(result.status == Status.OK, 1).where(tested)
         grid = [dim for dim in result.status.dims if dim != "window_end"]
         # Masking or joining results spreads the status along these.
         grid = [dim for dim in grid if dim not in ("quantile", "return_period")]

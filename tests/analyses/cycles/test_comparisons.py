@@ -240,18 +240,25 @@ def test_significant_is_benjamini_and_hochbergs(lazy, no_compute):
     rng = np.random.default_rng(0)
     pvalues = rng.random((2, 20, 30)) ** np.array([1, 4])[:, None, None]
     status = rng.choice([0, 1, 9], (20, 30))
-    result = xr.Dataset(
-        {"pvalue": (("quantile", "y", "x"), pvalues), "status": (("y", "x"), status)}
-    )
+    known = np.where(status == 1, np.nan, pvalues)
+    result = xr.Dataset({"pvalue": (("quantile", "y", "x"), known), "status": (("y", "x"), status)})
     with no_compute():
         found = xboot.significant(result.chunk(y=7) if lazy else result, rate=0.1)
-    expected = [slow_discoveries(np.where(status, np.nan, each), 0.1) for each in pvalues]
+    expected = [slow_discoveries(np.where(status == 9, 1, each), 0.1) for each in known]
     np.testing.assert_array_equal(found, expected)
     assert found.dtype == bool and found[1].sum() > 50 and (found.chunks is not None) == lazy
     np.testing.assert_array_equal(
-        xboot.significant(result.pvalue[1]), slow_discoveries(pvalues[1], 0.05)
+        xboot.significant(result.pvalue[1]), slow_discoveries(known[1], 0.05)
     )
     assert not xboot.significant(result.assign(status=result.status + 1)).any()
+
+
+@pytest.mark.parametrize("doubtful_pvalue", [1e-9, 0.9])
+def test_doubtful_cells_count_as_tests_and_masked_ones_do_not(doubtful_pvalue):
+    pvalue, status = [0.001, 0.02, *[doubtful_pvalue] * 8], [0, 0, *[10] * 8]
+    result = xr.Dataset({"pvalue": ("x", pvalue), "status": ("x", status)}, {"x": range(10)})
+    assert np.flatnonzero(xboot.significant(result)).tolist() == [0]
+    assert np.flatnonzero(xboot.significant(result.where(result.x < 4))).tolist() == [0, 1]
 
 
 def test_significant_of_one_series_and_its_mistakes(pair):
