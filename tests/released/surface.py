@@ -1,6 +1,6 @@
 """Describe the public surface of the xboot that is imported.
 
-A release records it: ``python tests/released/surface.py > tests/released/surface.json``.
+A release records it: ``python tests/released/surface.py > tests/released/surface_0.2.json``.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import xboot
 from xboot._cli import arguments
 
 INTERVAL = {"n_boot": 2, "seed": 0, "keep_replicates": True}
+WARMING = {"covariate": "time", **INTERVAL}
 CALLS = {
     "kz": lambda x: x.boot.kz(3),
     "kzft": lambda x: x.boot.kzft(3, period=5),
@@ -36,6 +37,33 @@ CALLS = {
     "block_length": lambda x: x.boot.block_length("year", target="seasonal"),
     "ci": lambda x: x.boot.ci("trend", period="year", **INTERVAL),
     "resample": lambda x: x.boot.resample("embb", period="year", n_boot=2, seed=0),
+    "seasonal_maxima": lambda x: x.boot.block_maxima(season="DJF"),
+    "anchored_maxima": lambda x: x.boot.block_maxima("YS-OCT", tail="lower"),
+    "sliding_maxima": lambda x: x.boot.block_maxima(method="sliding"),
+    "pooled": lambda x: x.boot.return_level(pool="cell", **INTERVAL),
+    "shift": lambda x: x.boot.fit(**WARMING),
+    "scale": lambda x: x.boot.fit(model="scale", **WARMING),
+    "shift_scale": lambda x: x.boot.fit(model="shift_scale", **WARMING),
+    "covariates": lambda x: x.boot.fit(covariate={"year": "time", "index": x[:, 0]}, **INTERVAL),
+    "level_at": lambda x: x.boot.return_level([2, 10], at=[1985, 2000], **WARMING),
+    "period_at": lambda x: x.boot.return_period(2, at=2000, **WARMING),
+    "attribution": lambda x: x.boot.attribution(2, counterfactual=1981, **WARMING),
+    "attribution_of_period": lambda x: x.boot.attribution(
+        return_period=10, counterfactual=1981, model="scale", **WARMING
+    ),
+    "return_level_difference": lambda x: x.boot.return_level_difference(x, [2, 10], **INTERVAL),
+    "difference": lambda x: x.boot.difference(x, period="year", **INTERVAL),
+    "relative": lambda x: x.boot.difference(x, "std", relative=True, paired=True, **INTERVAL),
+    "correlation": lambda x: x.boot.correlation(x, lag=1, detrend=True, **INTERVAL),
+    "significant": lambda x: xboot.significant(x.boot.ci("trend", **INTERVAL)),
+    "quantiles": lambda x: x.boot.ci("quantile", q=[0.1, 0.9], **INTERVAL),
+    "sen": lambda x: x.boot.ci("sen", **INTERVAL),
+    "weighted": lambda x: x.boot.ci("mean", weighted=True, **INTERVAL),
+    "by_month": lambda x: x.boot.seasonal_mean("year", by="month", **INTERVAL),
+    "by_season": lambda x: x.boot.seasonal_mean("year", by="season", **INTERVAL),
+    "dataset": lambda x: x.to_dataset().boot.ci("mean", **INTERVAL),
+    "dataset_variable": lambda x: x.to_dataset().assign(y=x).boot["y"].block_maxima(),
+    "simulate.warming": lambda x: xboot.simulate.warming(20, n_members=2, n_cells=2),
     "simulate.armax": lambda x: xboot.simulate.armax(2),
     "simulate.cycles": lambda x: xboot.simulate.cycles(),
     "simulate.climate": lambda x: xboot.simulate.climate(2),
@@ -43,6 +71,7 @@ CALLS = {
 
 
 def functions():
+    yield "significant", xboot.significant
     for name, method in inspect.getmembers(xboot.BootAccessor, inspect.isfunction):
         if not name.startswith("_"):
             yield f"boot.{name}", method

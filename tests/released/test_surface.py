@@ -3,12 +3,20 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.released.surface import describe
 
 
-def test_the_released_surface_is_unchanged():
-    released = json.loads(Path(__file__).with_name("surface.json").read_text(encoding="utf-8"))
-    current = describe()
+@pytest.fixture(scope="module")
+def current():
+    return describe()
+
+
+@pytest.mark.parametrize("version", ["0.1", "0.2"])
+def test_the_released_surface_is_unchanged(current, version):
+    record = Path(__file__).with_name(f"surface_{version}.json")
+    released = json.loads(record.read_text(encoding="utf-8"))
     assert {key: current.get(key) for key in released} == released
 
     # Nor may an old function or command demand something new.
