@@ -84,6 +84,5 @@ def test_other_intervals(records, name):
     assert_independent(OTHERS[name], records)
 
 
-@pytest.mark.xfail(strict=True, reason="_independent_seasons rounds the batch's most cosines down")
 def test_seasonal_means_with_slow_memory(records):
     assert_independent(lambda x, y, **o: x.boot.seasonal_mean("year", **o), records)

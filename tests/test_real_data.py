@@ -1,10 +1,14 @@
 """Real climate files, and numbers that other people's software computed from them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import optimize, stats
+
+from xboot import read_index
 
 FILES = {
     "hohenpeissenberg.nc": "pr",
@@ -153,3 +157,36 @@ def test_comparisons_of_stations_with_gaps(shared):
         for each in (y.dropna("time") for y in years.transpose("location", ...))
     ]
     np.testing.assert_allclose(years.boot.ci("sen").estimate, slopes)
+
+
+def test_peaks_of_water_years_on_a_covariate_agree_with_scipy(shared):
+    table = pd.read_csv(shared / "data/usgs_annual_peaks.csv")
+    peaks = table[table.station == "Moose River"].set_index("water_year").peak_cfs
+    gmst = read_index(shared / "data/gmst.csv", "smoothed")
+    years = peaks.index.values
+    of_calendar, before = (gmst.sel(year=each).values for each in (years, years - 1))
+    options = {"covariate": gmst, "at": 0, "dim": "water_year", "n_boot": 0}
+    for block, warmth in (("year", of_calendar), ("YS-OCT", 0.25 * before + 0.75 * of_calendar)):
+
+        def loss(point, warmth=warmth):
+            location, scale, shape, slope = point * [1000, 1000, 1, 1000]
+            return -stats.genextreme.logpdf(peaks, -shape, location + slope * warmth, scale).sum()
+
+        search = {"method": "Nelder-Mead", "options": {"xatol": 1e-8, "fatol": 1e-12}}
+        best = optimize.minimize(loss, [2, 0.6, 0.01, 0.1], **search).x * [1000, 1000, 1, 1000]
+        found = peaks.to_xarray().boot.fit(block=block, **options).estimate
+        np.testing.assert_allclose(found, best, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("always:The covariate")
+def test_attribution_from_a_table_as_climate_explorer_writes_it(shared, xboot, capsys):
+    gmst = pd.read_csv(shared / "data/gmst.csv", index_col="year").smoothed
+    rows = [f" {year}  {value:.7f}" for year, value in gmst.items()]
+    Path("gmst.dat").write_text("\n".join(["# Ta [K] smoothed global mean temperature", *rows]))
+    path = shared / "data/hohenpeissenberg.nc"
+    flags = "--variable tasmax --value 33.6 --counterfactual -0.2 --seed 0 --n-boot 50"
+    assert xboot(f"attribution {path} -o out.nc --covariate gmst.dat {flags}") == 0
+    assert "only 1880-01-01 to 2023-12-31 is used" in capsys.readouterr().err
+    tx = xr.load_dataset(path).tasmax
+    expected = tx.boot.attribution(33.6, covariate=gmst.to_xarray(), counterfactual=-0.2, n_boot=0)
+    np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, expected.estimate, rtol=1e-4)

@@ -57,6 +57,13 @@ def test_the_graph_ignores_n_boot(keep):
         assert task_count(few) == task_count(many)
 
 
+def rechunks_of_input(result):
+    """Those before the analysis. Its results are small, and are joined afterwards."""
+    graph = result.estimate.data.dask
+    analysis = [name for name in graph.layers if name.startswith("analyse-")]
+    return sum("rechunk" in name for name in graph.cull_layers(analysis).layers)
+
+
 def test_one_huge_chunk_is_split():
     data = xr.DataArray(dask.array.zeros((14600, 100, 100), chunks=-1), dims=("time", "y", "x"))
     for result in (
@@ -64,7 +71,9 @@ def test_one_huge_chunk_is_split():
         data.boot.kz(31),
         data.boot.circmax(365),
     ):
-        assert result.data.npartitions >= 16
+        layers = result.data.dask.layers
+        (work,) = (layers[name] for name in layers if name.startswith(("analyse-", "filter-")))
+        assert sum(key[0].startswith(("analyse-", "filter-")) for key in work) >= 16
 
 
 def test_a_filter_holds_no_more_chunks_as_the_grid_grows(monkeypatch):
@@ -90,7 +99,7 @@ def test_large_chunks_are_gathered_in_stages_without_a_change(monkeypatch):
     expected = data.boot.ci("mean", n_boot=9, seed=0)
     monkeypatch.setattr(tiles, "TASK_BYTES", 1500)
     lazy = data.chunk(time=25, y=(2, 5), x=(8, 3)).boot.ci("mean", n_boot=9, seed=0)
-    assert sum("rechunk" in name for name in lazy.__dask_graph__().layers) == 2
+    assert rechunks_of_input(lazy) == 2
     xr.testing.assert_identical(lazy.compute(), expected)
 
 
@@ -110,8 +119,7 @@ def test_summaries_of_many_short_chunks_are_joined_a_few_at_a_time():
 
 
 def test_extremes_leave_the_raw_chunks_where_they_are():
-    graph = daily_noise(12, cells=40).chunk(time=365).boot.return_level().__dask_graph__()
-    assert not [name for name in graph.layers if "rechunk" in name]
+    assert rechunks_of_input(daily_noise(12, cells=40).chunk(time=365).boot.return_level()) == 0
 
 
 def test_absurd_sizes_are_refused_at_once():

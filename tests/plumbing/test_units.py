@@ -182,3 +182,16 @@ def test_either_side_may_say_that_it_is_a_difference():
     assert in_units_of(marked, plain, None, "at") == 5
     assert in_units_of(pint.Quantity(5, "K"), plain, pint.Quantity(1, "delta_degC"), "at") == 5
     assert in_units_of(pint.Quantity(5, "K"), plain, None, "at") == pytest.approx(-268.15)
+
+
+@pytest.mark.parametrize("at", [pint.Quantity(1, "K"), labelled(1.8, "degF")])
+def test_a_covariate_that_is_a_difference_gets_no_offset(data, at):
+    warmth = xr.DataArray(np.linspace(0, 1, data.time.size), {"time": data.time})
+    warmth.attrs = {"units": "degC", **TEMPERATURE_DIFFERENCE}
+    np.testing.assert_allclose(data.boot.return_level(covariate=warmth, at=at, n_boot=0)["at"], 1)
+
+
+def test_the_usual_spellings_are_known_without_the_library(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cf_units", None)
+    assert spelled_alike("mm/day", "mm d-1") and spelled_alike("Celsius", "°C")
+    assert not spelled_alike("mm/day", "mm h-1")

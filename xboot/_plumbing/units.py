@@ -18,6 +18,9 @@ _TEMPERATURE = re.compile(
 # UDUNITS would read "degrees C" as an angle times a coulomb.
 _DEGREES = r"(?i)(?<![a-z_])(?:°|deg|degrees?)[ _]*({})(?![a-z_])"
 _CELSIUS, _ANY_SCALE = "c|celsius", "c|celsius|f|fahrenheit|k|kelvins?"
+# Where cf-units cannot be had, at least these stay alike.
+_SHORT_FORMS = {"day": "d", "hour": "h", "hr": "h", "year": "yr", "percent": "%"}
+_SHORT_FORMS |= {"kelvin": "K", "degk": "K", "celsiu": "degC"}
 # A power of two so large that an offset is lost in its rounding.
 _LONG_STEP = 2.0**80
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")
@@ -66,7 +69,9 @@ def _factors(units: str) -> list[str]:
 
 def _meaning(word: str) -> str:
     unit = _parsed(word)
-    return word if unit is None else f"({unit.definition})"
+    if unit is None:
+        return _SHORT_FORMS.get(word.lower().removesuffix("s"), word)
+    return f"({unit.definition})"
 
 
 def squared(units: str) -> str:

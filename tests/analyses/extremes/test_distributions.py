@@ -234,9 +234,9 @@ def test_maxima_that_are_passed_on_are_not_misread(data):
             made.boot.return_level()
 
 
-def test_a_value_in_other_units_is_refused():
-    with pytest.raises(ValueError, match="'inch' and the data in 'mm'"):
-        daily_noise(12).boot.return_period(xr.DataArray(2, attrs={"units": "inch"}))
+def test_a_value_in_units_of_another_kind_is_refused():
+    with pytest.raises(ValueError, match="'K' and the data in 'mm'"):
+        daily_noise(12).boot.return_period(xr.DataArray(2, attrs={"units": "K"}))
 
 
 def test_the_attributes_reproduce_the_result(data):

@@ -163,9 +163,8 @@ def _block_means(
     overlaps = Overlaps.of(extents, edges_for_blocks(series.axis, extents))
     source, output = Source(series, overlaps.shrink, 1), Output({_BLOCK: len(plan.blocks)})
     variable = reduce_cells(overlaps.means, [source], {"mean": output})["mean"]
-    means = xr.DataArray(
-        variable, attrs={k: v for k, v in series.array.attrs.items() if k == "units"}
-    )
+    attrs = {k: v for k, v in series.array.attrs.items() if k in ("units", "units_metadata")}
+    means = xr.DataArray(variable, attrs=attrs)
     if means.chunks is not None:
         return means, overlaps.covered
     return means, means.notnull().any(series.grid_dims).values

@@ -119,7 +119,7 @@ def _season_errors(sums: Array, counts: Array, bins: Bins) -> _Errors:
 
 def _independent_seasons(scores: Array, slow: Array) -> Array:
     """How many independent seasons those nearby are worth, by Satterthwaite's rule."""
-    first, second = np.triu_indices(min(MOST_SLOW, int(slow.max())), 1)
+    first, second = np.triu_indices(min(MOST_SLOW, int(np.ceil(slow.max()))), 1)
     products = _nearby(scores[..., first] * scores[..., second]) ** 2
     powers = _nearby(scores[..., :MOST_SLOW] ** 2)
     counted = second < slow[..., None]

@@ -61,7 +61,8 @@ def add_folds(
 
     found: dict[Index, Key] = {}
     for index, holder, place in tiling.locate_tiles(grid, tiles):
-        take, shares = partial(_take, tiling.shape_at(grid, holder), place), []
+        take = partial(_take, tiling.shape_at(grid, holder), place)
+        shares: list[Key] = []
         for first, table in zip(range(0, period, width), tables[holder], strict=True):
             shares.append((f"share-{token}", first, *index))
             layer[shares[-1]] = (partial(take, min(width, period - first)), table)

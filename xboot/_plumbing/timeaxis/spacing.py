@@ -68,9 +68,9 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
     if found.positions[-1] > _MAX_STEPS_PER_STAMP * len(ticks):
         raise ValueError(
             f"Over 99% of the steps along {dim!r} are absent, most of them after "
-            f"{stamps[gaps.argmax()]} and before {stamps[gaps.argmax() + 1]}. Check those dates, or "
-            "select one stretch. Members that are stamped at different times need the same stamps "
-            "before they are joined."
+            f"{stamps[gaps.argmax()]} and before {stamps[gaps.argmax() + 1]}. Check those dates, "
+            "or select one stretch. Members that are stamped at different times need the same "
+            "stamps before they are joined."
         )
     return found
 
