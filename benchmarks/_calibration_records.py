@@ -5,10 +5,11 @@ from collections import defaultdict
 import numpy as np
 from scipy.special import gamma
 
-from xboot._kernels.extremes import calibration, estimates, goodness
-from xboot._kernels.extremes.draws import Draws
-from xboot._kernels.extremes.moments import sample_moments
-from xboot._kernels.extremes.peaks import BlockLayout, Peaks
+from xboot._kernels.distributions import calibration, goodness
+from xboot._kernels.maxima import estimates
+from xboot._kernels.maxima.draws import Draws
+from xboot._kernels.maxima.l_moments import sample_moments
+from xboot._kernels.summaries.contenders import BlockLayout, Peaks
 
 SEED = 7_000_001  # no study or test uses it
 BATCH = 50

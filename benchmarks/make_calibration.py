@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._calibration_records import simulate
-from xboot._kernels.extremes import calibration
-from xboot._kernels.extremes.calibration import Evidence, LawChain
+from xboot._kernels.distributions import calibration
+from xboot._kernels.distributions.calibration import Evidence, LawChain
 
 RECORDS = 500_000
 ALL = None

@@ -19,8 +19,8 @@ from benchmarks._cycles_records import covers
 from benchmarks._scoring import in_batches
 from benchmarks.maxima_coverage import armax_truths
 from xboot import simulate
-from xboot._kernels.extremes import persistence
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima import persistence
 
 WEATHER = {"periods": [365], "noise_std": 3, "phi": 0.75}
 AMPLITUDE = 10

@@ -11,7 +11,7 @@ import xarray as xr
 
 import xboot  # noqa: F401 (registers the accessor)
 from benchmarks._common import run_named, show
-from xboot._kernels.extremes import likelihood, posterior, regression
+from xboot._kernels.solver import likelihood, posterior, regression
 
 SEED, CELLS = 21, 200
 WEATHER = {

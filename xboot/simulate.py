@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._kernels import synthetic as _synthetic
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing import checks as _checks
 from xboot._plumbing import graphs as _graphs
 from xboot._plumbing import timeaxis as _timeaxis

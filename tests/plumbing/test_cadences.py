@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 DAYS = pd.date_range("1981", "2010-12-31")
 NO_LEAP_DAY = DAYS.day_of_year - (DAYS.is_leap_year & (DAYS.month > 2))

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from tests.oracles import daily_noise
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 
 def itself(x):

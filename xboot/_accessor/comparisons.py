@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from xboot._accessor.base import Methods
 from xboot._analyses import cycles
-from xboot._analyses.cycles.plans import BlockOptions, Scheme
-from xboot._analyses.cycles.statistics import StatisticName, StatisticOptions
+from xboot._analyses.series.plans import BlockOptions, Scheme
+from xboot._analyses.series.statistics import StatisticName, StatisticOptions
 from xboot._plumbing.alignment import other_series
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.timeaxis import Duration

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from xboot._accessor.base import Methods
 from xboot._analyses import cycles
-from xboot._analyses.cycles.plans import BlockOptions, Scheme, SeasonalScheme
-from xboot._analyses.cycles.statistics import Statistic, StatisticName, StatisticOptions
+from xboot._analyses.series.plans import BlockOptions, Scheme, SeasonalScheme
+from xboot._analyses.series.statistics import Statistic, StatisticName, StatisticOptions
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.timeaxis import Duration
 

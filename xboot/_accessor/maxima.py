@@ -16,7 +16,7 @@ from xboot._analyses.extremes.options import (
     Season,
     Tail,
 )
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.alignment import other_series
 from xboot._plumbing.checks import Bootstrap
 

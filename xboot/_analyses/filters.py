@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xboot._kernels import kz as kernels
-from xboot._kernels.jit import Array
-from xboot._kernels.totals import Totals
+from xboot._kernels.base.jit import Array
+from xboot._kernels.filters import kz as kernels
+from xboot._kernels.summaries.totals import Totals
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array

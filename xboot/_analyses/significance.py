@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference.status import Status
 from xboot._plumbing import checks
 
 

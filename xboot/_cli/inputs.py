@@ -11,9 +11,9 @@ from typing import Any
 import xarray as xr
 
 from xboot._cli.files import is_zarr, zarr_store
+from xboot._cli.joining import joined
 from xboot._plumbing import datasets, places, timeaxis
 from xboot._plumbing.graphs.cluster import reading_chunks
-from xboot._plumbing.joining import joined
 
 
 def find_inputs(patterns: Sequence[str]) -> list[Path]:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 from xboot._plumbing import datasets
 from xboot._plumbing.graphs.cluster import Compute
 from xboot._plumbing.results import CONVENTIONS

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_ndtr
 
-from xboot._kernels.jit import Array, kernel
+from xboot._kernels.base.jit import Array, kernel
 
 DAYS = 365
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 
 MAX_N_BOOT = 100_000
 MAX_LISTED = 20_000

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.graphs import loaded
 from xboot._plumbing.places import identifies_cells
 from xboot._plumbing.series import Series

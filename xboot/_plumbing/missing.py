@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.jit import Array
-from xboot._kernels.validity import ANY_NUMBER, Valid
+from xboot._kernels.base.jit import Array
+from xboot._kernels.base.validity import ANY_NUMBER, Valid
 from xboot._plumbing.checks import warn
 
 RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference.status import Status
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.datasets import projection_names
 from xboot._plumbing.graphs import Output, evenly_chunked

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.jit import Array
-from xboot._kernels.validity import Valid
+from xboot._kernels.base.jit import Array
+from xboot._kernels.base.validity import Valid
 from xboot._plumbing import missing, places
 from xboot._plumbing.checks import warn
 from xboot._plumbing.graphs import Data, inspected, with_usable_chunks

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.timeaxis import named_cycle
 
 # Results of version 0.1 do not say how many seasons a cycle has, and may have been cut short.

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.options import Covariate
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.units import spelled_alike
 from xboot.plot import _axes, _inputs, _words
 from xboot.plot._lines import band

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import xarray as xr
 
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.cycles.statistics import trend_time
-from xboot._kernels.jit import Array
+from xboot._analyses.series.statistics import trend_time
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.missing import masked
 from xboot._plumbing.series import Series
 from xboot._plumbing.units import per, spelled_alike

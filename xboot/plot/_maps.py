@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing import matching
 from xboot.plot import _axes, _inputs, _places, _words
 from xboot.plot._scales import Kind, Scale

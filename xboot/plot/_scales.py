@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 
 if TYPE_CHECKING:
     from matplotlib.colorbar import Colorbar

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from xboot._kernels import kz
+from xboot._kernels.filters import kz
 from xboot.plot import _axes, _inputs, _words
 
 if TYPE_CHECKING:

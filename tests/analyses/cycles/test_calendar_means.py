@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from tests.oracles import dated, with_bounds
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 
 def gappy(steps, cells=2, **options):

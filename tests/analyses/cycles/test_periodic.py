@@ -6,7 +6,7 @@ from scipy import signal
 from benchmarks import cycles_coverage, cycles_paper
 from benchmarks._cycles_records import noise, sines
 from tests.oracles import dated, slow_kz
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 BOUNDS = ["estimate", "lower", "upper"]
 

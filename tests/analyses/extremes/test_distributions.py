@@ -5,7 +5,7 @@ from scipy import stats
 
 from tests.oracles import daily_noise, dated, slow_circmax, slow_ring_maxima
 from xboot import simulate
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 BOUNDS = ["estimate", "lower", "upper"]
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from tests.oracles import slow_ring_maxima
 from xboot import simulate
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 
 @pytest.fixture(scope="module")

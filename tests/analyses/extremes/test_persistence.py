@@ -5,9 +5,9 @@ from scipy import stats
 
 from benchmarks import memory_coverage
 from benchmarks._cycles_records import noise
-from xboot._kernels.extremes.persistence import Persistence
-from xboot._kernels.order import midranks
-from xboot._kernels.status import Status
+from xboot._kernels.base.order import midranks
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima.persistence import Persistence
 
 
 def test_ranks_are_scipys():

@@ -7,7 +7,7 @@ from scipy import stats
 
 from benchmarks.maxima_coverage import correlated_days
 from tests.oracles import daily_noise, dated, slow_circmax, slow_ring_maxima
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 
 @pytest.mark.parametrize("name", ["mean", "var", "std"])

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from tests.oracles import slow_ring_maxima
 from xboot import simulate
 from xboot._analyses.extremes import bounds
-from xboot._kernels.status import Status
+from xboot._kernels.inference.status import Status
 
 MODELS = {"shift": {}, "scale": {"location": 40, "scale": 10}, "shift_scale": {}}
 

@@ -8,18 +8,24 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.cycles import plans
-from xboot._analyses.cycles.bins import cycle_bins, slow_bins
-from xboot._analyses.cycles.plans import BlockOptions, ResamplingPlan
-from xboot._analyses.cycles.slabs import Screen, Slabs
-from xboot._analyses.cycles.summed import summed_source
+from xboot._analyses.series import plans
+from xboot._analyses.series.bins import cycle_bins, slow_bins
+from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
+from xboot._analyses.series.slabs import Screen, Slabs
+from xboot._analyses.series.summed import summed_source
+from xboot._kernels.base.jit import Array
+from xboot._kernels.base.validity import ANY_NUMBER
 from xboot._kernels.cycles import climatology, slow_climatology
-from xboot._kernels.cycles.cosines import Bins
-from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import SeasonalSums, SeasonLayout
-from xboot._kernels.cycles.weighted_sums import SumPlan, SumTable, WeightedSums, by_edges, group_of
-from xboot._kernels.jit import Array
-from xboot._kernels.validity import ANY_NUMBER
+from xboot._kernels.memory.cosines import Bins
+from xboot._kernels.resampling.schemes import Resampler
+from xboot._kernels.resampling.seasons import SeasonalSums, SeasonLayout
+from xboot._kernels.summaries.weighted_sums import (
+    SumPlan,
+    SumTable,
+    WeightedSums,
+    by_edges,
+    group_of,
+)
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output, reduce_cells

@@ -6,24 +6,24 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.cycles.bins import slow_bins
 from xboot._analyses.cycles.periods import (
     Harmonic,
     common_cycle,
     list_harmonics,
     published_components,
 )
-from xboot._analyses.cycles.slabs import Screen, Slabs
-from xboot._analyses.cycles.summed import is_worth_summing, summed_source
 from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
+from xboot._analyses.series.bins import slow_bins
+from xboot._analyses.series.slabs import Screen, Slabs
+from xboot._analyses.series.summed import is_worth_summing, summed_source
+from xboot._kernels.base.jit import Array
 from xboot._kernels.cycles.phases import flag_unseen_phases
-from xboot._kernels.cycles.regression import Fit, Waves, fit_summed_waves, fit_waves
-from xboot._kernels.cycles.schemes import BATCH_VALUES
-from xboot._kernels.cycles.seasons import SeasonLayout
 from xboot._kernels.cycles.vmbpbb import published_band
-from xboot._kernels.cycles.waves import Band, amplitudes_and_phases, residual_band
-from xboot._kernels.cycles.weighted_sums import SumPlan, WeightedSums
-from xboot._kernels.jit import Array
+from xboot._kernels.cycles.wave_bands import Band, amplitudes_and_phases, residual_band
+from xboot._kernels.cycles.wave_fits import Fit, Waves, fit_summed_waves, fit_waves
+from xboot._kernels.resampling.schemes import BATCH_VALUES
+from xboot._kernels.resampling.seasons import SeasonLayout
+from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Analysis, Output, reduce_cells

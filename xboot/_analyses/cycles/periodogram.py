@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.cycles.slabs import Slabs
 from xboot._analyses.filters import MAX_ITERATIONS
-from xboot._kernels.cycles.periodogram import spectral_density
-from xboot._kernels.jit import Array
+from xboot._analyses.series.slabs import Slabs
+from xboot._kernels.base.jit import Array
+from xboot._kernels.filters.periodogram import spectral_density
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import coordinate, labelled_array

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._analyses.cycles.plans import repeated_period, season_layout
 from xboot._analyses.filters import MAX_PERIODS, band_window, period_lengths
-from xboot._kernels.cycles.schemes import SCHEMES, Resampler
+from xboot._analyses.series.plans import repeated_period, season_layout
 from xboot._kernels.cycles.vmbpbb import Component
+from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._plumbing import checks
 from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons
 

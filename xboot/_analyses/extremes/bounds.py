@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from xboot._analyses.extremes.plans import MaximaPlan
-from xboot._kernels import pvalues
-from xboot._kernels.extremes import calibration
-from xboot._kernels.extremes.estimates import Maxima
-from xboot._kernels.intervals import quantiles, tail_quantiles
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions import calibration
+from xboot._kernels.inference import pvalues
+from xboot._kernels.inference.intervals import quantiles, tail_quantiles
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima.estimates import Maxima
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 

@@ -9,9 +9,9 @@ import xarray as xr
 from xboot._analyses.extremes.options import Climate, Covariate, OneCovariate
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
-from xboot._kernels.averages import Overlaps
-from xboot._kernels.extremes.covariates import whitening
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions.covariates import whitening
+from xboot._kernels.summaries.averages import Overlaps
 from xboot._plumbing import checks, datasets
 from xboot._plumbing.alignment import in_order_of, on_grid, second_record
 from xboot._plumbing.graphs import Output, Source, reduce_cells

@@ -15,9 +15,9 @@ from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
-from xboot._kernels.extremes.estimates import Maxima
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status, joined_flags
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference.status import Status, joined_flags
+from xboot._kernels.maxima.estimates import Maxima
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units
 

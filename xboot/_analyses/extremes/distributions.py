@@ -14,12 +14,12 @@ from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
-from xboot._kernels.extremes import calibration, gev, goodness
-from xboot._kernels.extremes.drift import trend_pvalue
-from xboot._kernels.extremes.estimates import Estimates, Maxima, fit_distribution
-from xboot._kernels.extremes.samples import Sample
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions import calibration, gev, goodness
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima.estimates import Estimates, Maxima, fit_distribution
+from xboot._kernels.maxima.samples import Sample
+from xboot._kernels.memory.drift import trend_pvalue
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.results import parameter_coordinates

@@ -8,12 +8,12 @@ import xarray as xr
 
 from xboot._analyses.extremes.options import MaximaOptions
 from xboot._analyses.extremes.plans import Sampling, describe_extreme, in_named_blocks, reject_k
-from xboot._kernels.extremes.peaks import ragged_ranges
-from xboot._kernels.extremes.samples import ring_edges
-from xboot._kernels.extremes.tops import Tops
-from xboot._kernels.extremes.windows import window_maxima
-from xboot._kernels.jit import Array
-from xboot._kernels.validity import Valid
+from xboot._kernels.base.jit import Array
+from xboot._kernels.base.validity import Valid
+from xboot._kernels.filters.moving_maxima import window_maxima
+from xboot._kernels.maxima.samples import ring_edges
+from xboot._kernels.summaries.contenders import ragged_ranges
+from xboot._kernels.summaries.tops import Tops
 from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series

@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from xboot._analyses.extremes.options import MaximaOptions, Pool, SampleOptions
-from xboot._kernels.extremes.calibration import MIN_RINGS
-from xboot._kernels.extremes.draws import MAX_DRAWS
-from xboot._kernels.extremes.peaks import BlockLayout, Peaks
-from xboot._kernels.jit import Array
-from xboot._kernels.validity import Valid
+from xboot._kernels.base.jit import Array
+from xboot._kernels.base.validity import Valid
+from xboot._kernels.distributions.calibration import MIN_RINGS
+from xboot._kernels.maxima.draws import MAX_DRAWS
+from xboot._kernels.summaries.contenders import BlockLayout, Peaks
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid_of
 from xboot._plumbing.checks import Bootstrap

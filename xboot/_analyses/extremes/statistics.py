@@ -12,14 +12,14 @@ from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import Outcome
-from xboot._kernels.extremes import calibration
-from xboot._kernels.extremes.draws import reweighted
-from xboot._kernels.extremes.estimates import Estimates, Maxima, likeliest
-from xboot._kernels.extremes.moments import sample_moments
-from xboot._kernels.extremes.ranks import spearman
-from xboot._kernels.intervals import standard_error
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions import calibration
+from xboot._kernels.inference.intervals import standard_error
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima.draws import reweighted
+from xboot._kernels.maxima.estimates import Estimates, Maxima, likeliest
+from xboot._kernels.maxima.l_moments import sample_moments
+from xboot._kernels.maxima.ranks import spearman
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import paired_with
 from xboot._plumbing.checks import Bootstrap

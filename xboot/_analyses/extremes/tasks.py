@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from xboot._analyses.extremes.plans import RecordPlan
-from xboot._kernels.extremes.draws import Draws
-from xboot._kernels.extremes.estimates import Maxima
-from xboot._kernels.extremes.peaks import Peaks
-from xboot._kernels.extremes.samples import largest_tie
-from xboot._kernels.intervals import count_valid, standard_error
-from xboot._kernels.jit import Array
-from xboot._kernels.pvalues import agreeing
-from xboot._kernels.status import CAUSES, MAX_FAILED_SHARE, WITH_VALUES, Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference.intervals import count_valid, standard_error
+from xboot._kernels.inference.pvalues import agreeing
+from xboot._kernels.inference.status import CAUSES, MAX_FAILED_SHARE, WITH_VALUES, Status
+from xboot._kernels.maxima.draws import Draws
+from xboot._kernels.maxima.estimates import Maxima
+from xboot._kernels.maxima.samples import largest_tie
+from xboot._kernels.summaries.contenders import Peaks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import blank_results

@@ -16,13 +16,13 @@ from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.tasks import Outcome
-from xboot._kernels.extremes import calibration, gev
-from xboot._kernels.extremes.attribution import QUANTITIES, attribute
-from xboot._kernels.extremes.covariates import CovariateFit
-from xboot._kernels.extremes.estimates import Maxima, likeliest
-from xboot._kernels.extremes.models import Model
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions import calibration, gev
+from xboot._kernels.distributions.attribution import QUANTITIES, attribute
+from xboot._kernels.distributions.covariates import CovariateFit
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima.estimates import Maxima, likeliest
+from xboot._kernels.solver.models import Model
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.results import parameter_coordinates

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.cycles import bounds
-from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import SeasonalSums
-from xboot._kernels.cycles.sums import replicate_season_means
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference import bounds
+from xboot._kernels.inference.status import Status
+from xboot._kernels.resampling.replicate_sums import replicate_season_means
+from xboot._kernels.resampling.schemes import Resampler
+from xboot._kernels.resampling.seasons import SeasonalSums
 
 _NEARBY_SHARE = 1 / 24  # of a cycle, to each side
 _CLEARLY_SKEWED = 0.3

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from xboot._kernels.cycles.gaps import WORD_STEPS, Gaps
-from xboot._kernels.cycles.weighted_sums import WeightedSums
-from xboot._kernels.jit import Array, kernel
-from xboot._kernels.status import WITH_VALUES, Status
+from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels.inference.status import WITH_VALUES, Status
+from xboot._kernels.summaries.gaps import WORD_STEPS, Gaps
+from xboot._kernels.summaries.weighted_sums import WeightedSums
 
 # Coarse enough that sampling every few steps still sees them all.
 _MOST_ARCS = 24

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from xboot._kernels.cycles.lengths import series_lengths
-from xboot._kernels.cycles.schemes import Resampler, by_length
+from xboot._kernels.base.jit import Array
 from xboot._kernels.cycles.vmbpbb import Component
-from xboot._kernels.jit import Array
+from xboot._kernels.resampling.lengths import series_lengths
+from xboot._kernels.resampling.schemes import Resampler, by_length
 
 
 def chosen_lengths(

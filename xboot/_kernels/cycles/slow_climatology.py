@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.cycles import bounds
+from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.cycles.climatology import Request, finished, gathered
-from xboot._kernels.cycles.cosines import Bins, find_swings
-from xboot._kernels.cycles.lengths import interval_lengths
-from xboot._kernels.cycles.schemes import Resampler
-from xboot._kernels.cycles.seasons import SeasonalSums
-from xboot._kernels.cycles.slow import MOST_SLOW, fit_memory
-from xboot._kernels.cycles.sums import replicate_season_means
-from xboot._kernels.jit import Array, kernel
-from xboot._kernels.status import Status
+from xboot._kernels.inference import bounds
+from xboot._kernels.inference.status import Status
+from xboot._kernels.memory.cosines import Bins, find_swings
+from xboot._kernels.memory.long_run import MOST_SLOW, fit_memory
+from xboot._kernels.resampling.lengths import interval_lengths
+from xboot._kernels.resampling.replicate_sums import replicate_season_means
+from xboot._kernels.resampling.schemes import Resampler
+from xboot._kernels.resampling.seasons import SeasonalSums
 
 _NEARBY_SHARE = 1 / 8  # of a cycle, to each side
 _MOST_SKEWNESS = 1.35  # of a season's mean; beyond it, coverage in simulated rain falls below 93%

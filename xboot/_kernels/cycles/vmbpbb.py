@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels import intervals, kz
-from xboot._kernels.cycles import bounds
-from xboot._kernels.cycles.schemes import Resampler, batch_slices
-from xboot._kernels.cycles.seasons import fit_seasons
-from xboot._kernels.cycles.sums import replicate_season_means
-from xboot._kernels.cycles.waves import Band, stacked
-from xboot._kernels.jit import Array
-from xboot._kernels.status import Status
+from xboot._kernels.base.jit import Array
+from xboot._kernels.cycles.wave_bands import Band, stacked
+from xboot._kernels.filters import kz
+from xboot._kernels.inference import bounds, intervals
+from xboot._kernels.inference.status import Status
+from xboot._kernels.resampling.replicate_sums import replicate_season_means
+from xboot._kernels.resampling.schemes import Resampler, batch_slices
+from xboot._kernels.resampling.seasons import fit_seasons
 
 
 class Component(NamedTuple):

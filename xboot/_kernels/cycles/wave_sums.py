@@ -6,9 +6,9 @@ these functions: 1, the steps from the line's middle, and the waves.
 
 import numpy as np
 
-from xboot._kernels.cycles.algebra import dot
-from xboot._kernels.cycles.gaps import Gaps, list_gaps
-from xboot._kernels.jit import Array, kernel
+from xboot._kernels.base.algebra import dot
+from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels.summaries.gaps import Gaps, list_gaps
 
 
 def whole_grams(functions: Array, edges: Array) -> Array:

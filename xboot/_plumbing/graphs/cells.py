@@ -12,7 +12,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import DTypeLike
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.folds import add_folds, folded
 from xboot._plumbing.graphs.summaries import (

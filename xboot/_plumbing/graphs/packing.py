@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 
 if TYPE_CHECKING:
     from numcodecs import Blosc

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.graphs import tiles as tiling
 
 

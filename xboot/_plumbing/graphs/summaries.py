@@ -10,8 +10,8 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import DTypeLike
 
-from xboot._kernels.jit import Array
-from xboot._kernels.validity import Valid
+from xboot._kernels.base.jit import Array
+from xboot._kernels.base.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.packing import Packed, unpacked
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns

@@ -12,7 +12,7 @@ import xarray as xr
 from dask.typing import Key as DaskKey
 from numpy.typing import DTypeLike
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 
 if TYPE_CHECKING:
     from xboot._plumbing.series import Series

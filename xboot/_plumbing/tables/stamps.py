@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.tables import words
 from xboot._plumbing.tables.rows import TextTable
 

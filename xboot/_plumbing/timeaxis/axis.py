@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing import checks
 from xboot._plumbing.timeaxis.cadences import Cadence, Fixed, Monthly
 from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, SECOND, Calendar

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.timeaxis.calendars import DAY, Calendar
 from xboot._plumbing.timeaxis.spacing import JITTER
 

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.timeaxis.calendars import DAY, Calendar
 
 

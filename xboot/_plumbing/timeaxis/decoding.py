@@ -9,7 +9,7 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.timeaxis.cadences import Monthly
 from xboot._plumbing.timeaxis.calendars import Calendar
 

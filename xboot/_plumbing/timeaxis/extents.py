@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
 from xboot._plumbing.timeaxis.axis import TimeAxis
 from xboot._plumbing.timeaxis.blocks import Blocks

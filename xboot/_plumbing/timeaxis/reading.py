@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
 from xboot._plumbing.timeaxis import bounds as intervals
 from xboot._plumbing.timeaxis.axis import TimeAxis

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.timeaxis.axis import Duration, TimeAxis, is_duration, parse_duration
 from xboot._plumbing.timeaxis.cadences import Fixed, Monthly, SameDates
 from xboot._plumbing.timeaxis.calendars import DAY

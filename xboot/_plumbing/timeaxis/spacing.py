@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.timeaxis.cadences import Cadence, Fixed, Monthly
 from xboot._plumbing.timeaxis.calendars import DAY, HOUR, MINUTE, SECOND, Calendar
 from xboot._plumbing.timeaxis.composites import on_same_dates

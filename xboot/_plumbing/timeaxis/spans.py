@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from xboot._kernels.jit import Array
+from xboot._kernels.base.jit import Array
 
 ATTRIBUTE = "span_months"  # of a time coordinate: the months of each value, from 1 to 12
 _JULY, _OCTOBER = 6, 9

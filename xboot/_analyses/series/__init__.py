@@ -1,0 +1,1 @@
+"""Statistics of whole records, their differences and correlations, and block bootstraps."""

@@ -1,0 +1,130 @@
+"""The replicate series themselves."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike
+
+from xboot._analyses.cycles.periods import list_harmonics, published_components
+from xboot._analyses.series import plans
+from xboot._analyses.series.plans import BlockLength, ResamplingPlan
+from xboot._analyses.series.slabs import Slabs
+from xboot._kernels.base.jit import Array
+from xboot._kernels.cycles import replicates
+from xboot._kernels.resampling.schemes import SCHEMES
+from xboot._plumbing import checks
+from xboot._plumbing.graphs import Output
+from xboot._plumbing.results import labelled_array, replicate_coordinate
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import Duration
+
+# One chunk holds at most this many values of one cell, or else one replicate.
+_CHUNK_VALUES = 2**22
+_MAX_EAGER_BYTES = 2**32
+
+
+def resample(
+    series: Series,
+    scheme: str,
+    period: Duration | Sequence[Duration] | None,
+    block_length: BlockLength,
+    n_boot: int,
+    seed: int | None,
+) -> xr.DataArray:
+    checks.choice("scheme", scheme, [*SCHEMES, "vmbpbb"])
+    n_boot, seed = checks.integer("n_boot", n_boot, 1, checks.MAX_N_BOOT), checks.fixed_seed(seed)
+    size = n_boot * math.prod(series.data.shape) * series.dtype.itemsize
+    if series.array.chunks is None and size > _MAX_EAGER_BYTES:
+        raise ValueError(
+            f"These replicates take {size / 2**30:.1f} GiB; the limit in memory is "
+            f"{_MAX_EAGER_BYTES / 2**30:g} GiB. Lower n_boot, or make the array lazy with .chunk()."
+        )
+    draw = _band_passed if scheme == "vmbpbb" else _blocks
+    values, coords, settings = draw(series, scheme, period, block_length, n_boot, seed)
+    return labelled_array(
+        series,
+        values,
+        analysis="resample",
+        settings={**settings, "n_boot": n_boot, "seed": seed},
+        attrs={"long_name": f"bootstrap replicates of {series.long_name}"},
+        is_difference=scheme == "vmbpbb",
+        coords={"replicate": replicate_coordinate(n_boot), **coords},
+        steps=np.arange(series.axis.size),
+    )
+
+
+_Drawn = tuple[xr.Variable, dict[str, xr.Variable], dict[str, object]]
+
+
+def _blocks(
+    series: Series, scheme: str, period: Any, block_length: BlockLength, n_boot: int, seed: int
+) -> _Drawn:
+    plans.scheme_name(scheme, period)
+    if period is not None:
+        plans.require_seasonal(scheme, "replicates with a period")
+    plan = ResamplingPlan.checked(
+        series, scheme, period, block_length, seed, n_boot, fewest_blocks=1
+    )
+
+    def draw(name: str, dtype: DTypeLike, numbers: range) -> xr.Variable:
+        resampler = replace(plan.resampler, replicates=numbers)
+        analyse = partial(replicates.block_replicates, resampler, name)
+        outputs = _outputs(series, name, dtype, numbers)
+        return plan.run(analyse, series, outputs, len(numbers) * series.axis.size, False)[name]
+
+    coords = {}
+    if plan.length is None:
+        analyse = partial(replicates.chosen_lengths, plan.resampler)
+        coords = plan.run(analyse, series, {"block_length": Output({})}, 0, screen=False)
+        coords["block_length"].attrs = dict(plans.LENGTH_ATTRS)
+    if SCHEMES[scheme].seasonal and not SCHEMES[scheme].aligned:
+        seasons = _in_chunks(partial(draw, "season", np.int32), series, n_boot)
+        coords["season"] = seasons.isel({series.axis.dim: _stamps(series)})
+        coords["season"].attrs = {"long_name": "the season that each value was drawn from"}
+    values = _in_chunks(partial(draw, "values", series.dtype), series, n_boot)
+    return values, coords, dict(plan.settings)
+
+
+def _band_passed(
+    series: Series,
+    scheme: str,
+    periods: Duration | Sequence[Duration] | None,
+    block_length: BlockLength,
+    n_boot: int,
+    seed: int,
+) -> _Drawn:
+    if periods is None:
+        raise ValueError(f"scheme={scheme!r} needs one or more periods, such as period='year'.")
+    if not (isinstance(block_length, str) and block_length == "auto"):
+        raise ValueError(f"scheme={scheme!r} draws single values, so it takes no block_length.")
+    harmonics = list_harmonics(series.axis, periods, 1)
+    parts = published_components(series.axis, harmonics, None, 1, seed, n_boot)
+
+    def draw(numbers: range) -> xr.Variable:
+        analyse = partial(replicates.band_passed_replicates, parts, numbers)
+        outputs = _outputs(series, "values", series.dtype, numbers)
+        slabs = Slabs(analyse, outputs, len(numbers) * series.axis.size, screen=False)
+        return slabs.over(series)["values"]
+
+    named = checks.listed("period", periods)
+    settings = {"scheme": scheme, "period": named, "window": parts[0].window}
+    return _in_chunks(draw, series, n_boot), {}, settings
+
+
+def _stamps(series: Series) -> slice | Array:
+    return slice(None) if series.axis.is_complete else series.axis.positions
+
+
+def _outputs(series: Series, name: str, dtype: DTypeLike, numbers: range) -> dict[str, Output]:
+    return {name: Output({"replicate": len(numbers), series.axis.dim: series.axis.size}, dtype)}
+
+
+def _in_chunks(draw: Callable[[range], xr.Variable], series: Series, n_boot: int) -> xr.Variable:
+    step = max(_CHUNK_VALUES // series.axis.size, 1)
+    parts = [draw(range(n_boot)[first : first + step]) for first in range(0, n_boot, step)]
+    return parts[0] if len(parts) == 1 else xr.Variable.concat(parts, "replicate")

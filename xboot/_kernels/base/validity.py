@@ -1,0 +1,33 @@
+"""Which values count as data. Kernels test that as they read, so masking needs no pass or copy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.base.jit import Array, inline
+from xboot._kernels.base.lanes import Lanes
+
+# NetCDF fills what was never written with 9.96921e36, and some files use its negative.
+_LARGEST = float(np.float32(9.969e36))
+
+
+class Valid(NamedTuple):
+    """Numbers from `low` to `high` other than `fill`, all exact in the values' own type."""
+
+    low: float = -_LARGEST
+    high: float = _LARGEST
+    fill: float = math.nan
+
+    def mask(self, values: Array) -> Array:
+        inside = (values >= self.low) & (values <= self.high)
+        return inside if math.isnan(self.fill) else inside & (values != self.fill)
+
+
+ANY_NUMBER = Valid()
+
+
+@inline
+def is_valid(value: Lanes | float, valid: Valid) -> Lanes | bool:
+    """`Valid.mask` for one value or for lanes."""
+    return (value >= valid.low) & (value <= valid.high) & (value != valid.fill)

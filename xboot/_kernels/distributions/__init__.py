@@ -1,0 +1,1 @@
+"""The families that are fitted to maxima, and their intervals."""

@@ -1,1 +1,0 @@
-"""Kernels for block maxima and the distributions fitted to them."""

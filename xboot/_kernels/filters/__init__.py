@@ -1,0 +1,1 @@
+"""KZ filters, moving maxima and the periodogram."""

@@ -1,0 +1,1 @@
+"""From replicates and draws to bounds, p-values and a status."""

@@ -1,0 +1,91 @@
+"""Summaries of replicates along the last axis. NaN marks a failed replicate."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from xboot._kernels.base.jit import Array, kernel, summing_kernel
+
+
+def count_valid(replicates: Array) -> Array:
+    return _count(_as_rows(replicates, replicates.dtype)).reshape(replicates.shape[:-1])
+
+
+def quantiles(replicates: Array, *probabilities: ArrayLike) -> list[Array]:
+    """One array of quantiles for each probability, which may vary over the leading axes.
+
+    The i-th smallest of n stands at i / (n + 1), the chance that a new draw falls below it.
+    Infinities are kept; fewer than two valid replicates give NaN.
+    """
+    return _read_off(np.sort(replicates, axis=-1), count_valid(replicates), probabilities)
+
+
+def tail_quantiles(draws: Array, tail: float) -> list[Array]:
+    """`quantiles` at `tail` and 1 - `tail`, for which only the ends are sorted, and in place."""
+    count, size = count_valid(draws), draws.shape[-1]
+    few = int(tail * (size + 1)) + 2
+    if 4 * few > size or (count % size).any():
+        draws.sort(axis=-1)
+    else:
+        draws.partition(few, axis=-1)
+        draws[..., few:].partition(-few, axis=-1)
+        draws[..., :few].sort(axis=-1)
+        draws[..., -few:].sort(axis=-1)
+    return _read_off(draws, count, (tail, 1 - tail))
+
+
+def _read_off(ordered: Array, count: Array, probabilities: Sequence[ArrayLike]) -> list[Array]:
+    if ordered.shape[-1] == 0:
+        return [np.full(count.shape, np.nan) for _ in probabilities]
+    last = np.maximum(count - 1, 0)
+    results = []
+    for probability in probabilities:
+        rank = np.clip(np.nan_to_num(probability) * (count + 1) - 1, 0, last)
+        below, above = (
+            np.take_along_axis(ordered, side(rank).astype(np.intp)[..., None], -1)[..., 0]
+            for side in (np.floor, np.ceil)
+        )
+        with np.errstate(invalid="ignore"):
+            between = below + (rank % 1) * (above - below)
+        value = np.where(np.isinf(below) | (below == above), below, between)
+        results.append(np.where((count > 1) & ~np.isnan(probability), value, np.nan))
+    return results
+
+
+def standard_error(replicates: Array) -> Array:
+    """The standard deviation of the valid replicates; infinite if one of them is."""
+    return _deviations(_as_rows(replicates, np.float64)).reshape(replicates.shape[:-1])
+
+
+def _as_rows(replicates: Array, dtype: DTypeLike) -> Array:
+    *leading, count = replicates.shape
+    return np.require(replicates, dtype, ["C", "W"]).reshape(math.prod(leading), count)
+
+
+@kernel
+def _count(rows: Array) -> Array:
+    counts = np.zeros(len(rows), np.int64)
+    for row in range(len(rows)):
+        count = 0
+        for i in range(rows.shape[1]):
+            count += not np.isnan(rows[row, i])
+        counts[row] = count
+    return counts
+
+
+@summing_kernel
+def _deviations(rows: Array) -> Array:
+    out = np.empty(len(rows))
+    for row in range(len(rows)):
+        count = total = squares = 0.0
+        for i in range(rows.shape[1]):
+            valid = not np.isnan(rows[row, i])
+            count, total = count + (1.0 if valid else 0.0), total + (rows[row, i] if valid else 0.0)
+        mean = total / count
+        for i in range(rows.shape[1]):
+            squares += 0.0 if np.isnan(rows[row, i]) else (rows[row, i] - mean) ** 2
+        spread = np.sqrt(squares / (count - 1)) if np.isfinite(mean) else np.inf
+        out[row] = spread if count > 1 else np.nan
+    return out

@@ -1,0 +1,1 @@
+"""Samples of block maxima, their resampling, and what needs no distribution."""

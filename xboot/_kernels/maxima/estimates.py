@@ -1,0 +1,137 @@
+"""The sliding-circular bootstrap: an estimate, and errors taken from resampled rings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.base.jit import Array
+from xboot._kernels.maxima.draws import Draws
+from xboot._kernels.maxima.l_moments import match_moments
+from xboot._kernels.maxima.persistence import Persistence
+from xboot._kernels.maxima.samples import Sample, block_table, ring_edges, weighted_maxima
+from xboot._kernels.solver.likelihood import ROUGH, maximise_likelihood, off_limits
+from xboot._kernels.summaries.contenders import BlockLayout, Peaks
+
+
+class Estimates(NamedTuple):
+    """Three arrays of (cells, quantities, draws); the first two have a single draw."""
+
+    estimate: Array
+    anchor: Array  # the estimate from the circular sample, about which the replicates scatter
+    replicates: Array
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Estimates":
+        return Estimates(*map(function, self))
+
+    @property
+    def shifted(self) -> Array:
+        """The replicates, moved to scatter about the estimate."""
+        with np.errstate(invalid="ignore"):
+            return self.replicates + (self.estimate - self.anchor)
+
+
+@dataclass(frozen=True)
+class Maxima:
+    """The samples of a batch of cells: one to estimate from and one to resample."""
+
+    peaks: Peaks  # in float64
+    layout: BlockLayout
+    valid: Array  # (series, blocks)
+    span: range  # the blocks to use
+    method: str
+    k: int
+    draws: Draws
+    members: int = 1  # so many series in a row make up one cell's sample
+    covariates: Array | None = None  # (series, blocks, K)
+
+    def _sample(self, blocks_per_ring: int, tidy: bool, by: Array | None) -> Sample:
+        edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)
+        disjoint = self.method == "disjoint"
+        sample = weighted_maxima(
+            self.peaks, self.layout, self.valid, edges, disjoint=disjoint, tidy=tidy, by=by
+        )
+        # Members share their rings, unless there are draws for each member's own.
+        if (rings := len(edges) - 1) * self.members == self.draws.rings > rings:
+            sample = sample._replace(rings=sample.rings + rings * (sample.cells % self.members))
+        return sample._replace(bounds=np.ascontiguousarray(sample.bounds[:: self.members]))
+
+    def samples(self, tidy: bool = True, by: Array | None = None) -> tuple[Sample, Sample]:
+        """The sample to estimate from, and the circular one. See `weighted_maxima`."""
+        circular = self._sample(self.k, tidy, by)
+        if self.method != "sliding":
+            return circular, circular
+        return self._sample(len(self.span), tidy, by), circular
+
+    @cached_property
+    def _tidy(self) -> tuple[Sample, Sample]:
+        return self.samples()
+
+    @cached_property
+    def ordered(self) -> Sample:
+        """The sample to estimate from, sorted."""
+        return self._tidy[0].sorted()
+
+    @property
+    def circular(self) -> Sample:
+        return self._tidy[1]
+
+    @cached_property
+    def blocks(self) -> Array:
+        in_span = self.valid[:, self.span.start : self.span.stop]
+        return in_span.reshape(len(in_span) // self.members, -1).sum(axis=1)
+
+    @cached_property
+    def rings(self) -> Array:
+        """How many rings each cell resamples."""
+        return self.draws.occupied(self.circular).sum(axis=1)
+
+    @cached_property
+    def table(self) -> Array:
+        """The disjoint maxima as (cells, members, blocks), with NaN where there is none."""
+        table = block_table(self.peaks, self.layout, self.valid, self.span)
+        return table.reshape(-1, self.members, len(self.span))
+
+    @cached_property
+    def persistence(self) -> Persistence:
+        return Persistence.of(self.table)
+
+    @property
+    def concentration(self) -> Array:
+        """1 for disjoint maxima, and less as sliding gains on them, which seasons undo."""
+        return self.blocks * self.ordered.sums(self.ordered.shares**2)
+
+    def mapped(self, rising: Callable[[Array, Array], Array]) -> "Maxima":
+        """The maxima of ``rising(values, their cells)``, which must keep each cell's order."""
+        cells = np.repeat(np.arange(len(self.valid)) // self.members, self.peaks.sizes.sum(axis=1))
+        values = rising(self.peaks.values, cells)
+        return replace(self, peaks=self.peaks._replace(values=values))
+
+    def estimates(self, statistic: Callable[[Sample, Draws | None], Array]) -> Estimates:
+        """Apply a statistic of sorted samples."""
+        estimate = statistic(self.ordered, None)
+        circular = self.circular.sorted() if self.method == "sliding" else self.ordered
+        anchor = statistic(circular, None) if self.method == "sliding" else estimate
+        return Estimates(estimate, anchor, statistic(circular, self.draws))
+
+
+def fit_distribution(maxima: Maxima, gumbel: bool, estimator: str) -> Estimates:
+    """Location, scale and shape; NaN where a fit failed."""
+    if estimator == "pwm":
+        return maxima.estimates(partial(match_moments, gumbel=gumbel))
+    estimate = likeliest(maxima, gumbel)
+    if maxima.draws.n_boot == 0:
+        return Estimates(estimate, estimate, estimate[..., :0])
+    anchor = maximise_likelihood(maxima.circular, None, estimate[..., 0], gumbel, ROUGH)
+    replicates = maximise_likelihood(maxima.circular, maxima.draws, anchor[..., 0], gumbel)
+    return Estimates(estimate, anchor, replicates)
+
+
+def likeliest(maxima: Maxima, gumbel: bool) -> Array:
+    """The maximum likelihood estimate, searched for from the moments' one."""
+    start = match_moments(maxima.ordered, None, gumbel)[..., 0]
+    estimate = maximise_likelihood(maxima.ordered, None, start, gumbel)
+    # Replicates on a limit are kept, as dropping them would cut off a tail of their distribution.
+    return off_limits(estimate)

@@ -1,0 +1,91 @@
+"""Moments of weighted maxima, and the GEV that matches their probability-weighted ones."""
+
+import numpy as np
+from scipy.special import exprel, gammaln
+
+from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels.maxima.draws import Draws, reweighted
+from xboot._kernels.maxima.samples import Sample
+
+_LOG_2, _LOG_3 = np.log(2), np.log(3)
+
+
+def sample_moments(ordered: Sample, draws: Draws | None) -> Array:
+    """(cells, 4, replicates): the mean, the variance, and the second and third L-moments.
+
+    Weights count as repeats in the unbiased L-moments; the variance divides by their sum.
+    """
+    return reweighted(_moments, 4, ordered, draws)
+
+
+def match_moments(ordered: Sample, draws: Draws | None, gumbel: bool) -> Array:
+    """(cells, 3, replicates): location, scale and shape, or NaN where no GEV matches."""
+    mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
+    with np.errstate(all="ignore"):
+        shape = np.zeros_like(mean) if gumbel else shape_from_skewness(third / spread)
+        # log(gamma(1 - shape)) / shape, by its series where the quotient cancels.
+        series = np.euler_gamma + shape * np.pi**2 / 12
+        slope = np.where(np.abs(shape) < 1e-5, series, gammaln(1 - shape) / shape)
+        scale = spread / (_LOG_2 * exprel(shape * _LOG_2) * np.exp(shape * slope))
+        location = mean - scale * slope * exprel(shape * slope)
+    matched = (scale > 0) & (shape < 1) & np.isfinite(location)
+    return np.where(matched[:, None], np.stack([location, scale, shape], axis=1), np.nan)
+
+
+def shape_from_skewness(skewness: Array) -> Array:
+    """Solve (3**shape - 1) / (2**shape - 1) = (3 + skewness) / 2 by the secant method."""
+    target = np.log(np.where(np.abs(skewness) < 1 - 1e-9, (1 + skewness) / 2, np.nan))
+
+    def excess(shape: Array) -> Array:
+        ratio = _LOG_3 / _LOG_2 * exprel(shape * _LOG_3) / exprel(shape * _LOG_2)
+        return np.log(ratio - 1) - target  # nearly straight, with a slope of about 0.55
+
+    previous = np.zeros_like(skewness)
+    previous_excess = excess(previous)
+    shape = -previous_excess / 0.55
+    for _ in range(3):
+        current = excess(shape)
+        step = current * (shape - previous) / (current - previous_excess)
+        previous, previous_excess = shape, current
+        shape = shape - np.where(np.abs(current) > 1e-13, step, 0)
+    return shape
+
+
+@kernel
+def _moments(
+    bounds: Array,
+    values: Array,
+    weights: Array,
+    rings: Array,
+    cells: Array,
+    counts: Array,
+    out: Array,
+) -> None:
+    replicates = counts.shape[1]
+    for cell in cells:
+        centre = values[(bounds[cell] + bounds[cell + 1]) // 2]  # keeps 288 K from cancelling
+        sums = np.zeros((replicates, 5))
+        for i in range(bounds[cell], bounds[cell + 1]):
+            value, ring = values[i] - centre, max(rings[i], 0)
+            for point in range(replicates):
+                low, repeats = sums[point, 0], weights[i] * counts[ring, point]
+                high = low + repeats
+                sums[point, 0] = high
+                sums[point, 1] += value * repeats
+                sums[point, 2] += value * value * repeats
+                sums[point, 3] += value * repeats * (high + low - 1)
+                sums[point, 4] += value * (
+                    high * (high - 1) * (high - 2) - low * (low - 1) * (low - 2)
+                )
+        for point in range(replicates):
+            n = sums[point, 0]
+            mean = sums[point, 1] / n
+            # The expected largest of two and of three draws without replacement.
+            of_two, of_three = (
+                sums[point, 3] / (n * (n - 1)),
+                sums[point, 4] / (n * (n - 1) * (n - 2)),
+            )
+            out[cell, 0, point] = centre + mean
+            out[cell, 1, point] = max(sums[point, 2] / n - mean * mean, 0.0)
+            out[cell, 2, point] = of_two - mean
+            out[cell, 3, point] = 2 * of_three - 3 * of_two + mean

@@ -1,0 +1,1 @@
+"""How far slow swings put a mean or a trend in error."""

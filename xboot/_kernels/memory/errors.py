@@ -1,0 +1,69 @@
+"""The errors of a mean and of a trend, from sums over bins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference.bounds import trust_in_skewness
+from xboot._kernels.inference.status import Status
+from xboot._kernels.memory.cosines import Bins, find_swings
+from xboot._kernels.memory.long_run import Memory, fit_memory, is_bent
+from xboot._kernels.resampling.seasons import phase_totals
+
+
+class Error(NamedTuple):
+    """The size of each cell's error."""
+
+    spread: Array
+    freedom: Array
+    too_long: Array | bool = False
+    is_bent: Array | bool = False
+    lean: Array | float = 0  # as in `bounds.leaning_bounds`
+    bias: Array | float = 0  # the part of the error that is known
+    memory: Memory | None = None
+
+    @property
+    def flags(self) -> dict[Status, Array | bool]:
+        return {Status.CURVED_TREND: self.is_bent, Status.MEMORY_TOO_LONG: self.too_long}
+
+
+def mean_error(sums: Array, counts: Array, bins: Bins) -> Error:
+    """From the (cells, bins) sums of the anomalies."""
+    swings, total = find_swings(sums[:, None], counts, bins.phases), counts.sum(axis=1)
+    power = swings.terms[:, 0] ** 2
+    memory = fit_memory(swings, power, bins.years)
+    lean = np.nan_to_num((sums**3).sum(axis=1) / (sums**2).sum(axis=1)) / total
+    lean *= trust_in_skewness(np.count_nonzero(counts, axis=1))
+    spread = np.sqrt(memory.variance(power) / total)
+    return Error(spread, memory.freedom, memory.too_long, lean=lean, memory=memory)
+
+
+def trend_error(
+    sums: Array, counts: Array, times: Array, bins: Bins, seek_bend: bool = True
+) -> Error:
+    """Of a slope a step, from the (cells, bins) sums of its residuals and of their steps."""
+    centres = times / np.maximum(counts, 1)
+    offsets = centres - _phase_means(times, counts, bins.phases)
+    leverage = (counts * offsets**2).sum(axis=1)
+    offsets *= counts > 0
+    along = offsets / np.abs(offsets).max(axis=1, keepdims=True)
+    curves = counts * along**2, counts * np.exp(5 * along)  # a steady bend, and a late rise
+    swings = find_swings(
+        np.stack([sums, *curves[: 2 * seek_bend]], axis=1), counts, bins.phases, times
+    )
+    power = swings.terms[:, 0] ** 2
+    memory = fit_memory(swings, power, bins.years)
+    # A line is most like the first cosine, which a long memory weakens too.
+    variance = memory.variance(power) / (1 + (np.pi * memory.fitted) ** 2) / leverage
+    # The bins' own slope differs from the estimate by what an undeclared cycle does to that.
+    tilt = (sums * offsets).sum(axis=1) / leverage
+    return Error(
+        np.sqrt(variance + tilt**2), memory.freedom, memory.too_long, seek_bend and is_bent(swings)
+    )
+
+
+def _phase_means(sums: Array, counts: Array, phases: int) -> Array:
+    """The mean of each bin's phase."""
+    totals, sizes = (phase_totals(each, phases) for each in (sums, counts))
+    return (totals / np.maximum(sizes, 1))[:, np.arange(sums.shape[1]) % phases]

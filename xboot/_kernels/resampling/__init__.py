@@ -1,0 +1,1 @@
+"""Block bootstraps: their schemes, their lengths, and sums over their replicates."""

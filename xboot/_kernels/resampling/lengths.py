@@ -1,0 +1,146 @@
+"""Rules for the length of a block."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from xboot._kernels.base.jit import Array
+from xboot._kernels.resampling.dependence import autocovariances, memory
+from xboot._kernels.resampling.schemes import Resampler, Scheme
+from xboot._kernels.resampling.seasons import SeasonLayout, by_cycle, fit_seasons
+
+_FEWEST_BLOCKS = 4
+_RUNGS_PER_DOUBLING = 4
+_SLOW_BLOCKS = 6
+
+
+def best_lengths(
+    rule: str, target: str, scheme: Scheme, layout: SeasonLayout, rows: Array
+) -> dict[str, Array]:
+    """b = (2 G² n / D)^(1/3), which minimises the mean squared error of a bootstrap variance."""
+    _, counts, anomalies = fit_seasons(layout.spread(rows), layout.period)
+    period = layout.period
+    series = anomalies if target == "mean" else _season_series(anomalies, period)
+    if rule != "bertail-dudek":
+        memories = memory(series) if rule == "auto" else _flat_top_memory(series)
+        # G = memory x g and D = 4/3 g² for the long-run variance g, which matters only as a
+        # weight among seasons.
+        weights = (series * series).mean(axis=1)
+        bias, variance = (
+            np.nan_to_num(memories) * weights,
+            (2 if scheme.geometric else 4 / 3) * weights**2,
+        )
+    elif target == "mean":
+        bias, variance = _bertail_dudek_mean(series, period)
+    else:
+        bias, variance = _bertail_dudek_seasons(series)
+    squares, variance = (each.reshape(len(rows), -1) for each in (bias**2, variance))
+    if target == "all_seasons":
+        squares, variance = squares.sum(axis=1), variance.sum(axis=1)
+
+    unit = 1 if target == "mean" and rule != "bertail-dudek" else period  # what n and b count
+    size = len(layout.slots)
+    lengths = unit * np.cbrt(np.nan_to_num(2 * squares / variance) * layout.size / unit)
+    longest = (
+        min(3 * math.sqrt(size), size / 3) if rule == "politis-white" and unit == 1 else size // 3
+    )
+    lengths = np.clip(np.rint(lengths), 1, math.ceil(longest))
+    if target == "seasonal":
+        lengths = layout.by_season(np.where(counts > 1, lengths, np.nan))
+    return {"block_length": lengths}
+
+
+def interval_lengths(rows: Array, valid: Array, resampler: Resampler) -> Array:
+    """About √(n x memory), and at least √n.
+
+    An interval can allow for a noisy variance but not for a biased one, so it wants longer
+    blocks than `best_lengths`.
+    """
+    scheme, period = resampler.scheme, resampler.layout.period
+    # Rounding up to a ladder lets similar cells share their draws.
+    rungs = np.ceil(_RUNGS_PER_DOUBLING * np.log2(np.fmax(memory(rows), 1)) / 2)
+    wanted = np.sqrt(valid) * 2 ** (rungs / _RUNGS_PER_DOUBLING)
+    lengths = np.minimum(wanted, valid / _FEWEST_BLOCKS) / (1.5 if scheme.geometric else 1)
+    # Blocks that may start anywhere hold every season equally only if they are whole cycles.
+    unit = 1 if scheme.aligned else period
+    return unit * np.maximum(np.rint(lengths / unit), 1).astype(np.int64)
+
+
+def slow_lengths(counts: Array, resampler: Resampler) -> Array:
+    """Blocks that span slow swings, for cells with these (cells, bins) counts of values.
+
+    All cells share one length, and so their draws, but for those that lack much of the record.
+    """
+    scheme, layout = resampler.scheme, resampler.layout
+    share = 2 ** np.rint(np.log2((counts > 0).mean(axis=1)))
+    lengths = layout.size * share / _SLOW_BLOCKS / (1.5 if scheme.geometric else 1)
+    unit = np.where(scheme.aligned & (lengths < layout.period), 1, layout.period)
+    return unit * np.maximum(np.rint(lengths / unit), 1).astype(np.int64)
+
+
+def series_lengths(rows: Array, resampler: Resampler) -> Array:
+    """The automatic block lengths for whole replicate series."""
+    fit = fit_seasons(resampler.layout.spread(rows), resampler.layout.period)
+    return interval_lengths(fit.anomalies, fit.counts.sum(axis=1), resampler)
+
+
+def _flat_top_memory(rows: Array) -> Array:
+    """Politis and White's estimate of `memory`, with the constants of Patton and others."""
+    size = rows.shape[1]
+    quiet_run = max(5, int(math.log10(size)))
+    most_lags = math.ceil(math.sqrt(size)) + quiet_run
+    covariances = autocovariances(rows, most_lags)
+    # Correlations are scaled as in the arch package, or a borderline lag would move the cut-off.
+    ends = np.minimum(np.arange(most_lags + 1), size - 1)
+    early, late = (
+        covariances[:, :1] - np.cumsum(rows[:, steps] ** 2, axis=1) / size
+        for steps in (ends, ~ends)
+    )
+    quiet = covariances**2 < early * late * 4 * math.log10(size) / size
+    runs = np.asarray(sliding_window_view(quiet[:, :-1], quiet_run, axis=1).all(axis=2))
+    cut_off = np.where(runs.any(axis=1), np.clip(2 * runs.argmax(axis=1), 2, most_lags), most_lags)
+    lags = np.arange(most_lags + 1)
+    terms = covariances * np.clip(2 - 2 * lags / cut_off[:, None], 0, 1) * np.where(lags, 2, 1)
+    return np.abs((terms * lags).sum(axis=1) / terms.sum(axis=1))
+
+
+def _bertail_dudek_mean(rows: Array, period: int) -> tuple[Array, Array]:
+    """G and D for the overall mean, where n and b count cycles."""
+    size = rows.shape[1]
+    weights = _cut_off_weights(size)
+    weights *= np.arange(len(weights)) // period
+    covariances = autocovariances(rows, len(weights) - 1)
+    bias = 2 * period * (covariances * weights).sum(axis=1)
+
+    reach = min(int(4 * size**0.25), size - 1)
+    totals = np.cumsum(np.pad(rows, ((0, 0), (reach + 1, reach))), axis=1)
+    products = _by_phase(rows * (totals[:, 2 * reach + 1 :] - totals[:, :size]), period)
+    long_run = products.sum(axis=2) * period / size
+    # Parseval's identity turns the sum over the d spectra into one over the seasons.
+    return bias, 4 / 3 * period * (long_run**2).sum(axis=1)
+
+
+def _bertail_dudek_seasons(series: Array) -> tuple[Array, Array]:
+    """G and D for each row of `_season_series`, where n, b and the cut-offs count cycles."""
+    weights = _cut_off_weights(series.shape[1])
+    lags = np.arange(len(weights))
+    terms = autocovariances(series, len(weights) - 1) * weights * np.where(lags, 2, 1)
+    return (terms * lags).sum(axis=1), 4 / 3 * terms.sum(axis=1) ** 2
+
+
+def _season_series(rows: Array, period: int) -> Array:
+    """One row for each cell and phase, holding its value in every cycle."""
+    table = _by_phase(rows, period)
+    return np.ascontiguousarray(table.reshape(-1, table.shape[2]))
+
+
+def _by_phase(rows: Array, period: int) -> Array:
+    """(cells, phases, cycles), with zeros to fill the last cycle."""
+    return np.ascontiguousarray(by_cycle(rows, period).transpose(0, 2, 1))
+
+
+def _cut_off_weights(size: int) -> Array:
+    """The share of the cut-offs from n^(1/3) to n^(1/2) that reach each lag."""
+    cut_offs = np.arange(int(np.cbrt(size)), math.isqrt(size) + 1)
+    return (np.arange(cut_offs[-1] + 1)[:, None] <= cut_offs).mean(axis=1)

@@ -1,0 +1,1 @@
+"""Means, trends, quantiles, correlations and differences of whole records."""

@@ -1,0 +1,111 @@
+"""A statistic with its bounds at any level, and the result variables that follow from that."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference import bounds, intervals, pvalues
+from xboot._kernels.inference.status import CAUSES, MAX_FAILED_SHARE, Status, joined_flags
+from xboot._kernels.series.records import BinnedRecord, Linearised, Record
+
+_RATE_SCORE = 1.5
+
+
+class Finding(NamedTuple):
+    """Arrays have a row for each cell."""
+
+    estimate: Array
+    bounds: pvalues.Bounds  # from a quantile of Student's t. A known bias is taken out of them
+    freedom: Array
+    replicates: Array
+    flags: Mapping[Status, Array | bool]
+    # To first order the statistic errs as the mean of these terms does, or as their trend.
+    terms: Callable[[], Array] | None = None
+    is_slope: bool = False
+    grain: Array | float = 0  # the error that even the same terms would leave between two records
+    is_of_ranks: bool = False
+
+    @classmethod
+    def symmetric(cls, linear: Linearised) -> "Finding":
+        estimate, error, deviations = linear
+        centre = estimate - error.bias
+        return cls(
+            estimate,
+            lambda score: (centre - score * error.spread, centre + score * error.spread),
+            error.freedom,
+            estimate[:, None] + deviations,
+            error.flags,
+        )
+
+    def mapped(self, rising: Callable[[Array], Array]) -> "Finding":
+        """The function takes arrays that have the cells first."""
+
+        def ends(score: Array) -> tuple[Array, Array]:
+            low, high = self.bounds(score)
+            return rising(low), rising(high)
+
+        return self._replace(
+            estimate=rising(self.estimate), bounds=ends, replicates=rising(self.replicates)
+        )
+
+    def reaching(self, score: Array) -> tuple[Array, Array]:
+        """The bounds, moved out to hold the estimate."""
+        low, high = self.bounds(score)
+        return np.minimum(low, self.estimate), np.maximum(high, self.estimate)
+
+    def rate(self, spread: Array) -> Array:
+        """How fast it moves with a linear statistic that has this spread."""
+        low, high = self.bounds(np.full(len(spread), _RATE_SCORE))
+        return np.nan_to_num((high - low) / (2 * _RATE_SCORE * spread), posinf=0)
+
+    def limits(self, level: float) -> tuple[Array, Array]:
+        return self.reaching(bounds.student_score(bounds.normal_score(level), self.freedom))
+
+    def pvalue(self) -> Array:
+        return 2 * stdtr(self.freedom, -pvalues.score_at_zero(self.reaching, len(self.estimate)))
+
+
+# One finding for each quantity, such as each of a list of quantiles.
+Finder = Callable[[Record], Sequence[Finding]]
+
+
+def report(
+    found: Sequence[Finding], record: BinnedRecord, level: float, tested: bool
+) -> dict[str, Array]:
+    """The variables of an interval result, with a p-value if the findings are `tested`."""
+    n_boot = record.resampler.n_boot
+    estimate = np.stack([each.estimate for each in found], axis=1)
+    replicates = np.stack([each.replicates for each in found], axis=1)
+    lower, upper = np.stack([each.limits(level) for each in found], axis=2)
+    inferred = {"lower": lower, "upper": upper}
+    if tested:
+        pvalue = np.stack([each.pvalue() for each in found], axis=1)
+        inferred["pvalue"] = pvalues.agreeing(pvalue, (lower, upper), level)
+
+    flags = joined_flags(*(each.flags for each in found))
+    # A bend counts as noise, and misleads only where that hides the change.
+    hidden = np.asarray(pvalues.holds_zero(lower, upper).any(axis=1))
+    flags[Status.CURVED_TREND] = flags.get(Status.CURVED_TREND, False) & hidden
+    count = intervals.count_valid(replicates).max(axis=1)
+    reasons = {
+        **{status: holds for status, holds in flags.items() if status in CAUSES},
+        Status.FIT_FAILED: ~np.isfinite(estimate).all(axis=1),
+    }
+    if n_boot:
+        too_few = np.any([~(each.freedom >= bounds.MIN_FREEDOM) for each in found], axis=0)
+        reasons[Status.TOO_FEW_BLOCKS] = reasons.get(Status.TOO_FEW_BLOCKS, False) | too_few
+        reasons[Status.MANY_REPLICATES_FAILED] = count < (1 - MAX_FAILED_SHARE) * n_boot
+        reasons |= {s: flags[s] for s in sorted(flags, reverse=True) if s not in CAUSES}
+    causes = [np.broadcast_to(holds, count.shape) for holds in reasons.values()]
+    return {
+        "estimate": estimate,
+        **{name: values + (0 if n_boot else np.nan) for name, values in inferred.items()},
+        "std_error": intervals.standard_error(replicates),
+        "replicates": replicates.swapaxes(1, 2),
+        "status": np.select(causes, list(reasons), Status.OK),
+        "n_replicates": count,
+        "block_length": record.lengths,
+    }

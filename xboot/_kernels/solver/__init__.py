@@ -1,0 +1,1 @@
+"""The search for the likeliest GEV, with and without covariates."""
