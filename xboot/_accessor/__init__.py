@@ -4,7 +4,6 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xboot._accessor.changes import ChangeMethods
 from xboot._accessor.comparisons import ComparisonMethods
 from xboot._accessor.cycles import CycleMethods
 from xboot._accessor.extremes import ExtremeMethods
@@ -14,9 +13,7 @@ from xboot._plumbing import datasets
 from xboot._plumbing.series import Series
 
 
-class _AllMethods(
-    FilterMethods, MaximaMethods, ExtremeMethods, ChangeMethods, CycleMethods, ComparisonMethods
-):
+class _AllMethods(FilterMethods, MaximaMethods, ExtremeMethods, CycleMethods, ComparisonMethods):
     """What both accessors can do."""
 
 

@@ -6,19 +6,16 @@ from typing import Literal
 import xarray as xr
 
 from xboot._accessor.base import Methods
-from xboot._analyses import extremes
-from xboot._analyses.extremes.options import (
+from xboot._analyses.extremes import maxima, statistics
+from xboot._analyses.options import (
     Interval,
-    MaximaOptions,
     Method,
+    Options,
     Pool,
-    SampleOptions,
     Season,
     Tail,
 )
 from xboot._kernels.base.jit import Array
-from xboot._plumbing.alignment import other_series
-from xboot._plumbing.checks import Bootstrap
 
 
 class MaximaMethods(Methods):
@@ -69,8 +66,7 @@ class MaximaMethods(Methods):
         >>> series.boot.block_maxima(2, method="sliding").values
         array([5., 5., 3., 3., 4., 4.])
         """
-        options = MaximaOptions(block, season, method, k, tail, min_valid)
-        return extremes.block_maxima(self._series(dim), options)
+        return maxima.block_maxima(self._series(dim), Options.checked(locals()))
 
     def circmax(
         self,
@@ -100,8 +96,9 @@ class MaximaMethods(Methods):
         >>> xr.DataArray([9.0, 1, 2, 3, 4, 0, 0, 0], dims="time").boot.circmax(2).values
         array([9., 2., 3., 9., 4., 0., 0., 4.])
         """
-        options = MaximaOptions(block, season, "circular", k, tail, min_valid)
-        return extremes.block_maxima(self._series(dim), options)
+        return maxima.block_maxima(
+            self._series(dim), Options.checked(locals() | {"method": "circular"})
+        )
 
     def maxima_statistic(
         self,
@@ -152,13 +149,7 @@ class MaximaMethods(Methods):
         >>> series.boot.maxima_statistic(median, seed=0).attrs["interval"]
         'expanded'
         """
-        plan = extremes.MaximaPlan.checked(
-            self._series(dim),
-            MaximaOptions(block, season, method, k, tail, min_valid),
-            SampleOptions(interval, min_blocks, moving_window, pool),
-            Bootstrap.checked(level, n_boot, seed, keep_replicates),
-        )
-        return extremes.maxima_statistic(plan, statistic)
+        return statistics.maxima_statistic(self._series(dim), Options.checked(locals()))
 
     def maxima_correlation(
         self,
@@ -206,11 +197,4 @@ class MaximaMethods(Methods):
         >>> round(float(series.boot.maxima_correlation(series**2, seed=0).estimate), 6)
         1.0
         """
-        plan = extremes.MaximaPlan.checked(
-            self._series(dim),
-            MaximaOptions(block, season, method, k, tail, min_valid),
-            SampleOptions(interval, min_blocks, moving_window, pool),
-            Bootstrap.checked(level, n_boot, seed, keep_replicates),
-            own_intervals=("fisher",),
-        )
-        return extremes.maxima_correlation(plan, other_series(other, plan.series))
+        return statistics.maxima_correlation(self._series(dim), Options.checked(locals()))

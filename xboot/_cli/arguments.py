@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn, TypeAlias
 
 from xboot._accessor import BootAccessor
+from xboot._analyses.options import ABOUT
 from xboot._version import VERSION
 
 Word: TypeAlias = int | float | str
@@ -30,53 +31,6 @@ _METHODS = (
     "correlation",
     "periodogram",
 )
-_LISTS = ("periods", "return_period", "season", "pool", "q")
-_FILES = ("value", "covariate", "at", "counterfactual", "other")  # `companions` reads their words
-_HELP = {
-    "window": "an odd number of steps, or a duration such as 31D",
-    "iterations": "passes of the filter",
-    "edges": "shrink or nan",
-    "period": "in steps, or a duration such as year",
-    "periods": "one or more, in steps or as durations",
-    "frequency": "in cycles per step",
-    "block": "a number of steps, year, or an anchored year such as YS-OCT",
-    "season": "such as DJF, or month numbers",
-    "k": "blocks in a ring of circular maxima",
-    "tail": "upper, or lower for minima",
-    "min_valid": "the share of a block that must be present",
-    "min_blocks": "the fewest blocks worth fitting",
-    "return_period": "one or more, in blocks",
-    "value": "one or more in the data's units, or a file that holds a map of them",
-    "statistic": "mean, var or std; except for maxima also median, quantile, trend or sen",
-    "q": "one or more shares between 0 and 1, for the statistic quantile",
-    "weighted": "count each step by its duration, for the mean",
-    "by": "month or season",
-    "paired": "the two records share their dates and their weather",
-    "detrend": "take each record's straight line out first",
-    "lag": "steps or a duration by which the other record leads",
-    "dist": "gev, gumbel or frechet",
-    "estimator": "mle or pwm",
-    "interval": "calibrated, corrected, basic, percentile or expanded",
-    "covariate": "one or more of: time, FILE, FILE:VARIABLE or NAME=FILE; a file may be a CSV",
-    "model": "shift, scale or shift_scale",
-    "at": "the covariate's values at which to report, a file of them, or NAME=VALUE for each",
-    "counterfactual": "the covariate's value in the other climate, written as for --at",
-    "pool": "dimensions whose series form one sample, such as member",
-    "other": "the second record: files, a quoted glob or FILE:VARIABLE",
-    "relative": "in percent of the other record's value",
-    "moving_window": "repeat in every run of this many blocks",
-    "method": "as in the Python method",
-    "n_harmonics": "harmonics of each period",
-    "band": "values or mean, for vmbpbb and pbb",
-    "components": "one band for each period",
-    "simultaneous": "a band that holds the whole curve",
-    "scheme": "the block bootstrap",
-    "block_length": "in steps, or auto",
-    "level": "the confidence level",
-    "n_boot": "bootstrap replicates",
-    "seed": "drawn afresh if not given",
-    "keep_replicates": "store the replicates too",
-}
 
 
 class _Parser(ArgumentParser):
@@ -117,7 +71,7 @@ def method_options(arguments: Namespace) -> dict[str, Any]:
     options = {}
     for name in _parameters(arguments.function).keys() & vars(arguments).keys():
         value = getattr(arguments, name)
-        options[name] = listed_words(value) if name in _LISTS else value
+        options[name] = listed_words(value) if ABOUT[name]["words"] == "list" else value
     return options
 
 
@@ -161,8 +115,8 @@ def _add_method_flags(command: ArgumentParser, method: str) -> None:
     group = command.add_argument_group(f"options of da.boot.{method}")
     for name, parameter in _parameters(method).items():
         default = parameter.default
-        options: dict[str, Any] = {"nargs": "+"} if name in _LISTS + _FILES else {"type": _typed}
-        text = _HELP[name]
+        options: dict[str, Any] = {"nargs": "+"} if ABOUT[name]["words"] else {"type": _typed}
+        text = ABOUT[name]["help"]
         if default is False:
             options = {"action": "store_true"}
         elif default is parameter.empty:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.options import Covariate
+from xboot._analyses.options import Covariate
 from xboot._plumbing import checks
 from xboot.plot import _axes, _inputs, _words
 from xboot.plot._extremes import ranked

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.options import Covariate
+from xboot._analyses.options import Covariate
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.units import spelled_alike
 from xboot.plot import _axes, _inputs, _words

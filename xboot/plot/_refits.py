@@ -1,5 +1,6 @@
 """Ask more of the fit behind a result, with the settings that the result records."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,14 +12,13 @@ from numpy.typing import ArrayLike
 
 from xboot._analyses.extremes.covariates import Covariates, named_covariates
 from xboot._analyses.extremes.maxima import block_maxima
-from xboot._analyses.extremes.options import Covariate, MaximaOptions, SampleOptions
 from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._analyses.options import Covariate, Options, of_stages
 from xboot._plumbing import datasets
-from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.series import Series
 from xboot.plot import _inputs
 
-_SETTINGS = (*MaximaOptions._fields, "min_blocks", "dist", "model", "interval", "level", "dim")
+_SETTINGS = (*of_stages("maxima", "sample", "fit", "covariate"), "level", "dim")
 _TOLERANCE = 1e-3  # far above what a change of version or processor does to an estimate
 
 
@@ -82,14 +82,12 @@ class Refit:
             series = datasets.series_of(self.data, datasets.only_variable(self.data, dim), dim)
         else:
             series = Series.of(self.data, dim)
-        options = MaximaOptions(
-            attrs["block"], attrs.get("season"), "disjoint", 2, attrs["tail"], attrs["min_valid"]
-        )
+        settings = {name: attrs.get(name) for name in of_stages("maxima")}
+        options = Options.checked(settings | {"method": "disjoint", "k": 2})
         maxima = block_maxima(series, options).compute()
         if not self.covariates:
             return maxima, {}
-        sample, bootstrap = SampleOptions("percentile", 2, None, None), Bootstrap(0.5, 0, 0, False)
-        plan = MaximaPlan.checked(series, options, sample, bootstrap)
+        plan = MaximaPlan.checked(series, options)
         return maxima, Covariates.checked(plan, self.covariates).along(dim)
 
     def moved_to(self, option: str) -> xr.DataArray:
@@ -115,11 +113,11 @@ class Refit:
         return f"_{name}" if len(self.covariates) > 1 else ""
 
     def _call(self, method: str, *arguments: object, **options: object) -> xr.Dataset:
-        attrs = self.result.attrs
-        names = _SETTINGS if method == "attribution" else (*_SETTINGS, "estimator")
-        settings = {name: attrs[name] for name in names if name in attrs}
+        attrs, function = self.result.attrs, getattr(self.data.boot, method)
+        taken = inspect.signature(function).parameters
+        settings = {name: attrs[name] for name in _SETTINGS if name in attrs and name in taken}
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
-        return getattr(self.data.boot, method)(*arguments, **settings | options).squeeze().compute()
+        return function(*arguments, **settings | options).squeeze().compute()
 
     def _check_same_fit(self, analysis: str) -> None:
         """Or the picture would show another fit under this result's numbers."""

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from xboot._kernels.solver.models import Model
+from xboot._kernels.solver.regression import Regression
 
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.samples import Sample
 from xboot._kernels.solver import posterior
 from xboot._kernels.solver.likelihood import maximise_likelihood
-from xboot._kernels.solver.models import Model
 from xboot._kernels.solver.nodes import Mesh, find_nodes
-from xboot._kernels.solver.regression import Regression
 
 SIZE, RINGS = 168, 42
 COVARIATE = np.repeat(3.3 * np.linspace(0, 1, SIZE // 2) ** 2 - 1.1, 2)

@@ -1,31 +1,21 @@
 """The kinds of interval for maxima."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions import calibration
 from xboot._kernels.inference import pvalues
 from xboot._kernels.inference.intervals import quantiles, tail_quantiles
-from xboot._kernels.inference.status import Status
-from xboot._kernels.maxima.estimates import Maxima
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 
 _DRAWS, _DRAWS_LEVEL = 2048, 0.99
 _MANY_DRAWS, MOST_LEVEL = 32768, 0.999
 _MOST_VALUES = 100_000_000
-
-
-class Ringed(Protocol):
-    """`Maxima`, or whatever else knows how many rings each cell has."""
-
-    @property
-    def rings(self) -> Array: ...
 
 
 class Enlargement(NamedTuple):
@@ -58,9 +48,9 @@ def check_corrected(plan: MaximaPlan, is_covered: bool) -> None:
         )
 
 
-def student_score(maxima: Ringed, bootstrap: Bootstrap) -> Array:
+def student_score(rings: Array, bootstrap: Bootstrap) -> Array:
     """How many bootstrap standard errors an interval on so few rings reaches, as (cells, 1)."""
-    rings = maxima.rings[:, None]
+    rings = rings[:, None]
     return np.sqrt(rings / (rings - 1)) * stdtrit(rings - 1, bootstrap.tails[1])
 
 
@@ -68,13 +58,13 @@ def plain_bounds(
     interval: str,
     estimate: Array,
     replicates: Array,
-    maxima: Ringed,
+    rings: Array,
     bootstrap: Bootstrap,
     factor: Array | None = None,
 ) -> list[Array]:
     """Bounds from (cells, n) estimates and the (cells, n, n_boot) replicates about them."""
     if interval == "expanded":
-        tail = ndtr(-student_score(maxima, bootstrap))
+        tail = ndtr(-student_score(rings, bootstrap))
         return quantiles(replicates, tail, 1 - tail)
     low, high = quantiles(replicates, *bootstrap.tails)
     if interval == "percentile":
@@ -83,17 +73,17 @@ def plain_bounds(
     return [estimate - wider * (high - estimate), estimate - wider * (low - estimate)]
 
 
-def student_pvalue(standard_errors: Array, maxima: Ringed) -> Array:
+def student_pvalue(standard_errors: Array, rings: Array) -> Array:
     """The inverse of `student_score`."""
-    rings = maxima.rings[:, None]
+    rings = rings[:, None]
     return 2 * stdtr(rings - 1, -np.abs(standard_errors) * np.sqrt((rings - 1) / rings))
 
 
-def plain_pvalue(interval: str, estimate: Array, replicates: Array, maxima: Ringed) -> Array:
+def plain_pvalue(interval: str, estimate: Array, replicates: Array, rings: Array) -> Array:
     """For `plain_bounds`."""
     mirrored = 2 * estimate[..., None] - replicates
     pvalue = pvalues.of_draws(mirrored if interval == "basic" else replicates)
-    return student_pvalue(ndtri(pvalue / 2), maxima) if interval == "expanded" else pvalue
+    return student_pvalue(ndtri(pvalue / 2), rings) if interval == "expanded" else pvalue
 
 
 def calibrated_pvalue(plausible: Callable[[int], Array]) -> Array:
@@ -116,13 +106,3 @@ def check_size(name: str, count: int, bootstrap: Bootstrap) -> None:
     draws = max(bootstrap.n_boot, _DRAWS if bootstrap.level <= _DRAWS_LEVEL else _MANY_DRAWS)
     most = _MOST_VALUES // draws if bootstrap.n_boot else checks.MAX_LISTED
     checks.at_most(name, count, min(most, checks.MAX_LISTED))
-
-
-def calibration_flags(maxima: Maxima, bootstrap: Bootstrap, doubtful: Array) -> dict[Status, Array]:
-    """Besides the `doubtful` cells, those whose design the calibration never met."""
-    beyond = maxima.k > calibration.MAX_K or bootstrap.level > MOST_LEVEL
-    short = (maxima.blocks < calibration.BLOCKS[0]) | (maxima.rings < calibration.MIN_RINGS)
-    return {
-        Status.OUTSIDE_CALIBRATED_RANGE: doubtful | short | beyond,
-        Status.MEMORY_TOO_LONG: maxima.persistence.too_long,
-    }

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.options import Climate, Covariate, OneCovariate
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
+from xboot._analyses.options import Climate, Covariate, OneCovariate
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.covariates import whitening
+from xboot._kernels.distributions.covariate_fits import whitening
 from xboot._kernels.summaries.averages import Overlaps
 from xboot._plumbing import checks, datasets
 from xboot._plumbing.alignment import in_order_of, on_grid, second_record

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.options import MaximaOptions
 from xboot._analyses.extremes.plans import Sampling, describe_extreme, in_named_blocks, reject_k
+from xboot._analyses.options import Options
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.filters.moving_maxima import window_maxima
@@ -20,7 +20,7 @@ from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import SPAN_ATTRIBUTE
 
 
-def block_maxima(series: Series, options: MaximaOptions) -> xr.DataArray:
+def block_maxima(series: Series, options: Options) -> xr.DataArray:
     series = in_named_blocks(series, options)
     sampling, blocks, settings = Sampling.checked(series, options)
     method, k = options.method, options.k

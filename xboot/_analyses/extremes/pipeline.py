@@ -74,7 +74,7 @@ def estimate_intervals(
         variables,
         plan.bootstrap,
         analysis=labels.analysis,
-        settings={**plan.settings, "interval": plan.interval, **labels.settings},
+        settings={**plan.settings, **labels.settings},
         long_name=labels.long_name,
         units=labels.units,
         is_difference=labels.is_difference,

@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
-from xboot._analyses.extremes.options import MaximaOptions, Pool, SampleOptions
+from xboot._analyses.options import Interval, Options, Pool
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.distributions.calibration import MIN_RINGS
@@ -20,7 +20,6 @@ from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Blocks, cut_blocks, selected_season, with_named_span
 
 _DEFAULT_K = 2
-_INTERVALS = ("calibrated", "corrected", "basic", "percentile", "expanded")
 
 
 @dataclass(frozen=True)
@@ -36,15 +35,11 @@ class Sampling:
 
     @classmethod
     def checked(
-        cls, series: Series, options: MaximaOptions
+        cls, series: Series, options: Options
     ) -> tuple["Sampling", Blocks, dict[str, object]]:
         """The sampling, its blocks with their labels, and the settings to record."""
-        block, season, method, k, tail, min_valid = options
-        checks.choice("method", method, ("sliding", "circular", "disjoint"))
-        sign = 1 if checks.choice("tail", tail, ("upper", "lower")) == "upper" else -1
-        if not 0 <= checks.number("min_valid", min_valid) <= 1:
-            raise ValueError(f"min_valid is a share from 0 to 1, such as 0.9; got {min_valid}.")
-        k = checks.integer("k", k, 1)
+        block, season, min_valid = options.block, options.season, options.min_valid
+        method, k, sign = options.method, options.k, 1 if options.tail == "upper" else -1
         if method == "disjoint":
             reject_k(k, method)
         if season is None:
@@ -54,12 +49,11 @@ class Sampling:
         if method != "disjoint":
             stops[-1] += blocks.leftover
         layout = BlockLayout.of(blocks.starts, stops, blocks.window)
-        settings = {"block": block, "season": season, "method": method, "k": k, "tail": tail}
         sizes = stops - blocks.starts - blocks.left_out
         sampling = cls(
             layout, method, 1 if method == "disjoint" else k, sign, float(min_valid), sizes
         )
-        return sampling, blocks, {**settings, "min_valid": min_valid}
+        return sampling, blocks, options.settings("maxima") | {"season": season}
 
     @property
     def extreme(self) -> str:
@@ -78,7 +72,7 @@ class Sampling:
         return (present > 0) & (present / self.sizes >= self.min_valid)
 
 
-def in_named_blocks(series: Series, options: MaximaOptions) -> Series:
+def in_named_blocks(series: Series, options: Options) -> Series:
     """Of yearly values, `block` and `season` say which months each stands for."""
     return series.on_axis(with_named_span(series.axis, options.block, options.season))
 
@@ -120,28 +114,23 @@ class MaximaPlan:
 
     @classmethod
     def checked(
-        cls,
-        series: Series,
-        maxima: MaximaOptions,
-        sample: SampleOptions,
-        bootstrap: Bootstrap,
-        own_intervals: tuple[str, ...] = (),
+        cls, series: Series, options: Options, own_intervals: tuple[str, ...] = ()
     ) -> "MaximaPlan":
-        interval = checks.choice("interval", sample.interval, _INTERVALS + own_intervals)
-        min_blocks = checks.integer("min_blocks", sample.min_blocks, 2)
-        series = in_named_blocks(series, maxima)
-        sampling, blocks, settings = Sampling.checked(series, maxima)
-        _check_not_misread(series.array.attrs, maxima.tail)
-        if blocks.window == 1 and maxima.method == "sliding" and maxima.k == _DEFAULT_K:
+        interval = checks.choice("interval", options.interval, get_args(Interval) + own_intervals)
+        bootstrap, min_blocks = options.bootstrap(), options.min_blocks
+        series = in_named_blocks(series, options)
+        sampling, blocks, settings = Sampling.checked(series, options)
+        _check_not_misread(series.array.attrs, options.tail)
+        if blocks.window == 1 and options.method == "sliding" and options.k == _DEFAULT_K:
             # The values are maxima already: nothing slides, and pairing them only loses blocks.
             sampling, blocks, settings = Sampling.checked(
-                series, maxima._replace(method="disjoint")
+                series, replace(options, method="disjoint")
             )
-        pool = pooled_dims(sample.pool, series)
+        pool = pooled_dims(options.pool, series)
         members = math.prod(series.array.sizes[dim] for dim in pool)
         length = len(blocks)
-        if sample.moving_window is not None:
-            length = checks.integer("moving_window", sample.moving_window, 1)
+        if options.moving_window is not None:
+            length = checks.integer("moving_window", options.moving_window, 1)
             if not min_blocks / members <= length <= len(blocks):
                 raise ValueError(
                     f"moving_window must be from min_blocks ({min_blocks}) to the record's "
@@ -152,40 +141,28 @@ class MaximaPlan:
         if bootstrap.n_boot and record.rings < 2 and length >= max(min_blocks, 2 * _DEFAULT_K):
             raise ValueError(
                 f"Resampling needs two rings, so with {length} blocks k must be at most "
-                f"{length // 2}; got {maxima.k}."
+                f"{length // 2}; got {options.k}."
             )
         if record.rings * bootstrap.n_boot > MAX_DRAWS:
             raise ValueError(
                 f"n_boot times the {record.rings:,} blocks to resample must be at most "
                 f"{MAX_DRAWS:,}. Lower n_boot or lengthen the block."
             )
-        settings |= {
-            "min_blocks": min_blocks,
-            "moving_window": sample.moving_window,
-            "pool": pool or None,
-            "span_months": blocks.span_months if series.axis.span else None,
-        }
+        settings |= options.settings("sample") | {"pool": pool or None}
+        settings["span_months"] = blocks.span_months if series.axis.span else None
         return cls(
             series.with_last(pool), pool, record, blocks, min_blocks, interval, bootstrap, settings
         )
 
     @classmethod
     def of_both(
-        cls,
-        series: Series,
-        other: Series,
-        maxima: MaximaOptions,
-        sample: SampleOptions,
-        bootstrap: Bootstrap,
+        cls, series: Series, other: Series, options: Options
     ) -> tuple["MaximaPlan", "MaximaPlan"]:
         """For two records, of which each pools the named dimensions that it has."""
-        pool = pooled_dims(sample.pool, series, other)
+        pool = pooled_dims(options.pool, series, other)
         ours, theirs = (
             cls.checked(
-                each,
-                maxima,
-                sample._replace(pool=[d for d in pool if d in each.grid_dims] or None),
-                bootstrap,
+                each, replace(options, pool=[d for d in pool if d in each.grid_dims] or None)
             )
             for each in (series, other)
         )

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
-from xboot._analyses.extremes.options import Numbers
 from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._analyses.options import Numbers
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import aligned, on_grid
 from xboot._plumbing.graphs import Data, check_result_size

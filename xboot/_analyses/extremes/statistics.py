@@ -12,24 +12,25 @@ from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import Outcome
+from xboot._analyses.options import Options
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions import calibration
+from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.inference.intervals import standard_error
 from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.draws import reweighted
-from xboot._kernels.maxima.estimates import Estimates, Maxima, likeliest
+from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.l_moments import sample_moments
 from xboot._kernels.maxima.ranks import spearman
 from xboot._plumbing import checks
-from xboot._plumbing.alignment import paired_with
+from xboot._plumbing.alignment import other_series, paired_with
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.series import Series
 from xboot._plumbing.units import squared
 
 
-def maxima_statistic(
-    plan: MaximaPlan, statistic: str | Callable[[Array, Array], float]
-) -> xr.Dataset:
+def maxima_statistic(series: Series, options: Options) -> xr.Dataset:
+    plan, statistic = MaximaPlan.checked(series, options), options.statistic
     units = plan.series.units
     if callable(statistic):
         name = getattr(statistic, "__name__", "statistic")
@@ -46,9 +47,10 @@ def maxima_statistic(
     return estimate_intervals(plan, target, labels)
 
 
-def maxima_correlation(plan: MaximaPlan, other: Series) -> xr.Dataset:
+def maxima_correlation(series: Series, options: Options) -> xr.Dataset:
+    plan = MaximaPlan.checked(series, options, own_intervals=("fisher",))
     bounds.check_corrected(plan, False)
-    partner = paired_with(other, plan.series)
+    partner = paired_with(other_series(options.other, plan.series), plan.series)
     target = _Correlation.checked(plan, "fisher")
     name = f"Spearman's rho between the {plan.extreme_name} and that of {partner.long_name}"
     labels = Labels(
@@ -90,7 +92,7 @@ class _MaximaStatistic:
         """Bounds on the scale of `values`, and everything then mapped `back`."""
         estimate, replicates = values.estimate[..., 0], values.shifted
         limits = bounds.plain_bounds(
-            self.interval, estimate, replicates, maxima, self.bootstrap, factor
+            self.interval, estimate, replicates, maxima.rings, self.bootstrap, factor
         )
         ends = [back(limit) for limit in limits]  # swapped if `back` changes the sign
         return Outcome(back(estimate), back(replicates), [np.minimum(*ends), np.maximum(*ends)])
@@ -115,7 +117,7 @@ class _MaximaStatistic:
         limits = bounds.calibrated_bounds(lambda n: back(widen(disturb(draw(n)))), self.bootstrap)
         least, most = calibration.SHAPES[0], calibration.MOST_SHAPE[name]
         doubtful = ~((evidence.shape >= least) & (evidence.shape <= most))
-        flags = bounds.calibration_flags(maxima, self.bootstrap, doubtful)
+        flags = calibration.flags(maxima, doubtful | (self.bootstrap.level > bounds.MOST_LEVEL))
         return Outcome(back(values.estimate[..., 0]), back(values.shifted), limits, flags)
 
 
@@ -126,7 +128,7 @@ class _Mean(_MaximaStatistic):
         means, signed = moments.mapped(lambda each: each[:, :1]), partial(np.multiply, self.sign)
         if self.interval != "corrected":
             return self.moment_outcome("mean", means, maxima, moments, signed)
-        shape = likeliest(maxima, False)[:, 2, 0]
+        shape = Gev().fit(maxima.without_replicates(), "mle").estimates.estimate[:, 2, 0]
         factor = bounds.MEAN_ENLARGEMENT.factor(maxima.blocks, np.nan_to_num(shape))
         doubtful = bounds.Enlargement.outside(maxima.blocks, shape)
         return self.outcome(means, maxima, signed, factor)._replace(
@@ -183,7 +185,7 @@ class _Correlation(_MaximaStatistic):
         fisher = rho.mapped(lambda each: np.arctanh(np.clip(each, -1 + 1e-15, 1 - 1e-15)))
         if self.interval != "fisher":
             pvalue = bounds.plain_pvalue(
-                self.interval, fisher.estimate[..., 0], fisher.shifted, first
+                self.interval, fisher.estimate[..., 0], fisher.shifted, first.rings
             )
             return self.outcome(fisher, first, np.tanh)._replace(pvalue=pvalue)
         # Perfect agreement counts as one swap short of it, or it would swamp the other replicates.
@@ -194,7 +196,7 @@ class _Correlation(_MaximaStatistic):
         spread *= np.sqrt((1 + shared) / (1 - shared) / (1 + shared * (self.k > 1)))
         centre, reach = (
             fisher.estimate[..., 0],
-            spread * bounds.student_score(first, self.bootstrap),
+            spread * bounds.student_score(first.rings, self.bootstrap),
         )
         limits = [np.tanh(centre - reach), np.tanh(centre + reach)]
         both = (
@@ -205,5 +207,5 @@ class _Correlation(_MaximaStatistic):
             np.tanh(fisher.shifted),
             limits,
             {Status.MEMORY_TOO_LONG: both},
-            pvalue=bounds.student_pvalue(centre / spread, first),
+            pvalue=bounds.student_pvalue(centre / spread, first.rings),
         )

@@ -1,117 +1,137 @@
-"""Logarithm and exponential for compiled loops.
+"""Logarithm and exponential for compiled loops, of floats and of lanes.
 
 The C library's versions are calls, which stop a loop from being vectorised. These are short series
-on the bits of the number, good to a few roundings. In float32 they skip the special cases.
+on the bits of the number, good to a few roundings. In float32 they skip the special cases. They
+write LLVM's instructions directly, which takes Numba next to no time.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
-import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import overload
+from numba.extending import intrinsic
 
-from xboot._kernels.base.jit import Real, inline
-
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
 _LOG_2 = math.log(2)
-_LOG_2_HEAD = 355 / 512  # short enough to multiply by any exponent exactly
-_LOG_2_TAIL = -2.1219444005469058e-4
-f32, f64, i32, i64 = np.float32, np.float64, np.int32, np.int64
-
-# Adding 1.5 * 2**digits rounds to an integer, and leaves that in the lowest bits.
-_ROUND_32, _ROUND_64 = 1.5 * 2**23, 1.5 * 2**52
-_ROOT_HALF_32, _ONE_32 = (int(f32(x).view(i32)) for x in (0.5**0.5, 1))
-_ROOT_HALF_64, _ONE_64 = (int(f64(x).view(i64)) for x in (0.5**0.5, 1))
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
-_ATANH_SERIES = tuple(1 / n for n in range(21, 1, -2))
+_LOG_2_HEAD, _LOG_2_TAIL = 355 / 512, -2.1219444005469058e-4  # any exponent times the head is exact
+_EXP_SERIES = [1 / math.factorial(n) for n in range(13, 1, -1)]
+_ATANH_SERIES = [1 / n for n in range(21, 1, -2)]
+# Fitted for the least largest error, but for the last two: differences near 0 need them.
+_LOG_SERIES = [-0.1020939, 0.16082558, -0.17151524, 0.19917423, -0.24981959, 0.33334465, -0.5]
 
 
-def log1p(x: Real) -> Real:
+class _Code:
+    """A float or lanes in a kernel that is being compiled. Arithmetic on it emits instructions."""
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+        self.is_single = getattr(value.type, "element", value.type) == ir.FloatType()
+        self.digits, whole = (23, ir.IntType(32)) if self.is_single else (52, ir.IntType(64))
+        is_vector = isinstance(value.type, ir.VectorType)
+        self.bits_type = ir.VectorType(whole, value.type.count) if is_vector else whole
+
+    def _operand(self, other: Any) -> ir.Value:
+        return other.value if isinstance(other, _Code) else self.value.type(float(other))
+
+    def _with(self, instruction: str, other: Any) -> "_Code":
+        emit = getattr(self.builder, instruction)
+        return _Code(self.builder, emit(self.value, self._operand(other), flags=["contract"]))
+
+    def __add__(self, other: Any) -> "_Code":
+        return self._with("fadd", other)
+
+    def __sub__(self, other: Any) -> "_Code":
+        return self._with("fsub", other)
+
+    def __mul__(self, other: Any) -> "_Code":
+        return self._with("fmul", other)
+
+    def __truediv__(self, other: Any) -> "_Code":
+        return self._with("fdiv", other)
+
+    def choose(self, comparison: str, limit: float, then: Any, otherwise: Any) -> "_Code":
+        holds = self.builder.fcmp_ordered(comparison, self.value, self._operand(limit))
+        return _Code(
+            self.builder, self.builder.select(holds, *map(self._operand, (then, otherwise)))
+        )
+
+    def clipped(self, least: float, most: float) -> "_Code":
+        """NaN stays."""
+        raised = self.choose("<", least, least, self)
+        return raised.choose(">", most, most, raised)
+
+    def polynomial(self, coefficients: Sequence[float]) -> "_Code":
+        total = self * coefficients[0] + coefficients[1]
+        for coefficient in coefficients[2:]:
+            total = total * self + coefficient
+        return total
+
+    def rounded(self) -> "_Code":
+        """So large a sum has no digits left for a fraction."""
+        return self + 1.5 * 2**self.digits - 1.5 * 2**self.digits
+
+    def two_to(self) -> "_Code":
+        """For a whole number, which that sum leaves in the lowest bits."""
+        biased = self + (1.5 * 2**self.digits + (127 if self.is_single else 1023))
+        bits = self.builder.shl(self._bits(biased), self.bits_type(self.digits))
+        return _Code(self.builder, self.builder.bitcast(bits, self.value.type))
+
+    def exponent(self) -> tuple["_Code", "_Code"]:
+        """The whole power of two that is nearest in ratio, and two to minus that power."""
+        build, whole = self.builder, self.bits_type
+        power = build.ashr(build.sub(self._bits(self), self._bits(0.5**0.5)), whole(self.digits))
+        inverse = build.sub(self._bits(1.0), build.shl(power, whole(self.digits)))
+        # Few processors convert long integers side by side.
+        summed = build.bitcast(build.add(power, self._bits(1.5 * 2**self.digits)), self.value.type)
+        count = _Code(build, summed) - 1.5 * 2**self.digits
+        return count, _Code(build, build.bitcast(inverse, self.value.type))
+
+    def _bits(self, number: Any) -> ir.Value:
+        return self.builder.bitcast(self._operand(number), self.bits_type)
+
+
+def _compiled(formula: Callable[[_Code], _Code]) -> Any:
+    def typed(typing: object, x: types.Type) -> tuple[Any, Callable[..., ir.Value]]:
+        return x(x), lambda context, builder, _, args: formula(_Code(builder, args[0])).value
+
+    typed.__name__ = formula.__name__
+    return intrinsic(typed)
+
+
+@_compiled
+def log1p(x: _Code) -> _Code:
     """In float32, for finite x > -1. In float64, x counts as infinite beyond 1e300."""
-    return math.log1p(x)
+    power, shrink = (x + 1).exponent()
+    f = x * shrink + (shrink - 1)  # (1 + x) / 2**power - 1, without the rounding of 1 + x
+    if x.is_single:
+        return power * _LOG_2 + (f * f * f.polynomial(_LOG_SERIES) + f)
+    s = f / (f + 2)
+    log = power * _LOG_2 + (s * s * s * (s * s).polynomial(_ATANH_SERIES) + s) * 2
+    log = x.choose(">", 1e300, math.inf, x.choose("==", -1, -math.inf, log))
+    return x.choose("<", -1, math.nan, log)
 
 
-def exp(x: Real) -> Real:
+@_compiled
+def exp(x: _Code) -> _Code:
     """In float32, x is clipped to [-80, 80]."""
-    return math.exp(x)
+    if x.is_single:
+        power, excess = _split(x.clipped(-80, 80))
+        return (excess + 1) * power.two_to()
+    power, excess = _split(x.clipped(-746, 710))
+    half = (power * 0.5).rounded()  # 2**power itself may be out of range
+    return (excess + 1) * half.two_to() * (power - half).two_to()
 
 
-def expm1(x: float) -> float:
-    """In float64."""
-    return math.expm1(x)
+@_compiled
+def expm1(x: _Code) -> _Code:
+    power, excess = _split(x.clipped(-40, 80 if x.is_single else 710))
+    half = (power - 1).two_to()
+    return (half * excess + (half - 0.5)) * 2
 
 
-@inline
-def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
-    total = coefficients[0]
-    for i in range(1, len(coefficients)):
-        total = total * x + coefficients[i]
-    return total
-
-
-@inline
-def _two_to(power: float) -> float:
-    return i64(f64(power + (_ROUND_64 + 1023)).view(i64) << 52).view(f64)
-
-
-@inline
-def _split_exp(x: float, least: float) -> tuple[float, float]:
+def _split(x: _Code) -> tuple[_Code, _Code]:
     """A whole power and a small excess, so that exp(x) = 2**power * (1 + excess)."""
-    x = least if x < least else 710.0 if x > 710.0 else x  # keeps NaN
-    power = x * (1 / _LOG_2) + _ROUND_64 - _ROUND_64
+    power = (x * (1 / _LOG_2)).rounded()
     r = x - power * _LOG_2_HEAD - power * _LOG_2_TAIL
-    return power, r + r * r * _polynomial(r, _EXP_SERIES)
-
-
-@overload(log1p, jit_options=_OPTIONS)
-def _compiled_log1p(x: Real) -> Callable[[Real], Real]:
-    def single(x: Real) -> Real:
-        power = i32(i32(f32(f32(1) + x).view(i32) - _ROOT_HALF_32) & -(2**23))
-        shrink = i32(_ONE_32 - power).view(f32)
-        # (1 + x) / 2**power - 1, from -0.29 to 0.41, without the rounding of 1 + x.
-        f = x * shrink + (shrink - f32(1))
-        # Fitted for the least largest error, but for the first two: differences near 0 need them.
-        tail = f32(0.19917423) + f * (f32(-0.17151524) + f * (f32(0.16082558) - f * f32(0.1020939)))
-        bend = f32(-0.5) + f * (f32(0.33334465) + f * (f32(-0.24981959) + f * tail))
-        return f32(power) * f32(_LOG_2 / 2**23) + (f + f * f * bend)
-
-    def double(x: Real) -> Real:
-        power = (f64(1 + x).view(i64) - _ROOT_HALF_64) & -(2**52)
-        shrink = i64(_ONE_64 - power).view(f64)
-        f = x * shrink + (shrink - 1)
-        s = f / (2 + f)
-        log = f64(i32(power >> 52)) * _LOG_2 + 2 * (s + s**3 * _polynomial(s * s, _ATANH_SERIES))
-        log = np.inf if x > 1e300 else log
-        return -np.inf if x == -1 else np.nan if x < -1 else log
-
-    return single if x == types.float32 else double
-
-
-@overload(exp, jit_options=_OPTIONS)
-def _compiled_exp(x: Real) -> Callable[[Real], Real]:
-    def single(x: Real) -> Real:
-        x = min(max(x, f32(-80)), f32(80))
-        shifted = x * f32(1 / _LOG_2) + f32(_ROUND_32)
-        power = shifted - f32(_ROUND_32)
-        r = x - power * f32(_LOG_2_HEAD) - power * f32(_LOG_2_TAIL)
-        tail = f32(1 / 6) + r * (f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720)))
-        near_one = f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * tail))
-        return i32(f32(near_one).view(i32) + (f32(shifted).view(i32) << 23)).view(f32)
-
-    def double(x: Real) -> Real:
-        power, excess = _split_exp(x, -746.0)
-        half = 0.5 * power + _ROUND_64 - _ROUND_64  # 2**power itself may be out of range
-        return (1 + excess) * _two_to(half) * _two_to(power - half)
-
-    return single if x == types.float32 else double
-
-
-@overload(expm1, jit_options=_OPTIONS)
-def _compiled_expm1(x: Real) -> Callable[[Real], Real]:
-    def double(x: Real) -> Real:
-        power, excess = _split_exp(x, -40.0)
-        half = _two_to(power - 1)
-        return 2 * (half * excess + (half - 0.5))
-
-    return double
+    return power, r * r * r.polynomial(_EXP_SERIES[-5:] if x.is_single else _EXP_SERIES) + r

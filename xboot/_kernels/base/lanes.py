@@ -1,4 +1,4 @@
-"""One value for each of 16 cells, as a number in a kernel that sweeps down time.
+"""One value for each of 16 cells or replicates, as a number in a kernel.
 
 Plain loops over so few cells spend half their time on loop overhead. A `Lanes` value is an LLVM
 vector, which LLVM maps to whatever registers the processor has. It takes arithmetic,
@@ -8,7 +8,7 @@ kernels.
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
@@ -23,6 +23,8 @@ from numpy.typing import DTypeLike
 from xboot._kernels.base.jit import Array, inline
 
 WIDTH = 16
+# A plain 0 has a type of its own in Numba, which would compile a callee a second time.
+FIRST = cast(int, np.intp(0))
 _CACHE_LINE = 64
 # The processor would not look ahead by itself, across pages or along so many streams.
 _STEPS_AHEAD = 16
@@ -104,22 +106,28 @@ def _cast(
 def _define(
     function: Callable[..., object], emit: Callable[..., ir.Value], result: Lanes | None = None
 ) -> None:
-    """The right operand takes the left one's type."""
+    """A scalar takes the type of the lanes, and of two lanes the left one's counts."""
+
+    def lanes_among(*operands: types.Type) -> Lanes | None:
+        return next((each for each in operands if isinstance(each, Lanes)), None)
 
     @type_callable(function)
     def _(context: Context) -> Callable[[types.Type, types.Type], Lanes | None]:
-        return lambda left, right: (result or left) if isinstance(left, Lanes) else None
+        return lambda left, right: lanes_among(left, right) and (result or lanes_among(left, right))
 
     @lower_builtin(function, Lanes, Lanes)
     @lower_builtin(function, Lanes, types.Number)
+    @lower_builtin(function, types.Number, Lanes)
     def _(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
-        left, right = signature.args
-        return emit(builder, args[0], _cast(context, builder, args[1], right, left))
+        lanes, pairs = lanes_among(*signature.args), zip(args, signature.args, strict=True)
+        assert lanes is not None
+        return emit(builder, *(_cast(context, builder, *pair, lanes) for pair in pairs))
 
 
 _define(operator.add, ir.IRBuilder.fadd)
+_define(operator.iadd, ir.IRBuilder.fadd)
 _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
 _define(operator.truediv, ir.IRBuilder.fdiv)
@@ -238,42 +246,56 @@ def put(typing: Context, work: types.Array, row: types.Integer, value: types.Typ
     return types.void(work, types.intp, Lanes(work.dtype)), emit
 
 
-def _inside(
-    context: BaseContext, builder: ir.IRBuilder, kind: types.Array, args: Sequence[ir.Value]
+def _at(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
 ) -> ir.Value:
-    pointer = _pointer(context, builder, kind, *args[:3])
-    return _as_vector(builder, pointer, context.get_value_type(kind.dtype))
+    table, index = signature.args[0], cgutils.unpack_tuple(builder, args[1])
+    pointer = _pointer(context, builder, table, args[0], *index[: table.ndim])
+    if len(index) > table.ndim:
+        return pointer
+    return _as_vector(builder, pointer, context.get_value_type(table.dtype))
 
 
 @intrinsic
-def get_at(
-    typing: Context, table: types.Array, row: types.Integer, first: types.Integer
-) -> _Intrinsic:
-    """A bare `load`, from a small table in C order whose row has room for all the lanes."""
+def read(typing: Context, table: types.Array, index: types.BaseTuple) -> _Intrinsic:
+    """The lanes from an index on, along the last axis of a table in C order that has room for them.
+
+    A table that lacks that axis has one number for all the lanes.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
-        return builder.load(_inside(context, builder, table, args), align=4)
+        value = builder.load(_at(context, builder, signature, args), align=4)
+        source = table.dtype if len(index) > table.ndim else signature.return_type
+        return _cast(context, builder, value, source, signature.return_type)
 
-    return Lanes(table.dtype)(table, types.intp, types.intp), emit
-
-
-@intrinsic
-def put_at(
-    typing: Context, table: types.Array, row: types.Integer, first: types.Integer, value: types.Type
-) -> _Intrinsic:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> None:
-        builder.store(args[3], _inside(context, builder, table, args), align=4)
-
-    return types.void(table, types.intp, types.intp, Lanes(table.dtype)), emit
+    return Lanes(table.dtype)(table, types.UniTuple(types.intp, len(index))), emit
 
 
-@inline
-def add_at(table: Array, row: int, first: int, value: "Lanes") -> None:
-    put_at(table, row, first, get_at(table, row, first) + value)
+def _writer(adds: bool) -> Any:
+    def typed(
+        typing: Context, table: types.Array, index: types.BaseTuple, value: types.Type
+    ) -> _Intrinsic:
+        def emit(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            signature: Signature,
+            args: Sequence[ir.Value],
+        ) -> None:
+            place = _at(context, builder, signature, args)
+            lanes = _cast(context, builder, args[2], value, Lanes(table.dtype))
+            builder.store(
+                builder.fadd(builder.load(place, align=4), lanes) if adds else lanes, place, align=4
+            )
+
+        return types.void(table, types.UniTuple(types.intp, table.ndim), value), emit
+
+    return intrinsic(typed)
+
+
+# As ``table[index] = value`` and ``table[index] += value``, for the lanes from that index on.
+write, add = _writer(adds=False), _writer(adds=True)
 
 
 def _transfer(

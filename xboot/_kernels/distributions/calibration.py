@@ -5,6 +5,7 @@ number of blocks and how the windows overlap. A table holds that error's distrib
 a record shows of these and given its bootstrap spreads. Draws from it are plausible true
 parameters, and their quantiles bound any return level or period. Bounds therefore rise with the
 return period and nest as the level grows. ``benchmarks/make_calibration.py`` makes the table.
+See docs/methods.md, "The calibrated interval" and "The calibration table".
 """
 
 from functools import cache
@@ -17,6 +18,7 @@ from scipy.special import ndtr, ndtri
 from xboot._kernels.base.elementary import exp
 from xboot._kernels.base.jit import Array, fused_kernel, kernel
 from xboot._kernels.inference.intervals import standard_error
+from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.l_moments import shape_from_skewness
 
@@ -30,7 +32,7 @@ KNOTS = (-0.9, -0.45, 0.0, 0.5, 1.0)
 MIN_RINGS = 5
 MAX_K = 4
 # The laws are right on average over shapes. At any one shape, those of a GEV's shape, scale and
-# location need to be this much wider.
+# location need to be this much wider. Set by simulation.
 GEV_MARGINS = (1.05, 1.05, 1.0)
 _NO_MARGINS = (1.0, 1.0, 1.0)
 # Products of the earlier scores on which an error may depend: 1, a, b, a², ab, b².
@@ -100,6 +102,15 @@ def _chain(name: str) -> LawChain:
         return LawChain(
             *(table[f"{name}_{field}"].astype(np.float64) for field in LawChain._fields)
         )
+
+
+def flags(maxima: Maxima, doubtful: Array | bool) -> dict[Status, Array | bool]:
+    """Besides the `doubtful` cells, those whose design the calibration never met."""
+    short = (maxima.blocks < BLOCKS[0]) | (maxima.rings < MIN_RINGS)
+    return {
+        Status.OUTSIDE_CALIBRATED_RANGE: doubtful | short | (maxima.k > MAX_K),
+        Status.MEMORY_TOO_LONG: maxima.persistence.too_long,
+    }
 
 
 def _design(maxima: Maxima) -> list[Array]:

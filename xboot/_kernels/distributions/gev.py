@@ -1,32 +1,96 @@
-"""The GEV distribution.
+"""The generalised extreme value distribution. See docs/methods.md, "The estimate".
 
 Parameters are (cells, 3, draws): location, scale and shape. Where they differ between the n points
 at which a cell is asked, they are (cells, n, 3, draws).
 """
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
+from scipy.special import exprel, gammaln
 
+from xboot._kernels import solver
 from xboot._kernels.base.elementary import exp, expm1, log1p
 from xboot._kernels.base.jit import Array, fused_kernel, inline
+from xboot._kernels.distributions import calibration
+from xboot._kernels.distributions.family import Family, Fitted
+from xboot._kernels.distributions.goodness import cramer_von_mises
+from xboot._kernels.maxima.draws import Draws
+from xboot._kernels.maxima.estimates import Estimates, Maxima
+from xboot._kernels.maxima.l_moments import sample_moments, shape_from_skewness
+from xboot._kernels.maxima.samples import Sample
+from xboot._kernels.solver.problems import SHAPE_LIMITS, Regression
+
+_LOG_2 = np.log(2)
 
 
-def return_levels(parameters: Array, periods: Array) -> Array:
-    """(cells, n, draws) levels exceeded once in (cells, n) or (n,) numbers of blocks."""
-    return _at_points(_levels, parameters, periods)
+class Gev(Family):
+    name = "gev"
+    parameters: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
+    estimators = ("mle", "pwm")
+    is_calibrated = takes_covariates = True
+    shape_limits = SHAPE_LIMITS
+    laws: ClassVar[str] = "gev"  # its part of the calibration table
 
+    def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
+        """By probability-weighted moments, from which the likelihood's search starts too."""
+        mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
+        is_fixed = self.shape_limits[0] == self.shape_limits[1]
+        shape = np.zeros_like(mean) if is_fixed else shape_from_skewness(third / spread)
+        # log(gamma(1 - shape)) / shape, by its series where the quotient cancels.
+        series = np.euler_gamma + shape * np.pi**2 / 12
+        slope = np.where(np.abs(shape) < 1e-5, series, gammaln(1 - shape) / shape)
+        scale = spread / (_LOG_2 * exprel(shape * _LOG_2) * np.exp(shape * slope))
+        location = mean - scale * slope * exprel(shape * slope)
+        matched = (scale > 0) & (shape < 1) & np.isfinite(location)
+        return np.where(matched[:, None], np.stack([location, scale, shape], axis=1), np.nan)
 
-def return_periods(parameters: Array, values: Array) -> Array:
-    """(cells, n, draws) periods of (cells, n) values; infinite beyond the upper endpoint."""
-    return _at_points(_periods, parameters, values)
+    def fit(self, maxima: Maxima, estimator: str) -> Fitted:
+        if estimator == "pwm":
+            return super().fit(maxima, estimator)
+        start = self.estimate(maxima.ordered, None, "pwm")[..., 0]
+        start[:, 1] = np.log(start[:, 1])
+        whole, circular = (
+            Regression.stationary(each, self.shape_limits)
+            for each in (maxima.ordered, maxima.circular)
+        )
+        fits = solver.bootstrap(whole, circular, start, maxima.draws)
+        for each in fits:
+            np.exp(each[:, 1], out=each[:, 1])
+        return Fitted(Estimates(*fits), estimator, maxima, maxima)
 
+    def levels(self, parameters: Array, periods: Array) -> Array:
+        return _at_points(_levels, parameters, periods)
 
-def probabilities(parameters: Array, values: Array) -> Array:
-    """The distribution function at n values, each with its own of (3, n) parameters."""
-    rates = np.array(values, np.float64)
-    _to_rates(rates, np.ascontiguousarray(parameters))
-    return np.exp(-rates)
+    def periods(self, parameters: Array, values: Array) -> Array:
+        """Infinite beyond the upper endpoint."""
+        return _at_points(_periods, parameters, values)
+
+    def probabilities(self, parameters: Array, values: Array) -> Array:
+        """The distribution function at n values, each with its own of (3, n) parameters."""
+        rates = np.array(values, np.float64)
+        _to_rates(rates, np.ascontiguousarray(parameters))
+        return np.exp(-rates)
+
+    def is_doubtful(self, fitted: Fitted) -> Array:
+        shape = fitted.estimates.estimate[:, 2, 0]
+        return (shape < calibration.SHAPES[0]) | (shape > calibration.SHAPES[1])
+
+    def plausible(self, fitted: Fitted, count: int) -> Array:
+        estimates, persistence = fitted.estimates, fitted.maxima.persistence
+        evidence = calibration.parameter_evidence(fitted.maxima, estimates)
+        table = f"{self.laws}_{fitted.estimator}"
+        draws = calibration.plausible_parameters(table, evidence, estimates.estimate, count)
+        draws = persistence.disturb_parameters(draws)
+        return persistence.at_least_as_wide(draws, estimates.replicates, positive=1)
+
+    def goodness(self, fitted: Fitted) -> tuple[Array, Array]:
+        parameters, maxima = fitted.estimates.estimate, fitted.measured
+        distance, concentration = cramer_von_mises(maxima, parameters, self.probabilities)
+        evidence = calibration.distance_evidence(maxima, parameters[:, 2, 0], concentration)
+        table = f"{self.laws}_{fitted.estimator}"
+        return distance, calibration.distance_pvalue(table, evidence, distance)
 
 
 def _at_points(fill: Callable[..., None], parameters: Array, points: Array) -> Array:

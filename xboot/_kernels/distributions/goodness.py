@@ -1,11 +1,11 @@
-"""How far a cell's maxima lie from their fit."""
+"""How far a cell's maxima lie from their fit. See docs/methods.md, "Goodness of fit"."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions import gev
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.maxima.samples import Sample
 
@@ -20,12 +20,14 @@ class Misfit(NamedTuple):
     concentration: Array  # as `Maxima.concentration` would be without rounding
 
 
-def cramer_von_mises(maxima: Maxima, parameters: Array, of_logs: bool = False) -> Misfit:
+def cramer_von_mises(
+    maxima: Maxima, parameters: Array, probabilities: Callable[[Array, Array], Array]
+) -> Misfit:
     """Each cell's squared distance between its maxima and its fit, times its number of blocks.
 
     Ties show that the maxima were rounded, and their steps would count as misfit. Each then
     stands for its whole rounding interval, and the distance is what it would be on average had
-    they fallen anywhere in it. With `of_logs` the parameters describe their logarithms.
+    they fallen anywhere in it.
     """
     ordered, firsts = maxima.ordered, maxima.ordered.firsts_of_ties
     bounds = np.searchsorted(firsts, ordered.bounds)
@@ -37,8 +39,7 @@ def cramer_von_mises(maxima: Maxima, parameters: Array, of_logs: bool = False) -
     step = ordered.rounding_step()
     is_rounded, reach = step > 0, step[cells] / 2
     edges = ties.values + np.array([[-1], [1]]) * reach
-    edges, own = np.log(edges.clip(0)) if of_logs else edges, parameters[cells, :, 0].T
-    low, high = (gev.probabilities(own, each) for each in edges)
+    low, high = (probabilities(parameters[cells, :, 0].T, each) for each in edges)
     concentration = maxima.concentration
     if maxima.method != "disjoint":
         tied = ties.sums(shares**2) - concentration / maxima.blocks

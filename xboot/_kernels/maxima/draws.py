@@ -1,6 +1,6 @@
 """One set of draws of rings for the whole grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,15 @@ class Draws:
         occupied[sample.cells, sample.rings] = True
         return occupied
 
+    def by_pattern(self, sample: Sample) -> Iterator[tuple[Array, Array]]:
+        """The cells that have data in the same rings, and their counts."""
+        groups: dict[bytes, list[int]] = {}
+        occupied = self.occupied(sample)
+        for cell, pattern in enumerate(occupied):
+            groups.setdefault(pattern.tobytes(), []).append(cell)
+        for cells in groups.values():
+            yield np.array(cells), self.counts(occupied[cells[0]])
+
 
 def reweighted(
     statistic: Callable[..., None],
@@ -54,12 +63,8 @@ def reweighted(
         once = np.ones((sample.rings.max(initial=0) + 1, 1), np.float32)
         statistic(*sample, np.arange(cells), once, *arguments, out)
         return out
-    groups: dict[bytes, list[int]] = {}
-    occupied = draws.occupied(sample)
-    for cell, pattern in enumerate(occupied):
-        groups.setdefault(pattern.tobytes(), []).append(cell)
-    for members in groups.values():
-        statistic(*sample, np.array(members), draws.counts(occupied[members[0]]), *arguments, out)
+    for own, counts in draws.by_pattern(sample):
+        statistic(*sample, own, counts, *arguments, out)
     return out
 
 

@@ -1,18 +1,19 @@
-"""The sliding-circular bootstrap: an estimate, and errors taken from resampled rings."""
+"""The sliding-circular bootstrap: an estimate, and errors taken from resampled rings.
+
+See docs/methods.md, "The estimate".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.maxima.draws import Draws
-from xboot._kernels.maxima.l_moments import match_moments
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample, block_table, ring_edges, weighted_maxima
-from xboot._kernels.solver.likelihood import ROUGH, maximise_likelihood, off_limits
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
 
 
@@ -109,29 +110,12 @@ class Maxima:
         values = rising(self.peaks.values, cells)
         return replace(self, peaks=self.peaks._replace(values=values))
 
+    def without_replicates(self) -> "Maxima":
+        return replace(self, draws=Draws(0, self.draws.rings, 0))
+
     def estimates(self, statistic: Callable[[Sample, Draws | None], Array]) -> Estimates:
         """Apply a statistic of sorted samples."""
         estimate = statistic(self.ordered, None)
         circular = self.circular.sorted() if self.method == "sliding" else self.ordered
         anchor = statistic(circular, None) if self.method == "sliding" else estimate
         return Estimates(estimate, anchor, statistic(circular, self.draws))
-
-
-def fit_distribution(maxima: Maxima, gumbel: bool, estimator: str) -> Estimates:
-    """Location, scale and shape; NaN where a fit failed."""
-    if estimator == "pwm":
-        return maxima.estimates(partial(match_moments, gumbel=gumbel))
-    estimate = likeliest(maxima, gumbel)
-    if maxima.draws.n_boot == 0:
-        return Estimates(estimate, estimate, estimate[..., :0])
-    anchor = maximise_likelihood(maxima.circular, None, estimate[..., 0], gumbel, ROUGH)
-    replicates = maximise_likelihood(maxima.circular, maxima.draws, anchor[..., 0], gumbel)
-    return Estimates(estimate, anchor, replicates)
-
-
-def likeliest(maxima: Maxima, gumbel: bool) -> Array:
-    """The maximum likelihood estimate, searched for from the moments' one."""
-    start = match_moments(maxima.ordered, None, gumbel)[..., 0]
-    estimate = maximise_likelihood(maxima.ordered, None, start, gumbel)
-    # Replicates on a limit are kept, as dropping them would cut off a tail of their distribution.
-    return off_limits(estimate)

@@ -1,7 +1,7 @@
-"""Moments of weighted maxima, and the GEV that matches their probability-weighted ones."""
+"""Moments and L-moments of weighted maxima."""
 
 import numpy as np
-from scipy.special import exprel, gammaln
+from scipy.special import exprel
 
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.maxima.draws import Draws, reweighted
@@ -16,20 +16,6 @@ def sample_moments(ordered: Sample, draws: Draws | None) -> Array:
     Weights count as repeats in the unbiased L-moments; the variance divides by their sum.
     """
     return reweighted(_moments, 4, ordered, draws)
-
-
-def match_moments(ordered: Sample, draws: Draws | None, gumbel: bool) -> Array:
-    """(cells, 3, replicates): location, scale and shape, or NaN where no GEV matches."""
-    mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
-    with np.errstate(all="ignore"):
-        shape = np.zeros_like(mean) if gumbel else shape_from_skewness(third / spread)
-        # log(gamma(1 - shape)) / shape, by its series where the quotient cancels.
-        series = np.euler_gamma + shape * np.pi**2 / 12
-        slope = np.where(np.abs(shape) < 1e-5, series, gammaln(1 - shape) / shape)
-        scale = spread / (_LOG_2 * exprel(shape * _LOG_2) * np.exp(shape * slope))
-        location = mean - scale * slope * exprel(shape * slope)
-    matched = (scale > 0) & (shape < 1) & np.isfinite(location)
-    return np.where(matched[:, None], np.stack([location, scale, shape], axis=1), np.nan)
 
 
 def shape_from_skewness(skewness: Array) -> Array:

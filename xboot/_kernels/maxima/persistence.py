@@ -3,6 +3,7 @@
 Take the maxima's normal scores for an AR(1) series. Their mean and their spread then stray further
 than those of independent scores, by known amounts. On the Gumbel scale either is nearly a linear
 map, and a linear map there turns one GEV into another, so draws of the truth can take them in.
+See docs/methods.md, "Persistence between blocks".
 """
 
 from functools import cache
@@ -12,10 +13,9 @@ import numpy as np
 from numba.extending import register_jitable
 from scipy.special import ndtri
 
-from xboot._kernels.base.elementary import exp
+from xboot._kernels.base.elementary import exp, expm1
 from xboot._kernels.base.jit import Array, fused_kernel
 from xboot._kernels.base.order import midranks
-from xboot._kernels.distributions import gev
 from xboot._kernels.inference.intervals import standard_error
 
 # A correlation counts from so many standard errors, and in full from so many. These and the
@@ -27,7 +27,12 @@ _FEWEST_INDEPENDENT = 5
 # How the Gumbel scale's origin and the logarithm of its unit move with the scores' mean, and with
 # the logarithm of their spread.
 _ORIGIN, _LOG_UNIT = (1.02, -0.37), (0.37, 1.15)
-_SKEW_TO_SHAPE = 0.4  # set by simulation
+_SKEW_TO_SHAPE = 0.4  # how much of the scores' stray skewness a shape takes up; set by simulation
+# A GEV's log standard deviation rises with its shape at about the rate 1.3 exp(3 x shape).
+_SPREAD_SLOPE, _SPREAD_BEND = 1.3, 3
+# Few years give the members' agreement only roughly. Student's t would make up for that about as
+# the factor 1 + this / freedom does. Set by simulation.
+_FEW_YEARS = 3
 _Numbers: TypeAlias = float | Array
 
 
@@ -122,8 +127,8 @@ class Persistence(NamedTuple):
         else:
             origin, log_unit = _on_gumbel_scale(of_mean, of_spread, first, second)
             shape = np.clip(np.nan_to_num(shape[cells, None]), -1, 0.4)
-            # About the slope of a GEV's log standard deviation in its shape.
-            draws[cells, 0] += shape * origin + (1 + shape * 1.3 * np.exp(3 * shape)) * log_unit
+            slope = _SPREAD_SLOPE * np.exp(_SPREAD_BEND * shape)
+            draws[cells, 0] += shape * origin + (1 + shape * slope) * log_unit
         return draws
 
 
@@ -137,8 +142,7 @@ def _member_factors(scores: Array, squares: Array, fitted: Array | float) -> tup
     freedom = counts.sum(axis=1) ** 2 / (counts**2).sum(axis=1) - 1 - fitted
     factor = (np.nansum(scores, axis=1) ** 2).sum(axis=1) / squares * (1 + (1 + fitted) / freedom)
     belief = np.where((mates > 0) & (freedom >= 1), _belief((factor - 1) * np.sqrt(freedom / 2)), 0)
-    # So few years give it only roughly, which Student's t would make up for about like this.
-    excess = np.where(belief > 0, belief * (factor * (1 + 3 / freedom) - 1), 0)
+    excess = np.where(belief > 0, belief * (factor * (1 + _FEW_YEARS / freedom) - 1), 0)
     return 1 + excess, 1 + excess * np.minimum(excess / np.where(mates > 0, mates, 1), 1)
 
 
@@ -172,7 +176,8 @@ def _disturb(
             origin[i], log_unit[i] = _on_gumbel_scale(*variances, scores[0, i], scores[1, i])
         for i in range(count):
             unit = exp(scale[i]) if log_scale else scale[i]
-            location[i] = gev.level(origin[i], location[i], unit, shape[i])
+            own = shape[i] + 1e-100 * (shape[i] == 0)
+            location[i] += unit / own * expm1(own * origin[i])
         for i in range(count):
             growth = shape[i] * origin[i] + log_unit[i]
             scale[i] = scale[i] + growth if log_scale else scale[i] * exp(growth)

@@ -1,4 +1,7 @@
-"""Disjoint, sliding and circular block maxima as (value, weight) pairs."""
+"""Disjoint, sliding and circular block maxima as (value, weight) pairs.
+
+See docs/methods.md, "Three kinds of maxima".
+"""
 
 from typing import NamedTuple
 

@@ -1,21 +1,21 @@
 """A few nodes that stand in for the bulk of a sample in its likelihood.
 
-Away from the ends of the support, the loss is a smooth function of the value and of a covariate.
-It is then nearly the polynomial through its values at Chebyshev's nodes, so each value can hand
-its weight to the nodes. The highest and lowest values stay as they are. The polynomial fails as an
-end of the support comes near, so a result counts only if its support holds some guard points.
+See docs/methods.md, "Nodes". Each value hands its weight to Chebyshev's nodes, as polynomial
+interpolation does, and the highest and lowest values stay as they are.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.elementary import log1p
-from xboot._kernels.base.jit import Array, fused_kernel, inline, kernel
-from xboot._kernels.base.lanes import WIDTH, add_at, get_at, where
-from xboot._kernels.solver.terms import FIRST, sum_rings
+from xboot._kernels.base.jit import Array, leaf_kernel
+from xboot._kernels.maxima.samples import order_within
+from xboot._kernels.solver.problems import BOTH, LOCATION, Problem, run_ends
 
 _LEAST_SAVING = 1.3
+# The polynomial fails as an end of the support comes near. So guards of next to no weight lie
+# beyond the nodes, and no search can pass them.
+_GUARD_WEIGHT = 1e-20
 
 
 class Mesh(NamedTuple):
@@ -23,164 +23,117 @@ class Mesh(NamedTuple):
 
     highest: int  # so many values stay as they are
     lowest: int
-    along_values: int
-    along_covariate: int
+    along: int  # nodes along the values
+    across: int  # and along the covariate
     reach: float  # how far the guards lie beyond the nodes, in halves of the nodes' range
-    sway: float  # how far a guard may move on the Gumbel scale between the covariate's ends
 
 
 class Nodes(NamedTuple):
-    kept: Array  # the indices of the values that stay
-    places: Array  # the standardised values of the nodes, then of the guards
-    covariate: Array  # theirs, with equal ones together
-    shares: Array  # (rings, nodes): the weight that each ring hands to each node
+    pays: Array  # for each cell
+    problem: Problem  # in which node j counts as the ring after the real ones, plus j
+    shares: Array  # (cells, rings, nodes): the weight that each ring hands to each node
 
 
-@kernel
-def find_nodes(
-    mesh: Mesh,
-    places: Array,
-    covariate: Array,
-    weights: Array,
-    rings: Array,
-    n_rings: int,
-    shape: float,
-) -> Nodes:
-    """For values standardised by a fit of this shape. There are none if they would not pay."""
-    levels = mesh.along_covariate
-    count = mesh.along_values * levels
-    none = Nodes(np.arange(0), np.empty(0), np.empty(0), np.empty((n_rings, 0), np.float32))
-    if len(places) < _LEAST_SAVING * (mesh.highest + mesh.lowest + count):
-        return none
+def find_nodes(problem: Problem, starts: Array, rings: int, mesh: Mesh) -> Nodes | None:
+    """About (cells, parameters) points near the maxima. Several covariates get none."""
+    slopes = problem.moves[2:-1]
+    if len(set(slopes)) < len(slopes):
+        return None
+    highest, lowest, along, across, reach = mesh
+    sizes, count = np.diff(problem.bounds), along * across
+    if not (pays := sizes >= _LEAST_SAVING * (highest + lowest + count)).any():
+        return None
+    cells, covariate = np.repeat(np.arange(len(sizes)), sizes), problem.design[:, 2]
+    shape = np.where(starts[:, -1] == 0, 1e-10, starts[:, -1])
+    location, scale = _distribution(problem, starts, cells, covariate)
     # On the Gumbel scale the fit's own ends are infinitely far away.
-    reduced = np.empty(len(places))
-    for i in range(len(places)):
-        reduced[i] = log1p(shape * places[i]) / shape
-    low, high = _past(reduced, -1.0, mesh.lowest), _past(reduced, 1.0, mesh.highest)
-    if not (high > low and np.isfinite(reduced.sum())):
-        return none
+    reduced = np.log1p(shape[cells] * (problem.values - location) / scale) / shape[cells]
 
-    middle, reach = (high + low) / 2, (high - low) / 2
-    least, most = covariate.min(), covariate.max()
-    centre, spread = (most + least) / 2, (most - least) / 2
-    up, across = _chebyshev(mesh.along_values), _chebyshev(levels)
-    kept, n_kept = np.empty(len(places), np.int64), 0
-    heights, sides, bulk = np.empty(len(places)), np.empty(len(places)), weights.copy()
-    for i in range(len(places)):
-        heights[i] = (reduced[i] - middle) / reach
-        sides[i] = (covariate[i] - centre) / spread if levels > 1 else 0.0
-        if not low <= reduced[i] <= high:
-            kept[n_kept], heights[i], bulk[i] = i, 0, 0
-            n_kept += 1
-    shares = _hand_over(
-        _interpolate(up, heights), _interpolate(across, sides), bulk, rings, n_rings
+    ranks = np.arange(-highest - 1, lowest + 1) % sizes[:, None]
+    ends = order_within(problem.bounds, reduced)[problem.bounds[:-1, None] + ranks]
+    kept, high, low = np.sort(ends[:, 1:-1]), reduced[ends[:, :1]], reduced[ends[:, -1:]]
+    least, most = (
+        f.reduceat(covariate, problem.bounds[:-1])[:, None] for f in (np.minimum, np.maximum)
+    )
+    heights = (2 * reduced - (high + low)[cells, 0]) / (high - low)[cells, 0]
+    sides = np.nan_to_num((2 * covariate - (most + least)[cells, 0]) / (most - least)[cells, 0])
+    bulk, up, level = problem.weights.copy(), _chebyshev(along), _chebyshev(across)
+    bulk[kept] = 0
+    shares = np.zeros((len(sizes), rings, count), np.float32)
+    _hand_over(
+        cells, problem.rings, bulk, heights, sides, up, level, np.empty((2, along + across)), shares
     )
 
-    guards = 4 if levels > 1 else 2
-    at, beside = np.empty(count + guards), np.empty(count + guards)
-    for node in range(count + guards):
-        if node < count:
-            height, side = up[0, node % mesh.along_values], across[0, node // mesh.along_values]
+    corners = [-1, -1, 1, 1] if across > 1 else [0, 0]
+    height = np.append(np.tile(up[0], across), np.resize([-1, 1], len(corners)) * (1 + reach))
+    beside = (most + least + (most - least) * np.append(level[0].repeat(along), corners)) / 2
+    location, scale = _distribution(problem, starts, np.arange(len(sizes))[:, None], beside)
+    gumbel = (high + low + (high - low) * height) / 2
+    values = location + scale * np.expm1(shape[:, None] * gumbel) / shape[:, None]
+    numbers = np.broadcast_to(np.arange(len(height)), values.shape)
+
+    def joined(of_kept: Array, of_nodes: Array) -> Array:
+        return np.hstack([of_kept[kept], of_nodes]).ravel()
+
+    bounds = np.arange(len(sizes) + 1) * (kept.shape[1] + len(height))
+    design = np.ones((bounds[-1], len(problem.moves)))
+    design[:, 2:-1] = joined(covariate, beside)[:, None]
+    few = problem._replace(
+        bounds=bounds,
+        values=joined(problem.values, values),
+        weights=joined(problem.weights, np.where(numbers < count, 1, _GUARD_WEIGHT)),
+        design=design,
+        rings=joined(problem.rings, rings + numbers % count),
+        run_ends=run_ends(bounds, design),
+    )
+    pays &= (high > low)[:, 0] & np.isfinite(np.add.reduceat(reduced, problem.bounds[:-1]))
+    return Nodes(pays, few, shares)
+
+
+def _distribution(
+    problem: Problem, points: Array, cells: Array, covariate: Array
+) -> tuple[Array, Array]:
+    """Location and scale at values of the one covariate."""
+    location, growth = points[cells, 0], 0 * covariate
+    for moved, slope in zip(problem.moves[2:-1], points.T[2:-1], strict=True):
+        if moved == LOCATION:
+            location = location + slope[cells] * covariate
         else:
-            height = 1 + mesh.reach if node % 2 else -1 - mesh.reach
-            side = 1.0 if node - count > 1 else -1.0
-        at[node] = np.expm1(shape * (middle + reach * height)) / shape
-        beside[node] = centre + spread * side
-    return Nodes(kept[:n_kept], at, beside, shares)
+            growth = growth + slope[cells] * covariate
+    if BOTH in problem.moves:
+        location = (location + problem.offsets[cells]) * np.exp(growth) - problem.offsets[cells]
+    return location, np.exp(points[cells, 1] + growth)
 
 
-@inline
-def room_for_counts(mesh: Mesh, replicates: int) -> Array:
-    """For `with_nodes`. Made for each cell, so large an array would cost as much as a search."""
-    size = mesh.highest + mesh.lowest + mesh.along_values * mesh.along_covariate
-    return np.empty((size, replicates), np.float32)
-
-
-@kernel
-def with_nodes(
-    nodes: Nodes, at: Array, values: Array, weights: Array, rings: Array, counts: Array, room: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The values, weights, rings and counts of those kept, then of nodes `at` these values.
-
-    Each is a ring of its own. A replicate holds a node as often as its rings' shares add up to.
-    """
-    kept, size = len(nodes.kept), len(nodes.kept) + nodes.shares.shape[1]
-    few, few_weights = np.empty(size), np.ones(size)
-    held = room[:size]
-    for i, own in enumerate(nodes.kept):
-        few[i], few_weights[i] = values[own], weights[own]
-        source, target = counts[rings[own]], held[i]
-        for point in range(len(source)):
-            target[point] = source[point]
-    for i in range(kept, size):
-        few[i] = at[i - kept]
-    sum_rings(nodes.shares, counts, FIRST, counts.shape[1], held[kept:])
-    return few, few_weights, np.arange(size), held
-
-
-@kernel
-def _past(values: Array, sign: float, count: int) -> float:
-    """The first value after the `count` highest, or with a negative sign the lowest."""
-    best = np.full(count + 1, -np.inf)
-    for value in values:
-        if sign * value > best[count]:
-            at = count
-            while at and sign * value > best[at - 1]:
-                best[at] = best[at - 1]
-                at -= 1
-            best[at] = sign * value
-    return float(sign * best[count])
-
-
-@kernel
 def _chebyshev(count: int) -> Array:
     """Nodes between -1 and 1, and their barycentric weights."""
-    nodes = np.empty((2, count))
-    for j in range(count):
-        angle = np.pi * (j + 0.5) / count
-        nodes[0, j], nodes[1, j] = np.cos(angle), np.sin(angle) * (1 - 2 * (j % 2))
-    return nodes
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    return np.array([np.cos(angles), np.sin(angles) * (-1) ** np.arange(count)])
 
 
-@kernel
-def _interpolate(nodes: Array, places: Array) -> Array:
-    """(nodes, places): what each node adds to a polynomial's value at each place."""
-    shares, totals = np.empty((nodes.shape[1], len(places))), np.zeros(len(places))
-    for j in range(len(shares)):
-        node, weight = nodes[0, j], nodes[1, j]
-        for i in range(len(places)):
-            shares[j, i] = weight / where(places[i] != node, places[i] - node, 1e-100)
-            totals[i] += shares[j, i]
-    for i in range(len(places)):
-        totals[i] = 1 / totals[i]
-    for j in range(len(shares)):
-        for i in range(len(places)):
-            shares[j, i] *= totals[i]
-    return shares
-
-
-@fused_kernel
-def _hand_over(of_up: Array, of_across: Array, weights: Array, rings: Array, n_rings: int) -> Array:
-    """The (rings, nodes) shares of the weights. A level's nodes must fit in the lanes."""
-    levels, along = len(of_across), len(of_up)
-    padded, own = (
-        np.zeros((n_rings, levels * WIDTH), np.float32),
-        np.zeros((len(weights), WIDTH), np.float32),
-    )
-    for j in range(along):
-        for i in range(len(weights)):
-            own[i, j] = of_up[j, i]
+@leaf_kernel
+def _hand_over(
+    cells: Array,
+    rings: Array,
+    weights: Array,
+    heights: Array,
+    sides: Array,
+    up: Array,
+    level: Array,
+    parts: Array,
+    shares: Array,
+) -> None:
+    """Add each value's weight, times each node's part in a polynomial there, to its ring's."""
+    along, across = up.shape[1], level.shape[1]
     for i in range(len(weights)):
-        for level in range(levels):
-            add_at(
-                padded,
-                rings[i],
-                level * WIDTH,
-                get_at(own, i, 0) * (weights[i] * of_across[level, i]),
-            )
-    shares = np.empty((n_rings, levels * along), np.float32)
-    for ring in range(n_rings):
-        for level in range(levels):
+        weight = weights[i]
+        for axis, (nodes, place) in enumerate(((up, heights[i]), (level, sides[i]))):
+            total = 0.0
+            for j in range(nodes.shape[1]):
+                parts[axis, j] = nodes[1, j] / (place - nodes[0, j] + 1e-100)
+                total += parts[axis, j]
+            weight /= total
+        for k in range(across if weights[i] else 0):
+            own, part = shares[cells[i], rings[i], k * along :], weight * parts[1, k]
             for j in range(along):
-                shares[ring, level * along + j] = padded[ring, level * WIDTH + j]
-    return shares
+                own[j] += part * parts[0, j]

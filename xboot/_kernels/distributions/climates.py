@@ -1,12 +1,49 @@
-"""How an event's chance and intensity differ between two climates."""
+"""A fit's distribution in a given climate, and how an event differs between two climates.
+
+See docs/methods.md, "With a covariate".
+"""
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, fused_kernel
+from xboot._kernels.base.elementary import exp
+from xboot._kernels.base.jit import Array, fused_kernel, leaf_kernel
 from xboot._kernels.distributions import gev
-from xboot._kernels.solver.models import Model, distribute
+from xboot._kernels.solver.problems import BOTH, LOCATION, Model
 
 QUANTITIES = 5
+
+
+def distributions(model: Model, parameters: Array, covariates: Array) -> Array:
+    """(cells, n, 3, draws): location, scale and shape at (cells, n, K) covariates."""
+    out = np.empty((*covariates.shape[:2], 3, parameters.shape[2]))
+    parameters, covariates = map(np.ascontiguousarray, (parameters, covariates))
+    _distributions(parameters, covariates, model.moves(covariates.shape[2]), out)
+    return out
+
+
+@fused_kernel
+def _distributions(parameters: Array, covariates: Array, moves: Array, out: Array) -> None:
+    for cell in range(len(out)):
+        for point in range(out.shape[1]):
+            _distribute(parameters[cell], covariates[cell, point], moves, out[cell, point])
+
+
+@leaf_kernel
+def _distribute(parameters: Array, covariates: Array, moves: Array, out: Array) -> None:
+    """Write the (3, draws) location, scale and shape at one point's K covariates."""
+    draws, last = parameters.shape[1], len(moves) - 1
+    for i in range(draws):
+        out[0, i], out[1, i] = parameters[0, i], 0
+    for p in range(2, last):
+        row, covariate = np.uint64(moves[p] != LOCATION), covariates[(p - 2) % len(covariates)]
+        for i in range(draws):
+            out[row, i] += covariate * parameters[p, i]
+    for i in range(draws if moves[2] == BOTH else 0):
+        out[0, i] *= exp(out[1, i])
+    for i in range(draws):
+        out[1, i] = exp(parameters[1, i] + out[1, i])
+    for i in range(draws):
+        out[2, i] = parameters[last, i]
 
 
 def attribute(
@@ -25,17 +62,9 @@ def attribute(
     """
     (cells, count), draws = events.shape, parameters.shape[2]
     out, events = np.empty((cells, count, QUANTITIES, draws)), np.array(events, float, order="C")
-    parameters, moves = np.ascontiguousarray(parameters), model.moves(climates.shape[3])
-    _compare(
-        parameters,
-        moves,
-        np.ascontiguousarray(climates),
-        events,
-        are_values,
-        sign,
-        is_relative,
-        out,
-    )
+    parameters, climates = map(np.ascontiguousarray, (parameters, climates))
+    moves = model.moves(climates.shape[3])
+    _compare(parameters, moves, climates, events, are_values, sign, is_relative, out)
     return out.reshape(cells, count * QUANTITIES, draws)
 
 
@@ -53,8 +82,8 @@ def _compare(
     draws = out.shape[3]
     ours, theirs = np.empty((3, draws)), np.empty((3, draws))
     for cell, point in np.ndindex(events.shape):
-        distribute(parameters[cell], climates[cell, point, 0], moves, ours)
-        distribute(parameters[cell], climates[cell, point, 1], moves, theirs)
+        _distribute(parameters[cell], climates[cell, point, 0], moves, ours)
+        _distribute(parameters[cell], climates[cell, point, 1], moves, theirs)
         own = out[cell, point]
         ratio, change, relative, period, other_period = own[0], own[1], own[2], own[3], own[4]
         event, level = events[cell, point], other_period

@@ -4,34 +4,40 @@ A covariate is constant within a block, so moving a block's values to another cl
 order. A window's maximum is therefore the value that is greatest once all have been moved to one
 climate, by the fit to the disjoint maxima. It then enters the likelihood with its own block's
 covariates. Picking it among unmoved values would favour warm blocks, and bias the slopes.
+See docs/methods.md, "With a covariate".
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels import solver
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions import calibration
+from xboot._kernels.distributions.climates import distributions
+from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.distributions.posterior import likely_parameters
+from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
-from xboot._kernels.maxima.l_moments import match_moments
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample
-from xboot._kernels.solver.likelihood import ROUGH, off_limits
-from xboot._kernels.solver.models import Model
-from xboot._kernels.solver.posterior import likely_parameters
-from xboot._kernels.solver.regression import Regression
+from xboot._kernels.solver.problems import Model, Regression
 
 # Covariates count as collinear if one has less than this share of its variance to itself.
 _LEAST_OWN_SHARE = 1e-9
 # Windows that straddle a jump in a covariate blur its effect. So overlapping maxima have this share
 # of the likelihood for a covariate that jumps at random, all of it for a smooth one, and disjoint
-# maxima have the rest.
+# maxima have the rest. Set by simulation.
 _LEAST_OVERLAPPING = 0.2
 # The draws allow for an unknown shape by counting so many blocks fewer, and credit overlapping
 # windows with this share of the gain that their concentration suggests. Both set by simulation.
 _BLOCKS_FOR_SHAPE, _OVERLAP_CREDIT = 3, 0.25
-# Of a slope's variance, about this share persists as normal scores do.
+# Of a slope's variance, about this share persists as normal scores do. Set by simulation.
 _PERSISTING_SHARE = 0.85
+# With fewer blocks for each parameter, or draws that are worth less, coverage was not measured.
+_BLOCKS_PER_PARAMETER, _LEAST_WORTH = 5, 0.05
 
 
 def whitening(covariates: Array, used: Array) -> tuple[Array, Array]:
@@ -58,10 +64,10 @@ def whitening(covariates: Array, used: Array) -> tuple[Array, Array]:
 
 
 class CovariateFit:
-    """A batch of cells' fits. Parameters are those of `regression`, for whitened covariates."""
+    """A batch of cells' fits. Parameters are the solver's, for whitened covariates."""
 
-    def __init__(self, maxima: Maxima, model: Model, gumbel: bool) -> None:
-        self.maxima, self.model, self.gumbel = maxima, model, gumbel
+    def __init__(self, maxima: Maxima, family: Gev, model: Model) -> None:
+        self.maxima, self._family, self.model = maxima, family, model
         assert maxima.covariates is not None
         self._table = maxima.table.reshape(len(maxima.table), -1)  # (cells, members x blocks)
         self._used = ~np.isnan(self._table)
@@ -70,24 +76,62 @@ class CovariateFit:
         )
         self._means, self._weights = whitening(given, self._used)
         self._covariates = self.whitened(given)
-        self.unusable = np.isnan(self._weights).any(axis=(1, 2))
-        self.worth = np.ones(len(self._table))  # of the latest draws, as a share of their number
+        self._worth = np.ones(len(self._table))  # of the latest draws, as a share of their number
 
         cells, places = np.nonzero(self._used)
         bounds = np.searchsorted(cells, np.arange(len(self._table) + 1))
         disjoint = Sample(bounds, self._table[cells, places], np.ones(len(cells)), 0 * cells)
-        self._regression = Regression(disjoint, self._covariates[cells, places], model, gumbel)
-        self._first = off_limits(self._regression.maximise(self._start()))
-        self.estimates = self._estimates()
+        self._regression = Regression(
+            disjoint, self._covariates[cells, places], model, family.shape_limits
+        )
+        self._first = solver.off_limits(solver.maximise(self._regression, self._start()))
+        whole, circular = map(self._regression_on, maxima.samples(by=self._standard(self._first)))
+        self._regression = whole
+        self.estimates = Estimates(
+            *solver.bootstrap(whole, circular, self._first[..., 0], maxima.draws)
+        )
+
+    def moved(self, direction: int) -> Array:
+        estimate, anchor, replicates = self.estimates
+        return estimate + direction * (replicates - anchor)
+
+    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
+        return distributions(self.model, parameters, self.whitened(np.stack(climate, axis=2)))
+
+    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
+        """The distribution's parameters, and then the slopes for the covariates as given."""
+        location, scale, shape = np.moveaxis(self.distribution(parameters, climate), 2, 0)
+        rows = [sign * location, scale, shape]
+        for factor, slopes in zip((sign, 1), self.model.slopes(parameters), strict=True):
+            if slopes is not None:
+                own = factor * (self._weights[..., None] * slopes[:, None]).sum(axis=2)
+                rows += list(own.swapaxes(0, 1)[:, :, None])
+        stacked = np.stack(np.broadcast_arrays(*rows), axis=2)
+        return stacked.reshape(len(stacked), stacked.shape[1] * len(rows), stacked.shape[3])
+
+    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+        location, *_, shape = parameters = self.estimates.estimate[..., 0].T
+        location = np.where(np.isnan(shape), np.nanmean(self._table, axis=1), location)
+        free = len(parameters) - (len(set(self._family.shape_limits)) == 1)
+        untried = self.maxima.blocks < _BLOCKS_PER_PARAMETER * free
+        untried |= self._worth < _LEAST_WORTH
+        return {
+            Status.COVARIATE_CONSTANT: np.isnan(self._weights).any(axis=(1, 2)),
+            Status.LOCATION_NOT_POSITIVE: (sign * location <= 0) & (self.model is Model.SCALE),
+            Status.OUTSIDE_CALIBRATED_RANGE: (shape > calibration.SHAPES[1])
+            | (untried & is_calibrated),
+            Status.MEMORY_TOO_LONG: is_calibrated and self._persistence.too_long,
+        }
+
+    def goodness(self) -> tuple[Array, Array]:
+        """The distance's table is for a fit to the very maxima that are compared with it."""
+        residuals = self._residuals().without_replicates()
+        return self._family.goodness(self._family.fit(residuals, "mle"))
 
     def whitened(self, covariates: Array) -> Array:
         """(cells, n, K) covariates in the units of the parameters."""
         centred = covariates - self._means[:, None]
         return (centred[..., None] * self._weights[:, None]).sum(axis=2)
-
-    def in_own_units(self, slopes: Array) -> Array:
-        """(cells, K, draws) slopes for each unit of the covariates as they were given."""
-        return (self._weights[..., None] * slopes[:, None]).sum(axis=2)
 
     def _start(self) -> Array:
         """Least squares for the slopes, and the moments of what they leave."""
@@ -100,25 +144,9 @@ class CovariateFit:
         line = (slopes[sample.cells] * covariates).sum(axis=1)
         moved = sample.values * np.exp(-line) if self.model is Model.SCALE else sample.values - line
         ordered = sample._replace(values=np.nan_to_num(moved)).sorted()
-        location, scale, shape = match_moments(ordered, None, self.gumbel)[..., 0].T
+        location, scale, shape = self._family.estimate(ordered, None, "pwm")[..., 0].T
         more = [0 * slopes] * (self.model is Model.SHIFT_SCALE)
         return np.column_stack([location, np.log(scale), slopes, *more, np.clip(shape, -0.5, 0.7)])
-
-    def _estimates(self) -> Estimates:
-        maxima, estimate = self.maxima, self._first
-        picks = maxima.samples(by=self._standard(estimate))
-        whole, circular = map(self._regression_on, picks)
-        if maxima.method != "disjoint":
-            self._regression = whole
-            estimate = off_limits(whole.maximise(estimate[..., 0]))
-        if not maxima.draws.n_boot:
-            return Estimates(estimate, estimate, estimate[..., :0])
-        anchor = (
-            circular.maximise(estimate[..., 0], None, ROUGH)
-            if maxima.method == "sliding"
-            else estimate
-        )
-        return Estimates(estimate, anchor, circular.maximise(anchor[..., 0], maxima.draws))
 
     @cached_property
     def _piece_places(self) -> tuple[Array, Array]:
@@ -134,10 +162,12 @@ class CovariateFit:
 
     def _standard(self, parameters: Array, blur: Array | float = 0.0) -> Array:
         """Values of the peaks, plus a `blur` for each piece, moved to location 0 and scale 1."""
-        by_block = self.model.at(parameters, self._covariates)[..., 0]
+        by_block = distributions(self.model, parameters, self._covariates)[..., 0]
         location, scale, _ = by_block[self._piece_places].T
         peaks = self.maxima.peaks
-        return _moved(peaks.values, peaks.sizes.ravel(), location - blur, scale.copy())
+        moved = peaks.values - (location - blur).repeat(peaks.sizes.ravel())
+        moved /= scale.repeat(peaks.sizes.ravel())
+        return np.nan_to_num(moved, copy=False, posinf=0, neginf=0)  # those of a failed fit
 
     def _regression_on(self, picks: Sample) -> Regression:
         peaks = picks.values.astype(np.intp)
@@ -147,7 +177,8 @@ class CovariateFit:
         share = np.minimum(_LEAST_OVERLAPPING + self._least_smoothness, 1)[cells]
         weights = share * sample.weights + (1 - share) * self._disjoint_weights(sample, places)
         covariates = self._covariates[cells, places]
-        return Regression(sample._replace(weights=weights), covariates, self.model, self.gumbel)
+        sample = sample._replace(weights=weights)
+        return self._regression._replace(sample=sample, covariates=covariates)
 
     def _disjoint_weights(self, sample: Sample, places: Array) -> Array:
         """Weights of the same total that leave only each block's own maximum."""
@@ -157,7 +188,7 @@ class CovariateFit:
         per_block = sample.sums(sample.weights) / self.maxima.blocks
         return tops * per_block[cells] / np.maximum(np.bincount(blocks, tops)[blocks], 1)
 
-    def residuals(self) -> Maxima:
+    def _residuals(self) -> Maxima:
         """The maxima, moved to location 0 and scale 1.
 
         Moving rounded values hides their ties but not their lumps, so each block is first shifted
@@ -185,25 +216,24 @@ class CovariateFit:
         return np.nan_to_num(self._smoothness.min(axis=1))
 
     @cached_property
-    def persistence(self) -> Persistence:
-        fitted = self.model.at(self._first, self._covariates)[..., 0]
+    def _persistence(self) -> Persistence:
+        fitted = distributions(self.model, self._first, self._covariates)[..., 0]
         residuals = (self._table - fitted[..., 0]) / fitted[..., 1]
         return Persistence.of(
             residuals.reshape(self.maxima.table.shape), self._smoothness.sum(axis=1)
         )
 
     def plausible(self, count: int) -> Array:
-        """(cells, parameters, count) draws of the truth."""
         sample, gain = self._regression.sample, 1 - self.maxima.concentration
         blocks = np.maximum(self.maxima.blocks - _BLOCKS_FOR_SHAPE, 1)
         blocks = blocks * (1 + _OVERLAP_CREDIT * self._least_smoothness * np.maximum(gain, 0))
         weighted = sample._replace(weights=sample.shares * blocks[sample.cells])
         estimate, _, replicates = self.estimates
-        draws, self.worth = likely_parameters(
+        draws, self._worth = likely_parameters(
             self._regression._replace(sample=weighted), estimate[..., 0], count
         )
 
-        persistence = self.persistence
+        persistence = self._persistence
         draws, cells = persistence.disturb_parameters(draws, log_scale=True), persistence.cells
         shared = persistence.cautious[cells, None] * self._smoothness[cells]
         factor = (1 + shared) / (1 - shared) * persistence.of_members[cells, None]
@@ -212,16 +242,3 @@ class CovariateFit:
         centre = draws[cells, 2:-1].mean(axis=2, keepdims=True)
         draws[cells, 2:-1] = centre + wider * (draws[cells, 2:-1] - centre)
         return persistence.at_least_as_wide(draws, replicates)
-
-
-@kernel
-def _moved(values: Array, sizes: Array, locations: Array, scales: Array) -> Array:
-    """Standardise groups of values of these sizes. Those of a failed fit become 0."""
-    moved, first = np.empty(len(values)), 0
-    for group, size in enumerate(sizes):
-        own, out = values[first : first + size], moved[first : first + size]
-        known = np.isfinite(locations[group] + scales[group])
-        for i in range(size):
-            out[i] = (own[i] - locations[group]) / scales[group] if known else 0.0
-        first += size
-    return moved

@@ -1,0 +1,189 @@
+"""What is asked of a fit, with covariates or without: parameters, levels, periods and changes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import ClassVar
+
+import numpy as np
+
+from xboot._analyses.extremes import bounds
+from xboot._analyses.extremes.tasks import Outcome
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions.climates import QUANTITIES, attribute
+from xboot._kernels.distributions.covariate_fits import CovariateFit
+from xboot._kernels.distributions.family import Family
+from xboot._kernels.distributions.fits import Fit, StationaryFit
+from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.inference.status import Status, joined_flags
+from xboot._kernels.maxima.estimates import Maxima
+from xboot._kernels.memory.drift import trend_pvalue
+from xboot._kernels.solver.problems import Model
+from xboot._plumbing.checks import Bootstrap
+
+Quantity = Callable[[Array], Array]  # (cells, n, draws) from (cells, parameters, draws)
+
+
+@dataclass(frozen=True)
+class FitTarget:
+    """A quantity that follows from the parameters. Its points end with the covariates' values."""
+
+    family: Family
+    estimator: str
+    model: Model | None  # how the fit follows covariates, if it has any
+    interval: str
+    sign: int
+    bootstrap: Bootstrap
+    may_be_infinite: ClassVar = False
+
+    def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
+        raise NotImplementedError
+
+    def estimate(self, fit: Fit, quantity: Quantity) -> Array:
+        return quantity(fit.estimates.estimate)[..., 0]
+
+    def replicates(self, fit: Fit, quantity: Quantity) -> Array:
+        return quantity(fit.moved(1))
+
+    def extras(self, fit: Fit) -> dict[str, Array]:
+        if self.model is not None:
+            return {}
+        return {"trend_pvalue": trend_pvalue(fit.maxima.persistence.scores)}
+
+    def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
+        return tied_share > 0.5
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.interval == "calibrated" and self.bootstrap.n_boot > 0
+
+    def fit(self, maxima: Maxima) -> Fit:
+        if self.model is None:
+            return StationaryFit(maxima, self.family, self.estimator)
+        assert isinstance(self.family, Gev)
+        return CovariateFit(maxima, self.family, self.model)
+
+    def flags(self, fit: Fit) -> Mapping[Status, Array | bool]:
+        untried: Array | bool = self.is_calibrated and self.bootstrap.level > bounds.MOST_LEVEL
+        if self.interval == "corrected":
+            untried = bounds.Enlargement.outside(fit.maxima.blocks, fit.estimates.estimate[:, 2, 0])
+        own = fit.flags(self.is_calibrated, self.sign)
+        return joined_flags(own, {Status.OUTSIDE_CALIBRATED_RANGE: untried})
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        fit, bootstrap = self.fit(records[0]), self.bootstrap
+        quantity, maxima = partial(self.quantity, fit, companions), fit.maxima
+        estimate, replicates = self.estimate(fit, quantity), self.replicates(fit, quantity)
+        if self.is_calibrated:
+            limits = bounds.calibrated_bounds(lambda n: quantity(fit.plausible(n)), bootstrap)
+        elif self.interval == "basic" and (self.may_be_infinite or self.model is not None):
+            # An infinity has no mirror image, so the parameters are reflected instead.
+            mirrored = quantity(fit.moved(-1))
+            limits = bounds.plain_bounds("percentile", estimate, mirrored, maxima.rings, bootstrap)
+        else:
+            factor = None
+            if self.interval == "corrected":
+                shape = fit.estimates.estimate[:, 2, 0]
+                factor = bounds.LEVEL_ENLARGEMENT.factor(maxima.blocks, shape)
+            limits = bounds.plain_bounds(
+                self.interval, estimate, replicates, maxima.rings, bootstrap, factor
+            )
+        return Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
+
+
+class Parameters(FitTarget):
+    def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
+        return fit.reported(parameters, points, self.sign)
+
+    def extras(self, fit: Fit) -> dict[str, Array]:
+        found = fit.goodness() if self.family.is_calibrated else ()
+        return super().extras(fit) | dict(zip(("gof_statistic", "gof_pvalue"), found, strict=False))
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        outcome = super().evaluate(records, companions)
+        if self.is_calibrated:
+            self.family.widen(outcome.bounds[0], records[0].layout.window)
+        return outcome
+
+
+class Levels(FitTarget):
+    def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
+        levels = self.family.levels(fit.distribution(parameters, points[1:]), points[0])
+        return np.multiply(levels, self.sign, out=levels)
+
+    def replicates(self, fit: Fit, quantity: Quantity) -> Array:
+        if self.model is not None:
+            return super().replicates(fit, quantity)
+        return fit.estimates.mapped(quantity).shifted  # as the paper has them
+
+
+class Periods(FitTarget):
+    may_be_infinite = True
+
+    def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
+        return self.family.periods(fit.distribution(parameters, points[1:]), self.sign * points[0])
+
+
+@dataclass(frozen=True)
+class Attribution(FitTarget):
+    event_is_value: bool
+    is_relative: bool
+
+    def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
+        assert isinstance(fit, CovariateFit)
+        event, middle = points[0], 1 + len(points) // 2
+        both = [
+            fit.whitened(np.stack(each, axis=2)) for each in (points[1:middle], points[middle:])
+        ]
+        options = self.event_is_value, self.sign, self.is_relative
+        return attribute(fit.model, parameters, np.stack(both, axis=2), event, *options)
+
+    def estimate(self, fit: Fit, quantity: Quantity) -> Array:
+        """An event that the fit rules out in both climates has only bounds for its ratio."""
+        estimate = super().estimate(fit, quantity)
+        by_event = estimate.reshape(len(estimate), -1, QUANTITIES)
+        by_event[np.isinf(by_event[..., 3:]).all(axis=2), 0] = np.nan
+        return by_event.reshape(estimate.shape)
+
+
+@dataclass(frozen=True)
+class LevelDifference(Levels):
+    """Between two independent records."""
+
+    relative: bool
+
+    def _between(self, sign: Array, ours: Array, theirs: Array) -> Array:
+        """A base that has crossed zero from the estimate's `sign` makes the ratio infinite."""
+        if not self.relative:
+            return ours - theirs
+        return 100 * sign * (ours - theirs) / np.maximum(sign * theirs, 0)
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        ours, theirs = map(self.fit, records)
+        quantity = partial(self.quantity, ours, companions)
+        first, second = (each.estimates.mapped(quantity) for each in (ours, theirs))
+        between = partial(self._between, np.where(second.estimate < 0, -1, 1))
+        estimate = between(first.estimate, second.estimate)[..., 0]
+        replicates = between(first.shifted, second.shifted)
+
+        @cache
+        def plausible(count: int) -> Array:
+            # Both records' draws come from one lattice, and must meet as if they were independent.
+            shuffle = np.argsort(np.arange(count) ** 2 * np.sqrt(11) % 1)
+            mine, other = (quantity(each.plausible(count)) for each in (ours, theirs))
+            return between(mine, other[..., shuffle])
+
+        if self.is_calibrated:
+            limits = bounds.calibrated_bounds(plausible, self.bootstrap)
+            pvalue = bounds.calibrated_pvalue(plausible)
+        else:
+            rings = np.minimum(records[0].rings, records[1].rings)
+            limits = bounds.plain_bounds(self.interval, estimate, replicates, rings, self.bootstrap)
+            pvalue = bounds.plain_pvalue(self.interval, estimate, replicates, rings)
+        flags = joined_flags(self.flags(ours), self.flags(theirs))
+        if self.relative:
+            unknown = np.asarray(np.isinf([estimate, *limits]).any(axis=0))
+            flags[Status.BASE_NEAR_ZERO] = np.asarray(unknown.any(axis=1))
+            for each in (estimate, replicates, *limits):
+                each[unknown] = np.nan
+        return Outcome(estimate, replicates, limits, flags, pvalue=pvalue)

@@ -1,0 +1,71 @@
+"""The registry of families, and what a fit offers, with covariates or without."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions import calibration
+from xboot._kernels.distributions.family import Family
+from xboot._kernels.distributions.frechet import Frechet
+from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.distributions.gumbel import Gumbel
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima.estimates import Estimates, Maxima
+
+FAMILIES: dict[str, Family] = {each.name: each for each in (Gev(), Gumbel(), Frechet())}
+
+
+class Fit(Protocol):
+    """A batch of cells' fits. Parameters are (cells, parameters, draws), in the fit's own form."""
+
+    maxima: Maxima
+    estimates: Estimates
+
+    def moved(self, direction: int) -> Array:
+        """The estimate plus or minus each replicate's error."""
+
+    def plausible(self, count: int) -> Array:
+        """Draws of the truth."""
+
+    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
+        """The family's parameters, at each covariate's (cells, n) values if there are any."""
+
+    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
+        """(cells, n x parameters, draws), as users know them."""
+
+    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+        """For calibrated bounds, ask after those have been drawn."""
+
+    def goodness(self) -> tuple[Array, Array]: ...
+
+
+class StationaryFit:
+    def __init__(self, maxima: Maxima, family: Family, estimator: str) -> None:
+        self._family, self._fitted = family, family.fit(maxima, estimator)
+        self.maxima, self.estimates = self._fitted.maxima, self._fitted.estimates
+
+    def moved(self, direction: int) -> Array:
+        estimate, anchor, replicates = self.estimates
+        moved = estimate + direction * (replicates - anchor)
+        moved[:, 1] = estimate[:, 1] * (replicates[:, 1] / anchor[:, 1]) ** direction
+        return moved
+
+    def plausible(self, count: int) -> Array:
+        return self._family.plausible(self._fitted, count)
+
+    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
+        return parameters
+
+    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
+        return self._family.reported(parameters, sign)
+
+    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+        doubtful = self._family.is_doubtful(self._fitted)
+        if is_calibrated:
+            return calibration.flags(self.maxima, doubtful)
+        return {Status.OUTSIDE_CALIBRATED_RANGE: np.asarray(doubtful)}
+
+    def goodness(self) -> tuple[Array, Array]:
+        return self._family.goodness(self._fitted)

@@ -1,0 +1,219 @@
+"""Plausible true parameters of a fit with covariates: draws in proportion to the likelihood.
+
+See docs/methods.md, "With a covariate". The draws are importance samples on fixed points, so they
+need no seed.
+"""
+
+import threading
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv, ndtri
+
+from xboot._kernels.base.jit import Array, leaf_kernel
+from xboot._kernels.base.lanes import FIRST, WIDTH, add, as_lanes, read, where, write
+from xboot._kernels.solver.likelihood import OUTSIDE, Sums, Terms, add_up, find_terms
+from xboot._kernels.solver.nodes import Mesh, find_nodes
+from xboot._kernels.solver.problems import Problem, Regression, in_single_precision
+
+_SOBOL_LOCK = threading.Lock()  # SciPy 1.14 lets a thread read its tables before they are filled
+_FREEDOM = 5  # of the Student's t that proposes the draws
+_SCOUTS, _SCOUTING_SPREAD = 512, 1.25  # draws that first find out where the likelihood lies
+_POINTS_PER_DRAW = 1.25
+# Weights that were flat in the shape too would miss a level mostly on one side, so they fall as
+# exp(-_SHAPE_TILT x shape). Set by simulation.
+_SHAPE_TILT = 1.2
+_MESH = Mesh(highest=6, lowest=2, along=10, across=4, reach=0.2)
+# Far out, nodes can make a draw look likely. So they are not believed if its log weight exceeds
+# the centre's by this much.
+_OUTSIZED = 1.0
+
+
+class _Proposal(NamedTuple):
+    """Each cell's points are its centre plus its root times those of the lattice."""
+
+    centre: Array
+    root: Array
+    lattice: Array
+
+
+def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
+    """(cells, parameters, count) draws, and the share of that count which they are worth."""
+    problem, units, centre = regression.about(estimate)
+    (cells, size), (least, most) = estimate.shape, regression.shape_limits
+    lattice, log_density = _lattice(size - (least == most), int(_POINTS_PER_DRAW * count))
+    problem = problem._replace(rings=0 * problem.rings)
+    nodes = find_nodes(problem, centre, 1, _MESH)
+    exact, is_known = in_single_precision(problem), np.isfinite(centre.sum(axis=1))
+    root = np.zeros((cells, size, len(lattice)))
+    root[:, : len(lattice)] = _SCOUTING_SPREAD * _curvature_root(exact, centre, len(lattice))
+
+    for points in (_SCOUTS, lattice.shape[1]):
+        losses = np.where(is_known[:, None], np.full(points, np.nan), np.inf)
+        proposal = _Proposal(centre, root, lattice)
+        if nodes is not None:
+            held = np.column_stack([np.ones(cells), nodes.shares[:, 0]])
+            _find_losses(in_single_precision(nodes.problem), held, nodes.pays, proposal, losses)
+            usual = losses[:, 1:2] + log_density[1]  # Sobol's second point is the centre
+            losses[~(losses + log_density[:points] >= usual - _OUTSIZED) & (losses < np.inf)] = (
+                np.nan
+            )
+        _find_losses(exact, np.ones((cells, 1)), is_known, proposal, losses)
+        losses += log_density[:points]
+        losses -= np.fmin.reduce(losses, axis=1, keepdims=True)
+        shares = np.exp(-np.fmin(losses, np.inf, out=losses), dtype=np.float32)
+        shares /= shares.sum(axis=1, keepdims=True)
+        worth = 1 / np.square(shares).sum(axis=1, dtype=np.float64)
+        if points == _SCOUTS:
+            centre, root = _recentred(centre, root, lattice[:, :points], shares, worth)
+
+    draws = np.full((cells, size, count), np.nan)
+    origin, spread = units.origin + units.unit * centre, units.unit[..., None] * root
+    _resample(
+        np.flatnonzero(worth > 0),
+        shares,
+        origin,
+        spread,
+        lattice,
+        np.empty(count + 1, np.uint32),
+        draws,
+    )
+    return draws, np.nan_to_num(worth) / count
+
+
+@cache
+def _lattice(size: int, count: int) -> tuple[Array, Array]:
+    """(size, count) evenly spread points of a multivariate t, and its log density at each."""
+    from scipy.stats import qmc  # slow to import
+
+    # Every cell has the same points, so a lump among them would bias all bounds alike. Sobol's are
+    # far more even than a golden-ratio lattice of so few points in five or more dimensions.
+    power = (count - 1).bit_length()
+    with _SOBOL_LOCK:
+        corners = qmc.Sobol(size + 1, scramble=False).random_base2(power)[:count]
+    uniform = np.ascontiguousarray(corners.T) + 0.5 / 2**power
+    points = ndtri(uniform[1:]) / np.sqrt(2 * gammaincinv(_FREEDOM / 2, uniform[0]) / _FREEDOM)
+    return points, -(_FREEDOM + size) / 2 * np.log1p((points**2).sum(axis=0) / _FREEDOM)
+
+
+def _curvature_root(problem: Problem, centre: Array, free: int) -> Array:
+    """A square root of the inverse Hessian of the loss in the `free` parameters."""
+    terms, sums = Terms.room(problem), Sums.room(centre.shape[1], np.float32)
+    once, hessians = np.ones((1, WIDTH), np.float32), np.empty((len(centre), free, free))
+    for cell, point in enumerate(np.nan_to_num(centre)[..., None].repeat(WIDTH, 2).astype("f4")):
+        find_terms(problem, cell, point, 0, terms)
+        add_up(problem, cell, once, point, 0, terms, sums)
+        hessians[cell] = sums.hessian[:free, :free, 0]
+    floor = 0.02 * np.add.reduceat(problem.weights, problem.bounds[:-1])
+    lower = _cholesky(hessians, floor)
+    is_sound = np.isfinite(lower.sum(axis=(1, 2), keepdims=True))
+    return np.linalg.inv(np.where(is_sound, lower, np.eye(free))).swapaxes(1, 2)
+
+
+def _cholesky(matrices: Array, floor: Array | float) -> Array:
+    """From their lower triangles, with pivots of at least `floor`."""
+    lower = np.zeros_like(matrices)
+    for p, q in zip(*np.tril_indices(matrices.shape[1]), strict=True):
+        rest = matrices[:, p, q] - (lower[:, p, :q] * lower[:, q, :q]).sum(axis=1)
+        lower[:, p, q] = np.sqrt(np.maximum(rest, floor)) if p == q else rest / lower[:, q, q]
+    return lower
+
+
+def _recentred(
+    centre: Array, root: Array, lattice: Array, shares: Array, worth: Array
+) -> tuple[Array, Array]:
+    """The weighted mean and a root of the covariance, which keeps to the old one if few count."""
+    free, trust = len(lattice), (worth / (worth + 20))[:, None, None]
+    mean = np.einsum("cn,pn->cp", shares, lattice)
+    spread = np.einsum("cn,pqn->cpq", shares, lattice[:, None] * lattice)
+    spread = trust * (spread - mean[:, None] * mean[..., None]) + (1 - trust) * np.eye(free)
+    half = (root[:, :free, :, None] * spread[:, None]).sum(axis=2)
+    new_root = np.zeros_like(root)
+    new_root[:, :free] = _cholesky((half[:, :, None] * root[:, None, :free]).sum(axis=3), 1e-12)
+    return centre + (root * mean[:, None]).sum(axis=2), new_root
+
+
+def _find_losses(
+    problem: Problem, held: Array, wanted: Array, proposal: _Proposal, losses: Array
+) -> None:
+    points = np.zeros((len(problem.moves), WIDTH), np.float32)
+    room = Terms.room(problem), points, np.zeros((2, WIDTH)), np.empty(WIDTH, np.int64)
+    _fill_losses(problem, held.astype(np.float32), np.flatnonzero(wanted), proposal, room, losses)
+
+
+@leaf_kernel
+def _fill_losses(
+    problem: Problem,
+    held: Array,
+    cells: Array,
+    proposal: _Proposal,
+    room: tuple[Terms, Array, Array, Array],
+    losses: Array,
+) -> None:
+    """Fill in the (cells, points) losses that are NaN, with the shape's tilt.
+
+    A cell has `held` times each ring, of which the first is that of its real values. The loss is
+    infinite if one of those lies beyond the support, and stays NaN if only a node does.
+    """
+    (centre, root, lattice), (terms, points, total, chosen) = proposal, room
+    (least, most), last = problem.shape_limits, len(points) - 1
+    for cell in cells:
+        point, origin = 0, problem.bounds[cell]
+        while point < losses.shape[1]:
+            lanes = 0
+            while lanes < WIDTH and point < losses.shape[1]:
+                chosen[lanes] = point
+                lanes, point = lanes + np.isnan(losses[cell, point]), point + 1
+            for p in range(last + 1):
+                for lane in range(lanes):
+                    place = centre[cell, p]
+                    for q in range(len(lattice)):
+                        place += root[cell, p, q] * lattice[q, chosen[lane]]
+                    points[p, lane] = place
+            find_terms(problem, cell, points, FIRST, terms)
+            shape, worst, start = read(points, (last, 0)), as_lanes(0, points), origin
+            write(total, (0, 0), _SHAPE_TILT * shape)  # long sums need more digits than float32 has
+            while start < problem.bounds[cell + 1]:
+                loss, log_scale = as_lanes(0, points), read(terms.log_scale, (start - origin, 0))
+                for i in range(start, problem.run_ends[start]):
+                    y, e = read(terms.y, (i - origin, 0)), read(terms.e, (i - origin, 0))
+                    weight = problem.weights[i] * held[cell, problem.rings[i]]
+                    loss += weight * ((1 + shape) * y + e + log_scale)
+                    worst = worst if problem.rings[i] else max(e, worst)
+                add(total, (0, 0), loss)
+                start = problem.run_ends[start]
+            is_allowed = (worst <= OUTSIDE / 10) & (shape >= least) & (shape <= most)
+            write(total, (1, 0), where(is_allowed, as_lanes(0, total), np.inf))
+            for lane in range(lanes):
+                found = total[0, lane] if abs(total[0, lane]) < 1e9 else np.nan
+                losses[cell, chosen[lane]] = np.inf if total[1, lane] else found
+
+
+@leaf_kernel
+def _resample(
+    cells: Array,
+    shares: Array,
+    origin: Array,
+    root: Array,
+    lattice: Array,
+    chosen: Array,
+    out: Array,
+) -> None:
+    """Take the points that lie under evenly spaced marks, with their shares end to end."""
+    count = out.shape[2]
+    for cell in cells:
+        for draw in range(count):
+            chosen[draw] = 0
+        reached = 0.0
+        for i in range(shares.shape[1] - 1):
+            reached += shares[cell, i]
+            chosen[np.uint64(min(int(reached * count + 0.5), count))] = i + 1
+        for draw in range(1, count):
+            chosen[draw] = max(chosen[draw - 1], chosen[draw])
+        for p in range(out.shape[1]):
+            for draw in range(count):
+                place = origin[cell, p]
+                for q in range(min(p + 1, len(lattice))):  # the root is a lower triangle
+                    place += root[cell, p, q] * lattice[q, chosen[draw]]
+                out[cell, p, draw] = place
