@@ -11,7 +11,26 @@ from statistics import multimode
 import pandas as pd
 
 from xboot._plumbing.checks import warn
-from xboot._plumbing.tables import words
+
+NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+BLANK = re.compile(r"(?i)|\*+|[-\N{EN DASH}\N{EM DASH}]+|#?n/?a|nan|null|none|missing")
+YEAR = re.compile(r"\d{1,4}(?:[.,]\d+)?")
+_CLOCK = r"(?:[ T](?P<clock>\d[\d:.]*)(?:Z|\+00:?00)?)?"
+YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/](?P<m>\d\d?)(?:[-/](?P<d>\d\d?){_CLOCK})?")
+YEAR_LAST = re.compile(rf"(?P<d>\d\d?)[-/.](?P<m>\d\d?)[-/.](?P<y>\d{{4}}){_CLOCK}")
+PACKED = re.compile(r"(?P<y>[12]\d{3})(?P<m>[01]\d)(?P<d>[0-3]\d)?(?:\.0+)?")
+
+YEAR_NAME = re.compile(r"(?i)(?:(?:water|model|decimal)[ _]?)?(?:years?|yr|yyyy|jahr|jaar)")
+TIME_NAME = re.compile(rf"{YEAR_NAME.pattern}|(?:decimal.?|valid_)?(?:date|time)|yyyymm.*")
+MONTH_NAME = re.compile(r"(?i)months?|mon|mo|mm|mn|mth|monat|maand")
+DAY_NAME = re.compile(r"(?i)days?|dd|dy|da|date|tag|dag")
+
+_MONTHS = "january february march april may june july august september october november december"
+MONTHS = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
+TWELVE = list(range(1, 13))
+MONTH_NUMBERS = {f"{i:{form}}": i for i in TWELVE for form in ("d", "02d", ".1f")}
+# Three months stand at the middle one, as in NOAA's ONI.
+SEASONS = {"djfmamjjasondj"[i : i + 3]: i + 1 for i in range(12)}
 
 _Lines = dict[int, list[str]]  # the fields of each line, by its number
 _COMMENT_MARKS = ("#", "%", "!", "//")
@@ -27,6 +46,9 @@ class TextTable:
     notes: list[str]
     separator: str
     stamp_place: int  # the column by which rows were told from notes
+
+    def named(self, form: re.Pattern[str]) -> list[int]:
+        return [place for place, name in enumerate(self.names) if form.fullmatch(name)]
 
 
 def split_table(path: Path) -> TextTable:
@@ -49,10 +71,18 @@ def split_table(path: Path) -> TextTable:
     width = max(multimode(_data_width(fields) for fields in rows.values()))
     names = _header(above, separator, place, width, max(map(len, rows.values())))
     width = len(names) or width
-    _check_widths(rows, text, width, separator, path)
+    _check_fit(rows, text, width, separator, path)
     cells = pd.DataFrame([(row + [""] * width)[:width] for row in rows.values()], list(rows))
     notes = [line for n, line in text.items() if n not in rows]
     return TextTable(path, cells, names, notes, separator, place)
+
+
+def is_stamp(word: str) -> bool:
+    return any(form.fullmatch(word) for form in (YEAR, YEAR_FIRST, YEAR_LAST, PACKED))
+
+
+def _is_datum(word: str) -> bool:
+    return bool(NUMBER.fullmatch(word) or (word and BLANK.fullmatch(word))) or is_stamp(word)
 
 
 def _decoded(path: Path) -> str:
@@ -81,11 +111,7 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _find_rows(text: dict[int, str], path: Path) -> tuple[str, int, _Lines]:
     """Spaces come last, as they also occur within the fields of other tables."""
-    found = []
-    for separator in "\t;|, ":
-        usable = {n: line for n, line in text.items() if separator in line or separator == " "}
-        lines = {n: _fields(line, separator) for n, line in usable.items() if not _is_comment(line)}
-        found.append((separator, *_rows_among(lines)))
+    found = [(separator, *_rows_among(text, separator)) for separator in "\t;|, "]
     most = max(len(rows) for *_, rows in found)
     if not most:
         raise ValueError(
@@ -95,21 +121,14 @@ def _find_rows(text: dict[int, str], path: Path) -> tuple[str, int, _Lines]:
     return next(each for each in found if 2 * len(each[2]) > most)
 
 
-def _rows_among(lines: _Lines) -> tuple[int, _Lines]:
+def _rows_among(text: dict[int, str], separator: str) -> tuple[int, _Lines]:
+    usable = {n: line for n, line in text.items() if separator in line or separator == " "}
+    lines = {n: _fields(line, separator) for n, line in usable.items() if not _is_comment(line)}
     place = _stamp_place(lines)
-    rows = {
-        n: fields
-        for n, fields in lines.items()
-        if len(fields) > max(place, 1)
-        and words.is_stamp(fields[place])
-        and [words.MONTH_NUMBERS.get(each) for each in fields[:12]] != list(range(1, 13))
-    }
-    counts = Counter(
-        i
-        for row in rows.values()
-        for i, each in enumerate(row)
-        if i != place and words.is_datum(each)
-    )
+    rows = {n: row for n, row in lines.items() if len(row) > max(place, 1) and is_stamp(row[place])}
+    rows = {n: row for n, row in rows.items() if [*map(MONTH_NUMBERS.get, row[:12])] != TWELVE}
+    counts = Counter(i for row in rows.values() for i, each in enumerate(row) if _is_datum(each))
+    del counts[place]
     if not counts:
         return place, {}
     witness = min(i for i in counts if 2 * counts[i] >= max(counts.values()))
@@ -119,21 +138,21 @@ def _rows_among(lines: _Lines) -> tuple[int, _Lines]:
 
 def _is_prose(fields: list[str]) -> bool:
     """Words where the rows have numbers, as in "1974 onwards", and not merely one spoilt cell."""
-    if not fields or words.is_datum(fields[0]) or not re.match(r"[^\W\d]{2}", fields[0]):
+    if not fields or _is_datum(fields[0]) or not re.match(r"[^\W\d]{2}", fields[0]):
         return False
     is_spoilt = re.fullmatch(r"(?i)inf(inity)?|\S+ \S*\d", fields[0])
-    rest = [words.is_datum(each) for each in fields[1:] if each]
+    rest = [_is_datum(each) for each in fields[1:] if each]
     return not is_spoilt and 2 * sum(rest) <= len(rest)
 
 
 def _stamp_place(lines: _Lines) -> int:
-    stamps = [(i, w) for row in lines.values() for i, w in enumerate(row) if words.is_stamp(w)]
+    stamps = [(i, w) for row in lines.values() for i, w in enumerate(row) if is_stamp(w)]
     counts = Counter(i for i, _ in stamps)
     likely = Counter(i for i, word in stamps if _LIKELY_STAMP.match(word))
-    if counts[0] and any(words.YEAR_NAME.fullmatch(row[0]) for row in lines.values()):
+    if counts[0] and any(YEAR_NAME.fullmatch(row[0]) for row in lines.values()):
         return 0  # a model's years may be small numbers
-    heads = (row[:12] for row in lines.values() if not any(map(words.is_stamp, row)))
-    named = {i for row in heads for i, word in enumerate(row) if words.TIME_NAME.fullmatch(word)}
+    heads = (row[:12] for row in lines.values() if not any(map(is_stamp, row)))
+    named = {i for row in heads for i, word in enumerate(row) if TIME_NAME.fullmatch(word)}
     places = sorted(i for i in likely if 2 * likely[i] > max(counts.values()))
     return max(places, key=lambda i: (i in named, likely[i]), default=0)
 
@@ -150,12 +169,12 @@ def _without_frame(rows: _Lines) -> _Lines:
 
 def _is_nearly_a_row(fields: list[str], place: int) -> bool:
     others = [each for each in fields[place + 1 :] if each]
-    has_numbers = bool(others) and all(map(words.NUMBER.fullmatch, others))
-    return has_numbers and fields[place][:1].isdigit() and not words.is_stamp(fields[place])
+    has_numbers = bool(others) and all(map(NUMBER.fullmatch, others))
+    return has_numbers and fields[place][:1].isdigit() and not is_stamp(fields[place])
 
 
 def _data_width(fields: list[str]) -> int:
-    return max((i + 1 for i, each in enumerate(fields) if words.is_datum(each)), default=0)
+    return max((i + 1 for i, each in enumerate(fields) if _is_datum(each)), default=0)
 
 
 def _header(above: list[str], separator: str, place: int, width: int, longest: int) -> list[str]:
@@ -171,33 +190,25 @@ def _header(above: list[str], separator: str, place: int, width: int, longest: i
             continue
         if names[0] == "1" or names[0].lower() in ("jan", "january"):
             names = ["", *names] if len(names) >= 12 and not place else names
-        if words.is_stamp(names[0]) and not place:
+        if is_stamp(names[0]) and not place:
             continue
-        names = _joined(names, above[-back - 1].split() if back < len(above) else [])
+        upper = above[-back - 1].split() if back < len(above) else []
+        if sum(name.startswith("-") for name in names) == len(upper):  # GISTEMP's 24N above -90N
+            names = [upper.pop(0) + name if name.startswith("-") else name for name in names]
         is_delimited = separator != " " and separator in line and not _is_comment(line)
         fits = is_delimited or width <= len(names) <= longest
         stamp_name = "".join(names[place : place + 1])
-        if words.TIME_NAME.fullmatch(stamp_name) and fits:
+        if TIME_NAME.fullmatch(stamp_name) and fits:
             return names
         # Twelve columns under a header that is not understood must not pass for months.
-        is_meant = words.YEAR_NAME.fullmatch(stamp_name) and (width > 12 or not _is_comment(line))
+        is_meant = YEAR_NAME.fullmatch(stamp_name) and (width > 12 or not _is_comment(line))
         is_chance = width == 13 and {"of", "the", "in", "from", "by", "and", "for"} & set(names)
         if back == 1 and (is_meant or (fits and not is_chance)):
             nearest = names
     return nearest
 
 
-def _joined(names: list[str], upper: list[str]) -> list[str]:
-    """GISTEMP writes the zone 24N-90N as 24N above -90N."""
-    if sum(name.startswith("-") for name in names) != len(upper):
-        return names
-    starts = iter(upper)
-    return [next(starts) + name if name.startswith("-") else name for name in names]
-
-
-def _check_widths(
-    rows: _Lines, text: dict[int, str], width: int, separator: str, path: Path
-) -> None:
+def _check_fit(rows: _Lines, text: dict[int, str], width: int, separator: str, path: Path) -> None:
     """Between spaces, a blank cell would move the later ones to the wrong columns."""
     needed = max(_data_width(row[:width]) for row in rows.values())
     if separator == " " and max(map(len, rows.values())) < width:
@@ -207,7 +218,7 @@ def _check_widths(
     # The months still to come may be left out, but not before a yearly mean.
     may_be_short = width > 12 and gaps[last] <= 3 + max((gaps[n] for n in earlier), default=0)
     for n, row in rows.items():
-        is_long = words.NUMBER.fullmatch(next(filter(None, row[width:]), ""))
+        is_long = NUMBER.fullmatch(next(filter(None, row[width:]), ""))
         is_short = separator == " " and len(row) < needed and not (n == last and may_be_short)
         if is_long or is_short:
             raise ValueError(

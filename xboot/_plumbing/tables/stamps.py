@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xboot._kernels.base.jit import Array
-from xboot._plumbing.tables import words
+from xboot._plumbing.tables import rows
 from xboot._plumbing.tables.rows import TextTable
 
 
@@ -14,7 +14,8 @@ def read_stamps(table: TextTable) -> tuple[Array, list[int]]:
     """Whole years or dates, one for each row, and the places of the columns that gave them."""
     for place in _stamp_places(table):
         column, places = table.cells[place], [place]
-        stamps = _from_years(column) if _all(column, words.YEAR) else _from_dates(column, table)
+        are_years = all(map(rows.YEAR.fullmatch, column))
+        stamps = _from_years(column) if are_years else _from_dates(column, table)
         if stamps.dtype.kind == "i" and _repeats(stamps).any():
             stamps, places = _with_months(stamps, place, table)
         if not _repeats(stamps).any():
@@ -31,23 +32,15 @@ def month_starts(years: Array, months: Array) -> Array:
     return (12 * (years - 1970) + months - 1).astype("datetime64[M]")
 
 
-def _all(column: pd.Series, form: re.Pattern[str]) -> bool:
-    return all(map(form.fullmatch, column))
-
-
 def _repeats(stamps: Array) -> Array:
     return pd.Index(stamps.astype(np.int64)).duplicated()
 
 
-def _named(table: TextTable, form: re.Pattern[str]) -> list[int]:
-    return [place for place, name in enumerate(table.names) if form.fullmatch(name)]
-
-
 def _stamp_places(table: TextTable) -> list[int]:
-    named = [i for i in _named(table, words.TIME_NAME) if all(map(words.is_stamp, table.cells[i]))]
+    named = [i for i in table.named(rows.TIME_NAME) if all(map(rows.is_stamp, table.cells[i]))]
     # After twelve months, "Year" may head their mean.
     places = [i for i in named if i < 12 or i == table.stamp_place] or [table.stamp_place]
-    if places[0] in _named(table, words.MONTH_NAME) and table.cells[places[0]].str.len().max() < 3:
+    if places[0] in table.named(rows.MONTH_NAME) and table.cells[places[0]].str.len().max() < 3:
         raise ValueError(f"{table.path} has months but no years. Add a column named year.")
     if places[0] and places[0] not in named and _may_be_values(table.cells[places[0]]):
         raise ValueError(
@@ -59,7 +52,7 @@ def _stamp_places(table: TextTable) -> list[int]:
 
 def _may_be_values(column: pd.Series) -> bool:
     """Pressures and discharges can look like years, but do not count on as years do."""
-    if not _all(column, words.YEAR):
+    if not all(map(rows.YEAR.fullmatch, column)):
         return False
     steps = np.diff(column.str.replace(",", ".").to_numpy(np.float64))
     return not column.str.isdigit().all() or steps.size == 0 or np.median(abs(steps)) > 1
@@ -80,15 +73,15 @@ def _from_years(column: pd.Series) -> Array:
 
 
 def _from_dates(column: pd.Series, table: TextTable) -> Array:
-    forms = (words.YEAR_FIRST, words.PACKED, words.YEAR_LAST)
-    form = next((each for each in forms if _all(column, each)), None)
+    forms = (rows.YEAR_FIRST, rows.PACKED, rows.YEAR_LAST)
+    form = next((each for each in forms if all(map(each.fullmatch, column))), None)
     problem = f"Cannot read the times in {table.path}"
     if form is None:
         raise ValueError(f"{problem}: they are written in several ways. Write all as 2001-12-31.")
     parts = column.str.extract(form).reindex(columns=["y", "m", "d", "clock"]).astype(object)
-    if form is words.PACKED and parts.d.isna().all() and parts.m.nunique() == 1:
+    if form is rows.PACKED and parts.d.isna().all() and parts.m.nunique() == 1:
         return parts.y.to_numpy(np.int64)  # NCEI stamps a yearly value with its last month
-    if form is words.YEAR_LAST and "." not in column.iloc[0][:3] and max(map(int, parts.d)) <= 12:
+    if form is rows.YEAR_LAST and "." not in column.iloc[0][:3] and max(map(int, parts.d)) <= 12:
         if max(map(int, parts.m)) <= 12:
             raise ValueError(
                 f"{problem}: {column.iloc[-1]} may begin with the day or with the month. "
@@ -115,21 +108,21 @@ def _dates(parts: pd.DataFrame, table: TextTable) -> Array:
 
 def _with_months(years: Array, place: int, table: TextTable) -> tuple[Array, list[int]]:
     """Without a name, numbers are months only right after the year, and days right after them."""
-    named = _named(table, words.MONTH_NAME)
-    is_unnamed = place not in _named(table, words.TIME_NAME) and not named
+    named = table.named(rows.MONTH_NAME)
+    is_unnamed = place not in table.named(rows.TIME_NAME) and not named
     for at, column in table.cells.drop(columns=place).items():
         is_guess = is_unnamed and at == place + 1 and at + 1 in table.cells
-        known = words.MONTHS | words.SEASONS
-        known |= words.MONTH_NUMBERS if at in named or is_guess else {}
+        known = rows.MONTHS | rows.SEASONS
+        known |= rows.MONTH_NUMBERS if at in named or is_guess else {}
         months = column.str.lower().map(known).to_numpy(np.float64)
         are_quarters = is_guess and months.min() == 1 and months.max() < 12 and np.ptp(years) > 0
         if np.isnan(months).any() or are_quarters:
             continue
         stamps = month_starts(years, months.astype(np.int64))
         steps = np.diff(stamps).astype(np.int64)
-        if column.str.lower().isin(words.SEASONS).all() and steps.min() < 0 < steps.max():
+        if column.str.lower().isin(rows.SEASONS).all() and steps.min() < 0 < steps.max():
             return years, [place]  # a winter may then belong to either year
-        days = [at + 1] if is_guess and _repeats(stamps).any() else _named(table, words.DAY_NAME)
+        days = [at + 1] if is_guess and _repeats(stamps).any() else table.named(rows.DAY_NAME)
         if not days or not table.cells[days[0]].str.fullmatch(r"\d\d?").all():
             return stamps, [place, at]
         parts = {"y": years, "m": months.astype(int), "d": table.cells[days[0]], "clock": "0:00"}
