@@ -1,3 +1,4 @@
+import logging
 from pathlib import Path
 
 import dask
@@ -10,6 +11,8 @@ from xboot._cli import main
 # The same examples in every run, and no limit on a first call that compiles.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# Whether the cache is cold must not change what a command prints.
+logging.getLogger("xboot").setLevel(logging.ERROR)
 # An idle cluster would otherwise watch itself a hundred times a second, for the whole session.
 dask.config.set(
     {

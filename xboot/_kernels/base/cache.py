@@ -5,86 +5,131 @@ others, and it reuses numbered files, so a write that fails leaves old code unde
 Here a file's name is a digest of all that its code depends on, and there is no index.
 """
 
+import ast
 import contextlib
 import hashlib
-import inspect
 import os
 import pickle
 import secrets
 import sys
+import tempfile
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, cached_property
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 import llvmlite
+import locket
 import numba
 import numpy as np
-from numba.core.codegen import CPUCodegen
-from numba.core.dispatcher import Dispatcher
 
 _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = 32
+_LOCK_SECONDS = 300  # longer than any compilation: the holder must have been suspended
+_KERNELS = Path(__file__).parents[1]
+# Read at import, so that a process never files its code under a later edit.
+_SOURCES = {
+    ".".join(path.relative_to(_KERNELS.parents[1]).with_suffix("").parts): path.read_bytes()
+    for path in _KERNELS.rglob("*.py")
+    if path.is_file()
+}
 
 
-def keep_on_disk(dispatcher: Dispatcher, function: Callable[..., object]) -> None:
-    """Give a compiled function its cache, if Numba's private parts and the disk allow one."""
-    with contextlib.suppress(Exception):
-        dispatcher._cache = _DiskCache(function, dispatcher._cache)
+class KernelFiles:
+    """The files of one kernel, one for each signature. Any method may raise."""
 
+    def __init__(self, function: Callable[..., object], options: dict[str, Any], context: Any):
+        if function.__closure__:
+            raise TypeError(f"no digest covers the variables that {function.__name__} encloses")
+        path = Path(function.__code__.co_filename)
+        self._home, self._source, self._context = path.parent, path.read_bytes(), context
+        self._module = function.__module__
+        self._name = f"{path.stem}.{function.__qualname__}".replace("<", "").replace(">", "")
+        flags = {k: sorted(v) if isinstance(v, set) else v for k, v in options.items()}
+        self._definition = function.__code__.co_firstlineno, flags
 
-class _DiskCache:
-    """Speaks to Numba's dispatcher. Whatever goes wrong here costs only a compilation."""
+    def load(self, signature: object) -> Any:
+        from numba.core.compiler import CompileResult
 
-    def __init__(self, function: Callable[..., object], no_cache: object) -> None:
-        from numba.core.caching import FunctionCache
-
-        self._no_cache = no_cache
-        self._packer = FunctionCache(function)._impl  # also finds a folder that can be written
-        self.cache_path = self._packer.locator.get_cache_path()
-        source = Path(inspect.getfile(function))
-        self._name = f"{source.stem}.{function.__qualname__}".replace("<", "").replace(">", "")
-        self._sources = _digest([_kernel_sources(), source.read_bytes()])
-        self._line = function.__code__.co_firstlineno
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._no_cache, name)
-
-    def _path(self, signature: object, codegen: CPUCodegen) -> Path:
-        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-        settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
-        build = _digest([repr((self._line, signature, codegen.magic_tuple(), versions, settings))])
-        return Path(self.cache_path, f"{self._name}.{self._sources}.{build}{_SUFFIX}")
-
-    def load_overload(self, *arguments: Any, **options: Any) -> Any:
-        with contextlib.suppress(Exception):
-            signature, context = *arguments, *options.values()
-            context.refresh()
-            stored = self._path(signature, context.codegen()).read_bytes()
-            checksum, packed = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-            if checksum == hashlib.sha256(packed).digest():
-                return self._packer.rebuild(context, pickle.loads(packed))
+        self._context.refresh()
+        for folder in self._folders():
+            with contextlib.suppress(OSError):
+                stored = (folder / self._file(signature)).read_bytes()
+                checksum, packed = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+                if checksum == hashlib.sha256(packed).digest():
+                    return CompileResult._rebuild(self._context, *pickle.loads(packed))
         return None
 
-    def save_overload(self, *arguments: Any, **options: Any) -> None:
-        with contextlib.suppress(Exception):
-            from numba.core.serialize import dumps
+    def save(self, signature: object, compiled: Any) -> None:
+        from numba.core.serialize import dumps
 
-            signature, compiled = *arguments, *options.values()
-            if self._packer.check_cachable(compiled):
-                packed = dumps(self._packer.reduce(compiled))
-                _write(self._path(signature, compiled.codegen), packed)
-                self._sweep()
+        if compiled.library.has_dynamic_globals:
+            raise TypeError(f"{self._name} holds an address, such as that of a large global array")
+        _write(self._writable / self._file(signature), dumps(compiled._reduce()))
+        for path in self._writable.glob(f"{self._name}.*{_SUFFIX}*"):
+            if self._version not in path.name:  # left by other sources
+                with contextlib.suppress(OSError):
+                    path.unlink()
 
-    def _sweep(self) -> None:
-        """Delete what other sources left of this function, so that the cache does not grow."""
-        for path in Path(self.cache_path).glob(f"{self._name}.*{_SUFFIX}*"):
-            if self._sources not in path.name:
-                path.unlink(missing_ok=True)
+    def lock(self, signature: object, held: contextlib.ExitStack) -> None:
+        """Wait for any process that is compiling this, and keep others waiting while `held` lasts.
+
+        A holder waits only for the kernels that its own calls, so no two wait for each other.
+        """
+        path = self._writable / f"{self._file(signature)}.lock"
+        with contextlib.suppress(OSError, locket.LockError):  # not every file system has locks
+            held.enter_context(locket.lock_file(str(path), timeout=_LOCK_SECONDS))
+
+    def _folders(self) -> list[Path]:
+        """Unlike Numba, read the first even if it is read-only, as in a container's image."""
+        from numba.misc.appdirs import user_cache_dir
+
+        own, chosen = f"xboot_{_digest([bytes(self._home)])}", numba.config.CACHE_DIR
+        first = Path(chosen, own) if chosen else self._home / "__pycache__"
+        return [first, Path(user_cache_dir("numba", False), own)]
+
+    @cached_property
+    def _writable(self) -> Path:
+        for folder in self._folders():
+            with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        raise OSError("neither {} nor {} can be written".format(*self._folders()))
+
+    @cached_property
+    def _version(self) -> str:
+        """A digest of the kernel's module, and of all in `_kernels` that its imports lead to."""
+        found: set[str] = set()
+        new = set(_imports(self._module, self._source))
+        while new:
+            found |= new
+            new = {each for name in new for each in _imports(name, _SOURCES[name])} - found
+        return _digest([self._source, *(_SOURCES[name] for name in sorted(found))])
+
+    def _file(self, signature: object) -> str:
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
+        processor = self._context.codegen().magic_tuple()
+        build = repr((self._definition, signature, processor, versions, settings))
+        return f"{self._name}.{self._version}.{_digest([build.encode()])}{_SUFFIX}"
+
+
+@cache
+def _imports(module: str, source: bytes) -> frozenset[str]:
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+    return frozenset(_SOURCES.keys() & {*names, *(f"{name}.__init__" for name in names)})
 
 
 def _write(path: Path, packed: bytes) -> None:
-    """In one step, so that workers can fill one cache together without a lock."""
+    """In one step, so that a reader needs no lock."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
     try:
@@ -94,16 +139,5 @@ def _write(path: Path, packed: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-@cache
-def _kernel_sources() -> str:
-    """Read at import, so that a process never files its code under a later edit."""
-    here = Path(__file__)
-    others = sorted(path for path in here.parents[1].rglob("*.py") if path.is_file())
-    return _digest(path.read_bytes() for path in [here, *others])
-
-
-def _digest(parts: Iterable[str | bytes]) -> str:
-    total = hashlib.sha256()
-    for part in parts:
-        total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
-    return total.hexdigest()[:20]
+def _digest(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(p).digest() for p in parts)).hexdigest()[:20]

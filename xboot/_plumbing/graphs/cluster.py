@@ -1,16 +1,18 @@
-"""Start or join a cluster for the command line."""
+"""Start or join a cluster for the command line, and bring its workers' messages to the user."""
 
 import contextlib
 import json
 import logging
 import os
 import sys
+import weakref
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask
 
+from xboot._kernels.base import jit
 from xboot._plumbing.graphs.tiles import TASK_BYTES
 
 if TYPE_CHECKING:
@@ -18,6 +20,26 @@ if TYPE_CHECKING:
 
 Compute: TypeAlias = Callable[[Any, bool], Any]
 _CONNECT_SECONDS = 10
+_TOPIC = "xboot"
+_listening: "weakref.WeakSet[Client]" = weakref.WeakSet()
+
+
+def listen() -> None:
+    """Have the current client, if there is one, log what its workers say about compiling."""
+    with contextlib.suppress(KeyError, AttributeError, ValueError):  # not imported, or no client
+        client = sys.modules["distributed"].Client.current()
+        if client not in _listening:
+            _listening.add(client)
+            client.subscribe_topic(_TOPIC, lambda event: jit.say(event[1]))
+
+
+def _messenger() -> Callable[[str], None]:
+    with contextlib.suppress(KeyError, AttributeError, ValueError):  # not imported, or no worker
+        return partial(sys.modules["distributed"].get_worker().log_event, _TOPIC)
+    return jit.say
+
+
+jit.messenger = _messenger
 
 
 @contextlib.contextmanager
@@ -54,7 +76,9 @@ def cluster(
             )
             target = stack.enter_context(local_cluster)
         client = Client(target, scheduler_file=scheduler_file, timeout=_CONNECT_SECONDS)
-        yield partial(_compute, stack.enter_context(client))
+        stack.enter_context(client)
+        listen()
+        yield partial(_compute, client)
 
 
 def _check_scheduler_file(path: str) -> None:
