@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from tests.oracles import daily_noise
-from xboot._cli import files, main
+from xboot._cli import main, outputs
 
 
 @pytest.fixture
@@ -103,7 +103,7 @@ def test_a_scheduler_file_without_an_address(data, tmp_path, text, capsys):
 
 
 def test_a_complex_result_is_written_in_two_parts(xboot, data, monkeypatch):
-    monkeypatch.setattr(files, "_GATHER_BYTES", 0)  # so that the workers write
+    monkeypatch.setattr(outputs, "_GATHER_BYTES", 0)  # so that the workers write
     assert xboot("kzft in.nc -o out.nc --window 31 --period 10") == 0
     written = xr.load_dataset("out.nc")
     np.testing.assert_array_equal(

@@ -1,6 +1,7 @@
 """The ``xboot`` command."""
 
 import contextlib
+import logging
 import re
 import shlex
 import signal
@@ -12,11 +13,11 @@ from collections.abc import Iterator, Sequence
 import xarray as xr
 
 from xboot._analyses.significance import significant
-from xboot._cli import files, inputs, outputs
+from xboot._cli import inputs, outputs
 from xboot._cli.arguments import method_options, parse
-from xboot._cli.companions import Companions
+from xboot._cli.companions import Companions, on_common_span, within_covariates
 from xboot._cli.demo import run_demo
-from xboot._cli.spans import on_common_span, within_covariates
+from xboot._compile import compile
 from xboot._plumbing.graphs.cluster import Compute, cluster
 
 
@@ -25,10 +26,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     arguments = parse(words)
     try:
-        with _ending_tidily(), warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with _ending_tidily(), _in_single_lines():
             if arguments.command == "demo":
                 run_demo(arguments)
+            elif arguments.command == "compile":
+                compile(*(name.replace("-", "_") for name in arguments.methods))
             else:
                 run = _run_significant if arguments.command == "significant" else _run_method
                 _say(run(arguments, shlex.join(["xboot", *words])))
@@ -46,7 +48,9 @@ def _run_method(arguments: Namespace, command: str) -> str:
     sources, dim = inputs.find_inputs(arguments.inputs), arguments.dim
     companions = Companions(arguments)
     options = companions.opened(method_options(arguments))
-    target = files.checked_target(arguments.output, arguments.overwrite, sources + companions.paths)
+    target = outputs.checked_target(
+        arguments.output, arguments.overwrite, sources + companions.paths
+    )
     record = inputs.open_record(sources, arguments.variable, dim, arguments.engine)
     if arguments.drop_duplicates:
         record = record.drop_duplicates(dim)
@@ -58,8 +62,8 @@ def _run_method(arguments: Namespace, command: str) -> str:
     # The call comes first, so that a mistake in it does not wait for a cluster.
     result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     dataset = outputs.as_file(result, record, dim, command)
-    with files.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
-        files.write(dataset, staging, compute)
+    with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+        outputs.write(dataset, staging, compute)
         counted = "status" if isinstance(result, xr.Dataset) else str(next(iter(dataset)))
         with inputs.open_chunked(staging, counted, list(dataset.variables)) as stored:
             line = outputs.count_cells(stored[counted], set(record[name].dims) - {dim}, compute)
@@ -73,12 +77,12 @@ def _run_significant(arguments: Namespace, command: str) -> str:
     source, *others = inputs.find_inputs([arguments.result])
     if others:
         raise ValueError(f"{arguments.result} must match one result, and matches several.")
-    target = files.checked_target(arguments.output, arguments.overwrite, [source])
+    target = outputs.checked_target(arguments.output, arguments.overwrite, [source])
     with inputs.open_file(source, None) as result:
         mask = significant(result, arguments.rate).load()
         dataset = outputs.as_file(mask.chunk(), result, "", command)
-    with files.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
-        files.write(dataset, staging, compute)
+    with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+        outputs.write(dataset, staging, compute)
     return f"{int(mask.sum()):,} of {mask.size:,} are significant"
 
 
@@ -98,6 +102,18 @@ def _ending_tidily() -> Iterator[None]:
                 stack.callback(
                     signal.signal, number, signal.signal(number, signal.default_int_handler)
                 )
+        yield
+
+
+@contextlib.contextmanager
+def _in_single_lines() -> Iterator[None]:
+    """Print warnings and the log as the command's other lines."""
+    log, handler = logging.getLogger("xboot"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("xboot: %(message)s"))
+    with warnings.catch_warnings(), contextlib.ExitStack() as stack:
+        warnings.showwarning = _show_warning
+        log.addHandler(handler)
+        stack.callback(log.removeHandler, handler)
         yield
 
 

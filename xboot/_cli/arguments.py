@@ -63,6 +63,9 @@ def parse(argv: Sequence[str]) -> Namespace:
     demo.add_argument("-o", "--output", default="xboot-demo", help="a folder (default: xboot-demo)")
     demo.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files")
     _add_cluster_flags(demo)
+    summary = "Compile methods now, so that their first calls need not."
+    warm = commands.add_parser("compile", help=summary, description=summary)
+    warm.add_argument("methods", nargs="*", metavar="METHOD", help="such as kz (default: all)")
     return parser.parse_args(argv)
 
 

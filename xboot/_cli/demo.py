@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from xboot import plot, simulate
-from xboot._cli import files
+from xboot._cli import inputs, outputs
 from xboot._plumbing.graphs.cluster import cluster
 
 
@@ -16,19 +16,18 @@ def run_demo(arguments: Namespace) -> None:
     folder, overwrite = Path(arguments.output).resolve(), arguments.overwrite
     store, netcdf, picture = (folder / name for name in ("climate.zarr", "levels.nc", "levels.png"))
     for target in (store, netcdf, picture):
-        files.check_replaceable(target, overwrite)
+        outputs.check_replaceable(target, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
 
     place = arguments.scheduler, arguments.scheduler_file, arguments.workers, arguments.memory_limit
     with cluster(*place) as compute:
         print("Writing 40 years of synthetic daily weather to Zarr, a year to a chunk", flush=True)
         climate = simulate.climate(40, n_lat=32, n_lon=48, seed=0).chunk(time=365, lat=16, lon=-1)
-        with files.staged(store, overwrite) as staging:
-            files.write(climate, staging, compute)
-        climate = xr.open_zarr(files.zarr_store(store, read_only=True))
+        with outputs.staged(store, overwrite) as staging:
+            outputs.write(climate, staging, compute)
+        climate = xr.open_zarr(inputs.zarr_store(store, read_only=True))
 
         print("Filtering, taking circular maxima and bootstrapping return levels", flush=True)
-        print("(the first run also compiles)", flush=True)
         result = climate.pr.boot.return_level([10, 100], seed=0)
         smooth = climate.tas.boot.kz("year", 3)
         result["tas_slow_std"] = smooth.std("time", skipna=False).assign_attrs(
@@ -42,13 +41,13 @@ def run_demo(arguments: Namespace) -> None:
             )
         )
         result = compute(result, sys.stderr.isatty())
-    with files.staged(netcdf, overwrite) as staging:
+    with outputs.staged(netcdf, overwrite) as staging:
         result.to_netcdf(staging, engine="netcdf4")
     print(f"Wrote {netcdf}")
 
     century = result.sel(return_period=100)
     if importlib.util.find_spec("matplotlib"):
-        with files.staged(picture, overwrite) as staging:
+        with outputs.staged(picture, overwrite) as staging:
             _draw_maps(century, staging)
         print(f"Wrote {picture}")
     else:

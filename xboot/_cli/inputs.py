@@ -6,14 +6,16 @@ import importlib.util
 import os
 from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from xboot._cli.files import is_zarr, zarr_store
 from xboot._cli.joining import joined
 from xboot._plumbing import datasets, places, timeaxis
 from xboot._plumbing.graphs.cluster import reading_chunks
+
+if TYPE_CHECKING:
+    from zarr.storage import LocalStore
 
 
 def find_inputs(patterns: Sequence[str]) -> list[Path]:
@@ -124,6 +126,17 @@ def open_file(
         if "multiple values for unique key" in str(error) or "key present and new" in str(error):
             cause = "it mixes levels or times. Choose a variable with --variable"
         raise ValueError(f"Cannot read {path} with the engine {engine!r}: {cause}.") from error
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).exists() for name in ("zarr.json", ".zgroup"))
+
+
+def zarr_store(path: Path, read_only: bool = False) -> "LocalStore":
+    """Given the bare path, Zarr would take one with "::" in it for a chain of URLs."""
+    from zarr.storage import LocalStore  # slow to import
+
+    return LocalStore(path, read_only=read_only)
 
 
 def _engine(path: Path) -> str:

@@ -1,0 +1,86 @@
+"""Warming the cache, and hearing of compilation on workers."""
+
+import inspect
+import logging
+import subprocess
+import sys
+import threading
+
+import pytest
+
+import xboot
+from xboot import _compile
+from xboot._cli import main
+from xboot._kernels.base import jit
+from xboot._plumbing.graphs import cluster
+
+ORDINARY_CALLS = """
+import numpy as np, xarray as xr, xboot
+from numba.core import event
+
+values = np.random.default_rng(1).normal(size=(20, 900))
+data = xr.DataArray(values, {"time": xr.date_range("1990", periods=900)}, ("cell", "time"))
+with event.install_recorder("numba:compile") as compilations:
+    for x in (data, data.T.astype("f4", order="C"), data.where(data < 2), data[0]):
+        x.boot.block_maxima(), x.chunk(time=100).boot.block_maxima().compute()
+print(len(compilations.buffer))
+"""
+
+
+@pytest.fixture(autouse=True)
+def nothing_said_yet(monkeypatch):
+    monkeypatch.setattr(jit, "said", set())
+
+
+def test_every_method_can_be_compiled():
+    methods = inspect.getmembers(xboot.BootAccessor, inspect.isfunction)
+    assert set(_compile._CALLS) == {name for name, _ in methods if not name.startswith("_")}
+
+
+def test_after_the_command_a_new_process_compiles_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    subprocess.run([sys.executable, "-m", "xboot", "compile", "block-maxima"], check=True)
+    assert subprocess.check_output([sys.executable, "-c", ORDINARY_CALLS], text=True) == "0\n"
+
+
+def test_workers_can_compile(client):
+    assert list(client.run(xboot.compile, "block_maxima").values()) == [None, None]
+
+
+def test_an_unknown_method_is_refused(capsys):
+    assert main(["compile", "kz", "return-levl"]) == 2
+    assert "Did you mean 'return_level'?" in capsys.readouterr().err
+
+
+def test_a_star_import_leaves_the_builtin_alone():
+    names = {}
+    exec("from xboot import *", names)
+    assert "significant" in names and "compile" not in names
+
+
+def test_the_client_hears_its_workers_once(client, caplog):
+    def speak():
+        from xboot._kernels.base import jit
+
+        for message in ("Slow", "Slow", "No cache: here", "No cache: there"):
+            jit.messenger()(message)
+
+    heard_all = threading.Event()
+    caplog.set_level(logging.WARNING, "xboot")
+    caplog.handler.addFilter(lambda record: record.msg != "End" or heard_all.set())
+    with client.as_current():
+        cluster.listen()
+    for worker in client.nthreads():
+        client.submit(speak, workers=[worker], pure=False).result()
+    client.log_event("xboot", "End")
+    assert heard_all.wait(60)
+    caplog.handler.filters.pop()
+    heard = [each.msg for each in caplog.records if each.name == "xboot"]
+    assert [each for each in heard if each != jit.COMPILING] == ["Slow", "No cache: here"]
+
+
+def test_the_command_prints_the_log_as_its_own_lines(monkeypatch, caplog, capsys):
+    caplog.set_level(logging.WARNING, "xboot")
+    monkeypatch.setattr("xboot._cli.run_demo", lambda arguments: jit.say(jit.COMPILING))
+    assert main(["demo"]) == 0
+    assert capsys.readouterr().err == f"xboot: {jit.COMPILING}\n"

@@ -1,0 +1,101 @@
+"""Fill the cache of compiled code, by small calls of every method."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.base import jit
+from xboot._plumbing.checks import choice
+
+_FEW = {"n_boot": 20, "seed": 0}
+_FITS: list[dict[str, Any]] = [
+    *({"method": each} for each in ("sliding", "circular", "disjoint")),
+    *({"dist": each} for each in ("gumbel", "frechet")),
+    {"estimator": "pwm"},
+]
+_MODELS = [{"covariate": "time", "model": each} for each in ("shift", "scale", "shift_scale")]
+_STATISTICS = ("mean", "var", "median", "trend", "sen")
+_SERIES = [{"period": p, "block_length": b} for p in (None, "year") for b in ("auto", 365)]
+# For each method, calls of it on `x` that between them reach its kernels.
+_CALLS: dict[str, Callable[[Any, xr.DataArray], list[Any]]] = {
+    "kz": lambda f, x: [f(31, 3)],
+    "kzft": lambda f, x: [f(31, 3, period=10)],
+    "bandpass": lambda f, x: [f([10, 25])],
+    "periodogram": lambda f, x: [f(), f(365)],
+    "block_maxima": lambda f, x: [f(method=each) for each in ("disjoint", "sliding", "circular")],
+    "circmax": lambda f, x: [f()],
+    "fit": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS],
+    "return_level": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS],
+    "return_period": lambda f, x: [f(18, **each, **_FEW) for each in _FITS + _MODELS],
+    "attribution": lambda f, x: [f(18, counterfactual=2001, **each, **_FEW) for each in _MODELS],
+    "return_level_difference": lambda f, x: [f(x, **each, **_FEW) for each in _FITS],
+    "maxima_statistic": lambda f, x: [f(each, **_FEW) for each in ("mean", "var")],
+    "maxima_correlation": lambda f, x: [f(x, **_FEW)],
+    "periodic_mean": lambda f, x: (
+        [
+            f("year", method=each, simultaneous=True, **_FEW)
+            for each in ("residual", "vmbpbb", "pbb")
+        ]
+        + [y.boot.periodic_mean("year", n_harmonics=3, **_FEW) for y in (x, _monthly(x))]
+    ),
+    "harmonics": lambda f, x: [f("year", **_FEW), _monthly(x).boot.harmonics("year", **_FEW)],
+    "seasonal_mean": lambda f, x: [
+        f("year", by=by, block_length=b, **_FEW) for by in (None, "month") for b in ("auto", 365)
+    ],
+    "block_length": lambda f, x: [f(), f("year"), f("year", target="seasonal")],
+    "ci": lambda f, x: (
+        [f(name, **each, **_FEW) for name in _STATISTICS[:4] for each in _SERIES]
+        + [f("sen", period="year", **_FEW)]
+    ),
+    "difference": lambda f, x: (
+        [f(x, name, period="year", **_FEW) for name in _STATISTICS]
+        + [f(x, paired=paired, **each, **_FEW) for paired in (False, True) for each in _SERIES]
+    ),
+    "correlation": lambda f, x: [f(x**2, **each, **_FEW) for each in _SERIES],
+    "resample": lambda f, x: [f(each, period="year", **_FEW) for each in ("cgsbb", "vmbpbb")],
+}
+
+
+def compile(*methods: str) -> None:
+    """Compile methods now and cache their code, so that their first calls need not.
+
+    Run it while building a container's image, or on a cluster as ``client.run(xboot.compile)``.
+    It covers float32 and float64, time first or last, with or without gaps, in memory or lazy.
+    The code suits this kind of processor only, and a rare option may still compile a little.
+
+    Parameters
+    ----------
+    *methods : str
+        Names of the accessor's methods, such as ``"return_level"``. By default all of them,
+        which takes minutes.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> xboot.compile("kz", "return_level")  # doctest: +SKIP
+    """
+    names = [choice("method", name, _CALLS) for name in methods or _CALLS]
+    jit.said.add(jit.COMPILING)  # no news to whoever asked for it
+    for data, name in itertools.product(_records(), names):
+        for result in _CALLS[name](getattr(data.boot, name), data):
+            result.compute(scheduler="synchronous")  # here, and not on a cluster
+
+
+def _records() -> Iterator[xr.DataArray]:
+    time = xr.date_range("2001", "2012-12-31")
+    values = np.random.default_rng(0).gumbel(10, size=(len(time), 3))
+    gappy = values.copy()
+    gappy[100:110, 0] = gappy[:, 1] = np.nan
+    for each, dtype in itertools.product((values, gappy), ("f4", "f8")):
+        data = xr.DataArray(each.astype(dtype), {"time": time}, ("time", "cell"), "x")
+        time_last = data.T.astype(dtype, order="C")
+        yield from (data, time_last, data[:, 0], data.chunk(time=2000), time_last.chunk(time=2000))
+
+
+def _monthly(data: xr.DataArray) -> xr.DataArray:
+    """Cycles are fitted in another way when a year has few steps."""
+    time = xr.date_range("2001", periods=240, freq="MS")
+    return data.isel(time=slice(len(time))).assign_coords(time=time)
