@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gamma
 
 from xboot._kernels.distributions import calibration, goodness
+from xboot._kernels.distributions.fits import FAMILIES
 from xboot._kernels.maxima import estimates
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.l_moments import sample_moments
@@ -50,11 +51,13 @@ def gumbel_maxima(rng):
 def fit_rows(name, maxima, shapes):
     """Rows for one distribution and estimator; the true location is 0 and the scale 1."""
     dist, estimator = name.split("_")
-    fits = estimates.fit_distribution(maxima, dist == "gumbel", estimator)
+    fits = FAMILIES[dist].fit(maxima, estimator).estimates
     location, scale, shape = fits.estimate[..., 0].T
     errors = [shapes - shape, -np.log(scale), -location / scale][dist == "gumbel" :]
     errors = np.sqrt(maxima.blocks) * errors
-    distance, concentration = goodness.cramer_von_mises(maxima, fits.estimate)
+    distance, concentration = goodness.cramer_von_mises(
+        maxima, fits.estimate, FAMILIES[dist].probabilities
+    )
     evidence = calibration.distance_evidence(maxima, shape, concentration)
     yield name, calibration.parameter_evidence(maxima, fits), errors
     yield f"{name}_distance", evidence, np.log([distance])

@@ -11,7 +11,8 @@ import xarray as xr
 
 import xboot  # noqa: F401 (registers the accessor)
 from benchmarks._common import run_named, show
-from xboot._kernels.solver import likelihood, posterior, regression
+from xboot._kernels import solver
+from xboot._kernels.distributions import posterior
 
 SEED, CELLS = 21, 200
 WEATHER = {
@@ -37,14 +38,11 @@ def records(models, years=(20, 40, 84, 200)):
 
 @contextlib.contextmanager
 def without_shortcuts():
-    """A mesh that keeps thousands of values never pays, so there are no nodes."""
-    meshes = [(each, "_MESH") for each in (likelihood, regression, posterior)]
-    with contextlib.ExitStack() as stack:
-        for module, name in [*meshes, (regression, "_MESH_FOR_TWO_SLOPES")]:
-            mesh = getattr(module, name)._replace(highest=2000)
-            stack.enter_context(mock.patch.object(module, name, mesh))
-        for module in (likelihood, regression):
-            stack.enter_context(mock.patch.object(module, "BY_RINGS", 1e-9))
+    with (
+        mock.patch.object(solver, "find_nodes", return_value=None),
+        mock.patch.object(posterior, "find_nodes", return_value=None),
+        mock.patch.object(solver, "_least_gain", return_value=1e-9),
+    ):
         yield
 
 

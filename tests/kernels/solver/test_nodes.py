@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from xboot._kernels.solver.models import Model
-from xboot._kernels.solver.regression import Regression
 
+from xboot._kernels import solver
+from xboot._kernels.distributions import posterior
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.samples import Sample
-from xboot._kernels.solver import posterior
-from xboot._kernels.solver.likelihood import maximise_likelihood
 from xboot._kernels.solver.nodes import Mesh, find_nodes
+from xboot._kernels.solver.problems import SHAPE_LIMITS, Model, Regression
 
 SIZE, RINGS = 168, 42
 COVARIATE = np.repeat(3.3 * np.linspace(0, 1, SIZE // 2) ** 2 - 1.1, 2)
@@ -26,13 +25,16 @@ def maxima(shape, cells=1):
 
 def fitted(sample, model, shape):
     cells = len(sample.bounds) - 1
-    regression = Regression(sample, np.tile(COVARIATE, cells)[:, None], model, False)
-    start = [20, 1.1, *[0.0] * (1 + (model is Model.SHIFT_SCALE)), shape]
-    return regression, regression.maximise(np.tile(start, (cells, 1)))[..., 0]
+    regression = Regression.stationary(sample, SHAPE_LIMITS)
+    if model is not None:
+        regression = regression._replace(covariates=np.tile(COVARIATE, cells)[:, None], model=model)
+    slopes = {None: 0, Model.SHIFT_SCALE: 2}.get(model, 1)
+    start = np.tile([20, 1.1, *[0.0] * slopes, shape], (cells, 1))
+    return regression, solver.maximise(regression, start)[..., 0]
 
 
 def loss(p, model, values, covariate, weights):
-    location, scale = p[0], p[1] if model is None else np.exp(p[1])
+    location, scale = p[0], np.exp(p[1])
     if model is Model.SCALE:
         location, scale = (each * np.exp(p[2] * covariate) for each in (location, scale))
     elif model is not None:
@@ -44,28 +46,27 @@ def loss(p, model, values, covariate, weights):
     return weights @ (np.log(scale) + (1 + 1 / p[-1]) * np.log(t) + t ** (-1 / p[-1]))
 
 
-def test_nodes_keep_each_rings_sum_of_a_smooth_function():
-    rng = np.random.default_rng(0)
-    places, (_, _, weights, rings) = rng.gumbel(size=SIZE), maxima(0)
-    mesh = Mesh(10, 4, 12, 5, 0.35, 1.3)
-    nodes = find_nodes(mesh, places, COVARIATE, weights, rings, RINGS, 0.01)
-    assert set(nodes.kept) == {*np.argsort(places)[:4], *np.argsort(places)[-10:]}
-    weights[nodes.kept] = 0
-    at_nodes = np.exp(0.2 * nodes.covariate - nodes.places)[:60]
-    expected = np.bincount(rings, weights * np.exp(0.2 * COVARIATE - places))
-    np.testing.assert_allclose(nodes.shares @ at_nodes, expected, rtol=1e-4)
+@pytest.mark.parametrize("along", [12, 20])
+def test_nodes_keep_each_rings_sum_of_a_smooth_function(along):
+    regression, estimate = fitted(maxima(0.1), Model.SHIFT, 0.1)
+    problem, _, point = regression.about(estimate)
+    few = (nodes := find_nodes(problem, point, RINGS, Mesh(10, 4, along, 5, 0.35))).problem
+    residuals = np.argsort(problem.values - point[0, 2] * COVARIATE)
+    assert set(few.values[:14]) == set(problem.values[[*residuals[:4], *residuals[-10:]]])
+
+    def sums(of):
+        return np.bincount(of.rings, of.weights * np.exp(0.2 * of.design[:, 2] - of.values / 2))
+
+    through_nodes = sums(few)[:RINGS] + nodes.shares[0] @ sums(few)[RINGS:]
+    np.testing.assert_allclose(through_nodes, sums(problem), rtol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [-0.35, 0.3])
 @pytest.mark.parametrize("model", [None, *Model])
 def test_replicates_lie_within_two_percent_of_a_standard_error_of_a_refit(model, shape):
     sample, draws = maxima(shape), Draws(1, RINGS, 300)
-    if model is None:
-        start = maximise_likelihood(sample, None, np.array([[20.0, 3, shape]]), False)[..., 0]
-        replicates = maximise_likelihood(sample, draws, start, False)[0]
-    else:
-        regression, start = fitted(sample, model, shape)
-        replicates = regression.maximise(start, draws)[0]
+    regression, start = fitted(sample, model, shape)
+    replicates = solver.maximise_replicates(regression, start, draws)[0]
     counts, spreads = draws.counts(np.ones(RINGS, bool)), replicates.std(axis=1)
     furthest = np.abs(replicates.T - start).argmax(axis=0)
     for number in {0, 299, *furthest}:

@@ -8,6 +8,7 @@ return period and nest as the level grows. ``benchmarks/make_calibration.py`` ma
 See docs/methods.md, "The calibrated interval" and "The calibration table".
 """
 
+import math
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -79,7 +80,10 @@ class LawChain(NamedTuple):
     def laws(self, evidence: Evidence) -> Array:
         """(cells, stages, 4, score terms). Not by BLAS, whose rounding varies with the batch."""
         shares = np.transpose([np.interp(evidence.shape, KNOTS, k) for k in np.eye(len(KNOTS))])
-        return _blend(shares, self.features(evidence), self.coefficients)
+        knots, *shape, count = self.coefficients.shape
+        laws = np.zeros((len(shares), math.prod(shape)))
+        _blend(shares, self.features(evidence), self.coefficients.reshape(knots, -1, count), laws)
+        return laws.reshape(-1, *shape)
 
     def errors(
         self, evidence: Evidence, count: int, margins: tuple[float, ...] = _NO_MARGINS
@@ -87,7 +91,8 @@ class LawChain(NamedTuple):
         """(cells, stages, count) draws of the errors, in an order that no seed affects."""
         laws = self.laws(evidence).astype(np.float32)
         out = np.empty((*laws.shape[:2], count), np.float32)
-        _draw(laws, *_lattice(count, margins), (evidence.blocks**-0.5).astype(np.float32), out)
+        units, law = (evidence.blocks**-0.5).astype(np.float32), np.empty((4, count), np.float32)
+        _draw(laws, *_lattice(count, margins), units, law, out)
         return out
 
 
@@ -192,27 +197,25 @@ def score_terms(a: Array, b: Array) -> Array:
 
 
 @kernel
-def _blend(shares: Array, features: Array, coefficients: Array) -> Array:
-    laws = np.zeros((len(features), *coefficients.shape[1:-1]))
-    for cell, knot in np.ndindex(shares.shape):
-        if shares[cell, knot] != 0:
-            for index in np.ndindex(laws.shape[1:]):
+def _blend(shares: Array, features: Array, coefficients: Array, laws: Array) -> None:
+    for cell in range(len(shares)):
+        for knot in range(shares.shape[1]):
+            for law in range(laws.shape[1] if shares[cell, knot] else 0):
                 total = 0.0
-                for i, coefficient in enumerate(coefficients[knot][index]):
-                    total += coefficient * features[cell, i]
-                laws[cell][index] += shares[cell, knot] * total
-    return laws
+                for i in range(features.shape[1]):
+                    total += coefficients[knot, law, i] * features[cell, i]
+                laws[cell, law] += shares[cell, knot] * total
 
 
 @fused_kernel
-def _draw(laws: Array, angles: Array, terms: Array, units: Array, out: Array) -> None:
+def _draw(laws: Array, angles: Array, terms: Array, units: Array, law: Array, out: Array) -> None:
     """The inverse of `score`, for each cell, stage and point of the lattice."""
     cells, stages, count = out.shape
-    law = np.empty((4, count), np.float32)
     for cell in range(cells):
         for stage in range(stages):
-            law[:] = 0
             for part in range(4):
+                for i in range(count):
+                    law[part, i] = 0
                 for term in range(SCORE_TERMS):
                     weight = laws[cell, stage, part, term]
                     if weight != 0:

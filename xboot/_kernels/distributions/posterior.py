@@ -36,6 +36,7 @@ class _Proposal(NamedTuple):
     centre: Array
     root: Array
     lattice: Array
+    tilt: float
 
 
 def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
@@ -51,7 +52,7 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
 
     for points in (_SCOUTS, lattice.shape[1]):
         losses = np.where(is_known[:, None], np.full(points, np.nan), np.inf)
-        proposal = _Proposal(centre, root, lattice)
+        proposal = _Proposal(centre, root, lattice, _SHAPE_TILT)
         if nodes is not None:
             held = np.column_stack([np.ones(cells), nodes.shares[:, 0]])
             _find_losses(in_single_precision(nodes.problem), held, nodes.pays, proposal, losses)
@@ -156,7 +157,7 @@ def _fill_losses(
     A cell has `held` times each ring, of which the first is that of its real values. The loss is
     infinite if one of those lies beyond the support, and stays NaN if only a node does.
     """
-    (centre, root, lattice), (terms, points, total, chosen) = proposal, room
+    (centre, root, lattice, tilt), (terms, points, total, chosen) = proposal, room
     (least, most), last = problem.shape_limits, len(points) - 1
     for cell in cells:
         point, origin = 0, problem.bounds[cell]
@@ -173,7 +174,7 @@ def _fill_losses(
                     points[p, lane] = place
             find_terms(problem, cell, points, FIRST, terms)
             shape, worst, start = read(points, (last, 0)), as_lanes(0, points), origin
-            write(total, (0, 0), _SHAPE_TILT * shape)  # long sums need more digits than float32 has
+            write(total, (0, 0), tilt * shape)  # long sums need more digits than float32 has
             while start < problem.bounds[cell + 1]:
                 loss, log_scale = as_lanes(0, points), read(terms.log_scale, (start - origin, 0))
                 for i in range(start, problem.run_ends[start]):

@@ -1,16 +1,15 @@
 """Summaries of replicates along the last axis. NaN marks a failed replicate."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
-from xboot._kernels.base.jit import Array, kernel, summing_kernel
+from xboot._kernels.base.jit import Array, summing_kernel
 
 
 def count_valid(replicates: Array) -> Array:
-    return _count(_as_rows(replicates, replicates.dtype)).reshape(replicates.shape[:-1])
+    return np.asarray(replicates.shape[-1] - np.isnan(replicates).sum(axis=-1, dtype=np.int32))
 
 
 def quantiles(replicates: Array, *probabilities: ArrayLike) -> list[Array]:
@@ -56,28 +55,14 @@ def _read_off(ordered: Array, count: Array, probabilities: Sequence[ArrayLike]) 
 
 def standard_error(replicates: Array) -> Array:
     """The standard deviation of the valid replicates; infinite if one of them is."""
-    return _deviations(_as_rows(replicates, np.float64)).reshape(replicates.shape[:-1])
-
-
-def _as_rows(replicates: Array, dtype: DTypeLike) -> Array:
-    *leading, count = replicates.shape
-    return np.require(replicates, dtype, ["C", "W"]).reshape(math.prod(leading), count)
-
-
-@kernel
-def _count(rows: Array) -> Array:
-    counts = np.zeros(len(rows), np.int64)
-    for row in range(len(rows)):
-        count = 0
-        for i in range(rows.shape[1]):
-            count += not np.isnan(rows[row, i])
-        counts[row] = count
-    return counts
+    out = np.empty(replicates.shape[:-1])
+    rows = np.require(replicates, np.float64, ["C", "W"]).reshape(out.size, replicates.shape[-1])
+    _deviations(rows, out.reshape(-1))
+    return out
 
 
 @summing_kernel
-def _deviations(rows: Array) -> Array:
-    out = np.empty(len(rows))
+def _deviations(rows: Array, out: Array) -> None:
     for row in range(len(rows)):
         count = total = squares = 0.0
         for i in range(rows.shape[1]):
@@ -88,4 +73,3 @@ def _deviations(rows: Array) -> Array:
             squares += 0.0 if np.isnan(rows[row, i]) else (rows[row, i] - mean) ** 2
         spread = np.sqrt(squares / (count - 1)) if np.isfinite(mean) else np.inf
         out[row] = spread if count > 1 else np.nan
-    return out

@@ -24,11 +24,16 @@ class Draws:
 
     @cached_property
     def _complete(self) -> Array:
-        return _count(self._uniform, np.ones(self.rings, bool))
+        return self._counted(np.ones(self.rings, bool))
 
     def counts(self, occupied: Array) -> Array:
         """(rings, replicates) counts for a cell that has data in the `occupied` rings."""
-        return self._complete if occupied.all() else _count(self._uniform, occupied)
+        return self._complete if occupied.all() else self._counted(occupied)
+
+    def _counted(self, occupied: Array) -> Array:
+        counts = np.zeros((self.rings, self.n_boot), np.float32)
+        _count(self._uniform, occupied, np.flatnonzero(occupied), counts)
+        return counts
 
     def occupied(self, sample: Sample) -> Array:
         """(cells, rings): whether the cell has data in the ring."""
@@ -69,14 +74,12 @@ def reweighted(
 
 
 @kernel
-def _count(uniform: Array, occupied: Array) -> Array:
+def _count(uniform: Array, occupied: Array, own: Array, counts: Array) -> None:
     """Keep the grid's draws that hit an occupied ring, and make up the number from spare ones.
 
     The counts are exactly multinomial on the cell's own rings, yet follow its neighbours'.
     """
     replicates, _, rings = uniform.shape
-    own = np.flatnonzero(occupied)
-    counts = np.zeros((rings, replicates), np.float32)
     for replicate in range(replicates):
         taken = 0
         for i in range(rings):
@@ -86,4 +89,3 @@ def _count(uniform: Array, occupied: Array) -> Array:
                 taken += 1
         for i in range(taken, len(own)):
             counts[own[int(np.float64(uniform[replicate, 1, i]) * len(own))], replicate] += 1
-    return counts

@@ -15,7 +15,7 @@ def sample_moments(ordered: Sample, draws: Draws | None) -> Array:
 
     Weights count as repeats in the unbiased L-moments; the variance divides by their sum.
     """
-    return reweighted(_moments, 4, ordered, draws)
+    return reweighted(_moments, 4, ordered, draws, np.empty((draws.n_boot if draws else 1, 5)))
 
 
 def shape_from_skewness(skewness: Array) -> Array:
@@ -45,12 +45,13 @@ def _moments(
     rings: Array,
     cells: Array,
     counts: Array,
+    sums: Array,
     out: Array,
 ) -> None:
     replicates = counts.shape[1]
     for cell in cells:
         centre = values[(bounds[cell] + bounds[cell + 1]) // 2]  # keeps 288 K from cancelling
-        sums = np.zeros((replicates, 5))
+        sums.fill(0)
         for i in range(bounds[cell], bounds[cell + 1]):
             value, ring = values[i] - centre, max(rings[i], 0)
             for point in range(replicates):

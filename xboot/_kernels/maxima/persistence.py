@@ -115,7 +115,8 @@ class Persistence(NamedTuple):
         cubed = self.cautious**3
         # Their skewness strays too, which only a free shape takes up.
         skew = np.sqrt(_SKEW_TO_SHAPE * cubed / (1 - cubed) / self.blocks)
-        _disturb(self.cells, *self.strays(), skew, _scores(draws.shape[2]), log_scale, draws)
+        scores, room = _scores(draws.shape[2]), np.empty((2, draws.shape[2]))
+        _disturb(self.cells, *self.strays(), skew, scores, log_scale, room, draws)
         return draws
 
     def disturb_moment(self, name: str, variance: Array, shape: Array, draws: Array) -> Array:
@@ -165,10 +166,10 @@ def _disturb(
     skew: Array,
     scores: Array,
     log_scale: bool,
+    room: Array,
     draws: Array,
 ) -> None:
-    count = draws.shape[2]
-    origin, log_unit = np.empty(count), np.empty(count)
+    count, origin, log_unit = draws.shape[2], room[0], room[1]
     for cell in cells:
         location, scale, shape = draws[cell, 0], draws[cell, 1], draws[cell, -1]
         variances, own_skew = (of_mean[cell], of_spread[cell]), skew[cell]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, inline, kernel, leaf_kernel
+from xboot._kernels.base.jit import Array, inline, leaf_kernel
+from xboot._kernels.base.lanes import FIRST
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
 
 
@@ -76,21 +77,29 @@ def weighted_maxima(
     order of the values within a piece; the sample then holds the indices of the highest peaks.
     """
     blocks = layout.piece_blocks[peaks.pieces]
-    return Sample(
-        *_ring_maxima(
-            peaks.sizes,
-            peaks.offsets,
-            np.asarray(peaks.values if by is None else by, np.float64),
-            np.searchsorted(blocks, np.arange(len(layout.block_starts) + 1)),
-            layout.piece_starts[peaks.pieces] - layout.block_starts[blocks],
-            layout.block_stops - layout.block_starts,
-            np.ascontiguousarray(valid),
-            edges,
-            0 if disjoint else layout.window,
-            tidy,
-            by is not None,
-        )
+    # Each peak can start a run, and so can the empty stretch after it and the start of a ring.
+    twice, cells = 2 * len(peaks.values), len(valid)
+    runs = (np.empty(twice + cells * len(edges), kind) for kind in (float, float, np.int64))
+    out = Sample(np.zeros(cells + 1, np.int64), *runs)
+    _ring_maxima(
+        np.append(0, np.cumsum(peaks.sizes, dtype=np.int64)),
+        peaks.offsets,
+        np.asarray(peaks.values if by is None else by, np.float64),
+        np.searchsorted(blocks, np.arange(len(layout.block_starts) + 1)),
+        layout.piece_starts[peaks.pieces] - layout.block_starts[blocks],
+        layout.block_stops - layout.block_starts,
+        np.ascontiguousarray(valid),
+        edges,
+        0 if disjoint else layout.window,
+        (tidy, by is not None),
+        (
+            np.empty(twice, np.int64),
+            np.empty(twice, np.int64),
+            np.empty((len(blocks), 4), np.int64),
+        ),
+        out,
     )
+    return Sample(out.bounds, *(each[: out.bounds[-1]] for each in out[1:]))
 
 
 def block_table(peaks: Peaks, layout: BlockLayout, valid: Array, blocks: range) -> Array:
@@ -102,9 +111,9 @@ def block_table(peaks: Peaks, layout: BlockLayout, valid: Array, blocks: range) 
     return table
 
 
-@kernel
+@leaf_kernel
 def _ring_maxima(
-    sizes: Array,
+    firsts: Array,
     offsets: Array,
     peaks: Array,
     block_pieces: Array,
@@ -113,23 +122,15 @@ def _ring_maxima(
     valid: Array,
     edges: Array,
     window: int,
-    tidy: bool,
-    as_indices: bool,
-) -> tuple[Array, Array, Array, Array]:
-    cells, pieces = sizes.shape
-    firsts = np.zeros(cells * pieces + 1, np.int64)
-    for i in range(cells * pieces):
-        firsts[i + 1] = firsts[i] + sizes[i // pieces, i % pieces]
-    # Each peak can start a run, and so can the empty stretch after it and the start of a ring.
-    room = 2 * len(peaks) + cells * len(edges)
-    values, weights, rings = np.empty(room), np.empty(room), np.empty(room, np.int64)
-    bounds = np.zeros(cells + 1, np.int64)
-    places, chosen = np.empty(2 * len(peaks), np.int64), np.empty(2 * len(peaks), np.int64)
-    joined = np.empty((pieces, 4), np.int64)
-    total = 0
-    for cell in range(cells):
+    form: tuple[bool, bool],
+    room: tuple[Array, Array, Array],
+    sample: Sample,
+) -> None:
+    (tidy, as_indices), (places, chosen, joined) = form, room
+    (bounds, values, weights, rings), pieces, total = sample, len(joined), 0
+    for cell in range(len(valid)):
         for ring in range(len(edges) - 1):
-            count = length = 0
+            count = length = FIRST
             for block in range(edges[ring], edges[ring + 1]):
                 if not valid[cell, block]:
                     continue
@@ -153,10 +154,10 @@ def _ring_maxima(
                 for i in range(1, count):
                     top = joined[i, 2] if peaks[joined[i, 2]] >= peaks[top] else top
                 values[total], weights[total], runs = top if as_indices else peaks[top], 1.0, 1
-            rings[total : total + runs] = ring
+            for i in range(total, total + runs):
+                rings[i] = ring
             total += runs
         bounds[cell + 1] = total
-    return bounds, values[:total], weights[:total], rings[:total]
 
 
 @inline
@@ -245,7 +246,7 @@ def _slide(
     return found
 
 
-@kernel
+@leaf_kernel
 def _tidy(values: Array, weights: Array, count: int) -> int:
     """Drop empty windows, and join the run that wraps from the circle's end to its start."""
     if count > 1 and values[0] == values[count - 1]:

@@ -80,8 +80,17 @@ class Peaks(NamedTuple):
         pieces = np.flatnonzero((stops > 0) & (starts < len(values)))
         starts, stops = starts[pieces], np.minimum(stops[pieces], len(values))
         longest = (stops - np.maximum(starts, 0)).max(initial=1)
-        work = workspace(longest, values.dtype)
-        return cls(pieces, *_scan(values, valid, sign, starts, stops, work))
+        (steps, cells), work = values.shape, workspace(longest, values.dtype)
+        counts = [np.zeros((cells, len(pieces)), kind) for kind in (np.int32, np.bool_, np.int32)]
+        indices = [np.zeros(size, np.int64) for size in (steps + 1, len(pieces), WIDTH)]
+        room = work, np.zeros(steps, np.uint16), *indices
+        for most in (min(steps, _USUAL_PEAKS * len(pieces)), steps):  # a monotone series keeps all
+            offsets, peaks = np.empty(most * cells, np.uint16), np.empty(most * cells, values.dtype)
+            total = _scan(values, valid, sign, starts, stops, room, (*counts, offsets, peaks))
+            if total <= len(peaks):
+                break
+        present, infinite, sizes = counts
+        return cls(pieces, present, infinite, sizes, offsets[:total].copy(), peaks[:total].copy())
 
     @classmethod
     def join(cls, parts: Sequence["Peaks"]) -> "Peaks":
@@ -209,19 +218,19 @@ def _mark_peaks(
     return present, as_bits(highest >= np.inf)
 
 
-@kernel
+@leaf_kernel
 def _scan(
-    values: Array, valid: Valid, sign: int, starts: Array, stops: Array, work: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    steps, cells = values.shape
-    present = np.zeros((cells, len(starts)), np.int32)
-    infinite = np.zeros((cells, len(starts)), np.bool_)
-    sizes = np.zeros((cells, len(starts)), np.int32)
-    room = min(steps, _USUAL_PEAKS * len(starts)) * cells
-    offsets, peaks = np.empty(room, np.uint16), np.empty(room, values.dtype)
-    marks, marked = np.zeros(steps, np.uint16), np.empty(steps + 1, np.int64)
-    ends, places = np.zeros(len(starts), np.int64), np.zeros(WIDTH, np.int64)
-    total = 0
+    values: Array,
+    valid: Valid,
+    sign: int,
+    starts: Array,
+    stops: Array,
+    room: tuple[Array, ...],
+    out: tuple[Array, ...],
+) -> int:
+    """Fill in the arrays of `Peaks` and count the peaks; stop once there are too many for them."""
+    (work, marks, marked, ends, places), (present, infinite, sizes, offsets, peaks) = room, out
+    cells, total = values.shape[1], 0
     for first in range(0, cells, WIDTH):
         width, count = min(WIDTH, cells - first), 0
         for piece in range(len(starts)):
@@ -249,9 +258,8 @@ def _scan(
             places[lane] = total
             for piece in range(len(starts)):
                 total += sizes[first + lane, piece]
-        if total > len(peaks):  # a monotone series keeps every value
-            offsets = np.concatenate((offsets, np.empty(total, np.uint16)))
-            peaks = np.concatenate((peaks, np.empty(total, values.dtype)))
+        if total > len(peaks):
+            break
         earlier = 0
         for piece in range(len(starts)):
             for i in range(earlier, ends[piece]):
@@ -265,7 +273,7 @@ def _scan(
                     places[own] += 1
                     bits &= bits - 1
             earlier = ends[piece]
-    return present, infinite, sizes, offsets[:total].copy(), peaks[:total].copy()
+    return total
 
 
 @leaf_kernel
