@@ -4,7 +4,6 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xboot._accessor.comparisons import ComparisonMethods
 from xboot._accessor.cycles import CycleMethods
 from xboot._accessor.extremes import ExtremeMethods
 from xboot._accessor.filters import FilterMethods

@@ -1,4 +1,4 @@
-"""Accessor methods that filter."""
+"""Accessor methods that filter, and the spectrum that those filters give."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -125,3 +125,37 @@ class FilterMethods(Methods):
         (('period', 'time'), 51)
         """
         return filters.bandpass(self._series(dim), periods, window, iterations, edges)
+
+    def periodogram(
+        self, window: Duration | None = None, iterations: int = 1, *, dim: str = "time"
+    ) -> xr.DataArray:
+        """Estimate the spectrum with the Kolmogorov-Zurbenko periodogram.
+
+        It is the squared modulus of the KZFT of the series less its mean, averaged along the
+        record and scaled so that its integral over frequency is the variance.
+
+        Parameters
+        ----------
+        window : int or str, optional
+            As in `kz`; frequencies are the multiples of ``1 / window``. A shorter window gives a
+            smoother spectrum. The default is the longest that the record holds, which with one
+            iteration is the ordinary periodogram.
+        iterations : int, default 1
+            More passes leak less power from strong peaks.
+        dim : str, default "time"
+            The time dimension.
+
+        Returns
+        -------
+        xarray.DataArray
+            The one-sided density along ``frequency``, in cycles per step, with a coordinate
+            ``period`` in steps.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> power = xboot.simulate.cycles(1000, periods=[25], seed=0).boot.periodogram()
+        >>> float(1 / power.idxmax("frequency"))
+        25.0
+        """
+        return filters.periodogram(self._series(dim), window, iterations)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xboot._plumbing import datasets, matching, places, timeaxis
 from xboot._plumbing.checks import warn
-from xboot._plumbing.graphs import Data, with_usable_chunks
+from xboot._plumbing.chunks import Data, with_usable_chunks
 from xboot._plumbing.missing import masked
 from xboot._plumbing.series import Series
 from xboot._plumbing.units import spelled_alike, without_pint

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xboot._kernels.base.jit import Array
-from xboot._plumbing.graphs import loaded
+from xboot._plumbing.chunks import loaded
 from xboot._plumbing.places import identifies_cells
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import counts_from_a_date, decoded_dates, spells_dates

@@ -13,7 +13,7 @@ import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing import places
-from xboot._plumbing.graphs import loaded
+from xboot._plumbing.chunks import loaded
 
 Orders: TypeAlias = dict[Hashable, slice | Array]
 _ROUNDING = 1e-6  # of the largest label: a few times that of float32

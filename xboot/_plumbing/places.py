@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xboot._plumbing.graphs import loaded
+from xboot._plumbing.chunks import loaded
 
 GEOGRAPHIC = ("longitude", "latitude")
 # For each kind of place, the usual names and units.

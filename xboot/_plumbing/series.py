@@ -11,7 +11,7 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._plumbing import missing, places
 from xboot._plumbing.checks import warn
-from xboot._plumbing.graphs import Data, inspected, with_usable_chunks
+from xboot._plumbing.chunks import Data, inspected, with_usable_chunks
 from xboot._plumbing.timeaxis import TimeAxis, read_axis, with_time_index
 from xboot._plumbing.units import pint_units, without_pint
 

@@ -9,14 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.series import plans
-from xboot._analyses.series.bins import cycle_bins, slow_bins
-from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
+from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
 from xboot._analyses.series.slabs import Screen, Slabs
 from xboot._analyses.series.summed import summed_source
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import ANY_NUMBER
 from xboot._kernels.cycles import climatology, slow_climatology
-from xboot._kernels.memory.cosines import Bins
+from xboot._kernels.memory.cosines import Bins, cycle_bins
 from xboot._kernels.resampling.schemes import Resampler
 from xboot._kernels.resampling.seasons import SeasonalSums, SeasonLayout
 from xboot._kernels.summaries.weighted_sums import (

@@ -13,7 +13,7 @@ from xboot._analyses.cycles.periods import (
     published_components,
 )
 from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
-from xboot._analyses.series.bins import slow_bins
+from xboot._analyses.series.plans import slow_bins
 from xboot._analyses.series.slabs import Screen, Slabs
 from xboot._analyses.series.summed import is_worth_summing, summed_source
 from xboot._kernels.base.jit import Array

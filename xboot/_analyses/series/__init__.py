@@ -1,1 +1,1 @@
-"""Statistics of whole records, their differences and correlations, and block bootstraps."""
+"""Statistics of whole records, and the plans for resampling that cycles use too."""

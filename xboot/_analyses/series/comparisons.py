@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.series import plans
-from xboot._analyses.series.bins import slow_bins
-from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
+from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
 from xboot._analyses.series.slabs import Slabs
 from xboot._analyses.series.statistics import Statistic, StatisticOptions
 from xboot._analyses.series.summed import Summing, reduce_summed

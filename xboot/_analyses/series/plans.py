@@ -1,4 +1,4 @@
-"""Turn the user's period, scheme and block length into a plan for resampling."""
+"""Turn the user's period, scheme and block length into seasons, bins and a resampler."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ import xarray as xr
 
 from xboot._analyses.series.slabs import Screen, Slabs
 from xboot._kernels.base.jit import Array
+from xboot._kernels.memory.cosines import ENOUGH_CYCLES, Bins, cycle_bins
 from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._kernels.resampling.seasons import SeasonLayout
 from xboot._plumbing import checks
@@ -25,6 +26,8 @@ BlockLength: TypeAlias = Duration | xr.DataArray
 LENGTH_ATTRS = {"long_name": "block length in time steps", "units": "1"}
 SeasonalScheme: TypeAlias = Literal["gsbb", "cgsbb", "embb", "cembb", "pbb"]
 Scheme: TypeAlias = SeasonalScheme | Literal["moving", "circular", "stationary", "iid"]
+# Steps without dates may be years, so take the record for as long as it could be, up to this.
+_UNDATED_YEARS = 42
 
 
 class BlockOptions(NamedTuple):
@@ -181,3 +184,19 @@ def _cell_lengths(series: Series, lengths: xr.DataArray, longest: int) -> Data:
     if own:
         raise ValueError(f"block_length can vary only over the grid, not along {', '.join(own)}.")
     return data
+
+
+def slow_bins(axis: TimeAxis, layout: SeasonLayout, cycle: float = 1, whole: bool = False) -> Bins:
+    """Bins of slots that follow the longest cycle: the layout's, this one in steps, or the year.
+
+    Even an undeclared yearly cycle then cancels. With few cycles each is cut into parts, unless
+    they must stay `whole`.
+    """
+    year = 0.0 if axis.calendar is None else axis.steps("A year", "year")
+    years = axis.size / year if year else min(axis.size, _UNDATED_YEARS)
+    length = max(cycle, layout.period)
+    # A year of dates has a slot for the leap day, and so is longer than its mean.
+    follows_year = length < 0.99 * year and years >= (ENOUGH_CYCLES / 2 if cycle > 1 else 1.99)
+    if follows_year:
+        length, whole = year * layout.size / axis.size, cycle > 1
+    return cycle_bins(layout.size, length, years, whole)

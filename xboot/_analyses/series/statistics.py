@@ -11,8 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xboot._analyses.series import plans
-from xboot._analyses.series.bins import slow_bins
-from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
+from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
 from xboot._analyses.series.summed import Summing, reduce_summed
 from xboot._kernels.base.jit import Array
 from xboot._kernels.series import block_intervals as statistics

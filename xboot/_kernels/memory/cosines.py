@@ -14,6 +14,7 @@ from xboot._kernels.base.jit import Array, kernel
 
 MOST_COSINES = 32
 MOST_BINS = 160
+ENOUGH_CYCLES = 20  # for a bin each. Fewer would leave too few cosines to fit a memory to
 # A cosine with less than this share of its variance left has been fitted already, as by a trend.
 _LEAST_LEFT = 0.3
 # Rows with the same counts share a basis. The months of a cell have a few kinds, which take turns.
@@ -30,6 +31,17 @@ class Bins:
 
     def sums(self, rows: Array) -> Array:
         return np.add.reduceat(rows, self.edges[:-1], axis=-1, dtype=np.float64)
+
+
+def cycle_bins(size: int, length: float, years: float, whole: bool) -> Bins:
+    """Of so many slots, for cycles of this length."""
+    cycles, phases = size / length, 1
+    if cycles < ENOUGH_CYCLES and not whole:
+        phases = min(math.ceil(MOST_COSINES / cycles), math.floor(length))
+    length *= math.ceil(cycles / MOST_BINS) / phases
+    # A last sliver joins its neighbour.
+    edges = np.rint(np.arange(max(round(size / length), 1)) * length).astype(np.intp)
+    return Bins(np.append(edges, size), years, phases)
 
 
 class Swings(NamedTuple):

@@ -1,9 +1,9 @@
-"""Graphs for analyses that need each cell's whole record."""
+"""Graphs whose tasks analyse or make each cell's whole record."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -13,6 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
+from xboot._plumbing.chunks import Data
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.folds import add_folds, folded
 from xboot._plumbing.graphs.summaries import (
@@ -23,10 +24,8 @@ from xboot._plumbing.graphs.summaries import (
     pooled,
     shrink_block,
 )
-from xboot._plumbing.graphs.tiles import Chunks, Data, Index, Key, Layer, columns
-
-if TYPE_CHECKING:
-    from xboot._plumbing.series import Series
+from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
+from xboot._plumbing.series import Series
 
 # A tile of this many cells takes a second or a few; a smaller one is mostly overhead.
 _MAX_TILE_CELLS = 2048
@@ -46,11 +45,11 @@ Analysis: TypeAlias = Callable[..., Mapping[str, Array]]
 
 def map_cells(
     analyse: Analysis,
-    series: "Series",
+    series: Series,
     outputs: Outputs,
     companions: Sequence[Data] = (),
     *,
-    other: "Series | None" = None,
+    other: Series | None = None,
 ) -> dict[str, xr.Variable]:
     """Apply ``analyse(values, *companions)``, which gives a (*sizes, cells) array for each output.
 
@@ -77,7 +76,7 @@ def reduce_cells(
     sources: Sequence[Source],
     outputs: Outputs,
     *,
-    grid: "Series | None" = None,
+    grid: Series | None = None,
     companions: Sequence[Data] = (),
 ) -> dict[str, xr.Variable]:
     """Shrink each time chunk where it lies, and gather only the summaries.
@@ -169,7 +168,7 @@ def _analyse_summaries(
     return analyse(*summaries, *(columns(extra, np.float64) for extra in extras))
 
 
-def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int, members: int = 1) -> int:
+def _tile_cells(series: Series, outputs: Outputs, input_bytes: int, members: int = 1) -> int:
     """How many cells one task takes. Replicates have no say, so the graph ignores `n_boot`."""
     series.check_free_names(*(dim for output in outputs.values() for dim in output.sizes))
     cells = math.prod(series.data.shape[1:])
@@ -197,7 +196,7 @@ def _tile_cells(series: "Series", outputs: Outputs, input_bytes: int, members: i
 
 
 def _eager(
-    analyse: Callable[[slice], Mapping[str, Array]], series: "Series", outputs: Outputs, step: int
+    analyse: Callable[[slice], Mapping[str, Array]], series: Series, outputs: Outputs, step: int
 ) -> dict[str, xr.Variable]:
     grid = series.data.shape[1:]
     cells = math.prod(grid)
@@ -217,7 +216,7 @@ def _lazy(
     tasks: Mapping[Index, object],
     layer: Layer,
     sources: Sequence[Any],
-    series: "Series",
+    series: Series,
     outputs: Outputs,
     tiles: Chunks,
 ) -> dict[str, xr.Variable]:
@@ -245,3 +244,27 @@ def _pick(
     name: str, shape: tuple[int, ...], dtype: DTypeLike, results: Mapping[str, Array]
 ) -> Array:
     return np.asarray(results[name], dtype).reshape(shape)
+
+
+def generate_cells(
+    make_series: Callable[[int], Array], steps: int, grid: tuple[int, ...], dtype: DTypeLike
+) -> da.Array:
+    """A (time, *grid) array whose every cell is ``make_series(its flat index)``."""
+    max_cells = tiling.TASK_BYTES // (4 * steps * np.dtype(dtype).itemsize)
+    tiles = tiling.split_grid(tuple((size,) for size in grid), max_cells)
+    numbers = da.from_array(np.arange(math.prod(grid)).reshape(grid), chunks=tiles)
+    return numbers.map_blocks(
+        partial(_generate, make_series, steps, dtype),
+        new_axis=0,
+        chunks=((steps,), *tiles),
+        meta=np.empty((0,) * (len(grid) + 1), dtype),
+    )
+
+
+def _generate(
+    make_series: Callable[[int], Array], steps: int, dtype: DTypeLike, cells: Array
+) -> Array:
+    block = np.empty((steps, np.size(cells)), dtype)
+    for column, cell in enumerate(np.ravel(cells).tolist()):
+        block[:, column] = make_series(cell)
+    return block.reshape(steps, *np.shape(cells))

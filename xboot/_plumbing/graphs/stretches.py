@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -13,16 +13,15 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
+from xboot._plumbing.chunks import Data
 from xboot._plumbing.graphs import tiles as tiling
-from xboot._plumbing.graphs.tiles import Data, Layer, columns
-from xboot._plumbing.graphs.turns import add_turns
-
-if TYPE_CHECKING:
-    from xboot._plumbing.series import Series
+from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
+from xboot._plumbing.series import Series
 
 # Source chunks under one output chunk are all in memory at once.
 _SOURCE_BYTES = 4 * tiling.TASK_BYTES
 _MIN_TASK_BYTES = 4 * 2**20
+_MOST_GRID_TURNS = 256  # a chain runs one link at a time
 
 
 class Stretch(NamedTuple):
@@ -34,7 +33,7 @@ class Stretch(NamedTuple):
 
 def map_stretches(
     plan: Callable[[int, int], Stretch],
-    series: "Series",
+    series: Series,
     size: int,
     dtype: DTypeLike,
     *,
@@ -67,7 +66,7 @@ def map_stretches(
     edges = np.cumsum([0, *data.chunks[0]])
     lengths = tuple(min(length, size - start) for start in range(0, size, length))
     layer: Layer = {}
-    time_turns, grid_turns = add_turns(layer, name, len(lengths), grid)
+    time_turns, grid_turns = _add_turns(layer, name, len(lengths), grid)
     holders = {index: holder for index, holder, _ in tiling.locate_tiles(grid, tiles)}
     for number, start in enumerate(range(0, size, length)):
         steps, compute = plan(start, start + lengths[number])
@@ -89,9 +88,7 @@ def map_stretches(
     return xr.Variable((*dims, *series.grid_dims), lazy)
 
 
-def _task_shape(
-    data: da.Array, size: int, overlap: int, step_bytes: int
-) -> tuple[int, tiling.Chunks]:
+def _task_shape(data: da.Array, size: int, overlap: int, step_bytes: int) -> tuple[int, Chunks]:
     """The steps and the tiles of the output chunks."""
     chunk_cells = math.prod(map(max, data.chunks[1:]))
     affordable = _SOURCE_BYTES // (chunk_cells * data.dtype.itemsize)
@@ -122,3 +119,34 @@ def _compute_stretch(
     values = columns(parts[0] if len(parts) == 1 else np.concatenate(parts), dtype)
     result = compute(values, *(columns(extra, np.float64) for extra in extras))
     return result.reshape(*result.shape[:-1], *blocks[0].shape[1:])
+
+
+def _add_turns(
+    layer: Layer, name: str, stretches: int, grid: Chunks
+) -> tuple[Sequence[Key | None], Mapping[Index, Key | None]]:
+    """The key for each stretch to depend on, and that for each chunk of the grid.
+
+    Dask prefers the task with the most ancestors, counted along every path, and breaks ties by
+    name. For overlapping stretches that means jumping about in time with the whole grid's overlap
+    in memory. Empty tasks give each stretch the number of ancestors that steers Dask through one
+    chunk of the grid at a time, in time order. They are ready at once, so they hold back no
+    parallel work, and they change no result.
+    """
+    if stretches == 1:  # nothing overlaps
+        return [None], dict.fromkeys(tiling.indices(grid))
+
+    def chain(kind: str, links: int, back: int, weight: Sequence[Key]) -> list[Key]:
+        keys: list[Key] = [(f"turn-{kind}-{name}", link) for link in range(links)]
+        for link, key in enumerate(keys):
+            layer[key] = (_nothing, *keys[max(link - back, 0) : link], *weight)
+        return keys[::-1]
+
+    # Thousands of paths, to outweigh any difference in the stretches' real inputs.
+    heavy = chain("weight", 16, 2, [])
+    times, chunks = chain("time", stretches, 1, heavy[:1]), list(tiling.indices(grid))
+    places = chain("grid", min(len(chunks), _MOST_GRID_TURNS), 1, times[:1])
+    return times, {chunk: places[i * len(places) // len(chunks)] for i, chunk in enumerate(chunks)}
+
+
+def _nothing(*earlier: None) -> None:
+    pass

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import dask.array as da
 import numpy as np
@@ -15,9 +15,7 @@ from xboot._kernels.base.validity import Valid
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.packing import Packed, unpacked
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
-
-if TYPE_CHECKING:
-    from xboot._plumbing.series import Series
+from xboot._plumbing.series import Series
 
 _MOST_JOINED = 16
 # Past so many tasks' worth of data in one chunk of the grid, its summaries crowd a small worker.
@@ -44,7 +42,7 @@ class Poolable(Summary, Protocol):
 class Source(NamedTuple):
     """A series and how to shrink it."""
 
-    series: "Series"
+    series: Series
     shrink: Callable[[Array, int, Valid], Summary]  # sees each chunk, and its first step
     join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
     shrinkage: float = 4  # about how many times smaller than the data a summary then is

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard
 
 import dask
 import dask.array as da
@@ -13,13 +13,11 @@ from dask.typing import Key as DaskKey
 from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
-
-if TYPE_CHECKING:
-    from xboot._plumbing.series import Series
+from xboot._plumbing.chunks import Data
+from xboot._plumbing.series import Series
 
 Chunks: TypeAlias = tuple[tuple[int, ...], ...]
 Index: TypeAlias = tuple[int, ...]
-Data: TypeAlias = Array | da.Array
 Key: TypeAlias = tuple[Any, ...]  # a task's name, and then its index
 Layer: TypeAlias = dict[DaskKey, object]  # tasks
 
@@ -40,7 +38,7 @@ def is_lazy(*arrays: Data) -> bool:
     return any(isinstance(a, da.Array) for a in arrays) and all(a.size for a in arrays)
 
 
-def check_result_size(series: "Series", cell_bytes: int) -> None:
+def check_result_size(series: Series, cell_bytes: int) -> None:
     """Refuse a result that options have multiplied beyond what memory or a task can hold."""
     total = cell_bytes * math.prod(series.data.shape[1:])
     is_held = not is_lazy(series.data) or cell_bytes > TASK_BYTES
@@ -168,7 +166,7 @@ def evenly_chunked(variable: xr.Variable) -> xr.Variable:
     return variable.chunk(uneven) if uneven else variable
 
 
-def like_input(series: "Series", dims: Iterable[str], values: Array) -> xr.Variable:
+def like_input(series: Series, dims: Iterable[str], values: Array) -> xr.Variable:
     """Name the axes of a computed result; it is lazy if the input was, which had no cells."""
     variable = xr.Variable((*dims, *series.grid_dims), values)
     return variable.chunk() if isinstance(series.data, da.Array) else variable

@@ -19,17 +19,15 @@ from xboot._plumbing.timeaxis.extents import (
     same_year_labels,
     stamps_within,
     step_durations,
-    step_edges,
 )
 from xboot._plumbing.timeaxis.reading import read_axis, time_dimension, with_time_index
-from xboot._plumbing.timeaxis.seasons import Seasons, assign_seasons, cycle_lead, named_cycle
+from xboot._plumbing.timeaxis.seasons import assign_seasons, cycle_lead, named_cycle
 from xboot._plumbing.timeaxis.spans import ATTRIBUTE as SPAN_ATTRIBUTE
 
 __all__ = [
     "SPAN_ATTRIBUTE",
     "Blocks",
     "Duration",
-    "Seasons",
     "TimeAxis",
     "as_numpy_dates",
     "as_years",
@@ -52,7 +50,6 @@ __all__ = [
     "spells_dates",
     "stamps_within",
     "step_durations",
-    "step_edges",
     "storable_encoding",
     "time_dimension",
     "with_dates",

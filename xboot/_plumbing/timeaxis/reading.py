@@ -12,7 +12,6 @@ import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
-from xboot._plumbing.timeaxis import bounds as intervals
 from xboot._plumbing.timeaxis.axis import TimeAxis
 from xboot._plumbing.timeaxis.blocks import recorded_months
 from xboot._plumbing.timeaxis.cadences import Monthly
@@ -27,9 +26,11 @@ from xboot._plumbing.timeaxis.decoding import (
 from xboot._plumbing.timeaxis.spacing import (
     JITTER,
     common_step,
+    describe_stamps,
     find_change,
     find_spacing,
     find_stray,
+    middles,
 )
 from xboot._plumbing.timeaxis.spans import ATTRIBUTE, Span
 
@@ -222,7 +223,7 @@ def _along_dates(axis: TimeAxis, dates: pd.Index, bounds: Array | None) -> TimeA
         return _along_ticks(axis, ticks, calendar)
     with contextlib.suppress(ValueError, TypeError, AttributeError):
         edges = np.sort(calendar.ticks(in_one_calendar(bounds))).T
-        if not pd.isna(bounds).any() and intervals.describe_stamps(edges, ticks):
+        if not pd.isna(bounds).any() and describe_stamps(edges, ticks):
             return _between_bounds(axis, ticks, edges, calendar)
     axis = _along_ticks(axis, ticks, calendar)
     warn(
@@ -234,7 +235,7 @@ def _along_dates(axis: TimeAxis, dates: pd.Index, bounds: Array | None) -> TimeA
 
 
 def _between_bounds(axis: TimeAxis, ticks: Array, edges: Array, calendar: Calendar) -> TimeAxis:
-    axis = _along_ticks(axis, intervals.middles(edges, calendar), calendar)
+    axis = _along_ticks(axis, middles(edges, calendar), calendar)
     if axis.cadence is None or axis.stamps is None:
         return axis
     if axis.order is not None:

@@ -1,4 +1,4 @@
-"""Recognise the cadence of ascending ticks, and the step that each stands on."""
+"""Recognise the cadence of ascending ticks, and each one's step, also from CF time bounds."""
 
 import math
 from dataclasses import replace
@@ -197,3 +197,27 @@ def _fixed(ticks: Array, length: int, scatter: float) -> Spacing | None:
     if origin % (5 * MINUTE):  # rounded off, so take the roundest time that the stamps allow
         origin = next(high - high % n for n in (*_ROUND_LENGTHS, 1) if high - high % n >= low)
     return Spacing(positions, Fixed(origin, length))
+
+
+def describe_stamps(edges: Array, ticks: Array) -> bool:
+    """Whether (2, n) edges can be the bounds of these stamps, and not left over from others."""
+    start, stop = edges
+    slack = JITTER * np.median(stop - start)
+    holds = ((start - slack <= ticks) & (ticks <= stop + slack)).all()
+    # Totals since one start have bounds, but those are no steps. One empty first step is usual.
+    return bool(holds) and len(np.unique(start)) >= len(np.unique(ticks)) - 1
+
+
+def middles(edges: Array, calendar: Calendar) -> Array:
+    """The middle of each interval; counted in months for whole months, whose lengths differ."""
+    start, stop = edges
+    width = np.quantile(stop - start, 0.5, method="lower")
+    # A run's first sample is often an instant, which belongs to the step that ends there.
+    halfway = np.where(start == stop, start - width // 2, start + (stop - start) // 2)
+    if width < 27 * DAY:
+        return halfway
+    months = calendar.months(edges + DAY)  # an interval may end on its last day
+    whole = (np.abs(edges - calendar.month_starts(months)) <= DAY).all(axis=0)
+    middle, odd = np.divmod(months.sum(axis=0), 2)
+    first, last = calendar.month_starts(np.stack([middle, middle + odd]))
+    return np.where(whole & (months[1] > months[0]), first + (last - first) // 2, halfway)

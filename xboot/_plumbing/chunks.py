@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeAlias
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xboot._kernels.base.jit import Array
-from xboot._plumbing.graphs.tiles import Data
+
+Data: TypeAlias = Array | da.Array
 
 
 def with_usable_chunks(array: xr.DataArray) -> xr.DataArray:

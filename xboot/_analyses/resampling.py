@@ -1,4 +1,4 @@
-"""The replicate series themselves."""
+"""The block bootstrap by itself: its replicate series, and the best length for its blocks."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,6 +16,7 @@ from xboot._analyses.series.plans import BlockLength, ResamplingPlan
 from xboot._analyses.series.slabs import Slabs
 from xboot._kernels.base.jit import Array
 from xboot._kernels.cycles import replicates
+from xboot._kernels.resampling.lengths import best_lengths
 from xboot._kernels.resampling.schemes import SCHEMES
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output
@@ -128,3 +129,32 @@ def _in_chunks(draw: Callable[[range], xr.Variable], series: Series, n_boot: int
     step = max(_CHUNK_VALUES // series.axis.size, 1)
     parts = [draw(range(n_boot)[first : first + step]) for first in range(0, n_boot, step)]
     return parts[0] if len(parts) == 1 else xr.Variable.concat(parts, "replicate")
+
+
+def block_length(
+    series: Series, period: Duration | None, target: str, scheme: str | None, rule: str
+) -> xr.DataArray:
+    checks.choice("target", target, ("mean", "seasonal", "all_seasons"))
+    checks.choice("rule", rule, ("auto", "bertail-dudek", "politis-white"))
+    scheme = plans.scheme_name(scheme, period)
+    if SCHEMES[scheme].single:
+        raise ValueError(f"scheme={scheme!r} draws single values, so it has no length to choose.")
+    if period is None and (target != "mean" or rule == "bertail-dudek"):
+        raise ValueError(f"target={target!r} with rule={rule!r} needs a period, such as 'year'.")
+    if target != "mean":
+        plans.require_seasonal(scheme, f"target={target!r}")
+    if rule == "bertail-dudek" and SCHEMES[scheme].geometric:
+        raise ValueError("rule='bertail-dudek' is for blocks of one length; use rule='auto'.")
+
+    layout = plans.season_layout(series.axis, period)
+    by_season = target == "seasonal"
+    outputs = {"block_length": Output({"season": layout.period} if by_season else {})}
+    analyse = partial(best_lengths, rule, target, SCHEMES[scheme], layout)
+    return labelled_array(
+        series,
+        Slabs(analyse, outputs, layout.size, layout.period).over(series)["block_length"],
+        analysis="block_length",
+        settings={"period": period, "target": target, "scheme": scheme, "rule": rule},
+        attrs=plans.LENGTH_ATTRS,
+        coords={"season": plans.season_coordinate(layout)} if by_season else None,
+    ).rename("block_length")

@@ -1,0 +1,287 @@
+"""Accessor methods for whole records: their statistics, replicates and comparisons."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xboot._accessor.base import Methods
+from xboot._analyses import resampling
+from xboot._analyses.series import comparisons, statistics
+from xboot._analyses.series.plans import BlockOptions, Scheme
+from xboot._analyses.series.statistics import Statistic, StatisticName, StatisticOptions
+from xboot._plumbing.alignment import other_series
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.timeaxis import Duration
+
+
+class SeriesMethods(Methods):
+    def ci(
+        self,
+        statistic: StatisticName | Callable[..., ArrayLike],
+        *,
+        period: Duration | None = None,
+        q: float | Sequence[float] | None = None,
+        weighted: bool = False,
+        scheme: Scheme | None = None,
+        block_length: Duration | xr.DataArray = "auto",
+        level: float = 0.95,
+        n_boot: int = 1000,
+        seed: int | None = None,
+        keep_replicates: bool = False,
+        dim: str = "time",
+    ) -> xr.Dataset:
+        """Give an interval for a statistic of the whole record.
+
+        By default it allows for memory of up to a tenth of the record. With a `block_length` it
+        is a block bootstrap, widened for the number of blocks as Student's is for few values.
+
+        Parameters
+        ----------
+        statistic : {"mean", "var", "std", "median", "quantile", "trend", "sen"} or callable
+            The variance divides by n. The trend is the least-squares slope, and Sen's slope the
+            median of the slopes between any two values of one season. Both are per year, or per
+            step if the axis has no dates. A function
+            ``f(samples, axis)`` reduces `axis`, and sees gaps as NaN, so prefer ``np.nanmean``.
+        period : float or str, optional
+            The data's cycle. Without it a cycle may count as noise, and widen the interval.
+        q : float or sequence of float, optional
+            For ``"quantile"``, as in NumPy. A sequence gives a dimension ``quantile``.
+        weighted : bool, default False
+            For the mean: count each step by its duration, as months should be.
+        scheme : str, optional
+            As in `resample`; by default ``"cgsbb"`` with a period and ``"circular"`` without.
+        block_length : "auto", int, str or xarray.DataArray, default "auto"
+            Steps, a duration, or steps for each cell. ``"auto"`` takes the error from the
+            record's slowest swings, and scales the replicates to it.
+        level, n_boot, seed, keep_replicates, dim
+            As in `periodic_mean`.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each cell ``estimate``, ``lower``, ``upper``, ``std_error``, ``status``,
+            ``n_replicates`` and ``block_length``. The two slopes add ``pvalue``.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> tas = xboot.simulate.climate(30, n_lat=4, n_lon=6, seed=0).tas
+        >>> tas.boot.ci("trend", period="year", seed=0).estimate.units
+        'K year-1'
+        """
+        series = self._series(dim)
+        bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
+        options = StatisticOptions(statistic, q, weighted)
+        blocks = BlockOptions(period, scheme, block_length)
+        return statistics.ci(Statistic.checked(series, options, blocks, bootstrap), bootstrap)
+
+    def block_length(
+        self,
+        period: Duration | None = None,
+        *,
+        target: Literal["mean", "seasonal", "all_seasons"] = "mean",
+        scheme: Scheme | None = None,
+        rule: Literal["auto", "bertail-dudek", "politis-white"] = "auto",
+        dim: str = "time",
+    ) -> xr.DataArray:
+        """Choose the block length that makes the bootstrap variance of a mean most accurate.
+
+        Each rule estimates G and D in ``(2 * G**2 * n / D) ** (1 / 3)``. It misses slow memory,
+        which intervals allow for with ``block_length="auto"``.
+
+        Parameters
+        ----------
+        period : float or str, optional
+            The cycle whose seasonal means are taken out first.
+        target : {"mean", "seasonal", "all_seasons"}, default "mean"
+            The overall mean, each seasonal mean, or all of them together.
+        scheme : str, optional
+            As in `resample`; by default ``"cgsbb"`` with a period and ``"circular"`` without.
+        rule : {"auto", "bertail-dudek", "politis-white"}, default "auto"
+            ``"auto"`` fits an autoregression. For the overall mean, ``"bertail-dudek"`` sees
+            nothing unless the record has more cycles than a cycle has steps, and then gives 1.
+        dim : str, default "time"
+            The time dimension.
+
+        Returns
+        -------
+        xarray.DataArray
+            A whole number of steps for each cell, along ``season`` for ``target="seasonal"``.
+            It is NaN for a cell that is constant or has too few values.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> noise = xboot.simulate.cycles(1200, amplitudes=0, phi=0.6, seed=0)
+        >>> 15 < int(noise.boot.block_length()) < 22
+        True
+        """
+        return resampling.block_length(self._series(dim), period, target, scheme, rule)
+
+    def resample(
+        self,
+        scheme: Scheme | Literal["vmbpbb"],
+        *,
+        period: Duration | Sequence[Duration] | None = None,
+        block_length: Duration | xr.DataArray = "auto",
+        n_boot: int = 1000,
+        seed: int | None = None,
+        dim: str = "time",
+    ) -> xr.DataArray:
+        """Build the replicate series, for a statistic that `ci` cannot express.
+
+        Parameters
+        ----------
+        scheme : str
+            With a period: ``"gsbb"`` draws blocks that start in the season where they land, and
+            ``"embb"`` from anywhere; ``"cgsbb"`` and ``"cembb"`` also wrap round the record's
+            end; ``"pbb"`` draws single values in season; ``"vmbpbb"`` does so for each
+            band-passed component and adds them, without the mean. Without a period:
+            ``"moving"``, ``"circular"``, ``"stationary"`` and ``"iid"``.
+        period : float or str, optional
+            As in `seasonal_mean`. ``"vmbpbb"`` also takes a sequence.
+        block_length : "auto", int, str or xarray.DataArray, default "auto"
+            Steps, a duration, or steps for each cell. ``"auto"`` follows each cell's fast memory.
+        n_boot, seed, dim
+            As in `periodic_mean`.
+
+        Returns
+        -------
+        xarray.DataArray
+            The series along a new dimension ``replicate``. Gaps travel with their blocks.
+            ``"embb"`` and ``"cembb"`` add a coordinate ``season``, each value's own; lengths
+            that vary by cell are in a coordinate ``block_length``.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> series = xr.DataArray([10.0, 21, 12, 23, 14, 25], dims="time")
+        >>> (series.boot.resample("pbb", period=2, n_boot=2, seed=0) // 10).values
+        array([[1., 2., 1., 2., 1., 2.],
+               [1., 2., 1., 2., 1., 2.]])
+        """
+        series = self._series(dim)
+        return resampling.resample(series, scheme, period, block_length, n_boot, seed)
+
+
+class ComparisonMethods(SeriesMethods):
+    def difference(
+        self,
+        other: xr.DataArray | xr.Dataset,
+        statistic: StatisticName | Callable[..., ArrayLike] = "mean",
+        *,
+        relative: bool = False,
+        paired: bool = False,
+        period: Duration | None = None,
+        q: float | Sequence[float] | None = None,
+        weighted: bool = False,
+        scheme: Scheme | None = None,
+        block_length: Duration = "auto",
+        level: float = 0.95,
+        n_boot: int = 1000,
+        seed: int | None = None,
+        keep_replicates: bool = False,
+        dim: str = "time",
+    ) -> xr.Dataset:
+        """Estimate this record's statistic less that of another, and test it against zero.
+
+        Each record's error is that of `ci`, so it allows for slow memory.
+
+        Parameters
+        ----------
+        other : xarray.DataArray or xarray.Dataset
+            In the same units, and on the same grid or some of its dimensions. Unless `paired`,
+            it may differ in years, length and calendar, and counts as independent.
+        statistic
+            As in `ci`; by default the mean.
+        relative : bool, default False
+            Give ``100 * (this / other - 1)``, so a rise from a negative value is negative. Where
+            the other's statistic may be zero that is NaN, and the cell gets a status.
+        paired : bool, default False
+            The two run along the same dates and share their weather, as a reanalysis and
+            observations do. A gap in either is then a gap in both.
+        period, q, weighted, scheme, block_length, level, n_boot, seed, keep_replicates, dim
+            As in `ci`, for both records.
+
+        Returns
+        -------
+        xarray.Dataset
+            As from `ci`, with ``pvalue``. `xboot.significant` turns that into a map.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> tas = xboot.simulate.climate(60, n_lat=1, n_lon=2, seed=0).tas
+        >>> past, future = tas[:10950], tas[10950:] + 1
+        >>> change = future.boot.difference(past, period="year", seed=0)
+        >>> bool(change.pvalue.min() < 0.001)
+        True
+        """
+        series = self._series(dim)
+        return comparisons.difference(
+            series,
+            other_series(other, series),
+            StatisticOptions(statistic, q, weighted),
+            BlockOptions(period, scheme, block_length),
+            relative,
+            paired,
+            Bootstrap.checked(level, n_boot, seed, keep_replicates),
+        )
+
+    def correlation(
+        self,
+        other: xr.DataArray | xr.Dataset,
+        *,
+        period: Duration | None = None,
+        detrend: bool = False,
+        lag: Duration = 0,
+        scheme: Scheme | None = None,
+        block_length: Duration = "auto",
+        level: float = 0.95,
+        n_boot: int = 1000,
+        seed: int | None = None,
+        keep_replicates: bool = False,
+        dim: str = "time",
+    ) -> xr.Dataset:
+        """Estimate Pearson's correlation with another record, and test it against zero.
+
+        The interval is on Fisher's scale, and allows for the memory of both records.
+
+        Parameters
+        ----------
+        other : xarray.DataArray or xarray.Dataset
+            A grid, or one index for all cells, cut to the same steps. A gap in either is a gap
+            in both.
+        period : float or str, optional
+            Correlate the anomalies from each record's own seasonal means.
+        detrend : bool, default False
+            Take each record's straight line out first.
+        lag : int or str, default 0
+            Steps or a duration by which `other` leads, as in ``other.shift(time=lag)``.
+        scheme, block_length, level, n_boot, seed, keep_replicates, dim
+            As in `ci`.
+
+        Returns
+        -------
+        xarray.Dataset
+            As from `difference`.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> index = xboot.simulate.cycles(600, amplitudes=0, seed=0)
+        >>> response = index.shift(time=3) + xboot.simulate.cycles(600, amplitudes=0, seed=1)
+        >>> round(float(response.boot.correlation(index, lag=3, seed=0).estimate), 1)
+        0.7
+        """
+        series = self._series(dim)
+        return comparisons.correlation(
+            series,
+            other_series(other, series),
+            BlockOptions(period, scheme, block_length),
+            detrend,
+            lag,
+            Bootstrap.checked(level, n_boot, seed, keep_replicates),
+        )
