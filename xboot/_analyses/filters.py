@@ -14,7 +14,7 @@ from xboot._analyses.series.slabs import Slabs
 from xboot._kernels.base.jit import Array
 from xboot._kernels.filters import kz as kernels
 from xboot._kernels.filters.periodogram import spectral_density
-from xboot._kernels.summaries.totals import Totals
+from xboot._kernels.summaries.averages import BlockSums
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
@@ -125,8 +125,8 @@ def bandpass(
     lengths = period_lengths(series.axis, periods)
     frequencies = [1 / length for length in lengths]
     settings = _Filter.checked(band_window(series.axis, frequencies, window), iterations, edges)
-    source = Source(series, Totals.of, settings.window)
-    means = reduce_cells(Totals.means, [source], {"mean": Output({"one": 1})})
+    source = Source(series, BlockSums.of_record, settings.window)
+    means = reduce_cells(BlockSums.record_means, [source], {"mean": Output({"one": 1})})
     components = settings.run(
         partial(_components, frequencies),
         series,

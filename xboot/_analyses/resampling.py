@@ -15,12 +15,13 @@ from xboot._analyses.series import plans
 from xboot._analyses.series.plans import BlockLength, ResamplingPlan
 from xboot._analyses.series.slabs import Slabs
 from xboot._kernels.base.jit import Array
-from xboot._kernels.cycles import replicates
+from xboot._kernels.cycles import vmbpbb
+from xboot._kernels.resampling import replicates
 from xboot._kernels.resampling.lengths import best_lengths
 from xboot._kernels.resampling.schemes import SCHEMES
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output
-from xboot._plumbing.results import labelled_array, replicate_coordinate
+from xboot._plumbing.results import LENGTH_ATTRS, labelled_array, replicate_coordinate
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration
 
@@ -82,7 +83,7 @@ def _blocks(
     if plan.length is None:
         analyse = partial(replicates.chosen_lengths, plan.resampler)
         coords = plan.run(analyse, series, {"block_length": Output({})}, 0, screen=False)
-        coords["block_length"].attrs = dict(plans.LENGTH_ATTRS)
+        coords["block_length"].attrs = dict(LENGTH_ATTRS)
     if SCHEMES[scheme].seasonal and not SCHEMES[scheme].aligned:
         seasons = _in_chunks(partial(draw, "season", np.int32), series, n_boot)
         coords["season"] = seasons.isel({series.axis.dim: _stamps(series)})
@@ -107,7 +108,7 @@ def _band_passed(
     parts = published_components(series.axis, harmonics, None, 1, seed, n_boot)
 
     def draw(numbers: range) -> xr.Variable:
-        analyse = partial(replicates.band_passed_replicates, parts, numbers)
+        analyse = partial(vmbpbb.band_passed_replicates, parts, numbers)
         outputs = _outputs(series, "values", series.dtype, numbers)
         slabs = Slabs(analyse, outputs, len(numbers) * series.axis.size, screen=False)
         return slabs.over(series)["values"]
@@ -155,6 +156,6 @@ def block_length(
         Slabs(analyse, outputs, layout.size, layout.period).over(series)["block_length"],
         analysis="block_length",
         settings={"period": period, "target": target, "scheme": scheme, "rule": rule},
-        attrs=plans.LENGTH_ATTRS,
+        attrs=LENGTH_ATTRS,
         coords={"season": plans.season_coordinate(layout)} if by_season else None,
     ).rename("block_length")

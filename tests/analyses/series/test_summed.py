@@ -9,14 +9,13 @@ import pytest
 import xarray as xr
 
 from tests.oracles import dated
-from xboot._analyses.series import summed
 from xboot._kernels.cycles.wave_fits import Waves
 from xboot._kernels.inference.status import Status
 from xboot._kernels.memory.cosines import Bins
 from xboot._kernels.resampling.replicate_sums import replicate_bins
 from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._kernels.resampling.seasons import SeasonLayout
-from xboot._kernels.summaries import gaps
+from xboot._kernels.summaries import gaps, weighted_sums
 from xboot._plumbing.graphs import tiles
 
 OPTIONS = {"seed": 0, "n_boot": 40}
@@ -72,7 +71,7 @@ def monsoon(steps=8000, dtype=np.float64, **options):
 def test_sums_give_what_whole_series_do(name, axis, monkeypatch):
     data = monsoon(**axis)
     found = CALLS[name](data)
-    monkeypatch.setattr(summed, "_FEWEST_STEPS_A_SUM", math.inf)
+    monkeypatch.setattr(weighted_sums, "_FEWEST_STEPS_A_SUM", math.inf)
     expected = CALLS[name](data)
     assert list(found.status[1:3].values) == [Status.NO_DATA, Status.CONSTANT]
     drawn = ["std_error"] if name in ("means", "trends") else []  # the next test has these

@@ -10,13 +10,12 @@ import xarray as xr
 
 from xboot._analyses.series import plans
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
-from xboot._analyses.series.slabs import Screen, Slabs
-from xboot._analyses.series.summed import summed_source
+from xboot._analyses.series.slabs import Screen, Slabs, summed_source
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import ANY_NUMBER
-from xboot._kernels.cycles import climatology, slow_climatology
-from xboot._kernels.memory.cosines import Bins, cycle_bins
-from xboot._kernels.resampling.schemes import Resampler
+from xboot._kernels.cycles import climatology
+from xboot._kernels.inference.status import Variables
+from xboot._kernels.memory.cosines import cycle_bins
 from xboot._kernels.resampling.seasons import SeasonalSums, SeasonLayout
 from xboot._kernels.summaries.weighted_sums import (
     SumPlan,
@@ -32,7 +31,7 @@ from xboot._plumbing.results import coordinate, interval_dataset
 from xboot._plumbing.series import Series
 
 _LABELS = {"month": np.arange(1, 13), "season": ["DJF", "MAM", "JJA", "SON"]}
-_Kernel: TypeAlias = Callable[..., Mapping[str, Array]]  # of `SeasonalSums`, and lengths if given
+_Kernel: TypeAlias = Callable[..., Variables]  # of `SeasonalSums`, and lengths if given
 
 
 def seasonal_mean(
@@ -55,7 +54,7 @@ def seasonal_mean(
     held = max(bootstrap.n_boot * (labels.size if bootstrap.keep_replicates else 1), 2**15)
     if by is None:
         bins = slow_bins(series.axis, layout, whole=True)
-        kernel = _kernel(plan, plan.resampler, bins, request)
+        kernel = partial(climatology.season_means, plan.resampler, bins, request)
         variables = plan.run(partial(_of_rows, kernel, layout), series, outputs, held)
     else:
         variables = _by_months(series, plan, 12 // labels.size, request, outputs, held)
@@ -68,21 +67,10 @@ def seasonal_mean(
         long_name=f"{'monthly' if by == 'month' else 'seasonal'} mean of {series.long_name}",
         units=series.units,
         coords={by or "season": labels},
-        extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
 
 
-def _kernel(
-    plan: ResamplingPlan, resampler: Resampler, bins: Bins, request: climatology.Request
-) -> _Kernel:
-    if plan.is_auto:
-        return partial(slow_climatology.slow_means, resampler, bins, request)
-    return partial(climatology.block_means, resampler, request)
-
-
-def _of_rows(
-    kernel: _Kernel, layout: SeasonLayout, rows: Array, *lengths: Array
-) -> Mapping[str, Array]:
+def _of_rows(kernel: _Kernel, layout: SeasonLayout, rows: Array, *lengths: Array) -> Variables:
     return kernel(SeasonalSums.of_values(layout.spread(rows), layout.period), *lengths)
 
 
@@ -107,7 +95,9 @@ def _by_months(
     period = 12 // months_a_group
     layout = SeasonLayout(np.arange(groups[-1] - groups[0] + 1), period, int(groups[0] % period))
     bins = cycle_bins(layout.size, period, axis.size / year, whole=True)
-    kernel = _kernel(plan, replace(plan.resampler, layout=layout), bins, request)
+    kernel = partial(
+        climatology.season_means, replace(plan.resampler, layout=layout), bins, request
+    )
     sum_plan = SumPlan.of(partial(_month_tables, edges), axis.size)
     task = _MonthlyTask(
         kernel,
@@ -156,7 +146,7 @@ class _MonthlyTask:
 
     def _analyse(
         self, sums: Array, counts: Array, means: Array, cells: Array, *lengths: Array
-    ) -> Mapping[str, Array]:
+    ) -> Variables:
         sums, counts = sums[cells], counts[cells]
         groups = (np.maximum(np.rint(each / self.group_steps), 1).astype(int) for each in lengths)
         found = self.kernel(SeasonalSums.of_months(sums, counts, self.firsts, self.period), *groups)

@@ -14,19 +14,19 @@ from xboot._analyses.cycles.periods import (
 )
 from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
 from xboot._analyses.series.plans import slow_bins
-from xboot._analyses.series.slabs import Screen, Slabs
-from xboot._analyses.series.summed import is_worth_summing, summed_source
+from xboot._analyses.series.slabs import Screen, Slabs, summed_source
 from xboot._kernels.base.jit import Array
-from xboot._kernels.cycles.phases import flag_unseen_phases
 from xboot._kernels.cycles.vmbpbb import published_band
 from xboot._kernels.cycles.wave_bands import Band, amplitudes_and_phases, residual_band
 from xboot._kernels.cycles.wave_fits import Fit, Waves, fit_summed_waves, fit_waves
+from xboot._kernels.inference.status import Status, Variables
 from xboot._kernels.resampling.schemes import BATCH_VALUES
 from xboot._kernels.resampling.seasons import SeasonLayout
-from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums
+from xboot._kernels.summaries.gaps import Gaps
+from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums, is_worth_summing
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Analysis, Output, reduce_cells
+from xboot._plumbing.graphs import Output, reduce_cells
 from xboot._plumbing.results import (
     coordinate,
     interval_dataset,
@@ -37,6 +37,7 @@ from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, cycle_lead
 
 _FEWEST_SLOW_CYCLES = 10
+_MOST_ARCS = 24  # of a cycle. So coarse that sampling every few steps still sees them all
 _METHODS = ("residual", "vmbpbb", "pbb")
 _MOST_WAVE_VALUES = 2**26  # a fit holds about eight times as many numbers for each cell
 
@@ -165,7 +166,7 @@ def _waves(axis: TimeAxis, listed: Sequence[Harmonic]) -> Waves:
 
 
 def _fitted(
-    report: Callable[[Fit], Mapping[str, Array]],
+    report: Callable[[Fit], Variables],
     series: Series,
     listed: Sequence[Harmonic],
     waves: Waves,
@@ -188,15 +189,15 @@ def _fitted(
 
 
 def _reported(
-    report: Callable[[Fit], Mapping[str, Array]],
+    report: Callable[[Fit], Variables],
     fit: Callable[..., Fit],
     record: Array | WeightedSums,
-) -> Mapping[str, Array]:
+) -> Variables:
     return report(fit(record))
 
 
 def _slabs(
-    analyse: Analysis,
+    analyse: Callable[..., Variables],
     axis: TimeAxis,
     listed: Sequence[Harmonic],
     outputs: Mapping[str, Output],
@@ -206,7 +207,22 @@ def _slabs(
     named = dict.fromkeys(harmonic.period for harmonic in listed)
     cycles = [(axis.period(period), cycle_lead(axis, period)) for period in named]
     longest = max(harmonic.length for harmonic in listed)
-    return Slabs(partial(flag_unseen_phases, analyse, cycles), outputs, held, longest)
+    return Slabs(partial(_flag_unseen_phases, analyse, cycles), outputs, held, longest)
+
+
+def _flag_unseen_phases(
+    analyse: Callable[..., Variables],
+    cycles: Sequence[tuple[float, Array]],
+    record: Array | WeightedSums,
+) -> Variables:
+    """`analyse`'s results, flagged where most equal arcs of a cycle of (length, lead) are empty."""
+    gaps = record.gaps if isinstance(record, WeightedSums) else Gaps.of_rows(record)
+    found, unseen = analyse(record), np.zeros(len(gaps.is_empty), bool)
+    for length, lead in cycles:
+        arcs = min(int(length), _MOST_ARCS)
+        places = np.floor((np.arange(gaps.stop) + lead) * arcs / length + 1e-9).astype(int) % arcs
+        unseen |= 2 * np.count_nonzero(gaps.totals(places, arcs), axis=1) < arcs
+    return found | {"flags": {**found["flags"], Status.MOST_PHASES_UNSEEN: unseen}}
 
 
 def _time_coordinate(series: Series, steps: int) -> xr.Variable | None:

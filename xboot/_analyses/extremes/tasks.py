@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from xboot._analyses.batches import run_batches
 from xboot._analyses.extremes.plans import RecordPlan
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.intervals import count_valid, standard_error
 from xboot._kernels.inference.pvalues import agreeing
-from xboot._kernels.inference.status import CAUSES, MAX_FAILED_SHARE, WITH_VALUES, Status
+from xboot._kernels.inference.status import Flags, Status, Variables, with_failures
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.maxima.samples import largest_tie
@@ -34,7 +36,7 @@ class Outcome(NamedTuple):
     estimate: Array  # (cells, n); NaN throughout where it failed
     replicates: Array  # (cells, n, n_boot)
     bounds: Sequence[Array]
-    flags: Mapping[Status, Array | bool] = {}  # the first that holds is the cell's status
+    flags: Mapping[Status, Array | bool] = {}
     extras: Mapping[str, Array] = {}
     pvalue: Array | None = None
 
@@ -112,14 +114,13 @@ class Task:
                 if name in out:
                     out[name][0] = count
             has_data = np.all([tile.count(tile.present, window) for tile in tiles], axis=0)
-            status = out["status"][0]
-            status[:] = np.where(has_data, Status.TOO_FEW_BLOCKS, Status.NO_DATA)
-            usable = np.flatnonzero(np.min(counts, axis=0) >= self.min_blocks)
-            for first in range(0, len(usable), batch_size):
-                self._run_batch(tiles, companions, window, usable[first : first + batch_size], out)
-            # Leaving out the very extremes outweighs any other doubt.
-            infinite = np.any([tile.any_infinite(window) for tile in tiles], axis=0)
-            status[infinite & np.isin(status, WITH_VALUES)] = Status.INFINITE_EXTREMES
+            known = {
+                Status.NO_DATA: ~has_data,
+                Status.TOO_FEW_BLOCKS: np.min(counts, axis=0) < self.min_blocks,
+                Status.INFINITE_EXTREMES: np.any([tile.any_infinite(window) for tile in tiles], 0),
+            }
+            take, analyse = partial(_maxima, tiles, window), partial(self._analyse, companions)
+            run_batches(out, known, batch_size, take, self._screen, analyse)
         return results
 
     def _tiles(self, peaks: Sequence[Peaks], columns: Array | None) -> list[_Tile]:
@@ -152,55 +153,37 @@ class Task:
             views[name] = array.reshape(*leading, windows, -1, cells)[..., window, :, :]
         return views
 
-    def _run_batch(
-        self,
-        tiles: Sequence[_Tile],
-        companions: Sequence[Array],
-        window: int,
-        cells: Array,
-        out: Mapping[str, Array],
-    ) -> None:
-        maxima = [tile.maxima(cells, window) for tile in tiles]
-        status = np.zeros(len(cells), np.int8)
-        for each in maxima:
-            degenerate = self.target.is_degenerate(largest_tie(each.ordered), each.blocks)
-            status[degenerate] = Status.CONSTANT
-        if self.bootstrap.n_boot:
-            status[np.min([each.rings for each in maxima], axis=0) < 2] = Status.TOO_FEW_BLOCKS
-        if status.any():
-            out["status"][0, cells] = status
-            if status.all():
-                return
-            cells = cells[status == Status.OK]
-            maxima = [tile.maxima(cells, window) for tile in tiles]
-        # Failures travel as NaN, and end in a status.
-        with np.errstate(all="ignore"):
-            outcome = self.target.evaluate(maxima, [each[:, cells].T for each in companions])
-        self._record(outcome, cells, out)
-
-    def _record(self, outcome: Outcome, cells: Array, out: Mapping[str, Array]) -> None:
-        count = count_valid(outcome.replicates).max(axis=1)
-        reasons = {
-            **{status: holds for status, holds in outcome.flags.items() if status in CAUSES},
-            Status.FIT_FAILED: np.isnan(outcome.estimate).all(axis=1),
-            Status.MANY_REPLICATES_FAILED: count < (1 - MAX_FAILED_SHARE) * self.bootstrap.n_boot,
-            **outcome.flags,
+    def _screen(self, maxima: Sequence[Maxima]) -> Flags:
+        tied = [
+            self.target.is_degenerate(largest_tie(each.ordered), each.blocks) for each in maxima
+        ]
+        rings = np.min([each.rings for each in maxima], axis=0)
+        return {
+            Status.CONSTANT: np.any(tied, axis=0),
+            Status.TOO_FEW_BLOCKS: (rings < 2) & (self.bootstrap.n_boot > 0),
         }
-        status = out["status"][0, cells] = np.select(
-            list(reasons.values()), list(reasons), Status.OK
-        )
-        kept = np.isin(status, WITH_VALUES)
-        out["n_replicates"][0, cells] = count * kept
+
+    def _analyse(
+        self, companions: Sequence[Array], maxima: Sequence[Maxima], cells: Array
+    ) -> Variables:
+        outcome = self.target.evaluate(maxima, [each[:, cells].T for each in companions])
+        count = count_valid(outcome.replicates).max(axis=1)
+        failed = np.asarray(np.isnan(outcome.estimate).all(axis=1))
         lower, upper = (np.where(count[:, None] > 1, bound, np.nan) for bound in outcome.bounds)
-        values = {
+        found = {
             "estimate": outcome.estimate,
             "lower": lower,
             "upper": upper,
             "std_error": standard_error(outcome.replicates),
-            "replicates": outcome.replicates,
+            "replicates": outcome.replicates.swapaxes(1, 2),
+            "n_replicates": count,
+            "flags": with_failures(outcome.flags, failed, count, self.bootstrap.n_boot),
             **outcome.extras,
         }
         if outcome.pvalue is not None:
-            values["pvalue"] = agreeing(outcome.pvalue, (lower, upper), self.bootstrap.level)
-        for name in values.keys() & out.keys():
-            out[name][..., cells[kept]] = values[name][kept].T
+            found["pvalue"] = agreeing(outcome.pvalue, (lower, upper), self.bootstrap.level)
+        return found
+
+
+def _maxima(tiles: Sequence[_Tile], window: int, cells: Array) -> list[Maxima]:
+    return [tile.maxima(cells, window) for tile in tiles]

@@ -1,7 +1,9 @@
 """Differences and correlations between two records."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,18 +12,16 @@ from xboot._analyses.series import plans
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
 from xboot._analyses.series.slabs import Slabs
 from xboot._analyses.series.statistics import Statistic, StatisticOptions
-from xboot._analyses.series.summed import Summing, reduce_summed
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.intervals import count_valid
-from xboot._kernels.inference.status import Status
-from xboot._kernels.series import correlation as pearson
+from xboot._kernels.inference.status import Status, Variables
 from xboot._kernels.series import differences, findings, moments
+from xboot._kernels.series.correlation import anomalies, delayed, pearson
 from xboot._kernels.series.records import Design
-from xboot._kernels.summaries.weighted_sums import WeightedSums
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units, on_grid_of, paired_with
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import map_cells
+from xboot._plumbing.graphs import map_cells, reduce_cells
 from xboot._plumbing.results import interval_dataset
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, in_steps
@@ -47,21 +47,26 @@ def difference(
             f"{theirs.time_unit or 'step'}. Give both records dates."
         )
     outputs = plans.block_outputs(ours.sizes, bootstrap, tested=True)
-    if not paired and (first := ours.summing) and (second := theirs.summing):
-        second = replace(second, design=_independent(second.design))
-        analyse = partial(_difference_of_sums, (first, second), relative, bootstrap.level)
-        variables = reduce_summed(analyse, [(series, first), (other, second)], outputs)
-    else:
-        screens = [each.plan.screen(each.series) for each in (ours, theirs)]
-        task = _DifferenceTask(
-            partial(moments.mean, leaning=False) if ours.kernel is moments.mean else ours.kernel,
-            (ours.design, ours.design if paired else _independent(theirs.design)),
-            (ours.plan.length, (ours if paired else theirs).plan.length),
-            relative,
-            screens[0].fewest if paired else None,
-            bootstrap.level,
+    screens = [each.plan.screen(each.series) for each in (ours, theirs)]
+    find = ours.definition.find
+    find = partial(moments.mean, leaning=False) if find is moments.mean else find
+    task = partial(
+        _DifferenceTask, find, relative, screens[0].fewest if paired else None, bootstrap.level
+    )
+    if not paired:  # the two records' replicates must be independent too
+        resampler = replace(theirs.plan.resampler, stream=1)
+        theirs = replace(theirs, plan=replace(theirs.plan, resampler=resampler))
+    if not paired and ours.summing and theirs.summing:
+        sums = ours.summing, theirs.summing
+        sources, rebuilds = [source for source, _ in sums], [rebuild for _, rebuild in sums]
+        slabs = Slabs(
+            task(rebuilds).run, outputs, ours.summed_cell_values + theirs.summed_cell_values
         )
-        slabs = Slabs(task.run, outputs, ours.cell_values + theirs.cell_values)
+        variables = reduce_cells(partial(slabs.run, screens), sources, outputs)
+    else:
+        both = ours, ours if paired else theirs
+        makers = [partial(each.design.record, lengths=each.plan.length) for each in both]
+        slabs = Slabs(task(makers).run, outputs, ours.cell_values + theirs.cell_values)
         variables = map_cells(partial(slabs.run, screens), series, outputs, other=other)
     return interval_dataset(
         series,
@@ -74,45 +79,22 @@ def difference(
         units="%" if relative else ours.units,
         is_difference=True,
         coords=ours.coords,
-        extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
-
-
-def _independent(design: Design) -> Design:
-    return design._replace(resampler=replace(design.resampler, stream=1))
-
-
-def _difference_of_sums(
-    summings: tuple[Summing, Summing], relative: bool, level: float, *both: WeightedSums
-) -> dict[str, Array]:
-    records = [summing.record(sums) for summing, sums in zip(summings, both, strict=True)]
-    if summings[0].sums.has_slope:
-        (ours,), (theirs,) = map(moments.plain_trend, records)
-    else:
-        (ours,), (theirs,) = (moments.plain_mean(each, leaning=False) for each in records)
-    found = differences.of_independent(ours, theirs, relative)
-    if relative:
-        found = differences.with_base_checked(found, theirs, level)
-    return findings.report([found], records[0], level, tested=True)
 
 
 @dataclass(frozen=True)
 class _DifferenceTask:
     statistic: findings.Finder
-    designs: tuple[Design, Design]
-    lengths: tuple[int | None, int | None]
     relative: bool
     fewest_shared: float | None  # values that paired records need in common
     level: float
+    makers: Sequence[Callable[..., Any]]  # of each record, from its rows or its sums
 
-    def run(self, *both: Array) -> dict[str, Array]:
+    def run(self, *both: Array) -> Variables:
         too_few: Array | bool = False
         if self.fewest_shared is not None:
             both, too_few = _in_common(*both, fewest=self.fewest_shared)
-        record, other = (
-            design.record(rows, length)
-            for design, rows, length in zip(self.designs, both, self.lengths, strict=True)
-        )
+        record, other = (make(data) for make, data in zip(self.makers, both, strict=True))
         found = []
         for ours, theirs in zip(self.statistic(record), self.statistic(other), strict=True):
             if self.fewest_shared is None:
@@ -161,7 +143,6 @@ def correlation(
         settings={"other": other.array.name, **plan.settings, "detrend": detrend, "lag": task.lag},
         long_name=f"correlation of {series.long_name} with {other.long_name}",
         units="1",
-        extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
 
 
@@ -174,14 +155,14 @@ class _CorrelationTask:
     fewest_shared: float
     level: float
 
-    def run(self, *both: Array) -> dict[str, Array]:
+    def run(self, *both: Array) -> Variables:
         layout = self.design.resampler.layout
-        ours, theirs = (pearson.anomalies(rows, layout, self.detrend) for rows in both)
+        ours, theirs = (anomalies(rows, layout, self.detrend) for rows in both)
         (ours, theirs), too_few = _in_common(
-            ours, pearson.delayed(theirs, self.lag), fewest=self.fewest_shared
+            ours, delayed(theirs, self.lag), fewest=self.fewest_shared
         )
         record = self.design.record(ours, self.length)
-        found = pearson.pearson(record, theirs)
+        found = pearson(record, theirs)
         found = found._replace(flags={Status.TOO_FEW_BLOCKS: too_few, **found.flags})
         return findings.report([found], record, self.level, tested=True)
 

@@ -1,7 +1,7 @@
 """Turn the user's period, scheme and block length into seasons, bins and a resampler."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -11,19 +11,19 @@ import xarray as xr
 
 from xboot._analyses.series.slabs import Screen, Slabs
 from xboot._kernels.base.jit import Array
+from xboot._kernels.inference.status import Variables
 from xboot._kernels.memory.cosines import ENOUGH_CYCLES, Bins, cycle_bins
 from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._kernels.resampling.seasons import SeasonLayout
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Analysis, Data, Output
+from xboot._plumbing.graphs import Data, Output
 from xboot._plumbing.results import coordinate, interval_outputs
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, assign_seasons, in_steps
 
 BlockLength: TypeAlias = Duration | xr.DataArray
-LENGTH_ATTRS = {"long_name": "block length in time steps", "units": "1"}
 SeasonalScheme: TypeAlias = Literal["gsbb", "cgsbb", "embb", "cembb", "pbb"]
 Scheme: TypeAlias = SeasonalScheme | Literal["moving", "circular", "stationary", "iid"]
 # Steps without dates may be years, so take the record for as long as it could be, up to this.
@@ -145,7 +145,7 @@ class ResamplingPlan:
 
     def run(
         self,
-        analyse: Analysis,
+        analyse: Callable[..., Variables],
         series: Series,
         outputs: Mapping[str, Output],
         cell_values: int,
@@ -158,8 +158,11 @@ class ResamplingPlan:
 
 
 def _with_lengths(
-    analyse: Analysis, length: int | None, rows: Array, per_cell: Array | None = None
-) -> Mapping[str, Array]:
+    analyse: Callable[..., Variables],
+    length: int | None,
+    rows: Array,
+    per_cell: Array | None = None,
+) -> Variables:
     return analyse(
         rows, np.full(len(rows), length) if per_cell is None else per_cell.astype(np.int64)
     )

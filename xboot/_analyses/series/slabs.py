@@ -1,4 +1,4 @@
-"""Run a kernel on the cells that are worth it, a few at a time."""
+"""Hand whole series, or their sums, to the runner of batches."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.batches import run_batches
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
-from xboot._kernels.inference.status import WITH_VALUES, Status
+from xboot._kernels.inference.status import Flags, Status, Variables
 from xboot._kernels.summaries.gaps import count_words
-from xboot._kernels.summaries.weighted_sums import WeightedSums
-from xboot._plumbing.graphs import Data, Output, map_cells
+from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums
+from xboot._plumbing.graphs import Data, Output, Source, map_cells
 from xboot._plumbing.results import blank_results
 from xboot._plumbing.series import Series
 
@@ -57,7 +58,7 @@ class Screen(NamedTuple):
 class Slabs:
     """Applies ``analyse(*rows, *one value a cell)``, whose results have the cells first."""
 
-    analyse: Callable[..., Mapping[str, Array]]
+    analyse: Callable[..., Variables]
     outputs: Mapping[str, Output]
     cell_values: int  # the most numbers that `analyse` holds in one array for one cell
     period: float = 1
@@ -71,37 +72,28 @@ class Slabs:
         """Take a (steps, cells) record or its sums for each screen, then (1, cells) companions."""
         records, companions = list(zip(screens, arrays, strict=False)), arrays[len(screens) :]
         counts = [screen.counts(record) for screen, record in records]
+        too_few = [
+            (n < screen.fewest) & self.screen for screen, n in zip(screens, counts, strict=True)
+        ]
+        known = {
+            Status.NO_DATA: np.min(counts, axis=0) == 0,
+            Status.TOO_FEW_BLOCKS: np.any(
+                [*too_few, *(np.isnan(c[0]) for c in companions)], axis=0
+            ),
+        }
         results = blank_results(self.outputs, len(counts[0]))
-        status = results.get("status", np.zeros(len(counts[0]), np.int8))
-        for screen, count in zip(screens, counts, strict=True):
-            status[(count < screen.fewest) & self.screen] = Status.TOO_FEW_BLOCKS
-        for companion in companions:
-            status[np.isnan(companion[0])] = Status.TOO_FEW_BLOCKS
-        status[np.min(counts, axis=0) == 0] = Status.NO_DATA
-
-        usable = np.flatnonzero(status == Status.OK)
-        size = max(_SLAB_VALUES // max(self.cell_values, *map(_cell_size, arrays)), 1)
-        for first in range(0, len(usable), size):
-            slab = usable[first : first + size]
-            rows = [screen.take(record, slab) for screen, record in records]
-            if self.screen:
-                varies = np.all([_varies(each) for each in rows], axis=0)
-                if not varies.all():
-                    status[slab[~varies]] = Status.CONSTANT
-                    slab = slab[varies]
-                    rows = [screen.take(record, slab) for screen, record in records]
-            if slab.size:
-                self._fill(results, slab, [*rows, *(each[0, slab] for each in companions)])
+        run_batches(
+            results,
+            known,
+            max(_SLAB_VALUES // max(self.cell_values, *map(_cell_size, arrays)), 1),
+            lambda cells: [screen.take(record, cells) for screen, record in records],
+            self._constant,
+            lambda taken, cells: self.analyse(*taken, *(each[0, cells] for each in companions)),
+        )
         return results
 
-    def _fill(self, results: dict[str, Array], slab: Array, arguments: Sequence[object]) -> None:
-        with np.errstate(all="ignore"):  # a cell's trouble shows as NaN and in its status
-            found = self.analyse(*arguments)
-        good = np.isin(found.get("status", np.zeros(len(slab))), WITH_VALUES)
-        for name, result in results.items():
-            kept = slice(None) if name == "status" or good.all() else good
-            values = found[name].reshape(len(slab), *result.shape[:-1])
-            result[..., slab[kept]] = np.moveaxis(values[kept], 0, -1)
+    def _constant(self, taken: Sequence[Array | WeightedSums]) -> Flags:
+        return {Status.CONSTANT: self.screen and ~np.all(list(map(_varies, taken)), axis=0)}
 
 
 def _cell_size(record: Array | WeightedSums) -> int:
@@ -114,3 +106,7 @@ def _varies(taken: Array | WeightedSums) -> Array:
     if isinstance(taken, WeightedSums):
         return taken.varies
     return np.fmax.reduce(taken, 1) > np.fmin.reduce(taken, 1)
+
+
+def summed_source(series: Series, plan: SumPlan, seasons: Array | None = None) -> Source:
+    return Source(series, plan.shrink, 0, plan.shrinkage(series.axis.size), seasons)

@@ -1,10 +1,10 @@
 """Intervals for one statistic of a whole record."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from xboot._analyses.series import plans
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
-from xboot._analyses.series.summed import Summing, reduce_summed
+from xboot._analyses.series.slabs import Slabs, summed_source
 from xboot._kernels.base.jit import Array
-from xboot._kernels.series import block_intervals as statistics
-from xboot._kernels.series import findings, moments
-from xboot._kernels.series import quantiles as woodruff
+from xboot._kernels.inference.status import Variables
+from xboot._kernels.series import findings, moments, quantiles
 from xboot._kernels.series.records import Design
-from xboot._kernels.summaries.weighted_sums import WeightedSums
+from xboot._kernels.series.summed_records import RecordSums, SummedRecord
+from xboot._kernels.summaries.weighted_sums import SumPlan, is_worth_summing
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Analysis
+from xboot._plumbing.graphs import Source, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import TimeAxis, step_durations
@@ -29,30 +29,34 @@ from xboot._plumbing.units import per, squared
 
 StatisticName: TypeAlias = Literal["mean", "var", "std", "median", "quantile", "trend", "sen"]
 
-_LONG_NAMES = {
-    "mean": "mean",
-    "var": "variance",
-    "std": "standard deviation",
-    "median": "median",
-    "quantile": "quantile",
-    "trend": "linear trend",
-    "sen": "Sen's slope",
-}
-_KERNELS: Mapping[str, findings.Finder] = {
-    "mean": moments.mean,
-    "var": moments.variance,
-    "std": moments.deviation,
-    "median": partial(woodruff.quantiles, [0.5]),
-    "trend": moments.trend,
-    "sen": woodruff.sen,
+
+class Definition(NamedTuple):
+    """All that `ci` and `difference` need to know of a statistic."""
+
+    long_name: str
+    find: findings.Finder
+    # For `ci` with a block length, if the replicates are to shape the bounds. Else `find` serves.
+    of_blocks: findings.Finder | None = None
+    is_slope: bool = False
+    is_spread: bool = False  # no offset of the units applies to it
+    units: Callable[[str], str] = str  # from those of the data
+
+
+_MEDIAN = partial(quantiles.quantiles, [0.5])
+_BLOCK_DEVIATION = partial(moments.block_variance, power=0.5)
+STATISTICS = {
+    "mean": Definition("mean", moments.mean, moments.block_mean),
+    "var": Definition(
+        "variance", moments.variance, moments.block_variance, is_spread=True, units=squared
+    ),
+    "std": Definition("standard deviation", moments.deviation, _BLOCK_DEVIATION, is_spread=True),
+    "median": Definition("median", _MEDIAN, partial(moments.block_percentiles, None)),
+    "quantile": Definition("quantile", _MEDIAN),  # until it is given its shares
+    "trend": Definition("linear trend", moments.trend, moments.block_trend, is_slope=True),
+    "sen": Definition("Sen's slope", quantiles.sen, is_slope=True),
 }
 # These have a known influence, which gives a better interval than a function's blocks do.
-_KNOWN_FUNCTIONS = (
-    (np.nanmean, "mean"),
-    (np.nanvar, "var"),
-    (np.nanstd, "std"),
-    (np.nanmedian, "median"),
-)
+_KNOWN_FUNCTIONS = {"mean": np.nanmean, "var": np.nanvar, "std": np.nanstd, "median": np.nanmedian}
 _MOST_PAIRS = 8_000_000  # Sen's slope holds and sorts them all
 _MOST_QUANTILES = 1000
 
@@ -68,6 +72,7 @@ class Statistic:
     """A statistic, checked against one record."""
 
     options: StatisticOptions
+    definition: Definition
     series: Series
     plan: ResamplingPlan
     shares: Array | None  # the one or several quantiles
@@ -80,34 +85,38 @@ class Statistic:
         statistic, q, weighted = options
         plan = ResamplingPlan.of(series, blocks, bootstrap)
         if callable(statistic):
-            _check_function(statistic, series.axis.size)
+            definition = _of_function(statistic, series.axis.size)
         else:
-            checks.choice("statistic", statistic, _LONG_NAMES)
+            definition = STATISTICS[checks.choice("statistic", statistic, STATISTICS)]
         if (callable(statistic) or statistic == "median") and blocks.period is not None:
             plans.require_seasonal(plan.settings["scheme"], "this statistic with a period")
         if checks.flag("weighted", weighted) and statistic != "mean":
             raise ValueError("weighted=True serves only the statistic 'mean'.")
         if (q is None) == (statistic == "quantile"):
             raise ValueError("The statistic 'quantile', and no other, takes q, such as q=0.95.")
-        if statistic == "sen" and woodruff.count_pairs(plan.resampler.layout) > _MOST_PAIRS:
+        if statistic == "sen" and quantiles.count_pairs(plan.resampler.layout) > _MOST_PAIRS:
             raise ValueError(
                 f"Sen's slope compares at most {_MOST_PAIRS:,} pairs of steps, which 4,000 steps "
                 f"have; the record has {series.axis.size:,}. Give a period, take monthly or yearly "
                 "means first, or use 'trend'."
             )
         shares = None if q is None else _shares(q)
-        return cls(options, series, plan, shares, bootstrap.keep_replicates)
+        if shares is not None:
+            definition = definition._replace(
+                find=partial(quantiles.quantiles, shares.ravel().tolist())
+            )
+        return cls(options, definition, series, plan, shares, bootstrap.keep_replicates)
 
     @property
     def is_slope(self) -> bool:
-        return self.options.statistic in ("trend", "sen")
+        return self.definition.is_slope
 
     @property
     def time_unit(self) -> str | None:
         """What a slope is per."""
         return trend_time(self.series.axis)[0]
 
-    @property
+    @cached_property
     def design(self) -> Design:
         axis, resampler = self.series.axis, self.plan.resampler
         return Design(
@@ -117,26 +126,25 @@ class Statistic:
             step_durations(axis) if self.options.weighted else None,
         )
 
-    @property
-    def kernel(self) -> findings.Finder:
-        given = self.options.statistic
-        known = next((name for function, name in _KNOWN_FUNCTIONS if function is given), given)
-        if callable(known):
-            return partial(moments.of_function, known)
-        if self.shares is not None:
-            return partial(woodruff.quantiles, self.shares.ravel().tolist())
-        return _KERNELS[known]
-
-    @property
-    def summing(self) -> Summing | None:
-        """How the default interval of a plain mean or trend follows from sums, where it does.
+    @cached_property
+    def summing(self) -> tuple[Source, Callable[..., SummedRecord]] | None:
+        """How a plain mean or trend is summed, and its record rebuilt, where that is worth it.
 
         Sums give the spread of the replicates. Each single one needs the values where blocks end.
         """
-        is_plain = self.kernel in (moments.mean, moments.trend) and not self.options.weighted
-        if is_plain and self.plan.is_auto and not self.keeps_replicates:
-            return Summing.if_worthwhile(self.design, self.is_slope)
-        return None
+        is_plain = self.definition.find in (moments.mean, moments.trend)
+        if not (is_plain and self.plan.is_auto) or self.options.weighted or self.keeps_replicates:
+            return None
+        sums, layout = RecordSums.of(self.design, self.is_slope), self.plan.resampler.layout
+        plan = SumPlan.of(sums.tables_at, len(layout.slots))
+        if not is_worth_summing(len(plan.sizes), len(layout.slots)):
+            return None
+        seasons = layout.slots % layout.period if sums.has_long_cycle else None
+        return summed_source(self.series, plan, seasons), partial(SummedRecord, self.design, plan)
+
+    @property
+    def summed_cell_values(self) -> int:
+        return max(self.plan.resampler.n_boot, self.plan.resampler.layout.period)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -154,7 +162,9 @@ class Statistic:
     def cell_values(self) -> int:
         """The most numbers that its kernel holds in one array for a cell."""
         if self.options.statistic == "sen":
-            return max(woodruff.count_pairs(self.plan.resampler.layout), self.plan.resampler.n_boot)
+            return max(
+                quantiles.count_pairs(self.plan.resampler.layout), self.plan.resampler.n_boot
+            )
         return self.sizes.get("quantile", 1) * max(
             self.plan.resampler.n_boot, self.series.axis.size
         )
@@ -167,34 +177,28 @@ class Statistic:
 
     @property
     def units(self) -> str:
-        statistic, units = self.options.statistic, self.series.units
-        if callable(statistic):
-            return "unknown"
-        if self.is_slope and self.time_unit:
-            return per(units, self.time_unit)
-        return squared(units) if statistic == "var" else units
+        units = self.definition.units(self.series.units)
+        return per(units, self.time_unit) if self.is_slope and self.time_unit else units
 
     @property
     def long_name(self) -> str:
-        statistic = self.options.statistic
-        if callable(statistic):
-            name = getattr(statistic, "__name__", "statistic")
-        elif self.is_slope and not self.time_unit:
-            name = f"{_LONG_NAMES[statistic]} per time step"
-        else:
-            name = "time-weighted " * self.options.weighted + _LONG_NAMES[statistic]
-        return f"{name} of {self.series.long_name}"
+        name = "time-weighted " * self.options.weighted + self.definition.long_name
+        per_step = " per time step" * (self.is_slope and not self.time_unit)
+        return f"{name}{per_step} of {self.series.long_name}"
 
 
 def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
-    series = statistic.series
+    series, plan, definition = statistic.series, statistic.plan, statistic.definition
     outputs = plans.block_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
-    if summing := statistic.summing:
-        analyse = partial(_reported_from_sums, summing, bootstrap.level)
-        variables = reduce_summed(analyse, [(series, summing)], outputs)
+    find = definition.find if plan.is_auto else definition.of_blocks or definition.find
+    report = partial(_reported, find, bootstrap.level, statistic.is_slope)
+    if statistic.summing:
+        source, rebuild = statistic.summing
+        slabs = Slabs(partial(report, rebuild), outputs, statistic.summed_cell_values)
+        variables = reduce_cells(partial(slabs.run, [plan.screen(series)]), [source], outputs)
     else:
-        of_rows = _analysis(statistic, bootstrap.level)
-        variables = statistic.plan.run(of_rows, series, outputs, statistic.cell_values)
+        analyse = partial(report, statistic.design.record)
+        variables = plan.run(analyse, series, outputs, statistic.cell_values)
     return interval_dataset(
         series,
         variables,
@@ -203,48 +207,20 @@ def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
         settings=statistic.settings,
         long_name=statistic.long_name,
         units=statistic.units,
-        is_difference=statistic.is_slope or statistic.options.statistic in ("var", "std"),
+        is_difference=statistic.is_slope or definition.is_spread,
         coords=statistic.coords,
-        extra_attrs={"block_length": plans.LENGTH_ATTRS},
     )
 
 
-def _analysis(statistic: Statistic, level: float) -> Analysis:
-    """With a given block length, a statistic's own replicates shape its bounds where it has any."""
-    given, design = statistic.options.statistic, statistic.design
-    if statistic.plan.is_auto or given in ("quantile", "sen"):
-        return partial(_reported, statistic.kernel, design, level, statistic.is_slope)
-    if callable(given) or given == "median":
-        function = given if callable(given) else None
-        return partial(statistics.general_interval, function, design.resampler, level)
-    return partial(_linear_interval, given, design, level)
-
-
 def _reported(
-    kernel: findings.Finder,
-    design: Design,
+    find: findings.Finder,
     level: float,
     tested: bool,
-    rows: Array,
-    lengths: Array | None = None,
-) -> dict[str, Array]:
-    record = design.record(rows, lengths)
-    return findings.report(kernel(record), record, level, tested)
-
-
-def _reported_from_sums(summing: Summing, level: float, sums: WeightedSums) -> dict[str, Array]:
-    record, is_slope = summing.record(sums), summing.sums.has_slope
-    found = moments.plain_trend(record) if is_slope else moments.plain_mean(record)
-    return findings.report(found, record, level, is_slope)
-
-
-def _linear_interval(
-    name: str, design: Design, level: float, rows: Array, lengths: Array
-) -> dict[str, Array]:
-    if design.durations is not None:
-        rows = moments.weighted_terms(rows, design.durations)
-    rows = design.steps_a_year * rows
-    return statistics.linear_interval(name, design.resampler, level, rows, lengths)
+    make_record: Callable[..., Any],
+    *data: object,
+) -> Variables:
+    record = make_record(*data)
+    return findings.report(find(record), record, level, tested)
 
 
 def _shares(q: float | Sequence[float]) -> Array:
@@ -262,7 +238,7 @@ def trend_time(axis: TimeAxis) -> tuple[str | None, float]:
     return next((name for name in named if axis.steps("A trend", name) == 1), None), 1
 
 
-def _check_function(function: Callable[..., ArrayLike], steps: int) -> None:
+def _of_function(function: Callable[..., ArrayLike], steps: int) -> Definition:
     """Try the function now, or its mistake would surface only in a worker."""
     trial = 2 + np.sin(np.arange(3 * steps) * math.e).reshape(3, steps)
     rule = "statistic must take (samples, axis) and give one real number for each series"
@@ -273,3 +249,10 @@ def _check_function(function: Callable[..., ArrayLike], steps: int) -> None:
         raise TypeError(f"{rule}, as numpy.nanmean does; calling it raised: {error}") from error
     if result.shape != (3,) or result.dtype.kind not in "fiub":
         raise ValueError(f"{rule}; for 3 series it gave {result.dtype} of shape {result.shape}.")
+    known = [STATISTICS[name].find for name, each in _KNOWN_FUNCTIONS.items() if each is function]
+    return Definition(
+        getattr(function, "__name__", "statistic"),
+        known[0] if known else partial(moments.of_function, function),
+        partial(moments.block_percentiles, function),
+        units=lambda _: "unknown",
+    )

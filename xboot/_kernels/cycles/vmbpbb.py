@@ -1,6 +1,7 @@
 """Valachovic's VMBPBB and PBB, as published: each component's phases are resampled on their own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.cycles.wave_bands import Band, stacked
 from xboot._kernels.filters import kz
 from xboot._kernels.inference import bounds, intervals
-from xboot._kernels.inference.status import Status
-from xboot._kernels.resampling.replicate_sums import replicate_season_means
+from xboot._kernels.inference.status import Status, Variables
+from xboot._kernels.resampling.replicate_sums import all_season_means
+from xboot._kernels.resampling.replicates import drawn_series
 from xboot._kernels.resampling.schemes import Resampler, batch_slices
 from xboot._kernels.resampling.seasons import fit_seasons
 
@@ -31,6 +33,16 @@ class Component(NamedTuple):
         return np.where(np.isnan(rows), np.nan, kz.real_component(transform, self.frequency).T)
 
 
+def band_passed_replicates(
+    components: Sequence[Component], numbers: range, rows: Array
+) -> dict[str, Array]:
+    total = np.zeros((len(rows), len(numbers), rows.shape[1]))
+    for component in components:
+        resampler = replace(component.resampler, replicates=numbers)
+        total += drawn_series(resampler, component.of(rows), np.ones(len(rows), np.int64))
+    return {"values": total}
+
+
 class _Cycle(NamedTuple):
     """One cycle of a component."""
 
@@ -41,14 +53,15 @@ class _Cycle(NamedTuple):
 
 def published_band(
     components: Sequence[Component], band: Band, of_means: bool, rows: Array
-) -> dict[str, Array]:
+) -> Variables:
     """Percentiles of the resampled values, or of their mean in each phase."""
     cycles = [_resampled(each, rows, band.steps, of_means) for each in components]
     results = stacked([_percentiles(cycles[chosen], band) for chosen in band.sums])
     n_boot = components[0].resampler.n_boot
     empty = np.isnan(results["upper" if n_boot else "estimate"]).all(axis=(1, 2))
-    return results | {
-        "status": np.where(empty, Status.TOO_FEW_BLOCKS, Status.OK),
+    return {
+        **results,
+        "flags": {Status.TOO_FEW_BLOCKS: empty},
         "n_replicates": np.full(len(rows), n_boot),
     }
 
@@ -58,12 +71,10 @@ def _resampled(component: Component, rows: Array, steps: int, of_means: bool) ->
     layout = resampler.layout
     values = layout.spread(component.of(rows))
     means, counts, anomalies = fit_seasons(values, layout.period)
-    errors = np.empty((len(rows), resampler.n_boot, layout.period))
     if of_means:
-        lengths = np.ones(len(rows), np.int64)
-        for cells, batch, some in replicate_season_means(anomalies, counts, resampler, lengths):
-            errors[cells, batch] = some
+        errors = all_season_means(anomalies, counts, resampler, np.ones(len(rows), np.int64))
     else:
+        errors = np.empty((len(rows), resampler.n_boot, layout.period))
         uniform = resampler.generator(layout.period).random(errors.shape[1:])
         for cell, row in enumerate(values):
             errors[cell] = _draw_present(anomalies[cell], ~np.isnan(row), counts[cell], uniform)

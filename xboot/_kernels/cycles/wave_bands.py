@@ -10,7 +10,7 @@ from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.cycles.wave_fits import Fit, Waves, freedom
 from xboot._kernels.inference import bounds, intervals
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Status, Variables, joined_flags
 from xboot._kernels.resampling.schemes import batch_slices
 
 # A few cosines trace a simpler curve than the errors do, which wanders less far. Set by simulation.
@@ -28,13 +28,13 @@ class Band:
     keep_replicates: bool
 
 
-def residual_band(waves: Waves, band: Band, fit: Fit) -> dict[str, Array]:
+def residual_band(waves: Waves, band: Band, fit: Fit) -> Variables:
     share = _WHOLE_CURVE_FREEDOM if band.simultaneous else 1
     curves = [
         _curve(waves.basis, fit, band, chosen, freedom(waves, fit, chosen, share))
         for chosen in band.sums
     ]
-    return _with_status(stacked(curves), fit)
+    return _with_flags(stacked(curves), fit)
 
 
 def stacked(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
@@ -63,7 +63,7 @@ def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) ->
     return results | {"std_error": spread}
 
 
-def amplitudes_and_phases(waves: Waves, level: float, fit: Fit) -> dict[str, Array]:
+def amplitudes_and_phases(waves: Waves, level: float, fit: Fit) -> Variables:
     """Of ``amplitude * cos(angle - phase)``, as (cells, waves, 2)."""
     cells, terms, n_boot = fit.errors.shape
     points = fit.coefficients[:, ::2] + 1j * fit.coefficients[:, 1::2]
@@ -74,7 +74,7 @@ def amplitudes_and_phases(waves: Waves, level: float, fit: Fit) -> dict[str, Arr
     results, replicates = stacked(parts), np.empty((cells, terms // 2, 2, n_boot))
     _polar_replicates(results["estimate"], fit.errors, replicates)
     results["std_error"] = intervals.standard_error(replicates)
-    return _with_status(results | {"replicates": np.moveaxis(replicates, 3, 1)}, fit)
+    return _with_flags(results | {"replicates": np.moveaxis(replicates, 3, 1)}, fit)
 
 
 def _polar(fit: Fit, wave: int, point: Array, level: float, degrees: Array) -> dict[str, Array]:
@@ -116,10 +116,12 @@ def _polar_replicates(estimates: Array, errors: Array, replicates: Array) -> Non
                 replicates[cell, wave, 1, i] = phase + turn
 
 
-def _with_status(results: dict[str, Array], fit: Fit) -> dict[str, Array]:
+def _with_flags(results: dict[str, Array], fit: Fit) -> Variables:
     cells, _, n_boot = fit.errors.shape
     unbounded = np.isnan(results["upper"]).any(axis=(1, 2)) & (n_boot > 0)
-    status = np.where(
-        unbounded & (fit.status != Status.FIT_FAILED), Status.TOO_FEW_BLOCKS, fit.status
-    )
-    return results | {"status": status, "n_replicates": np.full(cells, n_boot)}
+    too_few = {Status.TOO_FEW_BLOCKS: unbounded & np.logical_not(fit.flags[Status.FIT_FAILED])}
+    return {
+        **results,
+        "flags": joined_flags(fit.flags, too_few),
+        "n_replicates": np.full(cells, n_boot),
+    }

@@ -14,7 +14,7 @@ from xboot._kernels.base.algebra import dot, product, row_products
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.cycles import wave_sums
 from xboot._kernels.inference import bounds
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Flags, Status
 from xboot._kernels.memory.cosines import Bins, find_swings
 from xboot._kernels.memory.long_run import MOST_SLOW, fit_memory
 from xboot._kernels.resampling.dependence import spectral_shortfall
@@ -119,7 +119,7 @@ class Fit(NamedTuple):
     kept: Array  # (cells, waves): the share of the blocks' variance that the fit leaves
     slow_freedom: Array  # (cells, waves), and infinite for a wave whose errors come from blocks
     valid: Array | None  # (cells, steps), if some errors come from blocks
-    status: Array
+    flags: Flags
 
 
 def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
@@ -191,12 +191,11 @@ def _with_errors(
     n_boot = errors.shape[2]
     errors -= errors.sum(axis=2, keepdims=True) / max(n_boot, 1)
     covariance = row_products(errors) / (n_boot - 1 if n_boot else np.nan)
-    doubts = np.array([kept.min(axis=1) < _LEAST_KEPT, too_long]) & (n_boot > 0)
-    status = np.select(
-        [solution.failed, *doubts],
-        [Status.FIT_FAILED, Status.TOO_FEW_BLOCKS, Status.MEMORY_TOO_LONG],
-    )
-    return Fit(solution.coefficients, errors, covariance, kept, slow_freedom, valid, status)
+    flags = {Status.FIT_FAILED: solution.failed}
+    if n_boot:
+        flags[Status.TOO_FEW_BLOCKS] = (kept.min(axis=1) < _LEAST_KEPT) & ~solution.failed
+        flags[Status.MEMORY_TOO_LONG] = too_long
+    return Fit(solution.coefficients, errors, covariance, kept, slow_freedom, valid, flags)
 
 
 def _slow_swings(scores: Array, counts: Array, bins: Bins) -> tuple[Array, Array, Array]:

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from xboot._kernels.base.jit import Array
 
@@ -25,28 +28,62 @@ class Status(IntEnum):
     MANY_TIES = 15
 
 
-# A cell with any other status holds NaN.
-WITH_VALUES = (
-    Status.OK,
-    Status.MANY_REPLICATES_FAILED,
-    Status.OUTSIDE_CALIBRATED_RANGE,
+Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
+# What an analysis makes of some cells: arrays with the cells first, and any `Flags` under "flags".
+Variables: TypeAlias = dict[str, Any]
+
+# Of those that hold, the first is a cell's status. These leave it nothing but NaN.
+_WITHOUT_VALUES = (
+    Status.NO_DATA,
+    Status.TOO_FEW_BLOCKS,
+    Status.CONSTANT,
+    Status.COVARIATE_CONSTANT,
+    Status.LOCATION_NOT_POSITIVE,
+    Status.FIT_FAILED,
+)
+# Doubts about the estimate come before those about its bounds, and specific before general ones.
+_PRECEDENCE = (
+    *_WITHOUT_VALUES,
     Status.INFINITE_EXTREMES,
     Status.MOST_PHASES_UNSEEN,
-    Status.MEMORY_TOO_LONG,
-    Status.CURVED_TREND,
-    Status.TOO_SKEWED,
     Status.BASE_NEAR_ZERO,
+    Status.MANY_REPLICATES_FAILED,
     Status.MANY_TIES,
+    Status.CURVED_TREND,
+    Status.MEMORY_TOO_LONG,
+    Status.TOO_SKEWED,
+    Status.OUTSIDE_CALIBRATED_RANGE,
 )
-# These say why values are missing, and so come before the failure that follows from them.
-CAUSES = frozenset(Status) - frozenset(WITH_VALUES) | {Status.BASE_NEAR_ZERO}
+# These say why values are missing.
+CAUSES = (*_WITHOUT_VALUES, Status.BASE_NEAR_ZERO)
 # Above this share of failed replicates a cell is flagged.
-MAX_FAILED_SHARE = 0.1
+_MAX_FAILED_SHARE = 0.1
 
 
-def joined_flags(*flags: Mapping[Status, Array | bool]) -> dict[Status, Array | bool]:
+def choose_status(flags: Flags, cells: int) -> Array:
+    status = np.zeros(cells, np.int8)
+    for each in sorted(flags, key=_PRECEDENCE.index, reverse=True):
+        status[np.broadcast_to(flags[each], cells).astype(bool)] = each
+    return status
+
+
+def has_values(status: Array) -> Array:
+    return ~np.isin(status, _WITHOUT_VALUES)
+
+
+def joined_flags(*flags: Flags) -> dict[Status, Array | bool]:
     """Each status holds for the cells where it does in any of these."""
     joined: dict[Status, Array | bool] = {}
     for each in flags:
         joined |= {status: joined.get(status, False) | holds for status, holds in each.items()}
     return joined
+
+
+def with_failures(flags: Flags, no_estimate: Array, n_replicates: Array, n_boot: int) -> Flags:
+    """Add the fits and the replicates that failed. A NaN with a known cause is no failure."""
+    for cause in flags.keys() & CAUSES:
+        no_estimate = no_estimate & np.logical_not(flags[cause])
+    too_many = n_replicates < (1 - _MAX_FAILED_SHARE) * n_boot
+    return joined_flags(
+        flags, {Status.FIT_FAILED: no_estimate, Status.MANY_REPLICATES_FAILED: too_many}
+    )

@@ -79,12 +79,6 @@ def slow_lengths(counts: Array, resampler: Resampler) -> Array:
     return unit * np.maximum(np.rint(lengths / unit), 1).astype(np.int64)
 
 
-def series_lengths(rows: Array, resampler: Resampler) -> Array:
-    """The automatic block lengths for whole replicate series."""
-    fit = fit_seasons(resampler.layout.spread(rows), resampler.layout.period)
-    return interval_lengths(fit.anomalies, fit.counts.sum(axis=1), resampler)
-
-
 def _flat_top_memory(rows: Array) -> Array:
     """Politis and White's estimate of `memory`, with the constants of Patton and others."""
     size = rows.shape[1]

@@ -67,6 +67,16 @@ def replicate_season_means(
             yield cells, batch, _phase_sums(shares, *blocks, phases, period)
 
 
+def all_season_means(
+    anomalies: Array, counts: Array, resampler: Resampler, lengths: Array
+) -> Array:
+    """Those batches as one (cells, replicates, phases) array."""
+    errors = np.empty((len(counts), resampler.n_boot, counts.shape[1]))
+    for cells, batch, some in replicate_season_means(anomalies, counts, resampler, lengths):
+        errors[cells, batch] = some
+    return errors
+
+
 @kernel
 def _running_totals(terms: Array, cells: Array, circle: Array) -> Array:
     totals = np.empty((len(cells), terms.shape[1], len(circle) + 1))

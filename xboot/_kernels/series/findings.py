@@ -1,17 +1,25 @@
 """A statistic with its bounds at any level, and the result variables that follow from that."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference import bounds, intervals, pvalues
-from xboot._kernels.inference.status import CAUSES, MAX_FAILED_SHARE, Status, joined_flags
+from xboot._kernels.inference.status import (
+    CAUSES,
+    Flags,
+    Status,
+    Variables,
+    joined_flags,
+    with_failures,
+)
 from xboot._kernels.series.records import BinnedRecord, Linearised, Record
 
 _RATE_SCORE = 1.5
+_MOST_NORMAL_SCORE = 15  # Student's quantile overflows not far beyond it
 
 
 class Finding(NamedTuple):
@@ -21,7 +29,7 @@ class Finding(NamedTuple):
     bounds: pvalues.Bounds  # from a quantile of Student's t. A known bias is taken out of them
     freedom: Array
     replicates: Array
-    flags: Mapping[Status, Array | bool]
+    flags: Flags
     # To first order the statistic errs as the mean of these terms does, or as their trend.
     terms: Callable[[], Array] | None = None
     is_slope: bool = False
@@ -68,13 +76,21 @@ class Finding(NamedTuple):
         return 2 * stdtr(self.freedom, -pvalues.score_at_zero(self.reaching, len(self.estimate)))
 
 
+class BlockFinding(Finding):
+    """One whose replicates shape its bounds. Those take a normal score, and widen it themselves."""
+
+    def limits(self, level: float) -> tuple[Array, Array]:
+        return self.bounds(np.full(len(self.estimate), bounds.normal_score(level)))
+
+    def pvalue(self) -> Array:
+        return 2 * ndtr(-pvalues.score_at_zero(self.bounds, len(self.estimate), _MOST_NORMAL_SCORE))
+
+
 # One finding for each quantity, such as each of a list of quantiles.
 Finder = Callable[[Record], Sequence[Finding]]
 
 
-def report(
-    found: Sequence[Finding], record: BinnedRecord, level: float, tested: bool
-) -> dict[str, Array]:
+def report(found: Sequence[Finding], record: BinnedRecord, level: float, tested: bool) -> Variables:
     """The variables of an interval result, with a p-value if the findings are `tested`."""
     n_boot = record.resampler.n_boot
     estimate = np.stack([each.estimate for each in found], axis=1)
@@ -90,22 +106,20 @@ def report(
     hidden = np.asarray(pvalues.holds_zero(lower, upper).any(axis=1))
     flags[Status.CURVED_TREND] = flags.get(Status.CURVED_TREND, False) & hidden
     count = intervals.count_valid(replicates).max(axis=1)
-    reasons = {
-        **{status: holds for status, holds in flags.items() if status in CAUSES},
-        Status.FIT_FAILED: ~np.isfinite(estimate).all(axis=1),
-    }
+    final = with_failures(flags, ~np.isfinite(estimate).all(axis=1), count, n_boot)
+    too_few = np.any([~(each.freedom >= bounds.MIN_FREEDOM) for each in found], axis=0)
     if n_boot:
-        too_few = np.any([~(each.freedom >= bounds.MIN_FREEDOM) for each in found], axis=0)
-        reasons[Status.TOO_FEW_BLOCKS] = reasons.get(Status.TOO_FEW_BLOCKS, False) | too_few
-        reasons[Status.MANY_REPLICATES_FAILED] = count < (1 - MAX_FAILED_SHARE) * n_boot
-        reasons |= {s: flags[s] for s in sorted(flags, reverse=True) if s not in CAUSES}
-    causes = [np.broadcast_to(holds, count.shape) for holds in reasons.values()]
+        final = joined_flags(
+            final, {Status.TOO_FEW_BLOCKS: too_few & np.logical_not(final[Status.FIT_FAILED])}
+        )
+    else:  # there are no bounds to doubt
+        final = {status: holds for status, holds in final.items() if status in CAUSES}
     return {
         "estimate": estimate,
         **{name: values + (0 if n_boot else np.nan) for name, values in inferred.items()},
         "std_error": intervals.standard_error(replicates),
         "replicates": replicates.swapaxes(1, 2),
-        "status": np.select(causes, list(reasons), Status.OK),
+        "flags": final,
         "n_replicates": count,
         "block_length": record.lengths,
     }

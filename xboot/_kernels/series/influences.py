@@ -64,6 +64,3 @@ def trend(rows: Array, counts: Array, layout: SeasonLayout) -> Linear:
         return replicate_ramps(residuals, resampler, lengths) * scale[:, None, None]
 
     return Linear(slope, residuals, errors)
-
-
-LINEAR = {"mean": mean, "var": variance, "std": variance, "trend": trend}

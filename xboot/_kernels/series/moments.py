@@ -1,58 +1,34 @@
 """Findings for the mean, the trend, the variance and a user's function of one record."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference import bounds, intervals
+from xboot._kernels.resampling.replicates import Function, resampled
 from xboot._kernels.resampling.seasons import fit_seasons
-from xboot._kernels.series import block_intervals as statistics
 from xboot._kernels.series import influences
-from xboot._kernels.series.findings import Finding
+from xboot._kernels.series.findings import BlockFinding, Finding
 from xboot._kernels.series.records import BinnedRecord, Linearised, Record
 
 
-def mean(record: Record, leaning: bool = True) -> list[Finding]:
+def mean(record: BinnedRecord, leaning: bool = True) -> list[Finding]:
     """`leaning` bounds follow the skewness, which a difference of two means mostly loses."""
-    terms = record.values
-    if record.design.durations is not None:
-        terms = record.layout.spread(weighted_terms(record.rows, record.design.durations))
-    return [_of_mean(record.mean(terms), leaning)._replace(terms=lambda: terms)]
-
-
-def plain_mean(record: BinnedRecord, leaning: bool = True) -> list[Finding]:
-    """Without weights, and without the terms that pairing needs."""
-    return [_of_mean(record.own_mean(), leaning)]
-
-
-def _of_mean(linear: Linearised, leaning: bool) -> Finding:
+    linear = record.own_mean()
     centre, error = linear.estimate - linear.error.bias, linear.error
 
     def ends(score: Array) -> tuple[Array, Array]:
         low, high = bounds.leaning_bounds(error.spread, error.lean, score)
         return centre + low, centre + high
 
-    found = Finding.symmetric(linear)
-    return found._replace(bounds=ends) if leaning else found
+    found = Finding.symmetric(linear)._replace(terms=lambda: record.terms)
+    return [found._replace(bounds=ends) if leaning else found]
 
 
-def weighted_terms(rows: Array, weights: Array) -> Array:
-    """Values whose plain mean is the weighted one of these, and errs as that does."""
-    present = np.where(np.isnan(rows), 0, weights)
-    total = present.sum(axis=1, keepdims=True)
-    centre = np.nansum(rows * present, axis=1, keepdims=True) / total
-    return centre + (rows - centre) * present * (intervals.count_valid(rows)[:, None] / total)
-
-
-def trend(record: Record) -> list[Finding]:
-    (found,) = plain_trend(record)
-    return [found._replace(terms=lambda: record.design.steps_a_year * record.values)]
-
-
-def plain_trend(record: BinnedRecord) -> list[Finding]:
-    """Without the terms that pairing needs."""
+def trend(record: BinnedRecord) -> list[Finding]:
     steps = record.design.steps_a_year
     found = Finding.symmetric(record.own_trend()).mapped(lambda slope: steps * slope)
-    return [found._replace(is_slope=True)]
+    return [found._replace(terms=lambda: steps * record.terms, is_slope=True)]
 
 
 def variance(record: Record) -> list[Finding]:
@@ -91,12 +67,9 @@ def deviation(record: Record) -> list[Finding]:
     return [found.mapped(np.sqrt)._replace(terms=lambda: slope * squares())]
 
 
-def of_function(function: statistics.Function, record: Record) -> list[Finding]:
-    return [
-        of_replicates(
-            record, *statistics.resampled(function, record.resampler, record.rows, record.lengths)
-        )
-    ]
+def of_function(function: Function, record: Record) -> list[Finding]:
+    estimate, replicates = resampled(function, record.resampler, record.rows, record.lengths)
+    return [of_replicates(record, estimate, replicates)]
 
 
 def of_replicates(record: Record, estimate: Array, replicates: Array) -> Finding:
@@ -111,3 +84,45 @@ def of_replicates(record: Record, estimate: Array, replicates: Array) -> Finding
         replicates,
         error.flags,
     )
+
+
+def block_mean(record: Record) -> list[Finding]:
+    return [_skewed(record.own_mean())]
+
+
+def block_trend(record: Record) -> list[Finding]:
+    return [_skewed(record.own_trend()).mapped(lambda slope: record.design.steps_a_year * slope)]
+
+
+def block_variance(record: Record, power: float = 1) -> list[Finding]:
+    linear = influences.variance(record.values, record.total, record.layout)
+    found = _skewed(record.with_replicates(linear, linear.influence))
+    return [found.mapped(lambda values: np.maximum(values, 0) ** power)]
+
+
+def _skewed(linear: Linearised) -> Finding:
+    estimate, error, deviations = linear
+    cells, n_boot = deviations.shape
+    moments = bounds.Moments(
+        [(bounds.EVERY, bounds.EVERY, deviations[..., None])], cells, n_boot, 1
+    )
+
+    def ends(score: Array) -> tuple[Array, Array]:
+        reach = error.spread * bounds.widening(score, error.freedom, n_boot)
+        below, above = (bounds.skewed_score(s, moments.skewness[:, 0]) for s in (-score, score))
+        return estimate + reach * below, estimate + reach * above
+
+    return BlockFinding(estimate, ends, error.freedom, estimate[:, None] + deviations, {})
+
+
+def block_percentiles(function: Function | None, record: Record) -> list[Finding]:
+    """For a function of the replicate series, or else their median."""
+    estimate, replicates = resampled(function, record.resampler, record.rows, record.lengths)
+    freedom, kept = record.block_freedom()
+
+    def ends(score: Array) -> tuple[Array, Array]:
+        wider = bounds.widening(score, freedom, record.resampler.n_boot) / np.sqrt(kept)
+        low, middle, high = intervals.quantiles(replicates, ndtr(-score), 0.5, ndtr(score))
+        return estimate + wider * (low - middle), estimate + wider * (high - middle)
+
+    return [BlockFinding(estimate, ends, freedom, replicates, {})]

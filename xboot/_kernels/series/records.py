@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.inference import intervals
+from xboot._kernels.inference import bounds, intervals
 from xboot._kernels.memory.cosines import Bins
 from xboot._kernels.memory.errors import Error, mean_error, trend_error
 from xboot._kernels.resampling.lengths import slow_lengths
 from xboot._kernels.resampling.schemes import Resampler
-from xboot._kernels.resampling.seasons import SeasonLayout, fit_seasons
+from xboot._kernels.resampling.seasons import SeasonLayout, fit_seasons, phase_totals
 from xboot._kernels.series import influences
-from xboot._kernels.series.block_intervals import block_freedom
 
 
 class Design(NamedTuple):
@@ -39,6 +38,8 @@ class Linearised(NamedTuple):
 
 class BinnedRecord(ABC):
     """What follows from the (cells, bins) counts of a record's values."""
+
+    terms: Array  # the values, weighted if a mean is to be. Pairing needs them, and sums have none
 
     def __init__(self, design: Design, counts: Array) -> None:
         self.design, self.resampler, self.bins = design, design.resampler, design.bins
@@ -81,11 +82,13 @@ class Record(BinnedRecord):
 
     def __init__(self, design: Design, rows: Array) -> None:
         self.rows, self.values = rows, design.resampler.layout.spread(rows)
-        self.valid = ~np.isnan(self.values)
+        self.valid, self.terms = ~np.isnan(self.values), self.values
+        if design.durations is not None:
+            self.terms = design.resampler.layout.spread(_weighted_terms(rows, design.durations))
         super().__init__(design, design.bins.sums(self.valid))
 
     def own_mean(self) -> Linearised:
-        return self.mean(self.values)
+        return self.mean(self.terms)
 
     def own_trend(self) -> Linearised:
         return self.trend(self.values)
@@ -124,9 +127,23 @@ class Record(BinnedRecord):
             return self.bins.sums(influences.trend(terms, self.total, self.layout).influence)
         return self.bins.sums(fit_seasons(terms, self.layout.period).anomalies)
 
+    def block_freedom(self, has_slope: bool = False) -> tuple[Array, Array]:
+        """The degrees of freedom of the blocks' variance, and the share of the true one it keeps.
+
+        Fitted means take their share of the variance out of the blocks, and what is left has few
+        degrees of freedom. Both follow from the scheme and the gaps, not from the values.
+        """
+        lengths, period, lag_weights = self.lengths, self.layout.period, self.resampler.lag_weights
+        size = self.layout.size * bounds.even_share(self.valid.astype(np.float64), lengths)
+        seasons = np.count_nonzero(phase_totals(self.valid, period), axis=1)
+        taken = seasons * lag_weights(lengths, period)[0] + has_slope * lag_weights(lengths)[0]
+        kept = 1 - taken / size
+        spacing = np.gcd(lengths, period) if self.resampler.scheme.aligned else 1
+        return size * kept / (spacing * lag_weights(lengths, spacing)[1]), kept
+
     def function_spread(self, spread: Array) -> Error:
         """A function has no known influence, so its long blocks are widened as the mean's are."""
-        freedom, kept = block_freedom(self.valid, self.resampler, self.lengths)
+        freedom, kept = self.block_freedom()
         error = self.error_of_mean(self.values)
         widening = 1 if error.memory is None else np.fmax(error.memory.weights.sum(axis=1), 1)
         return Error(spread * np.sqrt(widening / kept), freedom, too_long=error.too_long)
@@ -153,6 +170,14 @@ class BlockRecord(Record):
 
     def _resampled(self, linear: influences.Linear, has_slope: bool) -> Linearised:
         errors = linear.errors(self.resampler, self.lengths)[..., 0]
-        freedom, kept = block_freedom(self.valid, self.resampler, self.lengths, has_slope)
+        freedom, kept = self.block_freedom(has_slope)
         error = Error(intervals.standard_error(errors) / np.sqrt(kept), freedom)
         return Linearised(linear.estimate, error, errors)
+
+
+def _weighted_terms(rows: Array, weights: Array) -> Array:
+    """Values whose plain mean is the weighted one of these, and errs as that does."""
+    present = np.where(np.isnan(rows), 0, weights)
+    total = present.sum(axis=1, keepdims=True)
+    centre = np.nansum(rows * present, axis=1, keepdims=True) / total
+    return centre + (rows - centre) * present * (intervals.count_valid(rows)[:, None] / total)

@@ -1,4 +1,4 @@
-"""Weighted means of some steps for each block, from sums over stretches of time."""
+"""Means of the whole record, or weighted ones for each block, from sums over stretches of time."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.summaries.contenders import ragged_ranges
 
-# A block with values for less than this share of it has no mean.
-LEAST_SHARE = 0.5
+# A block with values for less than half of it has no mean. The rest allows for rounding.
+_LEAST_SHARE = 0.5 - 1e-9
 
 
 class Overlaps(NamedTuple):
@@ -35,7 +35,7 @@ class Overlaps(NamedTuple):
 
     @property
     def covered(self) -> Array:
-        return np.bincount(self.blocks, self.shares, self.n_blocks) >= LEAST_SHARE - 1e-9
+        return np.bincount(self.blocks, self.shares, self.n_blocks) >= _LEAST_SHARE
 
     def shrink(self, values: Array, first_step: int, valid: Valid) -> "BlockSums":
         here = (self.steps >= first_step) & (self.steps < first_step + len(values))
@@ -47,9 +47,8 @@ class Overlaps(NamedTuple):
 
     def means(self, sums: "BlockSums") -> dict[str, Array]:
         means = np.full((self.n_blocks, sums.totals.shape[1]), np.nan)
-        enough = sums.shares >= LEAST_SHARE - 1e-9
-        means[sums.blocks] = np.where(enough, sums.totals, np.nan) / np.where(
-            enough, sums.shares, 1
+        means[sums.blocks] = sums.totals / np.where(
+            sums.shares >= _LEAST_SHARE, sums.shares, np.nan
         )
         return {"mean": means}
 
@@ -60,6 +59,16 @@ class BlockSums(NamedTuple):
     blocks: Array
     totals: Array
     shares: Array
+
+    @classmethod
+    def of_record(cls, values: Array, first_step: int, valid: Valid) -> "BlockSums":
+        """With all the steps in one block, and a share of 1 for each."""
+        present = valid.mask(values)
+        totals = values.sum(axis=0, dtype=np.float64, where=present)
+        return cls(np.zeros(1, int), totals[None], present.sum(axis=0)[None])
+
+    def record_means(self) -> dict[str, Array]:
+        return {"mean": self.totals / np.maximum(self.shares, 1)}
 
     def merged(self) -> "BlockSums":
         blocks, firsts = np.unique(self.blocks, return_index=True)

@@ -16,6 +16,8 @@ from xboot._kernels.base.lanes import WIDTH, Lanes, as_bits, as_lanes, get, load
 from xboot._kernels.base.validity import Valid, is_valid
 from xboot._kernels.summaries.gaps import WORD_STEPS, Gaps, SomeCells, count_words, joined_in_parts
 
+# With more sums than this, little is gained over the values themselves.
+_FEWEST_STEPS_A_SUM = 8
 _Number = TypeVar("_Number", float, Array, Lanes)
 
 
@@ -238,3 +240,8 @@ def _sweep(
                     remainder, step = remainder + lost, step + 1
                 put(sums, place + own, total)
                 put(remainders, place + own, remainder)
+
+
+def is_worth_summing(sums: int, steps: int) -> bool:
+    """This follows from the time axis and the options alone, so chunks change no result."""
+    return sums * _FEWEST_STEPS_A_SUM <= steps
