@@ -17,7 +17,7 @@ from xboot._kernels.distributions.fits import Fit, StationaryFit
 from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.inference.status import Status, joined_flags
 from xboot._kernels.maxima.estimates import Maxima
-from xboot._kernels.memory.drift import trend_pvalue
+from xboot._kernels.memory.errors import trend_pvalue
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing.checks import Bootstrap
 

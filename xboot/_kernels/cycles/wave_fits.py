@@ -130,7 +130,9 @@ def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
     """
     columns, moments = _normal_equations(rows, waves.basis, waves.line_edges)
     solution = _solve(waves, moments)
-    residuals, scores = _residuals_and_scores(columns, solution.coefficients)
+    weights = np.pad(-solution.coefficients, ((0, 0), (0, 1)), constant_values=1)
+    residuals = product(weights[:, None], columns)[:, 0]
+    scores = columns[:, :-1] * residuals[:, None]
     valid = (~np.isnan(rows)).astype(np.float64)
     shape = len(rows), len(waves.frequencies)
     sums, kept = np.zeros((*scores.shape[:2], n_boot)), np.ones(shape)
@@ -307,20 +309,3 @@ def _line_directions(values: Array) -> tuple[Array, Array]:
         if not np.isnan(values[step]):
             level[step], ramp[step] = height, slope * (step - total / count)
     return level, ramp
-
-
-@kernel
-def _residuals_and_scores(columns: Array, coefficients: Array) -> tuple[Array, Array]:
-    cells, count, size = columns.shape
-    residuals, scores = np.empty((cells, size)), np.empty((cells, count - 1, size))
-    for cell in range(cells):
-        for step in range(size):
-            residuals[cell, step] = columns[cell, count - 1, step]
-        for i in range(count - 1):
-            coefficient = coefficients[cell, i]
-            for step in range(size):
-                residuals[cell, step] -= coefficient * columns[cell, i, step]
-        for i in range(count - 1):
-            for step in range(size):
-                scores[cell, i, step] = columns[cell, i, step] * residuals[cell, step]
-    return residuals, scores

@@ -9,16 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.algebra import dot
-from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels.base.jit import Array, summing_kernel
 
 MOST_COSINES = 32
 MOST_BINS = 160
 ENOUGH_CYCLES = 20  # for a bin each. Fewer would leave too few cosines to fit a memory to
 # A cosine with less than this share of its variance left has been fitted already, as by a trend.
 _LEAST_LEFT = 0.3
-# Rows with the same counts share a basis. The months of a cell have a few kinds, which take turns.
-_BASES_KEPT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,85 +54,105 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
 
     With the sums of the values' `times`, they are free of a straight line too.
     """
-    line = np.empty((len(counts), 0)) if times is None else times
-    sums, counts, line = (np.ascontiguousarray(each, np.float64) for each in (sums, counts, line))
-    return Swings(*_project(sums, counts, line, phases), (counts > 0).mean(axis=1))
+    counts, bins = np.ascontiguousarray(counts, np.float64), counts.shape[1]
+    lines = np.zeros(counts.shape) if times is None else times / np.maximum(counts, 1)
+    order, is_new = grouped_rows(counts if times is None else np.hstack([counts, lines]))
+    held, most, distinct = (
+        np.count_nonzero(counts, axis=1),
+        min(MOST_COSINES, bins),
+        counts[order[is_new]],
+    )
+    totals = np.maximum(distinct.sum(axis=1, keepdims=True), 1)
+    # Each basis grows from its line, and from the cosines of 0 and of 1 half-wave.
+    first = np.cos(np.pi * (np.cumsum(distinct, axis=1) - distinct / 2) / totals)
+    size = np.broadcast_to(np.sqrt(2 / totals), first.shape)
+    seeds = np.stack([lines[order[is_new]], first, size, size * first], axis=1)
+    # Without a line, the cosines on bins of equal counts are orthonormal as they are.
+    is_even = (counts.sum(axis=1) == held * counts.max(axis=1)) & (phases == 1 and times is None)
+    swings = Swings(np.zeros((*sums.shape[:2], most)), np.zeros((len(sums), most)), held / bins)
+    sums, work = np.ascontiguousarray(sums, np.float64), np.zeros((most + 3, bins))
+    _project(
+        sums,
+        counts,
+        order,
+        np.where(is_new, held[order], -1),
+        is_even,
+        seeds,
+        phases,
+        _LEAST_LEFT,
+        work,
+        *swings[:2],
+    )
+    return swings
 
 
-@kernel
-def _project(sums: Array, counts: Array, times: Array, phases: int) -> tuple[Array, Array]:
-    rows, series, bins = sums.shape
-    most = min(MOST_COSINES, bins)
-    terms, frequencies = np.zeros((rows, series, most)), np.zeros((rows, most))
-    bases, speeds = np.empty((_BASES_KEPT, most + 1, bins)), np.zeros((_BASES_KEPT, most))
-    owners, found, made = np.zeros(_BASES_KEPT, np.intp), np.zeros(_BASES_KEPT, np.intp), 0
-    for row in range(rows):
-        for kept in range(min(made, _BASES_KEPT)):
-            if _are_equal(counts, row, owners[kept]) and _are_equal(times, row, owners[kept]):
-                break
-        else:
-            kept, made = made % _BASES_KEPT, made + 1
-            owners[kept] = row
-            found[kept] = _fill_basis(counts[row], times[row], phases, bases[kept], speeds[kept])
-        for cosine in range(found[kept]):
-            frequencies[row, cosine] = speeds[kept, cosine]
-            for each in range(series):
-                terms[row, each, cosine] = dot(bases[kept, cosine + 1], sums[row, each])
-    return terms, frequencies
+def grouped_rows(rows: Array) -> tuple[Array, Array]:
+    """An order that brings equal rows together, and where in it a row differs from the last."""
+    order = np.argsort((rows * np.cos(np.arange(rows.shape[1]))).sum(axis=1))
+    ordered = rows[order]
+    return order, np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
 
 
-@kernel
-def _are_equal(rows: Array, one: int, other: int) -> bool:
-    k = 0
-    while k < rows.shape[1] and rows[one, k] == rows[other, k]:
-        k += 1
-    return k == rows.shape[1]
+@summing_kernel
+def _project(
+    sums: Array,
+    counts: Array,
+    order: Array,
+    new_waves: Array,
+    is_even: Array,
+    seeds: Array,
+    phases: int,
+    least_left: float,
+    basis: Array,
+    terms: Array,
+    frequencies: Array,
+) -> None:
+    """Flat and on single numbers, because every fit of extremes waits for it to compile.
 
-
-@kernel
-def _fill_basis(counts: Array, times: Array, phases: int, basis: Array, speeds: Array) -> int:
-    """Row 0 is the line, and the others are cosines, all orthonormal when weighted by the counts.
-
-    The cosines run along the values and not the dates, so that a long gap costs no accuracy.
+    Each row in the `order` has so many `new_waves` to try, or with -1 keeps the last row's basis.
+    Wave 0 is the line, and the others are cosines, all orthonormal when weighted by the counts.
+    They run along the values and not the dates, so that a long gap costs no accuracy.
     """
-    bins, total, held = len(counts), counts.sum(), (counts > 0).sum()
-    if held < 2:
-        return 0
-    basis[0] = 0.0
-    if len(times):
-        for k in range(bins):
-            basis[0, k] = times[k] / max(counts[k], 1.0)
-        _orthonormalise(basis, 0, counts, phases, 1e-9)
-    is_even = phases == 1 and not len(times) and total == held * counts.max()
-    first = np.cos(np.pi * (np.cumsum(counts) - counts / 2) / total)
-    before, current, found = np.ones(bins), first.copy(), 0
-    for order in range(1, held):
-        for k in range(bins):
-            basis[found + 1, k] = current[k] * math.sqrt(2 / total)
-            before[k], current[k] = current[k], 2 * first[k] * current[k] - before[k]
-        if is_even or _orthonormalise(basis, found + 1, counts, phases, _LEAST_LEFT):
-            speeds[found] = 2 * held * math.sin(np.pi * order / (2 * held))
-            found += 1
-            if found == len(speeds):
-                break
-    return found
-
-
-@kernel
-def _orthonormalise(basis: Array, row: int, counts: Array, phases: int, least: float) -> bool:
-    """Free a row of the phases' means and of the rows above it, if enough of it is then left."""
-    vector, bins = basis[row], len(counts)
-    for phase in range(phases):
-        weight = total = 0.0
-        for k in range(phase, bins, phases):
-            weight, total = weight + counts[k], total + counts[k] * vector[k]
-        for k in range(phase, bins, phases):
-            vector[k] -= total / max(weight, 1.0)
-    weighted = vector * counts
-    for earlier in range(row):
-        shared = dot(weighted, basis[earlier])
-        for k in range(bins):
-            vector[k] -= shared * basis[earlier, k]
-    left = dot(vector * counts, vector)
-    vector *= 1 / math.sqrt(left) if left > least else 0.0
-    return left > least
+    bins, kind, found = counts.shape[1], -1, 0
+    speeds, weighted = basis[-2], basis[-1]
+    for place in range(len(order)):
+        row, held = order[place], new_waves[place]
+        if held >= 0:
+            kind, found = kind + 1, 0
+        for wave in range(held):
+            above, left, seed = found + (wave > 0), 1.0, seeds[kind]
+            vector, weights = basis[above], counts[row]
+            for k in range(bins):
+                vector[k] = seed[3 if wave else 0, k]
+                if wave:  # Chebyshev's recurrence gives the next cosine
+                    seed[2, k], seed[3, k] = vector[k], 2 * seed[1, k] * vector[k] - seed[2, k]
+            if not is_even[row]:
+                for phase in range(phases):
+                    weight = total = 0.0
+                    for k in range(phase, bins, phases):
+                        weight, total = weight + weights[k], total + weights[k] * vector[k]
+                    for k in range(phase, bins, phases):
+                        vector[k] -= total / weight if weight else 0.0
+                        weighted[k] = weights[k] * vector[k]
+                for earlier in range(above):
+                    shared = 0.0
+                    for k in range(bins):
+                        shared += weighted[k] * basis[earlier, k]
+                    for k in range(bins):
+                        vector[k] -= shared * basis[earlier, k]
+                left = 0.0
+                for k in range(bins):
+                    left += weights[k] * vector[k] * vector[k]
+                for k in range(bins):
+                    vector[k] *= 1 / math.sqrt(left) if left > 1e-9 else 0.0
+            if wave and left > least_left:
+                speeds[found], found = 2 * held * math.sin(math.pi * wave / (2 * held)), found + 1
+                if found == terms.shape[2]:
+                    break
+        for cosine in range(found):
+            frequencies[row, cosine] = speeds[cosine]
+            for each in range(sums.shape[1]):
+                term = 0.0
+                for k in range(bins):
+                    term += basis[cosine + 1, k] * sums[row, each, k]
+                terms[row, each, cosine] = term

@@ -1,13 +1,15 @@
 """The errors of a mean and of a trend, from sums over bins."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.bounds import trust_in_skewness
 from xboot._kernels.inference.status import Status
-from xboot._kernels.memory.cosines import Bins, find_swings
+from xboot._kernels.memory.cosines import MOST_BINS, Bins, find_swings
 from xboot._kernels.memory.long_run import Memory, fit_memory, is_bent
 from xboot._kernels.resampling.seasons import phase_totals
 
@@ -67,3 +69,22 @@ def _phase_means(sums: Array, counts: Array, phases: int) -> Array:
     """The mean of each bin's phase."""
     totals, sizes = (phase_totals(each, phases) for each in (sums, counts))
     return (totals / np.maximum(sizes, 1))[:, np.arange(sums.shape[1]) % phases]
+
+
+def trend_pvalue(scores: Array) -> Array:
+    """Whether maxima drift: two-sided, for a line through (cells, members, blocks) normal scores.
+
+    Its error is that of `ci("trend")`, which allows for persistence and for members that move
+    together.
+    """
+    size = scores.shape[2]
+    counts, sums = (~np.isnan(scores)).sum(axis=1), np.nansum(scores, axis=1)
+    steps, total = np.arange(size), counts.sum(axis=1, keepdims=True)
+    offsets = steps - (counts * steps).sum(axis=1, keepdims=True) / total
+    slope = (sums * offsets).sum(axis=1) / (counts * offsets**2).sum(axis=1)
+    residuals = sums - counts * (sums.sum(axis=1, keepdims=True) / total + slope[:, None] * offsets)
+    edges = np.append(np.arange(0, size, math.ceil(size / MOST_BINS)), size)
+    bins = Bins(edges, size)
+    residuals, counts, times = map(bins.sums, (residuals, counts, counts * steps))
+    error = trend_error(residuals, counts, times, bins, seek_bend=False)
+    return 2 * stdtr(error.freedom, -np.abs(slope / error.spread))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.algebra import dot
-from xboot._kernels.base.jit import Array, kernel
-from xboot._kernels.memory.cosines import Swings
+from xboot._kernels.base.algebra import row_products
+from xboot._kernels.base.jit import Array
+from xboot._kernels.memory.cosines import Swings, grouped_rows
 
 # A slow cosine takes about twelve years or more, but there are never few or many.
 _YEARS_PER_COSINE = 6
@@ -41,7 +41,10 @@ class Memory(NamedTuple):
 def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     """`power` is the (rows, cosines) square of the terms, or its mean over related series."""
     frequencies = swings.frequencies
-    likelihoods = _log_likelihoods(power, frequencies)
+    present = frequencies > 0
+    plain, fast = ((power * each).sum(axis=1, keepdims=True) for each in (present, frequencies**2))
+    # Without any power, all memories are alike.
+    likelihoods = np.where(plain > 0, _log_likelihoods(plain + _MEMORIES**2 * fast, frequencies), 0)
     best = likelihoods.max(axis=1, keepdims=True)
     chances = np.exp(likelihoods - best)
     fitted = (chances * np.minimum(_MEMORIES, _LONGEST_MEMORY)).sum(axis=1) / chances.sum(axis=1)
@@ -51,9 +54,9 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     )
     # The last cosine counts in part, so that one year more or less moves no interval much.
     wanted = np.clip(years * swings.occupied / _YEARS_PER_COSINE, _FEWEST_SLOW, MOST_SLOW)
-    shares = np.clip(wanted[:, None] - np.arange(power.shape[1]), 0, 1) * (frequencies > 0)
+    shares = np.clip(wanted[:, None] - np.arange(power.shape[1]), 0, 1) * present
     freedom = shares.sum(axis=1)
-    weakening, present = 1 + (frequencies * fitted[:, None]) ** 2, frequencies > 0
+    weakening = 1 + (frequencies * fitted[:, None]) ** 2
     level = (power * weakening).sum(axis=1) / present.sum(axis=1)
     weights, spectrum = shares * weakening / freedom[:, None], present * level[:, None] / weakening
     return Memory(weights, freedom, fitted, spectrum, endless - served > _CLEARLY_ENDLESS)
@@ -61,52 +64,27 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
 
 def is_bent(swings: Swings) -> Array:
     """Whether two curves, the second and third series, explain the first as no memory can."""
-    count = np.count_nonzero(swings.frequencies, axis=1)
+    terms, frequencies = swings.terms, swings.frequencies
+    # For each memory, the series' products once it has been undone: (rows, memories, 3, 3).
+    plain, fast = (row_products(each)[:, None] for each in (terms, terms * frequencies[:, None]))
+    straight = bent = plain + _MEMORIES[:, None, None] ** 2 * fast
+    for curve in (2, 1):
+        shared = bent[..., :curve, curve, None]
+        bent = (
+            bent[..., :curve, :curve] - shared * shared.swapaxes(2, 3) / bent[..., curve:, curve:]
+        )
+    without, with_curves = (
+        _log_likelihoods(np.maximum(each[..., 0, 0], 0), frequencies).max(axis=1)
+        for each in (straight, bent)
+    )
     # Bartlett's factor keeps the test's size on few cosines.
-    return _gains_from_curves(swings.terms, swings.frequencies) * (1 - 4 / count) > _CLEARLY_BENT
+    return (with_curves - without) * (1 - 4 / np.count_nonzero(frequencies, axis=1)) > _CLEARLY_BENT
 
 
-@kernel
-def _gains_from_curves(terms: Array, frequencies: Array) -> Array:
-    """In log-likelihood, with the memory that suits each of the two fits."""
-    gains, whitened = np.empty(len(terms)), np.empty(terms.shape[1:])
-    data, first, second = whitened[0], whitened[1], whitened[2]
-    for row in range(len(terms)):
-        count, straight, bent = (frequencies[row] > 0).sum(), -np.inf, -np.inf
-        for memory in _MEMORIES:
-            product = 1.0
-            for cosine in range(len(data)):
-                weakening = 1 + (frequencies[row, cosine] * memory) ** 2
-                product *= weakening
-                for series in range(3):
-                    whitened[series, cosine] = terms[row, series, cosine] * np.sqrt(weakening)
-            straight = np.maximum(straight, np.log(product) - count * np.log(dot(data, data)))
-            _project_out(data, first)
-            _project_out(second, first)
-            _project_out(data, second)
-            bent = np.maximum(bent, np.log(product) - count * np.log(dot(data, data)))
-        gains[row] = (bent - straight) / 2
-    return gains
-
-
-@kernel
-def _project_out(series: Array, curve: Array) -> None:
-    slope = dot(series, curve) / dot(curve, curve)
-    for i in range(len(series)):
-        series[i] -= slope * curve[i]
-
-
-@kernel
-def _log_likelihoods(power: Array, frequencies: Array) -> Array:
-    """Whittle's, of each of the memories, with the variance that suits each."""
-    likelihoods = np.zeros((len(power), len(_MEMORIES)))
-    for row in range(len(power)):
-        count = (frequencies[row] > 0).sum()
-        for trial, memory in enumerate(_MEMORIES):
-            total, product = 0.0, 1.0
-            for cosine in range(count):
-                weakening = 1 + (frequencies[row, cosine] * memory) ** 2
-                total, product = total + power[row, cosine] * weakening, product * weakening
-            if total > 0:
-                likelihoods[row, trial] = (np.log(product) - count * np.log(total)) / 2
-    return likelihoods
+def _log_likelihoods(totals: Array, frequencies: Array) -> Array:
+    """Whittle's, from the (rows, memories) sums of the power with each memory undone."""
+    order, is_new = grouped_rows(frequencies)
+    kinds = np.empty_like(order)
+    kinds[order], distinct = np.cumsum(is_new) - 1, frequencies[order[is_new]]
+    weakening = np.log((1 + (distinct[:, None] * _MEMORIES[:, None]) ** 2).prod(axis=2))
+    return (weakening[kinds] - np.count_nonzero(distinct, axis=1)[kinds, None] * np.log(totals)) / 2

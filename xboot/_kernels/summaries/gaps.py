@@ -61,7 +61,8 @@ class Gaps(NamedTuple):
             offset = part.start // WORD_STEPS - start // WORD_STEPS
             every = _packed(np.ones((1, part.stop - part.start), bool), part.start)[0]
             words[part.is_empty[cells], offset : offset + len(every)] |= every
-            _set_bits(words, np.searchsorted(cells, part.words.cells), offset, part.words.values)
+            rows = np.searchsorted(cells, part.words.cells)
+            words[rows, offset : offset + len(every)] |= part.words.values
         return cls(start, stop, is_empty, SomeCells(cells, words))
 
     def take(self, cells: Array) -> "Gaps":
@@ -116,14 +117,6 @@ def list_gaps(words: Array, steps: Array) -> int:
             steps[count] = WORD_STEPS * word + first_lane(bits)
             count, bits = count + 1, bits & (bits - 1)
     return count
-
-
-@kernel
-def _set_bits(words: Array, rows: Array, offset: int, bits: Array) -> None:
-    for i in range(len(rows)):
-        own = words[rows[i], offset:]
-        for word in range(bits.shape[1]):
-            own[word] |= bits[i, word]
 
 
 @kernel
