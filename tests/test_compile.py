@@ -12,7 +12,6 @@ import xboot
 from xboot import _compile
 from xboot._cli import main
 from xboot._kernels.base import jit
-from xboot._plumbing.graphs import cluster
 
 ORDINARY_CALLS = """
 import numpy as np, xarray as xr, xboot
@@ -24,6 +23,23 @@ with event.install_recorder("numba:compile") as compilations:
     for x in (data, data.T.astype("f4", order="C"), data.where(data < 2), data[0]):
         x.boot.block_maxima(), x.chunk(time=100).boot.block_maxima().compute()
 print(len(compilations.buffer))
+"""
+FIRST_FITS = """
+import collections, numpy as np, xarray as xr, xboot
+from numba.core import event
+
+values = np.random.default_rng(1).gumbel(size=(9000, 20))
+data = xr.DataArray(values, {"time": xr.date_range("1990", periods=9000)}, ("time", "cell"))
+for call in (
+    lambda: data.boot.return_level(),
+    lambda: data.boot.attribution(8, covariate="time", counterfactual=1990),
+    lambda: data.boot.return_level([10, 50], dist="gumbel", method="disjoint", n_boot=50),
+    lambda: data.boot.return_level(covariate="time", model="shift_scale"),
+):
+    with event.install_recorder("numba:compile") as compilations:
+        call()
+    started = [each.data["dispatcher"].py_func for _, each in compilations.buffer if each.is_start]
+    print(sum(each.__module__.startswith("xboot") for each in started))
 """
 
 
@@ -41,6 +57,14 @@ def test_after_the_command_a_new_process_compiles_nothing(tmp_path, monkeypatch)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     subprocess.run([sys.executable, "-m", "xboot", "compile", "block-maxima"], check=True)
     assert subprocess.check_output([sys.executable, "-c", ORDINARY_CALLS], text=True) == "0\n"
+
+
+def test_the_first_fits_compile_few_specialisations(tmp_path, monkeypatch):
+    """Each costs a newcomer about half a second. Other options and models need none of their own."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    counts = subprocess.check_output([sys.executable, "-c", FIRST_FITS], text=True).split()
+    level, attribution, *others = map(int, counts)
+    assert 0 < level <= 29 and 0 < attribution <= 7 and others == [0, 0]
 
 
 def test_workers_can_compile(client):
@@ -69,7 +93,7 @@ def test_the_client_hears_its_workers_once(client, caplog):
     caplog.set_level(logging.WARNING, "xboot")
     caplog.handler.addFilter(lambda record: record.msg != "End" or heard_all.set())
     with client.as_current():
-        cluster.listen()
+        xboot.simulate.armax(2, seed=0).boot.block_maxima()
     for worker in client.nthreads():
         client.submit(speak, workers=[worker], pure=False).result()
     client.log_event("xboot", "End")

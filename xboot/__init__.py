@@ -7,7 +7,6 @@ from xboot import plot, simulate
 from xboot._accessor import BootAccessor
 from xboot._analyses.significance import significant
 from xboot._compile import compile as compile
-from xboot._plumbing.graphs import cluster as _cluster  # noqa: F401 (workers report through it)
 from xboot._plumbing.tables import read_index
 from xboot._version import VERSION as __version__
 

@@ -38,7 +38,7 @@ class BootAccessor(_AllMethods):
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
 
-    def _series(self, dim: str) -> Series:
+    def _read(self, dim: str) -> Series:
         return Series.of(self._array, dim)
 
 
@@ -48,7 +48,7 @@ class _VariableAccessor(BootAccessor):
     def __init__(self, dataset: xr.Dataset, name: Hashable) -> None:
         self._dataset, self._name = dataset, name
 
-    def _series(self, dim: str) -> Series:
+    def _read(self, dim: str) -> Series:
         return datasets.series_of(self._dataset, self._name, dim)
 
 
@@ -64,5 +64,5 @@ class _DatasetAccessor(_AllMethods):
             raise KeyError(f"No variable {name!r}. Choose one of {list(self._dataset.data_vars)}.")
         return _VariableAccessor(self._dataset, name)
 
-    def _series(self, dim: str) -> Series:
+    def _read(self, dim: str) -> Series:
         return datasets.series_of(self._dataset, datasets.only_variable(self._dataset, dim), dim)

@@ -1,5 +1,6 @@
 """What every group of accessor methods shares."""
 
+from xboot._plumbing.graphs.cluster import listen
 from xboot._plumbing.series import Series
 
 
@@ -7,4 +8,8 @@ class Methods:
     """Methods that act on one series, wherever it comes from."""
 
     def _series(self, dim: str) -> Series:
+        listen()  # any call may make a worker compile
+        return self._read(dim)
+
+    def _read(self, dim: str) -> Series:
         raise NotImplementedError
