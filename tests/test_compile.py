@@ -60,7 +60,7 @@ def test_after_the_command_a_new_process_compiles_nothing(tmp_path, monkeypatch)
 
 
 def test_the_first_fits_compile_few_specialisations(tmp_path, monkeypatch):
-    """Each costs a newcomer about half a second. Other options and models need none of their own."""
+    """Each costs a newcomer about half a second. Other options and models need none."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     counts = subprocess.check_output([sys.executable, "-c", FIRST_FITS], text=True).split()
     level, attribution, *others = map(int, counts)

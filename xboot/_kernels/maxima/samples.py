@@ -264,7 +264,7 @@ def order_within(bounds: Array, values: Array) -> Array:
     """The indices that sort each cell's values."""
     sizes = np.diff(bounds)
     filled = np.arange(sizes.max(initial=0)) < sizes[:, None]
-    padded = np.full(filled.shape, np.inf)
+    padded = np.full(filled.shape, np.nan)  # which sorts last, even after the NaN of a failed fit
     padded[filled] = values
     return (np.argsort(padded, axis=1, kind="stable") + bounds[:-1, None])[filled]
 

@@ -56,7 +56,7 @@ def find_nodes(problem: Problem, starts: Array, rings: int, mesh: Mesh) -> Nodes
         f.reduceat(covariate, problem.bounds[:-1])[:, None] for f in (np.minimum, np.maximum)
     )
     heights = (2 * reduced - (high + low)[cells, 0]) / (high - low)[cells, 0]
-    sides = np.nan_to_num((2 * covariate - (most + least)[cells, 0]) / (most - least)[cells, 0])
+    sides = (2 * covariate - (most + least)[cells, 0]) / np.maximum(most - least, 1e-30)[cells, 0]
     bulk, up, level = problem.weights.copy(), _chebyshev(along), _chebyshev(across)
     bulk[kept] = 0
     shares = np.zeros((len(sizes), rings, count), np.float32)

@@ -1,0 +1,98 @@
+"""Coverage at and beside each tuned constant of the intervals from maxima.
+
+Name some to see only those: ``python -m benchmarks.constants_maxima _SHAPE_TILT _CAUTION``.
+"""
+
+import sys
+from functools import cache, partial
+
+from benchmarks._constants import compare
+from benchmarks.maxima_coverage import armax_truths
+from benchmarks.warming_coverage import climate_of
+from xboot import simulate
+from xboot._kernels.distributions import calibration, covariate_fits, frechet, goodness, posterior
+from xboot._kernels.maxima import persistence
+
+RECORDS = 2000
+QUICK = {"n_boot": 200, "seed": 0}
+
+
+@cache
+def warming(years, daily=False, **truth):
+    cells = RECORDS // 2 if daily or "n_members" in truth else RECORDS
+    record = simulate.warming(years, n_cells=cells, seed=1400, **truth).compute()
+    return record.drop_vars("x"), record.x.astype("f4") if daily else record.x.boot.block_maxima()
+
+
+def steady(target, years, shape, pool=None, **truth):
+    record, x = warming(years, shape=shape, location_slope=0, **truth)
+    law, options = climate_of(record, 0), QUICK | {"pool": pool}
+    if target == "std":
+        return x.boot.maxima_statistic("std", **options), law.std()
+    if target == "shape":
+        return x.boot.fit(**options).sel(parameter="shape"), shape
+    return x.boot.return_level(target, **options), law.isf(1 / target)
+
+
+def following(target, years, shape, **truth):
+    record, x = warming(years, shape=shape, **truth)
+    options = {"covariate": record.covariate, "at": float(record.covariate[-1]), "n_boot": 2}
+    if target == "location_slope":
+        return x.boot.fit(seed=0, **options).sel(parameter=target), record.attrs[target]
+    return x.boot.return_level(target, seed=0, **options), climate_of(record, -1).isf(1 / target)
+
+
+def short_blocks():
+    pareto = 1 + simulate.armax(3, shape=1, n_cells=RECORDS, seed=1401).compute()[:1000]
+    return pareto.boot.fit(block=10, dist="frechet", **QUICK).sel(parameter="alpha"), 1
+
+
+def rounded():
+    """As an interval that holds the truth unless the fit is rejected at 5%."""
+    x = simulate.armax(30, shape=0.1, beta=0.5, n_cells=RECORDS, seed=1402).compute()
+    fitted = (x / armax_truths(0.1, 0.5)["scale"] / 0.7).round().boot.fit(n_boot=0)
+    return fitted.assign(lower=0 * fitted.gof_pvalue, upper=fitted.gof_pvalue), 0.05
+
+
+CASES = {
+    "100-year level, 30 years, shape 0.4": partial(steady, 100, 30, 0.4),
+    "2-year level, 40 independent years": partial(steady, 2, 40, 0),
+    "2-year level, 40 years, phi 0.4": partial(steady, 2, 40, 0, persistence=0.4),
+    "shape, 100 years, phi 0.8": partial(steady, "shape", 100, 0, persistence=0.8),
+    "std, 60 years, shape 0.3, phi 0.7": partial(steady, "std", 60, 0.3, persistence=0.7),
+    "2-year level, 8 years of 10 members": partial(
+        steady, 2, 8, 0, "member", n_members=10, member_correlation=0.3
+    ),
+    "warming 100-year level, 40 years": partial(following, 100, 40, 0),
+    "warming 100-year level, 20 years": partial(following, 100, 20, -0.2),
+    "warming 100-year level, daily": partial(following, 100, 60, 0, daily=True),
+    "slope, jumpy covariate, daily": partial(
+        following, "location_slope", 60, 0, daily=True, covariate="jumpy"
+    ),
+    "slope, 80 years, phi 0.5": partial(following, "location_slope", 80, 0, persistence=0.5),
+    "Fréchet alpha, blocks of 10": short_blocks,
+    "gof_pvalue over 0.05, rounded": rounded,
+}
+_PERSISTENT = "2-year level, 40 years, phi 0.4", "2-year level, 40 independent years"
+# A constant's module, the values to try on either side of it, and the cases that depend on it.
+CONSTANTS = {
+    "GEV_MARGINS": (calibration, (1, 1, 1), (1.1, 1.1, 1), "100-year level, 30 years, shape 0.4"),
+    "_SHORT_BLOCK_BIAS": (frechet, 0, 2, "Fréchet alpha, blocks of 10"),
+    "_JOINED_RUNS": (goodness, 0, 2.7, "gof_pvalue over 0.05, rounded"),
+    "_NOTICED": (persistence, 0, 1.5, *_PERSISTENT),
+    "_BELIEVED": (persistence, 1.1, 3, *_PERSISTENT),
+    "_CAUTION": (persistence, 0, 2.4, *_PERSISTENT),
+    "_SKEW_TO_SHAPE": (persistence, 0, 1, "shape, 100 years, phi 0.8"),
+    "_SPREAD_SLOPE": (persistence, 0, 2.6, "std, 60 years, shape 0.3, phi 0.7"),
+    "_SPREAD_BEND": (persistence, 0, 5, "std, 60 years, shape 0.3, phi 0.7"),
+    "_FEW_YEARS": (persistence, 0, 6, "2-year level, 8 years of 10 members"),
+    "_SHAPE_TILT": (posterior, 0, 2.4, "warming 100-year level, 40 years"),
+    "_BLOCKS_FOR_SHAPE": (covariate_fits, 0, 6, "warming 100-year level, 20 years"),
+    "_OVERLAP_CREDIT": (covariate_fits, 0, 1, "warming 100-year level, daily"),
+    "_LEAST_OVERLAPPING": (covariate_fits, 0, 1, "slope, jumpy covariate, daily"),
+    "_PERSISTING_SHARE": (covariate_fits, 0.4, 1.3, "slope, 80 years, phi 0.5"),
+}
+
+
+if __name__ == "__main__":
+    compare(CONSTANTS, CASES, sys.argv[1:])
