@@ -19,6 +19,7 @@ BENCHMARKS = [
     "memory_coverage",
     "comparison_coverage",
     "block_lengths",
+    "constants_series",
 ]
 # Peers get one core, as we do.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")

@@ -11,7 +11,7 @@ from scipy import ndimage, signal, stats
 
 from benchmarks._common import best_time, run_named, show
 from xboot import simulate
-from xboot._kernels.filters.periodogram import kz_weights
+from xboot._kernels.filters.kz import kz_weights
 
 YEARS, CELLS, N_BOOT = 40, 1000, 1000
 

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from xboot._analyses.series.slabs import Slabs
 from xboot._kernels.base.jit import Array
 from xboot._kernels.filters import kz as kernels
-from xboot._kernels.filters.periodogram import spectral_density
+from xboot._kernels.filters.kz import spectral_density
 from xboot._kernels.summaries.averages import BlockSums
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing import timeaxis
-from xboot.plot import _cycles, _words
+from xboot.plot import _words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def draw_axis(ax: "Axes", coordinate: xr.DataArray, attrs: Mapping[Hashable, obj
         ax.set_xlabel("end of the window" * (coordinate.name == "window_end"))
     elif coordinate.name == "month" and attrs.get("by") == "month":
         ax.set_xticks(values, [calendar.month_abbr[month] for month in values])
-    elif coordinate.name == "season" and (cycle := _cycles.of(coordinate, attrs)):
+    elif coordinate.name == "season" and (cycle := _words.cycle_of(coordinate, attrs)):
         _season_ticks(ax, cycle, values)
     else:
         ax.set_xlabel(_words.label(coordinate))
@@ -68,7 +68,7 @@ def _date_ticks(ax: "Axes", without_year: bool) -> None:
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
 
 
-def _season_ticks(ax: "Axes", cycle: _cycles.NamedCycle, seasons: Array) -> None:
+def _season_ticks(ax: "Axes", cycle: _words.NamedCycle, seasons: Array) -> None:
     """The data keep their numbers, so that more can be drawn against them."""
     from matplotlib.ticker import FixedLocator, MaxNLocator
 

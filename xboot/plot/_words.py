@@ -1,16 +1,17 @@
-"""Labels and titles."""
+"""Labels and titles, and the dates and hours that a climatology's seasons stand for."""
 
 import calendar
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xboot.plot import _cycles
+from xboot._kernels.base.jit import Array
+from xboot._plumbing.timeaxis import named_cycle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,8 @@ _COMMON = re.compile(
     r"(?<= of )(Daily|Hourly|Monthly|Annual|Mean|Maximum|Minimum|Total|Precipitation)(?= [a-z]|$)"
 )
 _LABEL_LETTERS = 40
+# Results of version 0.1 do not say how many seasons a cycle has, and may have been cut short.
+_USUAL_COUNTS = {"year": (12, 360, 365, 366), "day": (24,)}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -162,7 +165,7 @@ def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> 
         return f"event of {amount(value)}"
     if name == "month" and is_number and 1 <= value <= 12:
         return calendar.month_name[int(value)]
-    if name == "season" and (cycle := _cycles.of(value, data.attrs)):
+    if name == "season" and (cycle := cycle_of(value, data.attrs)):
         return cycle.name(float(value))
     if name == "window_end" and value.dtype.kind != "m":
         return f"window ending in {_text(value) if is_number else int(value.dt.year)}"
@@ -182,3 +185,45 @@ def _text(value: xr.DataArray) -> str:
     if value.dtype.kind == "M":
         return str(np.datetime_as_string(held, unit="auto"))
     return amount(value, 6) if value.dtype.kind == "f" else str(held)
+
+
+class NamedCycle(NamedTuple):
+    kind: str  # "year" or "day"
+    seasons: int
+
+    @property
+    def _first_days(self) -> Array:
+        """Of each month, and of the next year."""
+        year = 2000 if self.seasons % 366 == 0 else 2001
+        lengths = [calendar.monthrange(year, month)[1] for month in range(1, 13)]
+        has_equal_months = self.seasons % 12 == 0 and self.seasons % 366 and self.seasons % 365
+        return np.cumsum([0, *([30] * 12 if has_equal_months else lengths)])
+
+    @property
+    def ticks(self) -> Array:
+        """The seasons at which the months begin, or every third hour."""
+        if self.kind == "day":
+            return np.arange(8) * self.seasons / 8
+        return self._first_days[:-1] * self.seasons / self._first_days[-1]
+
+    def name(self, season: float) -> str:
+        share = season % self.seasons / self.seasons
+        if self.kind == "day":
+            return "{:02}:{:02}".format(*divmod(round(24 * 60 * share), 60))
+        day = int(share * self._first_days[-1] + 1e-6)
+        month = int(np.searchsorted(self._first_days, day, side="right"))
+        date = f"{day - self._first_days[month - 1] + 1} " * (self.seasons > 12)
+        return date + calendar.month_abbr[month]
+
+
+def cycle_of(seasons: xr.DataArray, attrs: Mapping[Hashable, object]) -> NamedCycle | None:
+    """Unless the cycle follows neither calendar nor clock, or its seasons span several months."""
+    kind = named_cycle(attrs.get("period"))
+    if kind is None or seasons.dtype.kind not in "iu":
+        return None
+    count = seasons.attrs.get("seasons_per_cycle")
+    if count is None and seasons.size in _USUAL_COUNTS[kind] and seasons.max() == seasons.size - 1:
+        count = seasons.size
+    return (
+        None if count is None or (kind == "year" and count < 12) else NamedCycle(kind, int(count))
+    )

@@ -6,7 +6,9 @@ from arch.bootstrap import CircularBlockBootstrap, StationaryBootstrap
 from benchmarks import cycles_coverage
 from benchmarks._cycles_records import noise, sines
 from tests.oracles import dated
+from xboot._analyses.series.statistics import STATISTICS, Definition
 from xboot._kernels.inference.status import Status
+from xboot._kernels.series.findings import Finding
 
 BOUNDS = ["estimate", "lower", "upper"]
 
@@ -118,3 +120,22 @@ def test_a_simultaneous_band_holds_for_skewed_rain():
 def test_mistakes_are_named(data, statistic, options, error, message):
     with pytest.raises(error, match=message):
         data.boot.ci(statistic, **options)
+
+
+@pytest.mark.parametrize("block_length", ["auto", 8])
+def test_a_new_statistic_is_one_entry_of_the_table(block_length, monkeypatch):
+    def mean_square(record):
+        return [Finding.symmetric(record.mean(record.values**2))]
+
+    monkeypatch.setitem(STATISTICS, "power", Definition("mean square", mean_square))
+    x = xr.DataArray(np.random.default_rng(0).normal(size=(400, 3)), dims=("time", "cell"))
+    options = {"block_length": block_length, "seed": 0}
+    found, expected = (
+        x.boot.ci("power", **options),
+        (x**2).boot.ci("mean", keep_replicates=True, **options),
+    )
+    xr.testing.assert_allclose(
+        found[["estimate", "std_error"]], expected[["estimate", "std_error"]]
+    )
+    assert ((found.lower < found.estimate) & (found.estimate < found.upper)).all()
+    assert ((2 * x).boot.difference(x, "power", paired=True, **options).lower > 0).all()

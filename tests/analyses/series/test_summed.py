@@ -95,7 +95,7 @@ def test_replicates_from_bins_are_those_of_a_series_that_is_even_within_each(sch
     ((_, steps),) = resampler.steps(12)
     series = (sums / np.diff(edges)).repeat(np.diff(edges), axis=1)[:, steps]
     found = replicate_bins(sums, edges, resampler, np.full(2, 12), ramped=ramped)
-    np.testing.assert_allclose(found[..., 0], series @ (np.arange(53) - 26) ** ramped)
+    np.testing.assert_allclose(found, series @ (np.arange(53) - 26) ** ramped)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -189,9 +189,7 @@ def _fitted(
 
 
 def _reported(
-    report: Callable[[Fit], Variables],
-    fit: Callable[..., Fit],
-    record: Array | WeightedSums,
+    report: Callable[[Fit], Variables], fit: Callable[..., Fit], record: object
 ) -> Variables:
     return report(fit(record))
 

@@ -1,7 +1,7 @@
 """Differences and correlations between two records."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.series import plans
-from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
+from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
 from xboot._analyses.series.slabs import Slabs
 from xboot._analyses.series.statistics import Statistic, StatisticOptions
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.intervals import count_valid
-from xboot._kernels.inference.status import Status, Variables
+from xboot._kernels.inference.status import Variables
 from xboot._kernels.series import differences, findings, moments
 from xboot._kernels.series.correlation import anomalies, delayed, pearson
 from xboot._kernels.series.records import Design
@@ -50,23 +50,21 @@ def difference(
     screens = [each.plan.screen(each.series) for each in (ours, theirs)]
     find = ours.definition.find
     find = partial(moments.mean, leaning=False) if find is moments.mean else find
-    task = partial(
-        _DifferenceTask, find, relative, screens[0].fewest if paired else None, bootstrap.level
-    )
+    fewest_shared = screens[0].fewest if paired else None
+    task = partial(_difference, find, relative, fewest_shared, bootstrap.level)
     if not paired:  # the two records' replicates must be independent too
         resampler = replace(theirs.plan.resampler, stream=1)
         theirs = replace(theirs, plan=replace(theirs.plan, resampler=resampler))
     if not paired and ours.summing and theirs.summing:
         sums = ours.summing, theirs.summing
         sources, rebuilds = [source for source, _ in sums], [rebuild for _, rebuild in sums]
-        slabs = Slabs(
-            task(rebuilds).run, outputs, ours.summed_cell_values + theirs.summed_cell_values
-        )
-        variables = reduce_cells(partial(slabs.run, screens), sources, outputs)
+        held = ours.summed_cell_values + theirs.summed_cell_values
+        run = partial(Slabs(partial(task, rebuilds), outputs, held).run, screens)
+        variables = reduce_cells(run, sources, outputs)
     else:
         both = ours, ours if paired else theirs
         makers = [partial(each.design.record, lengths=each.plan.length) for each in both]
-        slabs = Slabs(task(makers).run, outputs, ours.cell_values + theirs.cell_values)
+        slabs = Slabs(partial(task, makers), outputs, ours.cell_values + theirs.cell_values)
         variables = map_cells(partial(slabs.run, screens), series, outputs, other=other)
     return interval_dataset(
         series,
@@ -82,29 +80,26 @@ def difference(
     )
 
 
-@dataclass(frozen=True)
-class _DifferenceTask:
-    statistic: findings.Finder
-    relative: bool
-    fewest_shared: float | None  # values that paired records need in common
-    level: float
-    makers: Sequence[Callable[..., Any]]  # of each record, from its rows or its sums
-
-    def run(self, *both: Array) -> Variables:
-        too_few: Array | bool = False
-        if self.fewest_shared is not None:
-            both, too_few = _in_common(*both, fewest=self.fewest_shared)
-        record, other = (make(data) for make, data in zip(self.makers, both, strict=True))
-        found = []
-        for ours, theirs in zip(self.statistic(record), self.statistic(other), strict=True):
-            if self.fewest_shared is None:
-                each = differences.of_independent(ours, theirs, self.relative)
-            else:
-                each = differences.of_paired(ours, theirs, self.relative, record)
-            if self.relative:
-                each = differences.with_base_checked(each, theirs, self.level)
-            found.append(each._replace(flags={Status.TOO_FEW_BLOCKS: too_few, **each.flags}))
-        return findings.report(found, record, self.level, tested=True)
+def _difference(
+    find: findings.Finder,
+    relative: bool,
+    fewest_shared: float | None,  # values that paired records need in common
+    level: float,
+    makers: Sequence[Callable[..., Any]],  # of each record, from its rows or its sums
+    *both: Array,
+) -> Variables:
+    too_few: Array | bool = False
+    if fewest_shared is not None:
+        both, too_few = _in_common(*both, fewest=fewest_shared)
+    record, other = (make(data) for make, data in zip(makers, both, strict=True))
+    found = []
+    for ours, theirs in zip(find(record), find(other), strict=True):
+        if fewest_shared is None:
+            each = differences.of_independent(ours, theirs, relative)
+        else:
+            each = differences.of_paired(ours, theirs, relative, record)
+        found.append(differences.with_base_checked(each, theirs, level) if relative else each)
+    return findings.report(found, record, level, tested=True, too_few=too_few)
 
 
 def correlation(
@@ -125,46 +120,43 @@ def correlation(
             f"{series.axis.size}; got {in_steps(lag, steps)}."
         )
     screens = [plan.screen(each) for each in (series, other)]
-    task = _CorrelationTask(
-        Design(plan.resampler, slow_bins(series.axis, plan.resampler.layout)),
+    design = Design(plan.resampler, plans.slow_bins(series.axis, plan.resampler.layout))
+    shift, fewest = round(steps), screens[0].fewest
+    task = partial(
+        _correlation,
+        design,
         plan.length,
         checks.flag("detrend", detrend),
-        round(steps),
-        screens[0].fewest,
+        shift,
+        fewest,
         bootstrap.level,
     )
     outputs = plans.block_outputs({}, bootstrap, tested=True)
-    slabs = Slabs(task.run, outputs, max(bootstrap.n_boot, 2 * series.axis.size))
+    slabs = Slabs(task, outputs, max(bootstrap.n_boot, 2 * series.axis.size))
     return interval_dataset(
         series,
         map_cells(partial(slabs.run, screens), series, outputs, other=other),
         bootstrap,
         analysis="correlation",
-        settings={"other": other.array.name, **plan.settings, "detrend": detrend, "lag": task.lag},
+        settings={"other": other.array.name, **plan.settings, "detrend": detrend, "lag": shift},
         long_name=f"correlation of {series.long_name} with {other.long_name}",
         units="1",
     )
 
 
-@dataclass(frozen=True)
-class _CorrelationTask:
-    design: Design
-    length: int | None
-    detrend: bool
-    lag: int
-    fewest_shared: float
-    level: float
-
-    def run(self, *both: Array) -> Variables:
-        layout = self.design.resampler.layout
-        ours, theirs = (anomalies(rows, layout, self.detrend) for rows in both)
-        (ours, theirs), too_few = _in_common(
-            ours, delayed(theirs, self.lag), fewest=self.fewest_shared
-        )
-        record = self.design.record(ours, self.length)
-        found = pearson(record, theirs)
-        found = found._replace(flags={Status.TOO_FEW_BLOCKS: too_few, **found.flags})
-        return findings.report([found], record, self.level, tested=True)
+def _correlation(
+    design: Design,
+    length: int | None,
+    detrend: bool,
+    lag: int,
+    fewest: float,
+    level: float,
+    *both: Array,
+) -> Variables:
+    ours, theirs = (anomalies(rows, design.resampler.layout, detrend) for rows in both)
+    (ours, theirs), too_few = _in_common(ours, delayed(theirs, lag), fewest=fewest)
+    record = design.record(ours, length)
+    return findings.report([pearson(record, theirs)], record, level, tested=True, too_few=too_few)
 
 
 def _in_common(*both: Array, fewest: float) -> tuple[tuple[Array, ...], Array]:

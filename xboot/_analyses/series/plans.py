@@ -163,9 +163,8 @@ def _with_lengths(
     rows: Array,
     per_cell: Array | None = None,
 ) -> Variables:
-    return analyse(
-        rows, np.full(len(rows), length) if per_cell is None else per_cell.astype(np.int64)
-    )
+    lengths = np.full(len(rows), length) if per_cell is None else per_cell.astype(np.int64)
+    return analyse(rows, lengths)
 
 
 def _whole_steps(axis: TimeAxis, block_length: Duration, longest: int) -> int:

@@ -20,8 +20,10 @@ def midranks(rows: Array) -> Array:
 
 def at_ranks(ordered: Array, counts: Array, ranks: Array) -> Array:
     """The sorted rows' values at (cells,) or (cells, n) fractional ranks, counted from 1."""
-    places = np.nan_to_num(ranks).reshape(len(ranks), -1) - 1
+    places = np.nan_to_num(ranks if ranks.ndim == 2 else ranks[:, None]) - 1
     places = np.clip(places, 0, np.maximum(counts[:, None] - 1, 0))
     cells = np.arange(len(ordered))[:, None]
     low, high = (ordered[cells, side(places).astype(np.intp)] for side in (np.floor, np.ceil))
-    return np.where(np.isnan(ranks), np.nan, (low + places % 1 * (high - low)).reshape(ranks.shape))
+    with np.errstate(invalid="ignore"):  # infinities are kept
+        values = np.where(np.isinf(low) | (low == high), low, low + places % 1 * (high - low))
+    return np.where(np.isnan(ranks), np.nan, values.reshape(ranks.shape))

@@ -1,4 +1,4 @@
-"""Bands for the curves that fitted waves trace, and intervals for their amplitudes and phases."""
+"""Bands for fitted waves, and for their amplitudes and phases. See docs/methods.md, "Cycles"."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The residual method: least squares on sines and cosines, and a bootstrap of its errors."""
+"""Least squares on waves, and a bootstrap of its errors. See docs/methods.md, "Cycles"."""
 
 import math
 import pickle
@@ -17,7 +17,7 @@ from xboot._kernels.inference import bounds
 from xboot._kernels.inference.status import Flags, Status
 from xboot._kernels.memory.cosines import Bins, find_swings
 from xboot._kernels.memory.long_run import MOST_SLOW, fit_memory
-from xboot._kernels.resampling.dependence import spectral_shortfall
+from xboot._kernels.resampling.lengths import spectral_shortfall
 from xboot._kernels.resampling.replicate_sums import replicate_sums
 from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._kernels.resampling.seasons import SeasonLayout
@@ -31,11 +31,11 @@ from xboot._kernels.summaries.weighted_sums import (
 
 # A straight line through this many cycles takes under 1% of a wave's variance.
 _CYCLES_PER_LINE = 8
-_MOST_BLOCKS = 40
+_MOST_BLOCKS = 40  # give enough degrees of freedom, so a longer record gets longer blocks
 _WORST_CONDITION = 1e6
 # The autoregression corrects the blocks; it does not get to replace them.
 _SHORTFALL_LIMITS = (0.5, 4.0)
-_LEAST_KEPT = 0.2
+_LEAST_KEPT = 0.2  # of the blocks' variance. If the fit takes more, too little is left to scale up
 
 
 @dataclass(frozen=True, eq=False)

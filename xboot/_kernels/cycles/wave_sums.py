@@ -1,7 +1,7 @@
 """The normal equations and the binned scores of waves, from sums over stretches of the record.
 
 A stretch lies within one bin and under one line of the slow part. On it, the values are fitted by
-these functions: 1, the steps from the line's middle, and the waves.
+these functions: 1, the steps from the line's middle, and the waves. See docs/methods.md, "Cycles".
 """
 
 import numpy as np

@@ -1,10 +1,11 @@
-"""KZ and KZFT filters of (time, cells) arrays.
+"""KZ and KZFT filters of (time, cells) arrays, and the periodogram that the KZFT gives.
 
 Time is cut into runs of one window. A window's sum is the tail of one run plus the head of the
 next, so the cost ignores the window and nothing is ever subtracted: a dry spell sums to exactly
 zero, and a huge value cannot spoil sums that do not hold it.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,10 @@ from xboot._kernels.base.jit import Array, inline, kernel
 from xboot._kernels.base.lanes import Lanes, as_bits, as_lanes, get, load, put, store, where
 from xboot._kernels.base.validity import ANY_NUMBER, Valid, is_valid
 from xboot._kernels.filters.blanks import groups_to_filter
+from xboot._kernels.resampling.seasons import fit_seasons
+
+# A KZFT changes little within a window, so more places than this add nothing.
+_PLACES_PER_WINDOW = 4
 
 
 def kz(
@@ -179,3 +184,30 @@ def _start_run(work: Array, at: int, window: int) -> None:
     for row in range(at + window, at, -1):
         tail = tail + get(work, row)
         put(work, row, tail)
+
+
+def kz_weights(window: int, iterations: int) -> Array:
+    """The coefficients of ((1 + z + ... + z^(window - 1)) / window)^iterations."""
+    weights = np.ones(1)
+    for _ in range(iterations):
+        totals = np.cumsum(np.pad(weights, (window, window - 1)))
+        weights = (totals[window:] - totals[:-window]) / window
+    return weights
+
+
+def spectral_density(window: int, iterations: int, rows: Array) -> Array:
+    """The mean |KZFT|² at the frequencies j / window, scaled to a one-sided density."""
+    weights = kz_weights(window, iterations)
+    anomalies, valid = fit_seasons(rows, 1).anomalies, ~np.isnan(rows)
+    room = rows.shape[1] - len(weights)
+    places = min(math.ceil(_PLACES_PER_WINDOW * room / window), room) + 1
+    power, energy = np.zeros((len(rows), window // 2)), np.zeros(len(rows))
+    for start in np.linspace(0, room, places).round().astype(int):
+        span = slice(start, start + len(weights))
+        # At these frequencies, steps one window apart have the same phase.
+        weighted = np.pad(anomalies[:, span] * weights, ((0, 0), (0, -len(weights) % window)))
+        folded = weighted.reshape(len(rows), -1, window).sum(axis=1)
+        power += np.abs(np.fft.rfft(folded)[:, 1:]) ** 2
+        energy += (valid[:, span] * weights**2).sum(axis=1)
+    power[:, : (window - 1) // 2] *= 2  # frequency 1/2 has no mirror image
+    return power / energy[:, None]

@@ -1,4 +1,7 @@
-"""Turn the errors of replicates into bounds that hold their level on few blocks."""
+"""Turn the errors of replicates into bounds that hold their level on few blocks.
+
+See docs/methods.md, "Means and trends" and "Cycles".
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,6 +18,8 @@ Batch: TypeAlias = tuple[Array | slice, slice, Array]
 EVERY = slice(None)
 # With fewer degrees of freedom a variance says nothing.
 MIN_FREEDOM = 0.99
+_FEWEST_SKEWED_SUMS = 10  # the skewness of so few is noise, which t magnifies
+_MOST_SKEW = 1.5  # a correction to second order is not trusted any further
 USUAL_SCORE = float(special.ndtri(0.975))
 
 
@@ -80,8 +85,8 @@ def student_score(score: Array | float, freedom: Array) -> Array:
 
 
 def trust_in_skewness(sums: Array) -> Array:
-    """From 0 to 1, for a skewness of so many sums. That of a few is noise, which t magnifies."""
-    return np.clip(sums / 10 - 1, 0, 1)
+    """From 0 to 1, for a skewness of so many sums."""
+    return np.clip(sums / _FEWEST_SKEWED_SUMS - 1, 0, 1)
 
 
 def leaning_bounds(spread: Array, lean: Array | float, score: Array) -> tuple[Array, Array]:
@@ -101,7 +106,7 @@ def skewed_score(score: Array | float, skewness: Array) -> Array:
 
     The cube is Wilson and Hilferty's, which has no pole and is nearly exact for gamma errors.
     """
-    bend = np.clip(skewness, -1.5, 1.5) / 3
+    bend = np.clip(skewness, -_MOST_SKEW, _MOST_SKEW) / 3
     shifted = score + bend / 2
     return shifted * (1 + bend * shifted + (bend * shifted) ** 2 / 3)
 

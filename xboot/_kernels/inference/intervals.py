@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from xboot._kernels.base.jit import Array, summing_kernel
+from xboot._kernels.base.order import at_ranks
 
 
 def count_valid(replicates: Array) -> Array:
-    return np.asarray(replicates.shape[-1] - np.isnan(replicates).sum(axis=-1, dtype=np.int32))
+    return np.asarray(replicates.shape[-1] - np.isnan(replicates).sum(-1, np.int32), np.int64)
 
 
-def quantiles(replicates: Array, *probabilities: ArrayLike) -> list[Array]:
+def quantiles(replicates: Array, *probabilities: Array | float) -> list[Array]:
     """One array of quantiles for each probability, which may vary over the leading axes.
 
     The i-th smallest of n stands at i / (n + 1), the chance that a new draw falls below it.
@@ -35,22 +35,12 @@ def tail_quantiles(draws: Array, tail: float) -> list[Array]:
     return _read_off(draws, count, (tail, 1 - tail))
 
 
-def _read_off(ordered: Array, count: Array, probabilities: Sequence[ArrayLike]) -> list[Array]:
+def _read_off(ordered: Array, count: Array, probabilities: Sequence[Array | float]) -> list[Array]:
     if ordered.shape[-1] == 0:
         return [np.full(count.shape, np.nan) for _ in probabilities]
-    last = np.maximum(count - 1, 0)
-    results = []
-    for probability in probabilities:
-        rank = np.clip(np.nan_to_num(probability) * (count + 1) - 1, 0, last)
-        below, above = (
-            np.take_along_axis(ordered, side(rank).astype(np.intp)[..., None], -1)[..., 0]
-            for side in (np.floor, np.ceil)
-        )
-        with np.errstate(invalid="ignore"):
-            between = below + (rank % 1) * (above - below)
-        value = np.where(np.isinf(below) | (below == above), below, between)
-        results.append(np.where((count > 1) & ~np.isnan(probability), value, np.nan))
-    return results
+    rows = ordered.reshape(count.size, ordered.shape[-1])
+    ranks = (np.where(count > 1, each * (count + 1), np.nan).ravel() for each in probabilities)
+    return [at_ranks(rows, count.ravel(), each).reshape(count.shape) for each in ranks]
 
 
 def standard_error(replicates: Array) -> Array:

@@ -1,4 +1,7 @@
-"""Two-sided p-values against zero: one less the level at which an interval first reaches it."""
+"""Two-sided p-values against zero: one less the level at which an interval first reaches it.
+
+See docs/methods.md, "Differences and p-values".
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,6 +1,7 @@
 """Describe a record's slow swings by the cosines that fit into it a few times.
 
 They need only sums over long bins, so daily values and their yearly means give the same ones.
+See docs/methods.md, "Means and trends".
 """
 
 import math

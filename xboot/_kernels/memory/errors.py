@@ -1,4 +1,4 @@
-"""The errors of a mean and of a trend, from sums over bins."""
+"""The errors of a mean and of a trend, from bins. See docs/methods.md, "Means and trends"."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +12,8 @@ from xboot._kernels.inference.status import Status
 from xboot._kernels.memory.cosines import MOST_BINS, Bins, find_swings
 from xboot._kernels.memory.long_run import Memory, fit_memory, is_bent
 from xboot._kernels.resampling.seasons import phase_totals
+
+_LATE_RISE = 5  # e-foldings in half a record: a rise within its last tenth, which a parabola misses
 
 
 class Error(NamedTuple):
@@ -50,7 +52,10 @@ def trend_error(
     leverage = (counts * offsets**2).sum(axis=1)
     offsets *= counts > 0
     along = offsets / np.abs(offsets).max(axis=1, keepdims=True)
-    curves = counts * along**2, counts * np.exp(5 * along)  # a steady bend, and a late rise
+    curves = (
+        counts * along**2,
+        counts * np.exp(_LATE_RISE * along),
+    )  # a steady bend, and a late rise
     swings = find_swings(
         np.stack([sums, *curves[: 2 * seek_bend]], axis=1), counts, bins.phases, times
     )

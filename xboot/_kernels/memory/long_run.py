@@ -2,6 +2,7 @@
 
 Their mean square has as many degrees of freedom as there are cosines, whatever the faster weather
 does. A long memory makes even these weaker than the mean itself, which a fitted AR(1) makes up for.
+See docs/methods.md, "Means and trends".
 """
 
 from typing import NamedTuple
@@ -12,13 +13,14 @@ from xboot._kernels.base.algebra import row_products
 from xboot._kernels.base.jit import Array
 from xboot._kernels.memory.cosines import Swings, grouped_rows
 
-# A slow cosine takes about twelve years or more, but there are never few or many.
+# A slow cosine takes twelve years or more: faster ones understate a long memory. With fewer than
+# six Student's quantile grows fast, and more than twelve hardly lower it.
 _YEARS_PER_COSINE = 6
 _FEWEST_SLOW, MOST_SLOW = 6, 12
 # The memories on trial: e-folding times as shares of the record.
 _MEMORIES = np.array([0, 0.01, 0.02, 0.03, 0.045, 0.065, 0.1, 0.15, 0.25, 0.5, 1])
-_LONGEST_MEMORY = 0.1  # that an interval allows for
-_ENDLESS_MEMORY = 0.5
+_LONGEST_MEMORY = 0.1  # that an interval allows for. More adds much width and little coverage
+_ENDLESS_MEMORY = 0.5  # from here on a record looks like a random walk
 # In log-likelihood. Both were set by simulation, to flag few records that the intervals serve.
 _CLEARLY_ENDLESS = 2.3
 _CLEARLY_BENT = 5.5

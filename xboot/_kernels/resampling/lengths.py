@@ -1,18 +1,23 @@
-"""Rules for the length of a block."""
+"""Rules for the length of a block, from how long a series remembers.
+
+That is judged from an autoregression, on rows that are centred and have 0 in their gaps.
+"""
 
 import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from xboot._kernels.base.jit import Array
-from xboot._kernels.resampling.dependence import autocovariances, memory
+from xboot._kernels.base.algebra import dot
+from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.resampling.schemes import Resampler, Scheme
 from xboot._kernels.resampling.seasons import SeasonLayout, by_cycle, fit_seasons
 
-_FEWEST_BLOCKS = 4
+_FEWEST_BLOCKS = 4  # fewer leave a variance hardly any degrees of freedom
 _RUNGS_PER_DOUBLING = 4
-_SLOW_BLOCKS = 6
+_SLOW_BLOCKS = 6  # in a record, as many as the fewest slow cosines
+_RANDOM_REACH = 1.5  # blocks of random lengths err as fixed ones that are so much longer
+_NEGLIGIBLE = 1e-7
 
 
 def best_lengths(
@@ -61,7 +66,7 @@ def interval_lengths(rows: Array, valid: Array, resampler: Resampler) -> Array:
     # Rounding up to a ladder lets similar cells share their draws.
     rungs = np.ceil(_RUNGS_PER_DOUBLING * np.log2(np.fmax(memory(rows), 1)) / 2)
     wanted = np.sqrt(valid) * 2 ** (rungs / _RUNGS_PER_DOUBLING)
-    lengths = np.minimum(wanted, valid / _FEWEST_BLOCKS) / (1.5 if scheme.geometric else 1)
+    lengths = np.minimum(wanted, valid / _FEWEST_BLOCKS) / _RANDOM_REACH**scheme.geometric
     # Blocks that may start anywhere hold every season equally only if they are whole cycles.
     unit = 1 if scheme.aligned else period
     return unit * np.maximum(np.rint(lengths / unit), 1).astype(np.int64)
@@ -74,7 +79,7 @@ def slow_lengths(counts: Array, resampler: Resampler) -> Array:
     """
     scheme, layout = resampler.scheme, resampler.layout
     share = 2 ** np.rint(np.log2((counts > 0).mean(axis=1)))
-    lengths = layout.size * share / _SLOW_BLOCKS / (1.5 if scheme.geometric else 1)
+    lengths = layout.size * share / _SLOW_BLOCKS / _RANDOM_REACH**scheme.geometric
     unit = np.where(scheme.aligned & (lengths < layout.period), 1, layout.period)
     return unit * np.maximum(np.rint(lengths / unit), 1).astype(np.int64)
 
@@ -138,3 +143,72 @@ def _cut_off_weights(size: int) -> Array:
     """The share of the cut-offs from n^(1/3) to n^(1/2) that reach each lag."""
     cut_offs = np.arange(int(np.cbrt(size)), math.isqrt(size) + 1)
     return (np.arange(cut_offs[-1] + 1)[:, None] <= cut_offs).mean(axis=1)
+
+
+@kernel
+def autocovariances(rows: Array, lags: int) -> Array:
+    """At lags 0 to `lags`."""
+    cells, size = rows.shape
+    covariances = np.zeros((cells, lags + 1))
+    for cell in range(cells):
+        for lag in range(min(lags + 1, size)):
+            covariances[cell, lag] = dot(rows[cell, lag:], rows[cell, : size - lag]) / size
+    return covariances
+
+
+def memory(rows: Array) -> Array:
+    """|Σ |k| r(k) / Σ r(k)| over all lags: blocks of length b misjudge a variance by memory / b."""
+    total, moment = _lag_sums(rows, np.arange(rows.shape[1]) ** np.array([[0.0], [1.0]]))
+    return np.abs(moment / total)
+
+
+def spectral_shortfall(rows: Array, frequencies: Array, length: int) -> Array:
+    """The spectrum at each frequency over what blocks of `length` see of it."""
+    lags = np.arange(rows.shape[1])
+    waves = np.cos(2 * np.pi * frequencies[:, None] * lags)
+    sums = _lag_sums(rows, np.concatenate([waves, waves * np.maximum(1 - lags / length, 0)]))
+    return (sums[: len(waves)] / sums[len(waves) :]).T
+
+
+@kernel
+def _lag_sums(rows: Array, weights: Array) -> Array:
+    """The fitted autocorrelations at all lags, both ways, summed with each row of weights."""
+    cells, size = rows.shape
+    covariances = autocovariances(rows, min(int(10 * math.log10(size)), size // 8))
+    sums, correlations = np.empty((len(weights), cells)), np.ones(size)
+    for cell in range(cells):
+        coefficients = _autoregression(covariances[cell], size)
+        order, lag, last_large = len(coefficients), 1, 0
+        while lag < size and lag <= last_large + order:  # for as long as they matter
+            value = covariances[cell, lag] / covariances[cell, 0] if lag <= order else 0.0
+            for back in range(order if lag > order else 0):
+                value += coefficients[back] * correlations[lag - 1 - back]
+            last_large = lag if abs(value) > _NEGLIGIBLE else last_large
+            correlations[lag], lag = value, lag + 1
+        for i in range(len(weights)):
+            sums[i, cell] = 2 * dot(correlations[:lag], weights[i]) - weights[i, 0]
+    return sums
+
+
+@kernel
+def _autoregression(covariances: Array, size: int) -> Array:
+    """Yule-Walker coefficients by Levinson's recursion, of the order that Hannan-Quinn picks."""
+    table = np.zeros((len(covariances), len(covariances)))
+    variance, penalty = covariances[0], 2 * math.log(math.log(max(size, 16)))
+    best, best_score, score = 0, 0.0, 0.0
+    for order in range(1, len(covariances)):
+        partial = covariances[order]
+        for back in range(order - 1):
+            partial -= table[order - 1, back] * covariances[order - 1 - back]
+        partial /= variance
+        if not abs(partial) < 1:  # nothing is left to explain
+            break
+        for back in range(order - 1):
+            mirrored = table[order - 1, order - 2 - back]
+            table[order, back] = table[order - 1, back] - partial * mirrored
+        table[order, order - 1] = partial
+        variance *= 1 - partial**2
+        score += size * math.log1p(-(partial**2)) + penalty
+        if score < best_score:
+            best, best_score = order, score
+    return table[best, :best]

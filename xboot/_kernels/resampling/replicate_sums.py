@@ -21,7 +21,7 @@ def replicate_sums(terms: Array, resampler: Resampler, lengths: Array) -> Array:
 
 def replicate_ramps(rows: Array, resampler: Resampler, lengths: Array) -> Array:
     """Each replicate's sum of value x (the slot where it lands - the middle slot)."""
-    sums = np.empty((len(rows), resampler.n_boot, 1))
+    sums = np.empty((len(rows), resampler.n_boot))
     middle = (rows.shape[1] - 1) / 2
     for length, cells in by_length(lengths):
         around = rows[cells].take(resampler.circle(length), axis=1)
@@ -29,7 +29,7 @@ def replicate_ramps(rows: Array, resampler: Resampler, lengths: Array) -> Array:
         terms = np.stack([around, around * places], axis=1)
         totals = _running_totals(terms, np.arange(len(cells)), places)
         for batch, blocks in resampler.batches(length):
-            sums[cells, batch, 0] = _ramp_sums(totals, *blocks, middle)
+            sums[cells, batch] = _ramp_sums(totals, *blocks, middle)
     return sums
 
 
@@ -40,12 +40,12 @@ def replicate_bins(
 
     They are given by their (cells, bins) sums. A block that cuts a bin thus takes its share of it.
     """
-    errors = np.empty((len(sums), resampler.n_boot, 1))
+    errors = np.empty((len(sums), resampler.n_boot))
     partial = resampler.layout.size % resampler.layout.period
     for length, cells in by_length(lengths):
         for batch, blocks in resampler.batches(length, len(edges) // 8):
             shares = _bin_shares(edges, partial, *blocks, ramped)
-            errors[cells, batch, 0] = product(sums[cells, None], shares)[:, 0]
+            errors[cells, batch] = product(sums[cells, None], shares)[:, 0]
     return errors
 
 

@@ -47,13 +47,8 @@ class SeasonLayout:
             held = self.slots[self.slots % self.period == phase]
             if held.size:
                 steps[wanted] = steps[held[np.searchsorted((held[1:] + held[:-1]) / 2, wanted)]]
-        return _filled(steps)
-
-
-def _filled(steps: Array) -> Array:
-    """A season that the record never has repeats the step before it."""
-    places = np.arange(len(steps))
-    return steps[np.maximum.accumulate(np.where(steps < 0, 0, places))]
+        # A season that the record never has repeats the step before it.
+        return steps[np.maximum.accumulate(np.where(steps < 0, 0, np.arange(self.size)))]
 
 
 class SeasonalFit(NamedTuple):
@@ -65,6 +60,20 @@ class SeasonalFit(NamedTuple):
 def fit_seasons(rows: Array, period: int) -> SeasonalFit:
     """Split rows of slots into the mean of each phase and the rest."""
     return SeasonalFit(*_fit_seasons(np.ascontiguousarray(rows), period))
+
+
+def fit_line(rows: Array, layout: SeasonLayout) -> tuple[Array, Array, Array]:
+    """Least squares with one intercept for each season: the slope, its leverage, the residuals."""
+    steps = layout.spread(np.arange(len(layout.slots), dtype=np.float64)[None])
+    times = fit_seasons(np.where(np.isnan(rows), np.nan, steps), layout.period).anomalies
+    anomalies = fit_seasons(rows, layout.period).anomalies
+    leverage = (times * times).sum(axis=1)
+    slope = (times * anomalies).sum(axis=1) / leverage
+    return slope, leverage, anomalies - slope[:, None] * times
+
+
+def anomalies_of(rows: Array, layout: SeasonLayout, detrend: bool) -> Array:
+    return fit_line(rows, layout)[2] if detrend else fit_seasons(rows, layout.period).anomalies
 
 
 class SeasonalSums(NamedTuple):

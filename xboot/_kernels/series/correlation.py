@@ -1,14 +1,12 @@
-"""Pearson's correlation between two records on the same steps."""
+"""Pearson's correlation of two records. See docs/methods.md, "Other statistics"."""
 
 import numpy as np
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference import bounds
-from xboot._kernels.inference.intervals import count_valid
 from xboot._kernels.inference.status import Status
 from xboot._kernels.memory.errors import Error
-from xboot._kernels.resampling.seasons import SeasonLayout, fit_seasons
-from xboot._kernels.series import influences
+from xboot._kernels.resampling.seasons import SeasonLayout, anomalies_of, fit_seasons
 from xboot._kernels.series.findings import Finding
 from xboot._kernels.series.records import Linearised, Record
 
@@ -20,11 +18,7 @@ _LEAST_REACH = 1.62
 
 def anomalies(rows: Array, layout: SeasonLayout, detrend: bool) -> Array:
     """The rows less their seasonal means, and less their trend if asked."""
-    values = layout.spread(rows)
-    if detrend:
-        left = influences.trend(values, count_valid(rows), layout).influence
-    else:
-        left = fit_seasons(values, layout.period).anomalies
+    left = anomalies_of(layout.spread(rows), layout, detrend)
     # What rounding leaves of a pure cycle or line would correlate like any noise.
     left *= (
         np.abs(left).max(axis=1, keepdims=True) > 1e-12 * np.nanmax(np.abs(rows), axis=1)[:, None]

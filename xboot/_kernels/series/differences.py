@@ -1,4 +1,4 @@
-"""The difference between the findings for two records, or that in percent of the second."""
+"""Plain and relative differences of findings. See docs/methods.md, "Differences and p-values"."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from xboot._kernels.inference.status import Status, joined_flags
 from xboot._kernels.series import moments
 from xboot._kernels.series.findings import Finding
 from xboot._kernels.series.records import Record
+
+_LEAST_SHARE = 0.1  # of the variance. Bounds are divided by its root, so it must not vanish
 
 
 class _Reach(NamedTuple):
@@ -45,9 +47,8 @@ def of_independent(ours: Finding, theirs: Finding, relative: bool) -> Finding:
     freedom = 1 / (share**2 / ours.freedom + (1 - share) ** 2 / theirs.freedom)
     if ours.is_of_ranks:
         # Such bounds flare towards the last values, and two errors seldom both go that far.
-        first, second = (
-            _reach(a, np.sqrt(np.maximum(b, 0.1))) for a, b in ((ours, share), (theirs, 1 - share))
-        )
+        parts = np.sqrt(np.maximum([share, 1 - share], _LEAST_SHARE))
+        first, second = _reach(ours, parts[0]), _reach(theirs, parts[1])
 
     def ends(score: Array) -> tuple[Array, Array]:
         a, b = first(score), second(score)

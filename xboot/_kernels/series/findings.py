@@ -18,7 +18,7 @@ from xboot._kernels.inference.status import (
 )
 from xboot._kernels.series.records import BinnedRecord, Linearised, Record
 
-_RATE_SCORE = 1.5
+_RATE_SCORE = 1.5  # wide enough to span several ranks, and short of where a tail flares
 _MOST_NORMAL_SCORE = 15  # Student's quantile overflows not far beyond it
 
 
@@ -90,8 +90,17 @@ class BlockFinding(Finding):
 Finder = Callable[[Record], Sequence[Finding]]
 
 
-def report(found: Sequence[Finding], record: BinnedRecord, level: float, tested: bool) -> Variables:
-    """The variables of an interval result, with a p-value if the findings are `tested`."""
+def report(
+    found: Sequence[Finding],
+    record: BinnedRecord,
+    level: float,
+    tested: bool,
+    too_few: Array | bool | None = None,
+) -> Variables:
+    """The variables of an interval result, with a p-value if the findings are `tested`.
+
+    A comparison says where its records have `too_few` values in common.
+    """
     n_boot = record.resampler.n_boot
     estimate = np.stack([each.estimate for each in found], axis=1)
     replicates = np.stack([each.replicates for each in found], axis=1)
@@ -106,20 +115,20 @@ def report(found: Sequence[Finding], record: BinnedRecord, level: float, tested:
     hidden = np.asarray(pvalues.holds_zero(lower, upper).any(axis=1))
     flags[Status.CURVED_TREND] = flags.get(Status.CURVED_TREND, False) & hidden
     count = intervals.count_valid(replicates).max(axis=1)
-    final = with_failures(flags, ~np.isfinite(estimate).all(axis=1), count, n_boot)
-    too_few = np.any([~(each.freedom >= bounds.MIN_FREEDOM) for each in found], axis=0)
-    if n_boot:
-        final = joined_flags(
-            final, {Status.TOO_FEW_BLOCKS: too_few & np.logical_not(final[Status.FIT_FAILED])}
-        )
-    else:  # there are no bounds to doubt
-        final = {status: holds for status, holds in final.items() if status in CAUSES}
+    failed = ~np.isfinite(estimate).all(axis=1)
+    unbounded = np.any([~(each.freedom >= bounds.MIN_FREEDOM) for each in found], 0) & (n_boot > 0)
+    # One record's estimate fails on its own. Two records may fail for want of values.
+    too_few = unbounded & ~failed if too_few is None else unbounded | too_few
+    final = with_failures(
+        joined_flags(flags, {Status.TOO_FEW_BLOCKS: too_few}), failed, count, n_boot
+    )
     return {
         "estimate": estimate,
         **{name: values + (0 if n_boot else np.nan) for name, values in inferred.items()},
         "std_error": intervals.standard_error(replicates),
         "replicates": replicates.swapaxes(1, 2),
-        "flags": final,
+        # Without replicates there are no bounds to doubt.
+        "flags": {each: holds for each, holds in final.items() if n_boot or each in CAUSES},
         "n_replicates": count,
         "block_length": record.lengths,
     }

@@ -1,4 +1,7 @@
-"""Findings for the mean, the trend, the variance and a user's function of one record."""
+"""Findings for the mean, the trend, the variance and a user's function of one record.
+
+See docs/methods.md, "Means and trends" and "Other statistics".
+"""
 
 import numpy as np
 from scipy.special import ndtr
@@ -6,8 +9,6 @@ from scipy.special import ndtr
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference import bounds, intervals
 from xboot._kernels.resampling.replicates import Function, resampled
-from xboot._kernels.resampling.seasons import fit_seasons
-from xboot._kernels.series import influences
 from xboot._kernels.series.findings import BlockFinding, Finding
 from xboot._kernels.series.records import BinnedRecord, Linearised, Record
 
@@ -37,9 +38,7 @@ def variance(record: Record) -> list[Finding]:
     A record that happens to swing little also understates its variance's error, so that error is
     at least what normal swings with its memory would cause.
     """
-    squares = (record.values - fit_seasons(record.values, 1).means) ** 2
-    linear = influences.variance(record.values, record.total, record.layout)
-    estimate, error, deviations = record.with_replicates(linear, squares)
+    (estimate, error, deviations), squares = record.variance()
     of_mean, spread = record.error_of_mean(record.values), error.spread
     if of_mean.memory is not None:
         swings = of_mean.memory.spectrum / record.total[:, None]
@@ -95,9 +94,7 @@ def block_trend(record: Record) -> list[Finding]:
 
 
 def block_variance(record: Record, power: float = 1) -> list[Finding]:
-    linear = influences.variance(record.values, record.total, record.layout)
-    found = _skewed(record.with_replicates(linear, linear.influence))
-    return [found.mapped(lambda values: np.maximum(values, 0) ** power)]
+    return [_skewed(record.variance()[0]).mapped(lambda values: np.maximum(values, 0) ** power)]
 
 
 def _skewed(linear: Linearised) -> Finding:

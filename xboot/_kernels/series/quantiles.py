@@ -2,6 +2,7 @@
 
 A share of the values, or of the slopes between them, is a linear statistic. Its bounds are mapped
 back through the sorted values, so nothing is sorted again for a replicate.
+See docs/methods.md, "Other statistics".
 """
 
 from collections.abc import Sequence
@@ -17,8 +18,11 @@ from xboot._kernels.resampling.seasons import SeasonLayout, by_cycle, fit_season
 from xboot._kernels.series.findings import Finding
 from xboot._kernels.series.records import Record
 
-_GRAIN = 0.35  # of the gap between neighbouring values; set by simulation
-_MOST_CLUSTERING = 2
+# Paired quantiles differ by part of the gap between neighbouring values, even where their terms
+# cancel. Set by simulation.
+_GRAIN = 0.35
+_MOST_CLUSTERING = 2  # values that count as one extreme. Allowing more hardly moves a bound
+_MOST_RANK_GAIN = 2  # in Sen's degrees of freedom, which on a few values would have no limit
 _FEWEST_BEYOND = 1.25  # separate extremes; with fewer, coverage in simulations falls below 93%
 _TAIL_VALUES = 5  # whose spacing shows how a tail goes on beyond the record
 
@@ -30,11 +34,12 @@ def quantiles(shares: Sequence[float], record: Record) -> list[Finding]:
     clustering = np.clip(
         np.nan_to_num(memory / np.sqrt((anomalies**2).sum(axis=1))), 1, _MOST_CLUSTERING
     )
-    return [_quantile(share, record, clustering) for share in shares]
+    ordered = np.sort(record.rows, axis=1)
+    return [_quantile(share, record, ordered, clustering) for share in shares]
 
 
-def _quantile(q: float, record: Record, clustering: Array) -> Finding:
-    ordered, total = record.ordered, record.total
+def _quantile(q: float, record: Record, ordered: Array, clustering: Array) -> Finding:
+    total = record.total
     estimate = at_ranks(ordered, total, 1 + q * (total - 1))
     above = _above(record.values, estimate[:, None], (1 - q) * total)
     linear = record.mean(above)
@@ -116,14 +121,13 @@ def sen(record: Record) -> list[Finding]:
     factor = 2 * np.sqrt((times**2).sum(axis=1) * (sizes * (sizes**2 - 1) / 12).sum(axis=1))
     spread = factor * linear.error.spread
     # The ranks' whole variance is known, so the slow part of it strays less than it would.
-    freedom = linear.error.freedom / np.maximum(1 - linear.error.freedom / (record.total - 2), 0.5)
+    slow = linear.error.freedom
+    freedom = slow / np.maximum(1 - slow / (record.total - 2), 1 / _MOST_RANK_GAIN)
 
     def ends(score: Array) -> tuple[Array, Array]:
         low, high = (at_ranks(slopes, pairs, middle + side * score * spread) for side in (-1, 1))
-        inside = score * spread < middle
-        return np.where(inside | np.isnan(low), low, -np.inf), np.where(
-            inside | np.isnan(high), high, np.inf
-        )
+        beyond = ~(score * spread < middle) & ~np.isnan(low)
+        return np.where(beyond, -np.inf, low), np.where(beyond, np.inf, high)
 
     replicates = at_ranks(slopes, pairs, middle[:, None] + factor[:, None] * linear.deviations)
     # A long run of slopes of zero can hold a bound there, whatever Kendall's score says.

@@ -1,4 +1,7 @@
-"""One record of some cells, and how far a mean or a trend of anything along it may be in error."""
+"""One record of some cells, and how far a mean or a trend of anything along it may be in error.
+
+See docs/methods.md, "Means and trends".
+"""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -11,9 +14,15 @@ from xboot._kernels.inference import bounds, intervals
 from xboot._kernels.memory.cosines import Bins
 from xboot._kernels.memory.errors import Error, mean_error, trend_error
 from xboot._kernels.resampling.lengths import slow_lengths
+from xboot._kernels.resampling.replicate_sums import replicate_ramps, replicate_sums
 from xboot._kernels.resampling.schemes import Resampler
-from xboot._kernels.resampling.seasons import SeasonLayout, fit_seasons, phase_totals
-from xboot._kernels.series import influences
+from xboot._kernels.resampling.seasons import (
+    SeasonLayout,
+    anomalies_of,
+    fit_line,
+    fit_seasons,
+    phase_totals,
+)
 
 
 class Design(NamedTuple):
@@ -72,9 +81,9 @@ class BinnedRecord(ABC):
 
     @staticmethod
     def scaled(estimate: Array, error: Error, errors: Array) -> Linearised:
-        """The (cells, n_boot, 1) errors of long blocks, scaled to the error's spread."""
-        scale = np.nan_to_num(error.spread / intervals.standard_error(errors[..., 0]), posinf=0)
-        return Linearised(estimate, error, errors[..., 0] * scale[:, None])
+        """The (cells, n_boot) errors of long blocks, scaled to the error's spread."""
+        scale = np.nan_to_num(error.spread / intervals.standard_error(errors), posinf=0)
+        return Linearised(estimate, error, errors * scale[:, None])
 
 
 class Record(BinnedRecord):
@@ -94,28 +103,27 @@ class Record(BinnedRecord):
         return self.trend(self.values)
 
     @cached_property
-    def ordered(self) -> Array:
-        return np.sort(self.rows, axis=1)
-
-    @cached_property
     def steps(self) -> Array:
         """The step of each value."""
         steps = self.layout.spread(np.arange(self.rows.shape[1], dtype=np.float64)[None])
         return np.where(self.valid, steps, np.nan)
 
     def mean(self, terms: Array) -> Linearised:
-        return self.with_replicates(influences.mean(terms, self.total, self.layout), terms)
+        return self._of_mean(*self._drawn_mean(terms), terms)
 
-    def with_replicates(self, linear: influences.Linear, terms: Array) -> Linearised:
-        """For a statistic that errs as the mean of the terms does."""
-        return self._scaled(linear, self.error_of_mean(terms))
+    def variance(self) -> tuple[Linearised, Array]:
+        """That of the values, and the squares as whose mean it errs."""
+        centre, shifts = self._drawn_mean(self.values)
+        squares = (self.values - centre[:, None]) ** 2
+        estimate, errors = self._drawn_mean(squares)
+        return self._of_mean(estimate, errors - shifts**2, squares), squares
 
     def trend(self, terms: Array) -> Linearised:
-        linear, sums = influences.trend(terms, self.total, self.layout), self.bins.sums
-        times = sums(np.nan_to_num(self.steps))
-        return self._scaled(
-            linear, trend_error(sums(linear.influence), self.counts, times, self.bins)
-        )
+        slope, leverage, residuals = fit_line(terms, self.layout)
+        # A replicate scatters the gaps; this restores the leverage of the times that have values.
+        scale = np.sqrt(12 / ((self.layout.size**2 - 1) * self.total * leverage))
+        errors = replicate_ramps(residuals, self.resampler, self.lengths) * scale[:, None]
+        return self._of_trend(slope, errors, residuals)
 
     def error_of_mean(self, terms: Array) -> Error:
         means, counts, anomalies = fit_seasons(terms, self.layout.period)
@@ -123,9 +131,7 @@ class Record(BinnedRecord):
 
     def binned(self, terms: Array, detrend: bool) -> Array:
         """The (cells, bins) sums of the anomalies."""
-        if detrend:
-            return self.bins.sums(influences.trend(terms, self.total, self.layout).influence)
-        return self.bins.sums(fit_seasons(terms, self.layout.period).anomalies)
+        return self.bins.sums(anomalies_of(terms, self.layout, detrend))
 
     def block_freedom(self, has_slope: bool = False) -> tuple[Array, Array]:
         """The degrees of freedom of the blocks' variance, and the share of the true one it keeps.
@@ -148,8 +154,22 @@ class Record(BinnedRecord):
         widening = 1 if error.memory is None else np.fmax(error.memory.weights.sum(axis=1), 1)
         return Error(spread * np.sqrt(widening / kept), freedom, too_long=error.too_long)
 
-    def _scaled(self, linear: influences.Linear, error: Error) -> Linearised:
-        return self.scaled(linear.estimate, error, linear.errors(self.resampler, self.lengths))
+    def _drawn_mean(self, terms: Array) -> tuple[Array, Array]:
+        # Gaps count as zeros, so that the error they cause by hiding a season is resampled too.
+        layout, (means, _, influence) = self.layout, fit_seasons(terms, 1)
+        if layout.period > 1:
+            if layout.size > len(layout.slots):  # a slot without a step is no gap, and stays at 0
+                influence = layout.spread(influence.take(layout.slots, axis=1))
+            influence = fit_seasons(influence, layout.period).anomalies
+        sums = replicate_sums(influence[:, None], self.resampler, self.lengths)[..., 0]
+        return means[:, 0], sums / self.total[:, None]
+
+    def _of_mean(self, estimate: Array, errors: Array, terms: Array) -> Linearised:
+        return self.scaled(estimate, self.error_of_mean(terms), errors)
+
+    def _of_trend(self, estimate: Array, errors: Array, residuals: Array) -> Linearised:
+        sums, times = map(self.bins.sums, (residuals, np.nan_to_num(self.steps)))
+        return self.scaled(estimate, trend_error(sums, self.counts, times, self.bins), errors)
 
 
 class BlockRecord(Record):
@@ -159,20 +179,19 @@ class BlockRecord(Record):
         super().__init__(design, rows)
         self.lengths = np.full(len(rows), lengths)
 
-    def with_replicates(self, linear: influences.Linear, terms: Array) -> Linearised:
-        return self._resampled(linear, has_slope=False)
-
-    def trend(self, terms: Array) -> Linearised:
-        return self._resampled(influences.trend(terms, self.total, self.layout), has_slope=True)
-
     def error_of_mean(self, terms: Array) -> Error:
         return self.mean(terms).error
 
-    def _resampled(self, linear: influences.Linear, has_slope: bool) -> Linearised:
-        errors = linear.errors(self.resampler, self.lengths)[..., 0]
-        freedom, kept = self.block_freedom(has_slope)
-        error = Error(intervals.standard_error(errors) / np.sqrt(kept), freedom)
-        return Linearised(linear.estimate, error, errors)
+    def _of_mean(self, estimate: Array, errors: Array, terms: Array) -> Linearised:
+        return _widened(estimate, errors, *self.block_freedom())
+
+    def _of_trend(self, estimate: Array, errors: Array, residuals: Array) -> Linearised:
+        return _widened(estimate, errors, *self.block_freedom(has_slope=True))
+
+
+def _widened(estimate: Array, errors: Array, freedom: Array, kept: Array) -> Linearised:
+    spread = intervals.standard_error(errors) / np.sqrt(kept)
+    return Linearised(estimate, Error(spread, freedom), errors)
 
 
 def _weighted_terms(rows: Array, weights: Array) -> Array:

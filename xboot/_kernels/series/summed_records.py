@@ -1,4 +1,4 @@
-"""The mean and the trend of a record of which only sums and gaps are left."""
+"""A mean or a trend from only sums and gaps. See docs/methods.md, "Means and trends"."""
 
 from dataclasses import dataclass
 

@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
-from xboot._kernels.summaries.season_totals import SeasonTotals
+from xboot._kernels.summaries.weighted_sums import SeasonTotals
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 

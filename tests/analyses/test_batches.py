@@ -1,0 +1,24 @@
+import numpy as np
+
+from xboot._analyses.batches import run_batches
+from xboot._kernels.inference.status import Status
+
+
+def test_only_worthwhile_cells_are_analysed_and_only_those_with_values_are_kept():
+    numbers, batches = np.arange(8), []
+    results = {"estimate": np.full((2, 8), np.nan), "status": np.zeros(8, np.int8)}
+
+    def analyse(taken, cells):
+        batches.append(cells.tolist())
+        flags = {Status.FIT_FAILED: taken == 5, Status.MEMORY_TOO_LONG: taken >= 5}
+        return {"estimate": np.c_[taken, -taken], "flags": flags}
+
+    def screen(taken):
+        return {Status.CONSTANT: np.isin(taken, [1, 2, 3])}
+
+    known = {Status.NO_DATA: numbers == 0, Status.INFINITE_EXTREMES: numbers % 2 == 1}
+    run_batches(results, known, 2, numbers.take, screen, analyse)
+    assert batches == [[4], [5, 6], [7]]
+    assert results["status"].tolist() == [1, 3, 3, 3, 0, 4, 9, 7]
+    kept = np.where(np.isin(numbers, [4, 6, 7]), numbers, np.nan)
+    np.testing.assert_array_equal(results["estimate"], [kept, -kept])
