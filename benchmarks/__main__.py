@@ -19,6 +19,7 @@ BENCHMARKS = [
     "memory_coverage",
     "comparison_coverage",
     "block_lengths",
+    "constants_maxima",
     "constants_series",
 ]
 # Peers get one core, as we do.

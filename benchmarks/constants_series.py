@@ -1,17 +1,15 @@
 """Coverage at and beside each tuned constant of means, trends, quantiles and cycles.
 
-Name some to see only those: ``python -m benchmarks.constants_series _GRAIN _LEAST_REACH``. All
-three values meet the same records, so their differences are surer than the percentages themselves.
+Name some to see only those: ``python -m benchmarks.constants_series _GRAIN _LEAST_REACH``.
 """
 
 import sys
 from functools import cache, partial
-from unittest import mock
 
 import numpy as np
 
-from benchmarks._common import show
-from benchmarks._cycles_records import covers, noise, sines, study
+from benchmarks._constants import compare
+from benchmarks._cycles_records import noise, sines, study
 from benchmarks.comparison_coverage import observed, weather
 from benchmarks.memory_coverage import anomalies, averaged, bent_record
 from xboot._analyses.series import plans
@@ -176,37 +174,5 @@ CONSTANTS = {
 }
 
 
-def measured(case):
-    result, *truth = CASES[case]()
-    flagged = 100 * float((result.status > 0).mean())
-    return covers(result, *truth), flagged, float((result.upper - result.lower).median())
-
-
-def constant_rows(name):
-    module, low, high, *cases = CONSTANTS[name]
-    values = low, getattr(module, name), high
-    for case in cases:
-        found = []
-        for value in values:
-            with mock.patch.object(module, name, value):
-                found.append(measured(case))
-        coverage, flagged, width = np.transpose(found)
-        yield {
-            "constant": name,
-            "values": " / ".join(str(np.round(value, 3).tolist()) for value in values),
-            "case": case,
-            "covers": " / ".join(f"{each:.1f}" for each in coverage),
-            "flagged": " / ".join(f"{each:.0f}" for each in flagged),
-            "width": " / ".join(f"{each:.2f}" for each in width / width[1]),
-        }
-
-
-def main(names=()):
-    if unknown := set(names) - set(CONSTANTS):
-        raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(CONSTANTS)}.")
-    rows = [row for name in names or CONSTANTS for row in constant_rows(name)]
-    return show("Below, at and above each value: percentages, and relative median width", rows)
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    compare(CONSTANTS, CASES, sys.argv[1:])

@@ -18,7 +18,7 @@ from xboot._analyses.series.slabs import Screen, Slabs, summed_source
 from xboot._kernels.base.jit import Array
 from xboot._kernels.cycles.vmbpbb import published_band
 from xboot._kernels.cycles.wave_bands import Band, amplitudes_and_phases, residual_band
-from xboot._kernels.cycles.wave_fits import Fit, Waves, fit_summed_waves, fit_waves
+from xboot._kernels.cycles.wave_fits import WaveFit, Waves, fit_summed_waves, fit_waves
 from xboot._kernels.inference.status import Status, Variables
 from xboot._kernels.resampling.schemes import BATCH_VALUES
 from xboot._kernels.resampling.seasons import SeasonLayout
@@ -166,7 +166,7 @@ def _waves(axis: TimeAxis, listed: Sequence[Harmonic]) -> Waves:
 
 
 def _fitted(
-    report: Callable[[Fit], Variables],
+    report: Callable[[WaveFit], Variables],
     series: Series,
     listed: Sequence[Harmonic],
     waves: Waves,
@@ -189,7 +189,7 @@ def _fitted(
 
 
 def _reported(
-    report: Callable[[Fit], Variables], fit: Callable[..., Fit], record: object
+    report: Callable[[WaveFit], Variables], fit: Callable[..., WaveFit], record: object
 ) -> Variables:
     return report(fit(record))
 

@@ -28,6 +28,8 @@ FIRST = cast(int, np.intp(0))
 _CACHE_LINE = 64
 # The processor would not look ahead by itself, across pages or along so many streams.
 _STEPS_AHEAD = 16
+_Builder: TypeAlias = ir.IRBuilder
+_Values: TypeAlias = Sequence[ir.Value]
 _INT32 = ir.IntType(32)
 # What Numba wants of an intrinsic: its signature, and a function that emits its code.
 _Intrinsic: TypeAlias = tuple[Signature, Callable[..., object]]
@@ -66,7 +68,7 @@ def use_widest_registers(typing: Context) -> _Intrinsic:
     """Let the calling kernel's loops fill 512 bits, which LLVM avoids on Intel's processors."""
 
     def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: BaseContext, builder: _Builder, signature: Signature, args: _Values
     ) -> ir.Value:
         if isinstance(attributes := builder.function.attributes, set):
             set.add(attributes, '"prefer-vector-width"="512"')  # llvmlite's own `add` lacks it
@@ -89,7 +91,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _cast(
-    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, source: types.Type, target: Lanes
+    context: BaseContext, builder: _Builder, value: ir.Value, source: types.Type, target: Lanes
 ) -> ir.Value:
     """Lanes of another precision, or a scalar in every lane."""
     vector = context.get_value_type(target)
@@ -118,9 +120,7 @@ def _define(
     @lower_builtin(function, Lanes, Lanes)
     @lower_builtin(function, Lanes, types.Number)
     @lower_builtin(function, types.Number, Lanes)
-    def _(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> ir.Value:
+    def _(context: BaseContext, builder: _Builder, signature: Signature, args: _Values) -> ir.Value:
         lanes, pairs = lanes_among(*signature.args), zip(args, signature.args, strict=True)
         assert lanes is not None
         return emit(builder, *(_cast(context, builder, *pair, lanes) for pair in pairs))
@@ -147,7 +147,7 @@ def where(
     """For lanes, or for floats in a loop that a branch would keep from being vectorised."""
 
     def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: BaseContext, builder: _Builder, signature: Signature, args: _Values
     ) -> ir.Value:
         if not isinstance(chosen, Lanes):
             value = builder.select(*args[:2], context.cast(builder, args[2], otherwise, chosen))
@@ -161,35 +161,24 @@ def where(
 @intrinsic
 def as_bits(typing: Context, mask: types.Type) -> _Intrinsic:
     """An integer whose lowest bit is the first lane's."""
-
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> ir.Value:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(64))
-
-    return types.int64(mask), emit
+    short, long = ir.IntType(WIDTH), ir.IntType(64)
+    return types.int64(mask), _simply(lambda code, x: code.zext(code.bitcast(x, short), long))
 
 
 @intrinsic
 def as_mask(typing: Context, bits: types.Integer) -> _Intrinsic:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> ir.Value:
-        return builder.bitcast(args[0], ir.VectorType(ir.IntType(1), WIDTH))
-
-    return Lanes(types.boolean)(types.uint16), emit
+    mask = ir.VectorType(ir.IntType(1), WIDTH)
+    return Lanes(types.boolean)(types.uint16), _simply(lambda code, x: code.bitcast(x, mask))
 
 
 @intrinsic
 def first_lane(typing: Context, bits: types.Integer) -> _Intrinsic:
     """That of the lowest bit that is set."""
+    return types.int64(types.int64), _simply(lambda code, x: code.cttz(x, cgutils.true_bit))
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> ir.Value:
-        return builder.cttz(args[0], cgutils.true_bit)
 
-    return types.int64(types.int64), emit
+def _simply(emit: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
+    return lambda context, builder, signature, args: emit(builder, *args)
 
 
 @intrinsic
@@ -197,7 +186,7 @@ def as_lanes(typing: Context, value: types.Type, work: types.Array) -> _Intrinsi
     """A scalar or lanes, in the precision of a workspace."""
 
     def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: BaseContext, builder: _Builder, signature: Signature, args: _Values
     ) -> ir.Value:
         return _cast(context, builder, args[0], value, signature.return_type)
 
@@ -205,23 +194,17 @@ def as_lanes(typing: Context, value: types.Type, work: types.Array) -> _Intrinsi
 
 
 def _pointer(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    kind: types.Array,
-    array: ir.Value,
-    *index: ir.Value,
+    context: BaseContext, builder: _Builder, kind: types.Array, array: ir.Value, *index: ir.Value
 ) -> ir.Value:
     view = context.make_array(kind)(context, builder, array)
     return cgutils.get_item_pointer(context, builder, kind, view, list(index))
 
 
-def _as_vector(builder: ir.IRBuilder, pointer: ir.Value, element: ir.Type) -> ir.Value:
+def _as_vector(builder: _Builder, pointer: ir.Value, element: ir.Type) -> ir.Value:
     return builder.bitcast(pointer, ir.VectorType(element, WIDTH).as_pointer())
 
 
-def _row(
-    context: BaseContext, builder: ir.IRBuilder, work: types.Array, args: Sequence[ir.Value]
-) -> ir.Value:
+def _row(context: BaseContext, builder: _Builder, work: types.Array, args: _Values) -> ir.Value:
     pointer = _pointer(context, builder, work, args[0], builder.mul(args[1], args[1].type(WIDTH)))
     return _as_vector(builder, pointer, context.get_value_type(work.dtype))
 
@@ -229,7 +212,7 @@ def _row(
 @intrinsic
 def get(typing: Context, work: types.Array, row: types.Integer) -> _Intrinsic:
     def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: BaseContext, builder: _Builder, signature: Signature, args: _Values
     ) -> ir.Value:
         return builder.load(_row(context, builder, work, args), align=4)
 
@@ -238,17 +221,13 @@ def get(typing: Context, work: types.Array, row: types.Integer) -> _Intrinsic:
 
 @intrinsic
 def put(typing: Context, work: types.Array, row: types.Integer, value: types.Type) -> _Intrinsic:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> None:
+    def emit(context: BaseContext, builder: _Builder, signature: Signature, args: _Values) -> None:
         builder.store(args[2], _row(context, builder, work, args), align=4)
 
     return types.void(work, types.intp, Lanes(work.dtype)), emit
 
 
-def _at(
-    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-) -> ir.Value:
+def _at(context: BaseContext, builder: _Builder, signature: Signature, args: _Values) -> ir.Value:
     table, index = signature.args[0], cgutils.unpack_tuple(builder, args[1])
     pointer = _pointer(context, builder, table, args[0], *index[: table.ndim])
     if len(index) > table.ndim:
@@ -264,7 +243,7 @@ def read(typing: Context, table: types.Array, index: types.BaseTuple) -> _Intrin
     """
 
     def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: BaseContext, builder: _Builder, signature: Signature, args: _Values
     ) -> ir.Value:
         value = builder.load(_at(context, builder, signature, args), align=4)
         source = table.dtype if len(index) > table.ndim else signature.return_type
@@ -278,10 +257,7 @@ def _writer(adds: bool) -> Any:
         typing: Context, table: types.Array, index: types.BaseTuple, value: types.Type
     ) -> _Intrinsic:
         def emit(
-            context: BaseContext,
-            builder: ir.IRBuilder,
-            signature: Signature,
-            args: Sequence[ir.Value],
+            context: BaseContext, builder: _Builder, signature: Signature, args: _Values
         ) -> None:
             place = _at(context, builder, signature, args)
             lanes = _cast(context, builder, args[2], value, Lanes(table.dtype))
@@ -300,9 +276,9 @@ write, add = _writer(adds=False), _writer(adds=True)
 
 def _transfer(
     context: BaseContext,
-    builder: ir.IRBuilder,
+    builder: _Builder,
     kind: types.Array,
-    args: Sequence[ir.Value],
+    args: _Values,
     move: Callable[..., None],
 ) -> None:
     """Call ``move(pointer, lane)`` for each lane of a row, or once without a lane for them all.
@@ -343,7 +319,7 @@ def load(
     """``values[step, first : first + WIDTH]``."""
 
     def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: BaseContext, builder: _Builder, signature: Signature, args: _Values
     ) -> ir.Value:
         row = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
 
@@ -365,9 +341,7 @@ def store(
 ) -> _Intrinsic:
     """``out[step, first : first + WIDTH] = value``."""
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> None:
+    def emit(context: BaseContext, builder: _Builder, signature: Signature, args: _Values) -> None:
         row = _cast(context, builder, args[3], value, Lanes(out.dtype))
 
         def move(pointer: ir.Value, lane: ir.Value | None) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array, kernel
-from xboot._kernels.cycles.wave_fits import Fit, Waves, freedom
+from xboot._kernels.cycles.wave_fits import WaveFit, Waves, freedom
 from xboot._kernels.inference import bounds, intervals
 from xboot._kernels.inference.status import Status, Variables, joined_flags
 from xboot._kernels.resampling.schemes import batch_slices
@@ -28,7 +28,7 @@ class Band:
     keep_replicates: bool
 
 
-def residual_band(waves: Waves, band: Band, fit: Fit) -> Variables:
+def residual_band(waves: Waves, band: Band, fit: WaveFit) -> Variables:
     share = _WHOLE_CURVE_FREEDOM if band.simultaneous else 1
     curves = [
         _curve(waves.basis, fit, band, chosen, freedom(waves, fit, chosen, share))
@@ -42,7 +42,9 @@ def stacked(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
     return {name: np.stack([part[name] for part in parts], axis=-2) for name in parts[0]}
 
 
-def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) -> dict[str, Array]:
+def _curve(
+    basis: Array, fit: WaveFit, band: Band, chosen: slice, degrees: Array
+) -> dict[str, Array]:
     terms = slice(2 * chosen.start, 2 * chosen.stop)
     shapes, errors = np.ascontiguousarray(basis[terms, : band.steps]), fit.errors[:, terms]
     errors, n_boot = errors.swapaxes(1, 2), errors.shape[2]
@@ -63,7 +65,7 @@ def _curve(basis: Array, fit: Fit, band: Band, chosen: slice, degrees: Array) ->
     return results | {"std_error": spread}
 
 
-def amplitudes_and_phases(waves: Waves, level: float, fit: Fit) -> Variables:
+def amplitudes_and_phases(waves: Waves, level: float, fit: WaveFit) -> Variables:
     """Of ``amplitude * cos(angle - phase)``, as (cells, waves, 2)."""
     cells, terms, n_boot = fit.errors.shape
     points = fit.coefficients[:, ::2] + 1j * fit.coefficients[:, 1::2]
@@ -77,7 +79,7 @@ def amplitudes_and_phases(waves: Waves, level: float, fit: Fit) -> Variables:
     return _with_flags(results | {"replicates": np.moveaxis(replicates, 3, 1)}, fit)
 
 
-def _polar(fit: Fit, wave: int, point: Array, level: float, degrees: Array) -> dict[str, Array]:
+def _polar(fit: WaveFit, wave: int, point: Array, level: float, degrees: Array) -> dict[str, Array]:
     amplitude, phase = np.abs(point), np.angle(point)
     cosine, sine, terms = np.cos(phase), np.sin(phase), slice(2 * wave, 2 * wave + 2)
     turning = np.stack([cosine, sine, -sine, cosine], axis=1).reshape(-1, 2, 2)
@@ -116,7 +118,7 @@ def _polar_replicates(estimates: Array, errors: Array, replicates: Array) -> Non
                 replicates[cell, wave, 1, i] = phase + turn
 
 
-def _with_flags(results: dict[str, Array], fit: Fit) -> Variables:
+def _with_flags(results: dict[str, Array], fit: WaveFit) -> Variables:
     cells, _, n_boot = fit.errors.shape
     unbounded = np.isnan(results["upper"]).any(axis=(1, 2)) & (n_boot > 0)
     too_few = {Status.TOO_FEW_BLOCKS: unbounded & np.logical_not(fit.flags[Status.FIT_FAILED])}

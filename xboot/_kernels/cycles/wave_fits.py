@@ -112,7 +112,7 @@ def _shared_waves(*values: Any) -> Waves:
     return _living_waves.setdefault(pickle.dumps(values), Waves(*values))
 
 
-class Fit(NamedTuple):
+class WaveFit(NamedTuple):
     coefficients: Array  # (cells, 2 x waves)
     errors: Array  # (cells, 2 x waves, replicates), centred
     covariance: Array
@@ -122,7 +122,7 @@ class Fit(NamedTuple):
     flags: Flags
 
 
-def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
+def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> WaveFit:
     """Fit, and take the errors from the scores: each wave times the residuals.
 
     So seasonal noise and gaps stay in their season, whatever the periods are, and an amplitude
@@ -151,7 +151,7 @@ def fit_waves(waves: Waves, seed: int, n_boot: int, rows: Array) -> Fit:
 
 def fit_summed_waves(
     waves: Waves, plan: SumPlan, seed: int, n_boot: int, summary: WeightedSums
-) -> Fit:
+) -> WaveFit:
     """The same from the sums of `Waves.tables_at`, for waves that are all repeated."""
     edges = waves.stretch_edges
     lines, bins = (group_of(each, edges[:-1]) for each in (waves.line_edges, waves.bins.edges))
@@ -188,7 +188,7 @@ def _with_errors(
     too_long: Array,
     kept: Array,
     valid: Array | None,
-) -> Fit:
+) -> WaveFit:
     """This centres the (cells, 2 x waves, replicates) errors in place."""
     n_boot = errors.shape[2]
     errors -= errors.sum(axis=2, keepdims=True) / max(n_boot, 1)
@@ -197,7 +197,7 @@ def _with_errors(
     if n_boot:
         flags[Status.TOO_FEW_BLOCKS] = (kept.min(axis=1) < _LEAST_KEPT) & ~solution.failed
         flags[Status.MEMORY_TOO_LONG] = too_long
-    return Fit(solution.coefficients, errors, covariance, kept, slow_freedom, valid, flags)
+    return WaveFit(solution.coefficients, errors, covariance, kept, slow_freedom, valid, flags)
 
 
 def _slow_swings(scores: Array, counts: Array, bins: Bins) -> tuple[Array, Array, Array]:
@@ -239,7 +239,7 @@ def _block_sums(
     return replicate_sums(scores, resampler, lengths).swapaxes(1, 2) * wider[..., None], kept
 
 
-def freedom(waves: Waves, fit: Fit, chosen: slice, slow_share: float = 1) -> Array:
+def freedom(waves: Waves, fit: WaveFit, chosen: slice, slow_share: float = 1) -> Array:
     """The degrees of freedom of the variance of the sum of some waves, as (cells, 1).
 
     Only `slow_share` of those that the slow cosines have are counted.
