@@ -55,35 +55,16 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
 
     With the sums of the values' `times`, they are free of a straight line too.
     """
-    counts, bins = np.ascontiguousarray(counts, np.float64), counts.shape[1]
+    sums, counts = (np.ascontiguousarray(each, np.float64) for each in (sums, counts))
     lines = np.zeros(counts.shape) if times is None else times / np.maximum(counts, 1)
     order, is_new = grouped_rows(counts if times is None else np.hstack([counts, lines]))
-    held, most, distinct = (
-        np.count_nonzero(counts, axis=1),
-        min(MOST_COSINES, bins),
-        counts[order[is_new]],
-    )
-    totals = np.maximum(distinct.sum(axis=1, keepdims=True), 1)
-    # Each basis grows from its line, and from the cosines of 0 and of 1 half-wave.
-    first = np.cos(np.pi * (np.cumsum(distinct, axis=1) - distinct / 2) / totals)
-    size = np.broadcast_to(np.sqrt(2 / totals), first.shape)
-    seeds = np.stack([lines[order[is_new]], first, size, size * first], axis=1)
+    held, totals, bins = np.count_nonzero(counts, axis=1), counts.sum(axis=1), counts.shape[1]
     # Without a line, the cosines on bins of equal counts are orthonormal as they are.
-    is_even = (counts.sum(axis=1) == held * counts.max(axis=1)) & (phases == 1 and times is None)
+    is_even = (totals == held * counts.max(axis=1)) & (phases == 1 and times is None)
+    most, new_waves = min(MOST_COSINES, bins), np.where(is_new, held[order], -1)
     swings = Swings(np.zeros((*sums.shape[:2], most)), np.zeros((len(sums), most)), held / bins)
-    sums, work = np.ascontiguousarray(sums, np.float64), np.zeros((most + 3, bins))
-    _project(
-        sums,
-        counts,
-        order,
-        np.where(is_new, held[order], -1),
-        is_even,
-        seeds,
-        phases,
-        _LEAST_LEFT,
-        work,
-        *swings[:2],
-    )
+    rows, work = (counts, lines, totals, is_even), np.zeros((most + 6, bins))
+    _project(sums, *rows, order, new_waves, phases, _LEAST_LEFT, work, *swings[:2])
     return swings
 
 
@@ -98,10 +79,11 @@ def grouped_rows(rows: Array) -> tuple[Array, Array]:
 def _project(
     sums: Array,
     counts: Array,
+    lines: Array,
+    totals: Array,
+    is_even: Array,
     order: Array,
     new_waves: Array,
-    is_even: Array,
-    seeds: Array,
     phases: int,
     least_left: float,
     basis: Array,
@@ -114,38 +96,41 @@ def _project(
     Wave 0 is the line, and the others are cosines, all orthonormal when weighted by the counts.
     They run along the values and not the dates, so that a long gap costs no accuracy.
     """
-    bins, kind, found = counts.shape[1], -1, 0
-    speeds, weighted = basis[-2], basis[-1]
+    bins, found = counts.shape[1], 0
+    speeds, weighted, first, before, now = basis[-5], basis[-4], basis[-3], basis[-2], basis[-1]
     for place in range(len(order)):
         row, held = order[place], new_waves[place]
         if held >= 0:
-            kind, found = kind + 1, 0
-        for wave in range(held):
-            above, left, seed = found + (wave > 0), 1.0, seeds[kind]
-            vector, weights = basis[above], counts[row]
+            found, passed, size = 0, 0.0, math.sqrt(2 / totals[row])
             for k in range(bins):
-                vector[k] = seed[3 if wave else 0, k]
-                if wave:  # Chebyshev's recurrence gives the next cosine
-                    seed[2, k], seed[3, k] = vector[k], 2 * seed[1, k] * vector[k] - seed[2, k]
+                first[k] = math.cos(math.pi * (passed + counts[row, k] / 2) / totals[row])
+                basis[0, k], before[k], now[k] = lines[row, k], size, size * first[k]
+                passed += counts[row, k]
+        for wave in range(held):
+            new, left = found + (wave > 0), 1.0
+            for k in range(bins if wave else 0):  # Chebyshev's recurrence gives the next cosine
+                value = now[k]
+                basis[new, k], before[k], now[k] = value, value, 2 * first[k] * value - before[k]
             if not is_even[row]:
                 for phase in range(phases):
                     weight = total = 0.0
                     for k in range(phase, bins, phases):
-                        weight, total = weight + weights[k], total + weights[k] * vector[k]
+                        weight += counts[row, k]
+                        total += counts[row, k] * basis[new, k]
                     for k in range(phase, bins, phases):
-                        vector[k] -= total / weight if weight else 0.0
-                        weighted[k] = weights[k] * vector[k]
-                for earlier in range(above):
+                        basis[new, k] -= total / weight if weight else 0.0
+                        weighted[k] = counts[row, k] * basis[new, k]
+                for earlier in range(new):
                     shared = 0.0
                     for k in range(bins):
                         shared += weighted[k] * basis[earlier, k]
                     for k in range(bins):
-                        vector[k] -= shared * basis[earlier, k]
+                        basis[new, k] -= shared * basis[earlier, k]
                 left = 0.0
                 for k in range(bins):
-                    left += weights[k] * vector[k] * vector[k]
+                    left += counts[row, k] * basis[new, k] * basis[new, k]
                 for k in range(bins):
-                    vector[k] *= 1 / math.sqrt(left) if left > 1e-9 else 0.0
+                    basis[new, k] *= 1 / math.sqrt(left) if left > 1e-9 else 0.0
             if wave and left > least_left:
                 speeds[found], found = 2 * held * math.sin(math.pi * wave / (2 * held)), found + 1
                 if found == terms.shape[2]:
