@@ -93,7 +93,7 @@ class CovariateFit:
 
     def moved(self, direction: int) -> Array:
         estimate, anchor, replicates = self.estimates
-        return estimate + direction * (replicates - anchor)
+        return replicates + (estimate - anchor) if direction > 0 else estimate + anchor - replicates
 
     def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
         return distributions(self.model, parameters, self.whitened(np.stack(climate, axis=2)))

@@ -1,4 +1,7 @@
-"""Spearman's rho between two variables' weighted maxima."""
+"""Spearman's rho between two variables' weighted maxima.
+
+See docs/methods.md, "Other statistics".
+"""
 
 from collections.abc import Sequence
 

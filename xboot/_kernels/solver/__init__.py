@@ -21,9 +21,9 @@ from xboot._kernels.solver.problems import (
 
 # The step that follows a gain about squares it: to rounding, or to what a start needs.
 EXACT, ROUGH = Rule(1e-13, 80), Rule(1e-7, 80)
-_MOST_ON_NODES = 12  # evaluations
+_MOST_ON_NODES = 5  # evaluations
 # By the number of slopes.
-_MESHES = [Mesh(10, 4, along, across, 0.35) for along, across in ((16, 1), (12, 5), (12, 6))]
+_MESHES = [Mesh(10, 4, 16, 1, 0.35), Mesh(8, 4, 12, 5, 0.5), Mesh(10, 6, 12, 6, 0.6)]
 
 
 def bootstrap(

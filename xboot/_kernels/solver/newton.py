@@ -19,7 +19,7 @@ _LEAST_LOG_SCALE = -7.0  # ties let the scale shrink for ever
 _MOST_LOSS = 1e6  # for each unit of weight; more, of either sign, comes from beyond the support
 # Near a saddle or the support's end, even a distant maximum promises little. So a search that
 # meets a flat loss, or that needs many steps, goes on until it promises next to nothing.
-_FLAT, _USUAL_EVALUATIONS, _SURE_GAIN = 0.15, 3, 1e-8
+_FLAT, _USUAL_EVALUATIONS, _SURE_GAIN = 0.2, 3, 1e-8
 _DONE = -1
 
 
@@ -145,11 +145,10 @@ def _advance(
     for p in range(size):
         write(step, (p, 0), 0 - read(sums.gradient, (p, 0)))
     # Gaussian elimination with its pivots forced positive always points downhill.
-    flattest = weight
+    flattest = pivot = weight
     for p in range(size):
-        pivot = read(hessian, (p, p, 0))
+        flattest, pivot = min(pivot, flattest), read(hessian, (p, p, 0))
         inverse = 1 / max(1e-3 * weight, max(pivot, 0 - pivot))
-        flattest = flattest if p == size - 1 and limits[0] == limits[1] else min(pivot, flattest)
         write(hessian, (p, p, 0), inverse)
         for q in range(p + 1, size):
             factor = 0 - inverse * read(hessian, (q, p, 0))
@@ -163,7 +162,8 @@ def _advance(
             change = change - read(hessian, (q, p, 0)) * read(step, (q, 0))
         change = change * read(hessian, (p, p, 0))
         if p == size - 1:  # the others adapt to a shape on its limit
-            change = min(limits[1] - shape, max(limits[0] - shape, change))
+            free, change = change, min(limits[1] - shape, max(limits[0] - shape, change))
+            flattest = where(change != free, flattest, min(pivot, flattest))
         write(step, (p, 0), change)
         gain += change * read(sums.gradient, (p, 0))
         longest = max(max(change, 0 - change), longest)
@@ -182,7 +182,7 @@ def _advance(
         strict = gain * max(rule.least_gain / _SURE_GAIN, 1.0)
         is_slow = evaluation > _USUAL_EVALUATIONS
         gain = strict if is_slow else where(flattest > _FLAT * weight, gain, strict)
-    write(state.gain, (lane,), where(is_better, gain, np.inf))
+    write(state.gain, (lane,), where(is_better & (flattest > 0), gain, np.inf))  # not on a saddle
 
 
 @leaf_kernel

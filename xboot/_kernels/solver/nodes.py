@@ -12,7 +12,7 @@ from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.maxima.samples import order_within
 from xboot._kernels.solver.problems import BOTH, LOCATION, Problem, run_ends
 
-_LEAST_SAVING = 1.3
+_LEAST_SAVING = 1.5
 # The polynomial fails as an end of the support comes near. So guards of next to no weight lie
 # beyond the nodes, and no search can pass them.
 _GUARD_WEIGHT = 1e-20
