@@ -14,7 +14,8 @@ from benchmarks._cycles_records import covers
 def measured(case):
     result, *truth = case()
     flagged = 100 * float((result.status > 0).mean())
-    return covers(result, *truth), flagged, float((result.upper - result.lower).median())
+    given = float(result.lower.notnull().mean())
+    return covers(result, *truth) / given, flagged, float((result.upper - result.lower).median())
 
 
 def constant_rows(name, calls, module, low, high, *cases):

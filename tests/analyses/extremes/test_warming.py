@@ -269,3 +269,17 @@ def test_the_few_draws_behind_a_bound_do_not_bias_it(model, monkeypatch):
 def test_years_in_place_of_the_covariates_values_are_noticed(record):
     with pytest.warns(UserWarning, match="at=2020 lies far beyond the covariate"):
         record.x.boot.return_level(covariate=record.covariate, at=2020, n_boot=0)
+
+
+@pytest.mark.parametrize("model", ["shift", "scale", "shift_scale"])
+def test_failed_fits_leave_their_neighbours_alone(model):
+    """Some of so short and bounded records have no maximum."""
+    truth = {"location": 40, "scale": 10, "log_scale_slope": 0.15} if model == "scale" else {}
+    made = simulate.warming(25, model=model, shape=-0.25, n_cells=150, seed=77, **truth).compute()
+    options = {"covariate": made.covariate, "model": model, "n_boot": 20, "seed": 0}
+    found = made.x.boot.return_level(**options)
+    sound = found.status != Status.FIT_FAILED
+    assert 0 < (~sound).sum() < 30
+    xr.testing.assert_identical(
+        found.isel(cell=sound), made.x[:, sound].boot.return_level(**options)
+    )

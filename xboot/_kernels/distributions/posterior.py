@@ -108,8 +108,11 @@ def _curvature_root(problem: Problem, centre: Array, free: int) -> Array:
         hessians[cell] = sums.hessian[:free, :free, 0]
     floor = 0.02 * np.add.reduceat(problem.weights, problem.bounds[:-1])
     lower = _cholesky(hessians, floor)
-    is_sound = np.isfinite(lower.sum(axis=(1, 2), keepdims=True))
-    return np.linalg.inv(np.where(is_sound, lower, np.eye(free))).swapaxes(1, 2)
+    inverse = np.tile(np.eye(free), (len(lower), 1, 1))
+    for p in range(free):  # NumPy's own would raise for all cells if one fit had failed
+        inverse[:, p] -= (lower[:, p, :p, None] * inverse[:, :p]).sum(axis=1)
+        inverse[:, p] /= lower[:, p, p, None]
+    return inverse.swapaxes(1, 2)
 
 
 def _cholesky(matrices: Array, floor: Array | float) -> Array:
