@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from scipy import stats
 from docs.make_pictures import run_tutorial
 from examples import hourly_cycles, moving_window, regional_mean, return_level_map, station_network
 from xboot import simulate
+from xboot._analyses.extremes.statistics import OF_MAXIMA
+from xboot._analyses.series.statistics import STATISTICS
+from xboot._kernels.distributions.fits import FAMILIES
 
 
 @pytest.fixture(autouse=True)
@@ -68,6 +72,16 @@ def test_the_readme():
     names = {}
     exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], names)
     assert (names["levels"].status == 0).any()
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_the_recipes(number):
+    """They make their own assertions."""
+    page = (Path(__file__).parents[1] / "docs/architecture.md").read_text(encoding="utf-8")
+    recipes = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert len(recipes) == 3 and "assert" in recipes[number]
+    with patch.dict(FAMILIES), patch.dict(OF_MAXIMA), patch.dict(STATISTICS):
+        exec(recipes[number], {})
 
 
 def test_the_tutorial():

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -31,15 +31,12 @@ from xboot._plumbing.units import squared
 
 def maxima_statistic(series: Series, options: Options) -> xr.Dataset:
     plan, statistic = MaximaPlan.checked(series, options), options.statistic
-    units = plan.series.units
     if callable(statistic):
         name = getattr(statistic, "__name__", "statistic")
-        target: _Custom | _Mean | _Spread = _Custom.checked(plan, "expanded", statistic)
-    elif (name := checks.choice("statistic", statistic, ("mean", "var", "std"))) == "mean":
-        target = _Mean.checked(plan, "calibrated")
+        target: MaximaStatistic = _Custom.checked(plan, statistic)
     else:
-        target = _Spread.checked(plan, "calibrated", 2 if name == "var" else 1)
-        units = squared(units) if name == "var" else units
+        target = OF_MAXIMA[name := checks.choice("statistic", statistic, OF_MAXIMA)].checked(plan)
+    units = target.units(plan.series.units)
     bounds.check_corrected(plan, statistic == "mean")
     settings = {"statistic": statistic, "interval": target.interval}
     long_name, is_spread = f"{name} of the {plan.extreme_name}", isinstance(target, _Spread)
@@ -51,7 +48,7 @@ def maxima_correlation(series: Series, options: Options) -> xr.Dataset:
     plan = MaximaPlan.checked(series, options, own_intervals=("fisher",))
     bounds.check_corrected(plan, False)
     partner = paired_with(other_series(options.other, plan.series), plan.series)
-    target = _Correlation.checked(plan, "fisher")
+    target = _Correlation.checked(plan)
     name = f"Spearman's rho between the {plan.extreme_name} and that of {partner.long_name}"
     labels = Labels(
         "maxima_correlation",
@@ -66,17 +63,23 @@ def maxima_correlation(series: Series, options: Options) -> xr.Dataset:
 
 
 @dataclass(frozen=True)
-class _MaximaStatistic:
+class MaximaStatistic:
     interval: str
     sign: int
     k: int
     bootstrap: Bootstrap
+    best: ClassVar[str] = "expanded"  # the interval that stands in for the calibrated one
 
     @classmethod
-    def checked(cls, plan: MaximaPlan, best: str, *more: object) -> Self:
-        """`best` is the interval that stands in for the calibrated one."""
-        interval = best if plan.interval == "calibrated" else plan.interval
+    def checked(cls, plan: MaximaPlan, *more: object) -> Self:
+        interval = cls.best if plan.interval == "calibrated" else plan.interval
         return cls(interval, plan.sampling.sign, plan.sampling.k, plan.bootstrap, *more)
+
+    def units(self, units: str) -> str:
+        return units
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        raise NotImplementedError
 
     def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
         """All but two blocks at most give the same maximum."""
@@ -121,7 +124,9 @@ class _MaximaStatistic:
         return Outcome(back(values.estimate[..., 0]), back(values.shifted), limits, flags)
 
 
-class _Mean(_MaximaStatistic):
+class _Mean(MaximaStatistic):
+    best = "calibrated"
+
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         (maxima,) = records
         moments = maxima.estimates(sample_moments)
@@ -136,9 +141,8 @@ class _Mean(_MaximaStatistic):
         )
 
 
-@dataclass(frozen=True)
-class _Spread(_MaximaStatistic):
-    power: int  # of the standard deviation
+class _Spread(MaximaStatistic):
+    best, power = "calibrated", 1  # of the standard deviation
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         (maxima,) = records
@@ -147,8 +151,18 @@ class _Spread(_MaximaStatistic):
         return self.moment_outcome("std", logs, maxima, moments, lambda x: np.exp(self.power * x))
 
 
+class _Variance(_Spread):
+    power = 2
+
+    def units(self, units: str) -> str:
+        return squared(units)
+
+
+OF_MAXIMA: dict[str, type[MaximaStatistic]] = {"mean": _Mean, "var": _Variance, "std": _Spread}
+
+
 @dataclass(frozen=True)
-class _Custom(_MaximaStatistic):
+class _Custom(MaximaStatistic):
     function: Callable[[Array, Array], float]
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
@@ -176,7 +190,9 @@ class _Custom(_MaximaStatistic):
                 out[cell, 0, replicate] = result
 
 
-class _Correlation(_MaximaStatistic):
+class _Correlation(MaximaStatistic):
+    best = "fisher"
+
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         first, second = records
         sample, circular = zip(first.samples(tidy=False), second.samples(tidy=False), strict=True)
