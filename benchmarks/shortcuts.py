@@ -14,7 +14,7 @@ from benchmarks._common import run_named, show
 from xboot._kernels import solver
 from xboot._kernels.distributions import posterior
 
-SEED, CELLS = 21, 200
+SEED, CELLS = 22, 200
 WEATHER = {
     "seasonal": lambda rng, days: 285 + 10 * np.sin(days / 58.09) + rng.normal(0, 3, days.shape),
     "heavy": lambda rng, days: rng.random(days.shape) ** -0.3,

@@ -23,7 +23,7 @@ from xboot._kernels.solver.problems import (
 EXACT, ROUGH = Rule(1e-13, 80), Rule(1e-7, 80)
 _MOST_ON_NODES = 5  # evaluations
 # By the number of slopes.
-_MESHES = [Mesh(10, 4, 16, 1, 0.35), Mesh(8, 4, 12, 5, 0.5), Mesh(10, 6, 12, 6, 0.6)]
+_MESHES = [Mesh(10, 4, 16, 1, 0.35), Mesh(8, 4, 12, 5, 0.5), Mesh(8, 6, 12, 7, 0.6)]
 
 
 def bootstrap(
