@@ -12,7 +12,7 @@ from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.maxima.samples import order_within
 from xboot._kernels.solver.problems import BOTH, LOCATION, Problem, run_ends
 
-_LEAST_SAVING = 1.5
+_LEAST_SAVING = 20  # values, to make up for the guards and for handing the weights over
 # The polynomial fails as an end of the support comes near. So guards of next to no weight lie
 # beyond the nodes, and no search can pass them.
 _GUARD_WEIGHT = 1e-20
@@ -41,7 +41,7 @@ def find_nodes(problem: Problem, starts: Array, rings: int, mesh: Mesh) -> Nodes
         return None
     highest, lowest, along, across, reach = mesh
     sizes, count = np.diff(problem.bounds), along * across
-    if not (pays := sizes >= _LEAST_SAVING * (highest + lowest + count)).any():
+    if not (pays := sizes >= _LEAST_SAVING + highest + lowest + count).any():
         return None
     cells, covariate = np.repeat(np.arange(len(sizes)), sizes), problem.design[:, 2]
     shape = np.where(starts[:, -1] == 0, 1e-10, starts[:, -1])
