@@ -45,7 +45,9 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
     (cells, size), (least, most) = estimate.shape, regression.shape_limits
     lattice, log_density = _lattice(size - (least == most), int(_POINTS_PER_DRAW * count))
     problem = problem._replace(rings=0 * problem.rings)
-    nodes = find_nodes(problem, centre, 1, _MESH)
+    if nodes := find_nodes(problem, centre, 1, _MESH):
+        few = in_single_precision(nodes.problem)
+        held = np.column_stack([np.ones(cells), nodes.shares[:, 0]])
     exact, is_known = in_single_precision(problem), np.isfinite(centre.sum(axis=1))
     root = np.zeros((cells, size, len(lattice)))
     root[:, : len(lattice)] = _SCOUTING_SPREAD * _curvature_root(exact, centre, len(lattice))
@@ -53,13 +55,11 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
     for points in (_SCOUTS, lattice.shape[1]):
         losses = np.where(is_known[:, None], np.full(points, np.nan), np.inf)
         proposal = _Proposal(centre, root, lattice, _SHAPE_TILT)
-        if nodes is not None:
-            held = np.column_stack([np.ones(cells), nodes.shares[:, 0]])
-            _find_losses(in_single_precision(nodes.problem), held, nodes.pays, proposal, losses)
+        if nodes:
+            _find_losses(few, held, nodes.pays, proposal, losses)
             usual = losses[:, 1:2] + log_density[1]  # Sobol's second point is the centre
-            losses[~(losses + log_density[:points] >= usual - _OUTSIZED) & (losses < np.inf)] = (
-                np.nan
-            )
+            is_believed = losses + log_density[:points] >= usual - _OUTSIZED
+            losses[~is_believed & (losses < np.inf)] = np.nan
         _find_losses(exact, np.ones((cells, 1)), is_known, proposal, losses)
         losses += log_density[:points]
         losses -= np.fmin.reduce(losses, axis=1, keepdims=True)
