@@ -3,8 +3,10 @@ from pathlib import Path
 
 import dask
 import pytest
+from dask.base import normalize_token
 from distributed import Client, LocalCluster
 from hypothesis import settings
+from xarray.core.indexing import PandasIndexingAdapter
 
 from xboot._cli import main
 
@@ -22,6 +24,13 @@ dask.config.set(
         "distributed.worker.memory.monitor-interval": "2s",
     }
 )
+
+
+@normalize_token.register(PandasIndexingAdapter)
+def index_token(adapter):
+    """For a token that it never uses, `.chunk()` would pickle every cftime date three times."""
+    index = adapter.array
+    return normalize_token(index) if index.dtype != object else list(map(hash, index))
 
 
 @pytest.fixture(scope="session")
