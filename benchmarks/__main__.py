@@ -13,6 +13,8 @@ BENCHMARKS = [
     "weather_coverage",
     "maxima_coverage",
     "warming_coverage",
+    "neighbours_coverage",
+    "neighbours_real",
     "armax_variances",
     "cycles_paper",
     "cycles_coverage",

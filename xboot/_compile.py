@@ -15,6 +15,7 @@ _FITS: list[dict[str, Any]] = [
     *({"method": each} for each in ("sliding", "circular", "disjoint")),
     *({"dist": each} for each in ("gumbel", "frechet")),
     {"estimator": "pwm"},
+    {"neighbours": "auto"},
 ]
 _MODELS = [{"covariate": "time", "model": each} for each in ("shift", "scale", "shift_scale")]
 _STATISTICS = ("mean", "var", "median", "trend", "sen")
@@ -87,10 +88,11 @@ def compile(*methods: str) -> None:
 def _records() -> Iterator[xr.DataArray]:
     time = xr.date_range("2001", "2012-12-31")
     values = np.random.default_rng(0).gumbel(10, size=(len(time), 3))
+    places = {name: ("cell", [0.0, 1.0, 2.0]) for name in ("lon", "lat")}
     gappy = values.copy()
     gappy[100:110, 0] = gappy[:, 1] = np.nan
     for each, dtype in itertools.product((values, gappy), ("f4", "f8")):
-        data = xr.DataArray(each.astype(dtype), {"time": time}, ("time", "cell"), "x")
+        data = xr.DataArray(each.astype(dtype), {"time": time} | places, ("time", "cell"), "x")
         time_last = data.T.astype(dtype, order="C")
         yield from (data, time_last, data[:, 0], data.chunk(time=2000), time_last.chunk(time=2000))
 

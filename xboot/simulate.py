@@ -1,7 +1,7 @@
 """Seeded, lazy synthetic data with known truth.
 
-Each cell has its own random stream, so its values do not depend on chunks or workers. Time is
-daily from 1981 on the ``noleap`` calendar.
+Each cell, or each year of storms, has its own random stream, so the values do not depend on chunks
+or workers. Time is daily from 1981 on the ``noleap`` calendar.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from xboot._plumbing import checks as _checks
 from xboot._plumbing import graphs as _graphs
 from xboot._plumbing import timeaxis as _timeaxis
 
-__all__ = ["armax", "armax_return_level", "climate", "cycles", "warming"]
+__all__ = ["armax", "armax_return_level", "climate", "cycles", "storms", "warming"]
 
 
 def armax(
@@ -309,7 +309,7 @@ def warming(
         or not 0 <= _checks.number("member_correlation", member_correlation) <= 1
     ):
         raise ValueError("scale must be positive, and member_correlation from 0 to 1.")
-    values = 1.2 * np.linspace(0, 1, years) ** 2.5
+    values = _global_warming(years)
     if _checks.choice("covariate", covariate, ("smooth", "jumpy")) == "jumpy":
         values = 0.5 * np.random.default_rng([seed, 0, 6]).standard_normal(years)
     scales = scale * np.exp(growth * values)
@@ -350,6 +350,87 @@ def warming(
         "seed": seed,
     }
     return xr.Dataset(variables, {"time": _days(steps), "year": 1981 + np.arange(years)}, attrs)
+
+
+def storms(
+    n_years: int = 40,
+    *,
+    n_y: int = 32,
+    n_x: int = 32,
+    size: float = 1.5,
+    dependence: Literal["max-stable", "gaussian"] = "max-stable",
+    unlike: float = 1.0,
+    patch: float = 3.0,
+    log_scale_slope: float = 0.0,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Simulate daily rain on cells of 10 km, whose neighbours share their storms.
+
+    Parameters
+    ----------
+    n_years : int, default 40
+        The length of the record.
+    n_y, n_x : int, default 32
+        The size of the grid.
+    size : float, default 1.5
+        The standard deviation of a storm's Gaussian footprint, in cells. With 0, cells are
+        independent.
+    dependence : {"max-stable", "gaussian"}, default "max-stable"
+        Smith's storms, of which the rarest are shared as much as the others; or yearly maxima whose
+        normal scores are noise smoothed by that footprint.
+    unlike : float, default 1
+        How much cells differ. The shape varies about 0.1 by this times 0.045, and the scale over
+        the location about 0.3 by this times 9%.
+    patch : float, default 3
+        The footprint over which those differences are smooth, in cells.
+    log_scale_slope : float, default 0
+        How rain grows with a covariate like that of `warming`, by ``model="scale"``.
+    seed
+        As in `armax`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy float32 ``pr``; the ``covariate`` along ``year``; and as maps ``pr_location``,
+        ``pr_scale`` and ``pr_shape`` of the yearly maxima, which are exactly GEV, at covariate 0.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> xboot.simulate.storms(10, n_y=4, n_x=6, seed=0).pr.shape
+    (3650, 4, 6)
+    """
+    years, seed = _checks.integer("n_years", n_years, 1), _checks.fixed_seed(seed)
+    grid = _checks.integer("n_y", n_y, 1), _checks.integer("n_x", n_x, 1)
+    _checks.choice("dependence", dependence, ("max-stable", "gaussian"))
+    for name, value in {"size": size, "unlike": unlike, "patch": patch}.items():
+        if not 0 <= _checks.number(name, value) <= 30:
+            raise ValueError(f"{name} must be from 0 to 30; got {value}.")
+    first, second = (unlike * _synthetic.smooth_field([seed, n, 9], grid, patch) for n in (0, 1))
+    north, east = np.meshgrid(*(np.linspace(-1, 1, n) for n in grid), indexing="ij")
+    location = 35 + 35 * np.exp(-4 * (east + 0.3) ** 2 - 2 * north**2)
+    truth = np.array([location, 0.3 * location * np.exp(0.09 * first), 0.1 + 0.045 * second])
+    covariate = _global_warming(years)
+    growth = np.exp(_checks.number("log_scale_slope", log_scale_slope) * covariate)
+    make = partial(_synthetic.storms, seed, size, dependence == "max-stable", truth, growth)
+    rain = _graphs.generate_years(make, years, (_synthetic.DAYS, *grid))
+    amount = {"units": "mm d-1"}
+    variables = {
+        "pr": (("time", "y", "x"), rain, {"long_name": "synthetic precipitation", **amount}),
+        "covariate": ("year", covariate, {"long_name": "synthetic covariate", "units": "1"}),
+        "pr_location": (("y", "x"), truth[0], amount),
+        "pr_scale": (("y", "x"), truth[1], amount),
+        "pr_shape": (("y", "x"), truth[2], {"units": "1"}),
+    }
+    coords = {"time": _days(len(rain)), "year": 1981 + np.arange(years)}
+    for dim, n in zip("yx", grid, strict=True):
+        attrs = {"standard_name": f"projection_{dim}_coordinate", "long_name": dim, "units": "km"}
+        coords[dim] = xr.Variable(dim, 10.0 * np.arange(n), attrs)
+    return xr.Dataset(variables, coords, {"title": "synthetic storms", "seed": seed})
+
+
+def _global_warming(years: int) -> Array:
+    return 1.2 * np.linspace(0, 1, years) ** 2.5
 
 
 def _check_correlation(name: str, value: float) -> None:

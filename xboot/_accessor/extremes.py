@@ -14,10 +14,12 @@ from xboot._analyses.options import (
     Interval,
     Method,
     ModelName,
+    Neighbours,
     Numbers,
     Options,
     Pool,
     Season,
+    Share,
     Tail,
 )
 
@@ -42,6 +44,9 @@ class ExtremeMethods(Methods):
         min_blocks: int = 10,
         moving_window: int | None = None,
         pool: Pool = None,
+        neighbours: Neighbours = None,
+        share: Share = "shape",
+        homogeneous: bool = False,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -91,6 +96,16 @@ class ExtremeMethods(Methods):
             Repeat the analysis in every run of this many blocks, along ``window_end``.
         pool : str or sequence of str, optional
             Dimensions, such as ``"member"``, whose series form one sample.
+        neighbours : "auto", str, int or xarray.DataArray, optional
+            The cells that lend strength to each cell: those within a distance such as
+            ``"150km"``, so many of the nearest with data, or those with the same label in a map
+            of regions. ``"auto"`` chooses a distance from the data.
+        share : {"shape", "dispersion", "slope"} or a sequence of them, default "shape"
+            What neighbours have nearly in common. The dispersion is the scale over the location,
+            and suits rain and floods. The slope is a covariate's.
+        homogeneous : bool, default False
+            Take them to be the same in that, as the index-flood method does. By default a cell
+            moves only as far as the data support, and the interval holds their differences.
         level : float, default 0.95
             The confidence level.
         n_boot : int, default 1000
@@ -107,7 +122,9 @@ class ExtremeMethods(Methods):
         xarray.Dataset
             ``estimate``, ``lower``, ``upper`` and ``std_error``; and for each cell ``status``,
             ``n_replicates`` and ``n_blocks``. Without a covariate also ``trend_pvalue``, which is
-            small where the maxima drift, so that the level describes no one climate.
+            small where the maxima drift, so that the level describes no one climate. With
+            neighbours also ``n_neighbours``; ``effective_neighbours``, the independent records
+            that they are worth; and for ``"auto"`` the ``neighbour_distance`` that it chose.
 
         Examples
         --------
@@ -116,6 +133,9 @@ class ExtremeMethods(Methods):
         >>> levels = rain.boot.return_level([10, 100], seed=0).compute()
         >>> levels.upper.dims
         ('return_period', 'lat', 'lon')
+        >>> shared = rain.boot.return_level([10, 100], neighbours="auto", seed=0).compute()
+        >>> bool((shared.upper - shared.lower).mean() < (levels.upper - levels.lower).mean())
+        True
         """
         return fitting.return_level(self._series(dim), Options.checked(locals()))
 
@@ -137,6 +157,9 @@ class ExtremeMethods(Methods):
         min_blocks: int = 10,
         moving_window: int | None = None,
         pool: Pool = None,
+        neighbours: Neighbours = None,
+        share: Share = "shape",
+        homogeneous: bool = False,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -148,6 +171,8 @@ class ExtremeMethods(Methods):
         Parameters
         ----------
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
+            As in `return_level`.
+        neighbours, share, homogeneous
             As in `return_level`.
         covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -191,6 +216,9 @@ class ExtremeMethods(Methods):
         min_blocks: int = 10,
         moving_window: int | None = None,
         pool: Pool = None,
+        neighbours: Neighbours = None,
+        share: Share = "shape",
+        homogeneous: bool = False,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -205,6 +233,8 @@ class ExtremeMethods(Methods):
             In the data's units. A DataArray broadcasts against the grid, and may have
             dimensions of its own.
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
+            As in `return_level`.
+        neighbours, share, homogeneous
             As in `return_level`.
         covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -243,6 +273,9 @@ class ExtremeMethods(Methods):
         min_valid: float = 0.9,
         min_blocks: int = 10,
         pool: Pool = None,
+        neighbours: Neighbours = None,
+        share: Share = "shape",
+        homogeneous: bool = False,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -268,6 +301,8 @@ class ExtremeMethods(Methods):
             The covariate's value in the other climate, and not its change. A covariate that a
             dict leaves out stays as at `at`.
         block, season, method, k, tail, dist, interval, min_valid, min_blocks
+            As in `return_level`.
+        neighbours, share, homogeneous
             As in `return_level`.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -310,6 +345,9 @@ class ExtremeMethods(Methods):
         min_valid: float = 0.9,
         min_blocks: int = 10,
         pool: Pool = None,
+        neighbours: Neighbours = None,
+        share: Share = "shape",
+        homogeneous: bool = False,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -329,6 +367,8 @@ class ExtremeMethods(Methods):
             Give ``100 * (this / other - 1)``, as in `difference`.
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`, for both records.
+        neighbours, share, homogeneous
+            As in `return_level`.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`. Each record pools the named dimensions that it has.
 

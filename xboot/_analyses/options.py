@@ -28,6 +28,9 @@ ModelName: TypeAlias = Literal["shift", "scale", "shift_scale"]
 Numbers: TypeAlias = float | Sequence[float] | xr.DataArray
 OneCovariate: TypeAlias = xr.DataArray | xr.Dataset | Literal["time"]
 Covariate: TypeAlias = OneCovariate | Mapping[str, OneCovariate]
+Neighbours: TypeAlias = str | int | xr.DataArray | None
+Shared: TypeAlias = Literal["shape", "dispersion", "slope"]
+Share: TypeAlias = Shared | Sequence[Shared]
 Climate: TypeAlias = Numbers | Mapping[str, Numbers]  # a value for each covariate
 # A result records the settings of its stages as attributes.
 Stage: TypeAlias = Literal["maxima", "sample", "fit", "covariate"]
@@ -99,6 +102,15 @@ class Options:
     )
     counterfactual: Climate | None = _option(
         "the covariate's value in the other climate, written as for --at", words="files"
+    )
+    neighbours: Neighbours = _option(
+        "auto, a distance such as 150km, a number of cells, or a file that holds a map of regions"
+    )
+    share: Share = _option(
+        "one or more of shape, dispersion and slope", words="list", absent="shape"
+    )
+    homogeneous: bool = _option(
+        "take the neighbours to be the same in that", check=checks.flag, absent=False
     )
     return_period: Any = _option("one or more, in blocks", words="list")
     value: Any = _option(

@@ -28,12 +28,13 @@ class Companions:
         self.paths: list[Path] = []
 
     def opened(self, options: dict[str, Any]) -> dict[str, Any]:
-        readers: dict[str, Callable[[Sequence[str]], object]] = {
+        readers: dict[str, Callable[[Any], object]] = {
             "value": self._numbers,
             "at": self._climate,
             "counterfactual": self._climate,
             "covariate": self._covariates,
             "other": self._other,
+            "neighbours": self._neighbours,
         }
         return {
             key: readers[key](each) if key in readers else each for key, each in options.items()
@@ -45,6 +46,14 @@ class Companions:
         if not isinstance(value, str):
             return value
         (array,) = self._dataset(words[0]).data_vars.values()
+        return array.load()
+
+    def _neighbours(self, word: Word) -> Word | xr.DataArray:
+        """What names a file, or looks as if it should, is a map of regions."""
+        path = Path(_split_variable(str(word))[0])
+        if not (path.exists() or path.suffix in (".nc", ".nc4", ".zarr")) or word == "auto":
+            return word
+        (array,) = self._dataset(str(word)).data_vars.values()
         return array.load()
 
     def _climate(self, words: Sequence[str]) -> _Numbers | dict[str, _Numbers]:

@@ -1,9 +1,12 @@
-"""Random series with known properties, one cell at a time."""
+"""Random series with known properties, one cell or one year at a time."""
 
+import math
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
-from scipy.special import log_ndtr
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import exprel, log_ndtr
 
 from xboot._kernels.base.jit import Array, kernel
 
@@ -93,6 +96,38 @@ def rain(seed: int, years: int, locations: Array, scales: Array, shapes: Array, 
     frechet = share / np.random.default_rng([seed, cell, 1]).standard_exponential(len(share))
     amount = locations.flat[cell] + scales.flat[cell] * box_cox(np.log(frechet), shapes.flat[cell])
     return np.maximum(amount, 0)
+
+
+def smooth_field(stream: list[int], grid: tuple[int, int], size: float) -> Array:
+    """Standard normal values, from noise under a Gaussian filter of this standard deviation."""
+    weights = _footprint(size)
+    field = np.random.default_rng(stream).standard_normal(np.add(grid, len(weights) - 1))
+    for axis in (0, 1):
+        field = (sliding_window_view(field, len(weights), axis) * weights).sum(axis=-1)
+    return field / (weights**2).sum()
+
+
+def storms(
+    seed: int, size: float, is_stable: bool, truth: Array, growth: Array, year: int
+) -> Array:
+    """A year's (days, y, x) rain, whose maximum has the (3, y, x) parameters of a GEV."""
+    (location, scale, shape), random = truth, np.random.default_rng([seed, year, 7])
+    weights = _footprint(size if is_stable else 0)
+    # Each day a storm of Fréchet strength is centred on each cell, and the strongest there counts.
+    reciprocal = random.standard_exponential((*np.add(shape.shape, len(weights) - 1), DAYS))
+    for length in shape.shape:
+        parts = (reciprocal[i : i + length] * (weights.sum() / w) for i, w in enumerate(weights))
+        reciprocal = np.ascontiguousarray(reduce(np.minimum, parts).swapaxes(0, 1))
+    if not is_stable:
+        _set_yearly_maxima(reciprocal, smooth_field([seed, year, 8], shape.shape, size).ravel())
+    gumbel = -np.log(DAYS * np.moveaxis(reciprocal, 2, 0))
+    amount = growth[year] * (location + scale * gumbel * exprel(shape * gumbel))
+    return np.maximum(amount, 0).astype(np.float32, order="C")
+
+
+def _footprint(size: float) -> Array:
+    reach = math.ceil(3.5 * size)
+    return np.exp(-0.5 * (np.arange(-reach, reach + 1) / (size or 1)) ** 2)
 
 
 def _yearly_wave(years: int) -> Array:

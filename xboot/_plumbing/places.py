@@ -14,11 +14,15 @@ _SIGNS = {
     "longitude": (re.compile(r"(nav_)?lon|x?long|longitude"), re.compile(r"degrees?_?(east|E)")),
     "latitude": (re.compile(r"(nav_|x)?lat|latitude"), re.compile(r"degrees?_?(north|N)")),
 }
-_PROJECTED = (
-    "grid_longitude",
-    "grid_latitude",
-    "projection_x_coordinate",
-    "projection_y_coordinate",
+_ROTATED = ("grid_longitude", "grid_latitude")
+_PROJECTED = ("projection_x_coordinate", "projection_y_coordinate")
+# The kinds or names that place a cell between them, best first, and whether they lie on a sphere.
+PAIRS = (
+    (*GEOGRAPHIC, True),
+    (*_ROTATED, True),
+    ("rlon", "rlat", True),
+    (*_PROJECTED, False),
+    ("x", "y", False),
 )
 _NAME = re.compile(r"((station|stn|site|gauge|gage|basin)_?)?(names?|ids?|code|number|no)|station")
 _CELL_DIM = re.compile(
@@ -30,7 +34,7 @@ _CELL_DIM = re.compile(
 def kind_of(name: Hashable, variable: xr.Variable | xr.DataArray | None) -> str | None:
     """The CF standard name of a coordinate that places cells. A bare dimension has only a name."""
     attrs = {} if variable is None else variable.attrs
-    if (standard := str(attrs.get("standard_name"))) in (*GEOGRAPHIC, *_PROJECTED):
+    if (standard := str(attrs.get("standard_name"))) in (*GEOGRAPHIC, *_ROTATED, *_PROJECTED):
         return standard
     for kind, (names, units) in _SIGNS.items():
         if names.fullmatch(str(name).lower()) or units.fullmatch(str(attrs.get("units"))):

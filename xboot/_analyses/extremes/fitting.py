@@ -7,6 +7,7 @@ import xarray as xr
 
 from xboot._analyses.extremes import bounds, targets
 from xboot._analyses.extremes.covariates import Covariates
+from xboot._analyses.extremes.neighbours import Borrowing
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
@@ -46,6 +47,8 @@ class _Study:
             plan = self.covariates.attach(plan)
         elif options.model != "shift" or options.at is not None:
             raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
+        self.borrowing = Borrowing.checked(plan, options, self.family, self.model)
+        self.settings |= self.borrowing.settings if self.borrowing else {}
         bounds.check_corrected(plan, may_correct)
         self.plan, self.points = plan, Points(plan)
 
@@ -63,7 +66,12 @@ class _Study:
 
     def target(self, kind: type[targets.FitTarget], *own: Any) -> targets.FitTarget:
         plan, how = self.plan, (self.family, self.options.estimator, self.model)
-        return kind(*how, plan.interval, plan.sampling.sign, plan.bootstrap, *own)
+        sharing = self.borrowing.sharing if self.borrowing else None
+        return kind(*how, plan.interval, plan.sampling.sign, plan.bootstrap, sharing, *own)
+
+    @property
+    def neighbours(self) -> tuple[Borrowing, targets.FitTarget] | None:
+        return (self.borrowing, self.target(targets.Reports)) if self.borrowing else None
 
     def run(
         self,
@@ -91,7 +99,9 @@ class _Study:
             self.extras,
         )
         companions = points.companions(len(parameters or [analysis]))
-        return estimate_intervals(self.plan, target, labels, companions=companions)
+        return estimate_intervals(
+            self.plan, target, labels, companions=companions, neighbours=self.neighbours
+        )
 
 
 def fit(series: Series, options: Options) -> xr.Dataset:
@@ -168,5 +178,10 @@ def return_level_difference(series: Series, options: Options) -> xr.Dataset:
     )
     target, companions = study.target(targets.LevelDifference, relative), points.companions()
     return estimate_intervals(
-        plan, target, labels, other=other.on_grid_of(plan), companions=companions
+        plan,
+        target,
+        labels,
+        other=other.on_grid_of(plan),
+        companions=companions,
+        neighbours=study.neighbours,
     )

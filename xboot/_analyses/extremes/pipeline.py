@@ -1,15 +1,17 @@
 """Run a target on every cell of one or two records, and label what comes back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes.neighbours import ATTRS, NUMBERS, Borrowing, Loans
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import BLOCK_COUNTS, Target, Task
 from xboot._plumbing.graphs import Data, Output, Source, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
+from xboot._plumbing.series import Series
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,12 @@ def estimate_intervals(
     other: MaximaPlan | None = None,
     paired: bool = False,
     companions: Sequence[Data] = (),
+    neighbours: tuple[Borrowing, Target] | None = None,
 ) -> xr.Dataset:
-    """`paired` records keep the blocks that both have, and draw the same ones."""
+    """`paired` records keep the blocks that both have, and draw the same ones.
+
+    `neighbours` comes with the target that writes each cell's report to them.
+    """
     plans = [plan] if other is None else [plan, other]
     windows, coords = {}, dict(labels.coords)
     if plan.settings["moving_window"] is not None:
@@ -52,23 +58,17 @@ def estimate_intervals(
     )
     outputs |= dict.fromkeys(counts, Output(windows, np.int32))
     outputs |= dict.fromkeys(labels.extras, Output(windows))
-    task = Task(
-        target, [each.record for each in plans], paired, plan.min_blocks, plan.bootstrap, outputs
-    )
-    sources = [
-        Source(
-            each.series,
-            each.sampling.shrink,
-            each.sampling.join_steps,
-            each.sampling.layout.shrinkage,
-        )
-        for each in plans
-    ]
-    covariates = [] if plan.covariates is None else [plan.covariates]
-    variables = reduce_cells(
-        task.run, sources, outputs, grid=plan.grid, companions=[*covariates, *companions]
-    )
-    extras = {**counts, **labels.extras}
+    loans = [_loans(each, plan.grid, windows, *neighbours) for each in plans] if neighbours else []
+    records = [each.record for each in plans]
+    task = Task(target, records, paired, plan.min_blocks, plan.bootstrap, outputs, bool(loans))
+    variables = _run(task, plans, plan.grid, [*(each.rows for each in loans), *companions])
+    attrs = {
+        name: {"long_name": text, "units": "1"}
+        for name, text in {**counts, **labels.extras}.items()
+    }
+    for prefix, each in zip(("", "other_"), loans, strict=False):
+        variables |= {prefix + name: variable for name, variable in each.variables.items()}
+        attrs |= {prefix + name: about for name, about in ATTRS.items()}
     return interval_dataset(
         plan.grid,
         variables,
@@ -79,5 +79,38 @@ def estimate_intervals(
         units=labels.units,
         is_difference=labels.is_difference,
         coords=coords,
-        extra_attrs={name: {"long_name": text, "units": "1"} for name, text in extras.items()},
+        extra_attrs=attrs,
     )
+
+
+def _run(
+    task: Task, plans: Sequence[MaximaPlan], grid: Series, companions: Sequence[Data]
+) -> dict[str, xr.Variable]:
+    sources = [
+        Source(
+            each.series,
+            each.sampling.shrink,
+            each.sampling.join_steps,
+            each.sampling.layout.shrinkage,
+        )
+        for each in plans
+    ]
+    covariates = [] if plans[0].covariates is None else [plans[0].covariates]
+    return reduce_cells(
+        task.run, sources, task.outputs, grid=grid, companions=[*covariates, *companions]
+    )
+
+
+def _loans(
+    plan: MaximaPlan,
+    grid: Series,
+    windows: Mapping[str, int],
+    borrowing: Borrowing,
+    reports: Target,
+) -> Loans:
+    """A first pass over the peaks, which the second shares, so the record is read once."""
+    rings, bootstrap = plan.record.rings, replace(plan.bootstrap, n_boot=0)
+    report = Output({**windows, NUMBERS: borrowing.report_width(rings)}, np.float32)
+    outputs = {"estimate": Output(windows), "report": report}
+    task = Task(reports, [plan.record], False, plan.min_blocks, bootstrap, outputs)
+    return borrowing.loans(_run(task, [plan], grid, [])["report"], rings)

@@ -1,7 +1,7 @@
 """What is asked of a fit, with covariates or without: parameters, levels, periods and changes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import ClassVar
 
@@ -13,11 +13,14 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.climates import QUANTITIES, attribute
 from xboot._kernels.distributions.covariate_fits import CovariateFit
 from xboot._kernels.distributions.family import Family
-from xboot._kernels.distributions.fits import Fit, StationaryFit
+from xboot._kernels.distributions.fits import Fit, OwnFit, StationaryFit
 from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.inference.status import Status, joined_flags
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.memory.errors import trend_pvalue
+from xboot._kernels.neighbours.reports import Subsamples, write_reports
+from xboot._kernels.neighbours.shared_fits import SharedFit
+from xboot._kernels.neighbours.sharing import Sharing
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing.checks import Bootstrap
 
@@ -34,6 +37,7 @@ class FitTarget:
     interval: str
     sign: int
     bootstrap: Bootstrap
+    sharing: Sharing | None
     may_be_infinite: ClassVar = False
 
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
@@ -58,6 +62,10 @@ class FitTarget:
         return self.interval == "calibrated" and self.bootstrap.n_boot > 0
 
     def fit(self, maxima: Maxima) -> Fit:
+        own = self.own_fit(maxima)
+        return own if self.sharing is None else SharedFit(own, self.family, self.sharing)
+
+    def own_fit(self, maxima: Maxima) -> OwnFit:
         if self.model is None:
             return StationaryFit(maxima, self.family, self.estimator)
         assert isinstance(self.family, Gev)
@@ -88,7 +96,36 @@ class FitTarget:
             limits = bounds.plain_bounds(
                 self.interval, estimate, replicates, maxima.rings, bootstrap, factor
             )
+        limits = self.reaching(estimate, limits)
         return Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
+
+    def reaching(self, estimate: Array, limits: list[Array]) -> list[Array]:
+        """The index-flood method's estimate has a bias that its bounds are free of."""
+        if self.sharing is None or not self.sharing.is_index_flood:
+            return limits
+        return [np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)]
+
+
+class Reports(FitTarget):
+    """What each cell tells its neighbours, before any can be estimated."""
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        assert self.sharing is not None
+        maxima = replace(records[0], draws=Subsamples(records[0].draws.rings))
+        if self.sharing.has_dispersion:
+            _check_positive(self.sign * np.nanmean(maxima.table, axis=(1, 2)))
+        fit = self.own_fit(maxima)
+        flags = joined_flags(fit.flags(False, self.sign), self.sharing.flags(fit, self.sign))
+        estimate, extras = fit.estimates.estimate, {"report": write_reports(fit, self.sharing)}
+        return Outcome(estimate[:, 0], estimate[:, :1, :0], [estimate[:, 0]] * 2, flags, extras)
+
+
+def _check_positive(means: Array) -> None:
+    if (means < 0).any():
+        raise ValueError(
+            "share='dispersion' is for positive amounts, such as rain and floods, and a cell's "
+            f"extremes average {means.min():.3g}. Share only the shape, or mask such cells."
+        )
 
 
 class Parameters(FitTarget):
@@ -130,6 +167,7 @@ class Attribution(FitTarget):
     is_relative: bool
 
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
+        fit = fit.own if isinstance(fit, SharedFit) else fit
         assert isinstance(fit, CovariateFit)
         event, middle = points[0], 1 + len(points) // 2
         both = [
@@ -180,6 +218,7 @@ class LevelDifference(Levels):
             rings = np.minimum(records[0].rings, records[1].rings)
             limits = bounds.plain_bounds(self.interval, estimate, replicates, rings, self.bootstrap)
             pvalue = bounds.plain_pvalue(self.interval, estimate, replicates, rings)
+        limits = self.reaching(estimate, limits)
         flags = joined_flags(self.flags(ours), self.flags(theirs))
         if self.relative:
             unknown = np.asarray(np.isinf([estimate, *limits]).any(axis=0))

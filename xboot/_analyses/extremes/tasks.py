@@ -61,6 +61,7 @@ class _Tile:
     valid: Array
     covariates: Array | None
     draws: Draws
+    loans: Array | None  # (windows, numbers, cells)
 
     def by_cell(self, rows: Array) -> Array:
         return rows.reshape(len(rows) // self.record.members, -1)
@@ -86,6 +87,7 @@ class _Tile:
             self.draws,
             members,
             None if self.covariates is None else self.covariates[series],
+            None if self.loans is None else self.loans[window][:, cells].T,
         )
 
 
@@ -97,11 +99,14 @@ class Task:
     min_blocks: int
     bootstrap: Bootstrap
     outputs: Mapping[str, Output]
+    borrows: bool = False
 
     def run(self, *arguments: Any) -> dict[str, Array]:
-        """Take the `Peaks` of each record, then any covariates, then companions."""
+        """Take the `Peaks` of each record, then any covariates and loans, then companions."""
         peaks, companions = arguments[: len(self.records)], list(arguments[len(self.records) :])
-        tiles = self._tiles(peaks, companions.pop(0) if self.records[0].n_covariates else None)
+        covariates = companions.pop(0) if self.records[0].n_covariates else None
+        loans = [companions.pop(0) if self.borrows else None for _ in self.records]
+        tiles = self._tiles(peaks, covariates, loans)
         size, windows = len(tiles[0].valid) // tiles[0].record.members, len(self.records[0].spans)
         results = blank_results(self.outputs, size)
         per_cell = results["estimate"].size // (size * windows)
@@ -123,7 +128,9 @@ class Task:
             run_batches(out, known, batch_size, take, self._screen, analyse)
         return results
 
-    def _tiles(self, peaks: Sequence[Peaks], columns: Array | None) -> list[_Tile]:
+    def _tiles(
+        self, peaks: Sequence[Peaks], columns: Array | None, loans: Sequence[Array | None]
+    ) -> list[_Tile]:
         pairs = list(zip(self.records, peaks, strict=True))
         counts = [each.present_by_block(record.sampling.layout) for record, each in pairs]
         if self.paired:
@@ -140,7 +147,9 @@ class Task:
                 self.bootstrap.n_boot,
                 0 if self.paired else number,
             )
-            tiles.append(_Tile(record, each, present, valid, covariates, draws))
+            if (loan := loans[number]) is not None:
+                loan = loan.reshape(len(record.spans), -1, loan.shape[1])
+            tiles.append(_Tile(record, each, present, valid, covariates, draws, loan))
         return tiles
 
     def _window_views(

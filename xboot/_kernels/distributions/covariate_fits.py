@@ -23,7 +23,7 @@ from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample
-from xboot._kernels.solver.problems import Model, Regression
+from xboot._kernels.solver.problems import LOCATION, Model, Regression
 
 # Covariates count as collinear if one has less than this share of its variance to itself.
 _LEAST_OWN_SHARE = 1e-9
@@ -61,6 +61,15 @@ def whitening(covariates: Array, used: Array) -> tuple[Array, Array]:
             columns[..., k] /= spread
             weights[..., k] /= spread
     return means, weights
+
+
+def _with_slopes_times(weights: Array, parameters: Array) -> Array:
+    """In place, for each set of K slopes and (cells, K, K) weights."""
+    count = weights.shape[1]
+    for first in range(2, parameters.shape[1] - 1, count):
+        slopes = parameters[:, first : first + count]
+        slopes[...] = sum(weights[..., k, None] * slopes[:, None, k] for k in range(count))
+    return parameters
 
 
 class CovariateFit:
@@ -102,10 +111,11 @@ class CovariateFit:
         """The distribution's parameters, and then the slopes for the covariates as given."""
         location, scale, shape = np.moveaxis(self.distribution(parameters, climate), 2, 0)
         rows = [sign * location, scale, shape]
-        for factor, slopes in zip((sign, 1), self.model.slopes(parameters), strict=True):
+        for factor, slopes in zip(
+            (sign, 1), self.model.slopes(self.charted(parameters)), strict=True
+        ):
             if slopes is not None:
-                own = factor * (self._weights[..., None] * slopes[:, None]).sum(axis=2)
-                rows += list(own.swapaxes(0, 1)[:, :, None])
+                rows += list(factor * slopes.swapaxes(0, 1)[:, :, None])
         stacked = np.stack(np.broadcast_arrays(*rows), axis=2)
         return stacked.reshape(len(stacked), stacked.shape[1] * len(rows), stacked.shape[3])
 
@@ -127,6 +137,21 @@ class CovariateFit:
         """The distance's table is for a fit to the very maxima that are compared with it."""
         residuals = self._residuals().without_replicates()
         return self._family.goodness(self._family.fit(residuals, "mle"))
+
+    def charted(self, parameters: Array) -> Array:
+        return _with_slopes_times(self._weights, parameters.copy())
+
+    def uncharted(self, chart: Array) -> Array:
+        return _with_slopes_times(np.linalg.inv(self._weights), chart)
+
+    def units(self) -> Array:
+        moves, scale = self.model.moves(self._means.shape[1]), np.exp(self.estimates.estimate[:, 1])
+        units, spreads = (
+            np.where(moves == LOCATION, scale, 1),
+            np.linalg.norm(self._weights, axis=2),
+        )
+        units[:, 2:-1] *= np.tile(spreads, 1 + (self.model is Model.SHIFT_SCALE))
+        return units
 
     def whitened(self, covariates: Array) -> Array:
         """(cells, n, K) covariates in the units of the parameters."""

@@ -4,6 +4,7 @@ Parameters are (cells, parameters, draws) arrays that begin with a location and 
 describe maxima; for minima, those of the negated values.
 """
 
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ class Family:
     estimators: ClassVar[tuple[str, ...]]
     is_calibrated: ClassVar[bool] = False  # whether it has `plausible` and `goodness`
     takes_covariates: ClassVar[bool] = False  # so far only a GEV can
+    # What neighbours may share, as rows of so many parameters. A dispersion needs `matching`.
+    shareable: ClassVar[Mapping[str, int]] = {}
+    size: ClassVar[int] = 3
 
     def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
         """The parameters of a sorted sample, or of its replicates; NaN where there are none."""
@@ -42,6 +46,10 @@ class Family:
     def reported(self, parameters: Array, sign: int) -> Array:
         """As users know them, in the data's own sign."""
         return np.concatenate([sign * parameters[:, :1], parameters[:, 1:]], axis=1)
+
+    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
+        """The parameters that have these (cells, draws) first two L-moments and L-skewness."""
+        raise NotImplementedError
 
     def is_doubtful(self, fitted: "Fitted") -> Array | bool:
         """Whether a cell lies where its intervals have not been tried."""

@@ -41,6 +41,19 @@ class Fit(Protocol):
     def goodness(self) -> tuple[Array, Array]: ...
 
 
+class OwnFit(Fit, Protocol):
+    """One that rests on each cell's own record, and can be compared with other cells'."""
+
+    def charted(self, parameters: Array) -> Array:
+        """A copy, with the logarithm of the scale, and any slopes for the covariates as given."""
+
+    def uncharted(self, chart: Array) -> Array:
+        """The inverse, in place."""
+
+    def units(self) -> Array:
+        """(cells, parameters) sizes to which the errors in the chart are in proportion."""
+
+
 class StationaryFit:
     def __init__(self, maxima: Maxima, family: Family, estimator: str) -> None:
         self._family, self._fitted = family, family.fit(maxima, estimator)
@@ -69,3 +82,16 @@ class StationaryFit:
 
     def goodness(self) -> tuple[Array, Array]:
         return self._family.goodness(self._fitted)
+
+    def charted(self, parameters: Array) -> Array:
+        chart = parameters.copy()
+        np.log(chart[:, 1], out=chart[:, 1])
+        return chart
+
+    def uncharted(self, chart: Array) -> Array:
+        np.exp(chart[:, 1], out=chart[:, 1])
+        return chart
+
+    def units(self) -> Array:
+        estimate = self.estimates.estimate[..., 0]
+        return np.where(np.arange(estimate.shape[1]) == 0, estimate[:, 1:2], 1)

@@ -1,5 +1,7 @@
 """Fréchet's distribution, which is Gumbel's for the logarithms."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from xboot._kernels.base.jit import Array
@@ -18,6 +20,7 @@ class Frechet(Gumbel):
     name = "frechet"
     parameters = ("scale", "alpha")
     takes_covariates = False
+    shareable: ClassVar = {"shape": 1}  # the logarithms' scale is 1 / alpha
 
     def fit(self, maxima: Maxima, estimator: str) -> Fitted:
         """Values are raised to the cell's least positive maximum, a floor that needs no units."""

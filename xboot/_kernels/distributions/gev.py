@@ -4,7 +4,7 @@ Parameters are (cells, 3, draws): location, scale and shape. Where they differ b
 at which a cell is asked, they are (cells, n, 3, draws).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -30,14 +30,18 @@ class Gev(Family):
     parameters: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
     estimators = ("mle", "pwm")
     is_calibrated = takes_covariates = True
+    shareable: ClassVar[Mapping[str, int]] = {"shape": -1, "dispersion": 1}
     shape_limits = SHAPE_LIMITS
     laws: ClassVar[str] = "gev"  # its part of the calibration table
 
     def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
         """By probability-weighted moments, from which the likelihood's search starts too."""
         mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
+        return self.matching(mean, spread, third / spread)
+
+    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
         is_fixed = self.shape_limits[0] == self.shape_limits[1]
-        shape = np.zeros_like(mean) if is_fixed else shape_from_skewness(third / spread)
+        shape = np.zeros_like(mean) if is_fixed else shape_from_skewness(skewness)
         # log(gamma(1 - shape)) / shape, by its series where the quotient cancels.
         series = np.euler_gamma + shape * np.pi**2 / 12
         slope = np.where(np.abs(shape) < 1e-5, series, gammaln(1 - shape) / shape)

@@ -26,6 +26,7 @@ class Status(IntEnum):
     COVARIATE_CONSTANT = 13
     BASE_NEAR_ZERO = 14
     MANY_TIES = 15
+    UNLIKE_NEIGHBOURS = 16
 
 
 Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
@@ -47,6 +48,7 @@ _PRECEDENCE = (
     Status.INFINITE_EXTREMES,
     Status.MOST_PHASES_UNSEEN,
     Status.BASE_NEAR_ZERO,
+    Status.UNLIKE_NEIGHBOURS,
     Status.MANY_REPLICATES_FAILED,
     Status.MANY_TIES,
     Status.CURVED_TREND,

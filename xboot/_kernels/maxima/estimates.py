@@ -47,6 +47,7 @@ class Maxima:
     draws: Draws
     members: int = 1  # so many series in a row make up one cell's sample
     covariates: Array | None = None  # (series, blocks, K)
+    loans: Array | None = None  # (cells, numbers), from neighbours
 
     def _sample(self, blocks_per_ring: int, tidy: bool, by: Array | None) -> Sample:
         edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)

@@ -7,7 +7,14 @@ either order.
 
 # ruff: noqa: F401 (these names are what the package offers)
 from xboot._plumbing.chunks import Data
-from xboot._plumbing.graphs.cells import Analysis, Output, generate_cells, map_cells, reduce_cells
+from xboot._plumbing.graphs.cells import (
+    Analysis,
+    Output,
+    generate_cells,
+    generate_years,
+    map_cells,
+    reduce_cells,
+)
 from xboot._plumbing.graphs.stretches import Stretch, map_stretches
 from xboot._plumbing.graphs.summaries import Source
 from xboot._plumbing.graphs.tiles import check_result_size, evenly_chunked

@@ -261,6 +261,22 @@ def generate_cells(
     )
 
 
+def generate_years(
+    make_year: Callable[[int], Array], years: int, shape: tuple[int, ...]
+) -> da.Array:
+    """A float32 array with a chunk ``make_year(its number)`` of this shape for each year."""
+    return da.arange(years, chunks=1).map_blocks(
+        partial(_of_first, make_year),
+        new_axis=list(range(1, len(shape))),
+        chunks=shape,
+        meta=np.empty((0,) * len(shape), np.float32),
+    )
+
+
+def _of_first(make: Callable[[int], Array], numbers: Array) -> Array:
+    return make(int(numbers[0]))
+
+
 def _generate(
     make_series: Callable[[int], Array], steps: int, dtype: DTypeLike, cells: Array
 ) -> Array:

@@ -70,7 +70,7 @@ def add_summaries(
         if not stretches or start - starts[stretches[-1][0]] >= steps:
             stretches.append([])
         stretches[-1].append(chunk)
-    token = tokenize(shrink, data, tiles, stretches)
+    token = tokenize(shrink, data, stretches)  # so that two analyses share these tasks
 
     whole: dict[Index, list[Key]] = {index: [] for index in tiling.indices(grid)}
     for index, keys in whole.items():
@@ -84,10 +84,11 @@ def add_summaries(
 
     split: dict[Index, list[Key]] = {}
     is_crowded = len(data) * step_bytes > _MOST_UNPACKED * tiling.TASK_BYTES
+    name = f"split-{tokenize(token, tiles)}"
     take_part = _take_packed if is_crowded else _take
     for index, holder, place in tiling.locate_tiles(grid, tiles):
         take = partial(take_part, tiling.shape_at(grid, holder), place)
-        split[index] = [(f"split-{token}", i, *index) for i in range(len(stretches))]
+        split[index] = [(name, i, *index) for i in range(len(stretches))]
         layer.update(zip(split[index], ((take, key) for key in whole[holder]), strict=True))
     return split
 

@@ -1,0 +1,140 @@
+"""Check what is to be shared among neighbours, and turn the cells' reports into their loans."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, get_args
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._analyses.options import Options, Shared
+from xboot._kernels.distributions.family import Family
+from xboot._kernels.neighbours.loans import work_out_loans
+from xboot._kernels.neighbours.reports import MOST_RINGS
+from xboot._kernels.neighbours.sharing import Sharing, width
+from xboot._kernels.solver.problems import Model
+from xboot._plumbing import checks
+from xboot._plumbing.graphs import Data
+from xboot._plumbing.neighbourhoods import Nearby, Regions, neighbourhoods
+from xboot._plumbing.units import holds_temperature
+
+NUMBERS = "_numbers"  # the dimension of a report or a loan
+ATTRS = {
+    "n_neighbours": {"long_name": "other cells that lent strength", "units": "1"},
+    "effective_neighbours": {"long_name": "independent records that those are worth", "units": "1"},
+    "neighbour_distance": {"long_name": "chosen radius of the neighbourhood", "units": "km"},
+}
+
+
+class Loans(NamedTuple):
+    rows: Data  # (windows x numbers, *grid)
+    variables: dict[str, xr.Variable]  # of the result
+
+
+@dataclass(frozen=True)
+class Borrowing:
+    sharing: Sharing
+    choices: Sequence[Nearby] | Sequence[Regions]
+    settings: dict[str, object]
+
+    @classmethod
+    def checked(
+        cls, plan: MaximaPlan, options: Options, family: Family, model: Model | None
+    ) -> "Borrowing | None":
+        given = {
+            checks.choice("share", each, get_args(Shared))
+            for each in checks.listed("share", options.share)
+        }
+        names = [each for each in get_args(Shared) if each in given]
+        if options.neighbours is None:
+            if names != ["shape"] or options.homogeneous:
+                raise ValueError("share and homogeneous describe neighbours. Give neighbours too.")
+            return None
+        if plan.interval == "corrected":
+            raise ValueError(
+                "interval='corrected' was fitted to single cells. Leave it at its default."
+            )
+        slopes = 0 if model is None else len(model.moves(plan.record.n_covariates)) - 3
+        size = family.size + slopes
+        rows = {name: [row % size] for name, row in family.shareable.items()}
+        rows |= {"slope": list(range(2, 2 + slopes))} if slopes else {}
+        for name in names:
+            _check_shareable(name, list(rows), family, plan.series.units)
+        by_ratios = options.estimator == "pwm" and "dispersion" in rows
+        sharing = Sharing(
+            size,
+            tuple(row for name in names for row in rows[name]),
+            "dispersion" in names,
+            options.homogeneous,
+            options.homogeneous and by_ratios,
+        )
+        choices, recorded = neighbourhoods(options.neighbours, plan.grid)
+        settings = {"neighbours": recorded, "share": names, "homogeneous": options.homogeneous}
+        return cls(sharing, choices, settings)
+
+    def report_width(self, rings: int) -> int:
+        if rings > MOST_RINGS:
+            raise ValueError(
+                f"neighbours takes at most {MOST_RINGS:,} rings of blocks, and this record has "
+                f"{rings:,}. Lengthen the block."
+            )
+        return width(self.sharing.report(rings))
+
+    def loans(self, reports: xr.Variable, rings: int) -> Loans:
+        """From (*windows, numbers, *grid) reports."""
+        places, fields = self.choices[0].dims, self.sharing.loan(rings)
+        rows = reports.fillna(0).transpose(..., *places, NUMBERS)
+        offers = [self._offer(rows, each, rings) for each in self.choices]
+        loans, found = offers[0], {}
+        if self.settings["neighbours"] == "auto":
+            best = _least_in_total([each[..., :1] for each in offers], places)  # of their risks
+            distances = [each.km for each in self.choices if isinstance(each, Nearby)]
+            found["neighbour_distance"] = sum((best == i) * km for i, km in enumerate(distances))
+            for number, each in enumerate(offers[1:], 1):
+                loans = loans.where(best != number, each)
+        count, worth = (loans[..., fields.fields[name][1] // 8] for name in ("count", "worth"))
+        found = {
+            "n_neighbours": count.astype(np.int32),
+            "effective_neighbours": worth.astype(float),
+        } | found
+        order = [dim for dim in reports.dims if dim != NUMBERS]
+        grid = reports.shape[reports.dims.index(NUMBERS) + 1 :]
+        table = loans.transpose(*reports.dims).data.reshape(-1, *grid)
+        return Loans(table, {name: each.transpose(*order) for name, each in found.items()})
+
+    def _offer(self, rows: xr.Variable, neighbourhood: Nearby | Regions, rings: int) -> xr.Variable:
+        offer: xr.Variable = xr.apply_ufunc(
+            partial(work_out_loans, self.sharing, rings),
+            rows,
+            rows.copy(data=neighbourhood.sums(rows.data)),
+            input_core_dims=[[NUMBERS]] * 2,
+            output_core_dims=[[NUMBERS]],
+            exclude_dims={NUMBERS},
+            dask="parallelized",
+            output_dtypes=[np.float32],
+            dask_gufunc_kwargs={"output_sizes": {NUMBERS: width(self.sharing.loan(rings))}},
+        )
+        return offer
+
+
+def _least_in_total(risks: Sequence[xr.Variable], places: tuple[Hashable, ...]) -> xr.Variable:
+    """Which risk has the least sum over all the places, for each cell."""
+    table = xr.Variable.concat(risks, NUMBERS)
+    table = table.chunk({NUMBERS: -1}) if table.chunks else table
+    totals = Regions.whole(places).sums(table.data)
+    return xr.Variable(table.dims[:-1], totals.argmin(axis=-1))
+
+
+def _check_shareable(name: str, allowed: Sequence[str], family: Family, units: str) -> None:
+    if name == "slope" and name not in allowed:
+        raise ValueError("share='slope' needs a covariate.")
+    if name not in allowed:
+        remedy = f"It can share {' and '.join(map(repr, allowed))}." if allowed else ""
+        raise ValueError(f"dist={family.name!r} has no {name} to share. {remedy}".strip())
+    if name == "dispersion" and holds_temperature(units):
+        raise ValueError(
+            "share='dispersion' is for positive amounts with a true zero, such as rain and floods, "
+            f"and these are in {units!r}. Share only the shape."
+        )

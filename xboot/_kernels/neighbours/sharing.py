@@ -1,0 +1,90 @@
+"""What neighbours have in common, and the rows of numbers that pass between the stages."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions.fits import OwnFit
+from xboot._kernels.inference.status import Flags, Status
+
+SPLITS = 8  # of the years into halves. More would steady the differences by 6% at most
+
+
+class Sharing(NamedTuple):
+    """A fit's *chart* is its parameters in a form whose errors are nearly normal and linear."""
+
+    size: int  # the parameters
+    rows: tuple[int, ...]  # those of them that are shared
+    has_dispersion: bool  # whether row 1 is the logarithm of scale over location, and not of scale
+    homogeneous: bool
+    is_index_flood: bool  # whether the estimate is made from average L-moment ratios
+
+    def charted(self, fit: OwnFit, parameters: Array) -> Array:
+        chart = fit.charted(parameters)
+        if self.has_dispersion:
+            chart[:, 1] -= np.log(np.abs(chart[:, 0]))
+        return chart
+
+    def uncharted(self, fit: OwnFit, chart: Array) -> Array:
+        """Overwrites the chart."""
+        if self.has_dispersion:
+            chart[:, 1] += np.log(np.abs(chart[:, 0]))
+        return fit.uncharted(chart)
+
+    def flags(self, fit: OwnFit, sign: int) -> Flags:
+        is_low = sign * fit.estimates.estimate[:, 0, 0] <= 0
+        return {Status.LOCATION_NOT_POSITIVE: is_low & self.has_dispersion}
+
+    def report(self, rings: int) -> np.dtype:
+        """All zero for a cell that lends nothing. Each field comes times the weight above it."""
+        shared = len(self.rows)
+        return _fields(
+            cells=(),
+            units=(self.size,),  # in proportion to which a cell's errors scatter
+            blocks=(),
+            covariance=(self.size, shared),  # of the errors in those units
+            ratios=(2,),  # L-CV and L-skewness
+            precision=(shared,),
+            estimate=(shared,),
+            bias=(shared,),
+            errors=(shared, rings),  # each ring's part, scaled to a total of one unit
+            halves=(shared, 2, SPLITS),
+            product=(shared,),  # of the two halves
+        )
+
+    def loan(self, rings: int) -> np.dtype:
+        """A cell's *gap* is its own estimate less the neighbourhood's."""
+        shared = len(self.rows)
+        return _fields(
+            risk=(),  # the squared error to expect, over that of the cell alone
+            count=(),
+            worth=(),
+            is_unlike=(),
+            ratios=(2,),
+            gap=(shared,),
+            gains=(self.size, shared),  # how far each parameter moves with each gap
+            own_part=(shared,),  # of the cell's error in its gap
+            other_part=(shared,),  # the same for an independent error that is as large
+            unbiased=(shared,),  # the share of the neighbourhood's bias that was removed
+            difference=(shared,),  # the standard deviation of the true gap
+            errors=(shared, rings),  # each ring's part in the neighbourhood's error
+        )
+
+
+def _fields(**shapes: tuple[int, ...]) -> np.dtype:
+    return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
+
+
+def width(fields: np.dtype) -> int:
+    return fields.itemsize // 8
+
+
+def as_records(rows: Array, fields: np.dtype) -> Array:
+    """(cells,) records from (..., numbers) rows."""
+    return np.ascontiguousarray(rows, np.float64).reshape(-1).view(fields)
+
+
+def as_rows(records: Array) -> Array:
+    """In float32, so that sums of them in float64 do not depend on their order."""
+    return records.view(np.float64).reshape(len(records), width(records.dtype)).astype(np.float32)
