@@ -36,10 +36,17 @@ def difference(x):
     return later.boot.difference(earlier, seed=0)
 
 
+def placed(x):
+    """On cells of 10 km."""
+    return x.assign_coords({d: (d, 10.0 * np.arange(x.sizes[d]), {"units": "km"}) for d in "yx"})
+
+
 JOBS = {
     "read": lambda x: x.max("time", skipna=False),
     "block_maxima": lambda x: x.boot.block_maxima(),
     "return_level": lambda x: x.boot.return_level(seed=0),
+    "neighbours": lambda x: placed(x).boot.return_level(neighbours=100, seed=0),
+    "auto": lambda x: placed(x).boot.return_level(neighbours="auto", seed=0),
     "covariate": lambda x: x.boot.return_level(covariate=warmth(x), seed=0),
     "attribution": lambda x: x.boot.attribution(
         return_period=50, covariate=warmth(x), counterfactual=0, seed=0

@@ -84,8 +84,18 @@ def ensemble():
         show("A pooled ensemble", rows_of(["pooled"], store, memory_limit="1.5GB"), 2)
 
 
+def neighbours():
+    """Beside the same call without them, and then on ten times the cells."""
+    jobs = ["return_level", "neighbours", "auto"]
+    with archive(84, GRID, (365, *GRID)) as store:
+        show("84 years in yearly chunks", rows_of([*jobs, jobs[0]], store), 2)
+    for rows in (72, 720):
+        with archive(20, (rows, 90), (365, 72, 90)) as store:
+            show(f"20 years, {rows} x 90 cells", rows_of(jobs, store), 2)
+
+
 def main(names=()):
-    run_named([reads, hourly, growth, whole_years, whole_series, ensemble], names)
+    run_named([reads, hourly, growth, whole_years, whole_series, ensemble, neighbours], names)
 
 
 if __name__ == "__main__":

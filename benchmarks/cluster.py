@@ -13,6 +13,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import dask.array
+import numpy as np
 import psutil
 import xarray as xr
 from distributed import Client
@@ -33,14 +34,17 @@ def graphs():
     days = xr.date_range("1940", "2023-12-31")
     calls = {
         "return_level": lambda x, n: x.boot.return_level(n_boot=n),
+        "100 neighbours": lambda x, n: x.boot.return_level(neighbours=100, n_boot=n),
+        "150km": lambda x, n: x.boot.return_level(neighbours="150km", n_boot=n),
+        "auto": lambda x, n: x.boot.return_level(neighbours="auto", n_boot=n),
         "periodic_mean": lambda x, n: x.boot.periodic_mean("year", n_boot=n),
         "kz": lambda x, n: x.boot.kz(365, 3),
         "circmax": lambda x, n: x.boot.circmax(),
     }
-    rows = []
+    rows, places = [], {"lat": np.linspace(90, -90, 721), "lon": np.arange(1440) / 4}
     for chunks in [(24, -1, -1), (365, 241, 288), (-1, 28, 30)]:
         values = dask.array.zeros((len(days), 721, 1440), dtype="f4", chunks=chunks)
-        data = xr.DataArray(values, {"time": days}, ("time", "lat", "lon"))
+        data = xr.DataArray(values, {"time": days, **places}, ("time", "lat", "lon"))
         for name, call in calls.items():
             start = time.perf_counter()
             result = call(data, 1000)

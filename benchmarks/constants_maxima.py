@@ -6,12 +6,16 @@ Name some to see only those: ``python -m benchmarks.constants_maxima _SHAPE_TILT
 import sys
 from functools import cache, partial
 
+import xarray as xr
+
 from benchmarks._constants import compare
 from benchmarks.maxima_coverage import armax_truths
+from benchmarks.neighbours_coverage import true_levels
 from benchmarks.warming_coverage import climate_of
 from xboot import simulate
 from xboot._kernels.distributions import calibration, covariate_fits, frechet, goodness, posterior
 from xboot._kernels.maxima import persistence
+from xboot._kernels.neighbours import loans
 
 RECORDS = 2000
 QUICK = {"n_boot": 200, "seed": 0}
@@ -42,6 +46,18 @@ def following(target, years, shape, **truth):
     return x.boot.return_level(target, seed=0, **options), climate_of(record, -1).isf(1 / target)
 
 
+@cache
+def storms(unlike):
+    fields = [simulate.storms(40, unlike=unlike, patch=2, seed=1403 + n) for n in range(12)]
+    yearly = xr.concat([each.pr.boot.block_maxima().compute() for each in fields], "field")
+    return yearly, xr.concat([true_levels(each, 100) for each in fields], "field")
+
+
+def with_neighbours(unlike):
+    yearly, truth = storms(unlike)
+    return yearly.boot.return_level(neighbours="60km", **QUICK), truth
+
+
 def short_blocks():
     pareto = 1 + simulate.armax(3, shape=1, n_cells=RECORDS, seed=1401).compute()[:1000]
     return pareto.boot.fit(block=10, dist="frechet", **QUICK).sel(parameter="alpha"), 1
@@ -70,6 +86,8 @@ CASES = {
         following, "location_slope", 60, 0, daily=True, covariate="jumpy"
     ),
     "slope, 80 years, phi 0.5": partial(following, "location_slope", 80, 0, persistence=0.5),
+    "identical neighbours": partial(with_neighbours, 0),
+    "unlike neighbours": partial(with_neighbours, 2.5),
     "Fréchet alpha, blocks of 10": short_blocks,
     "gof_pvalue over 0.05, rounded": rounded,
 }
@@ -91,6 +109,8 @@ CONSTANTS = {
     "_OVERLAP_CREDIT": (covariate_fits, 0, 1, "warming 100-year level, daily"),
     "_LEAST_OVERLAPPING": (covariate_fits, 0, 1, "slope, jumpy covariate, daily"),
     "_PERSISTING_SHARE": (covariate_fits, 0.4, 1.3, "slope, 80 years, phi 0.5"),
+    "_ALLOWANCE": (loans, 0, 0.5, "identical neighbours", "unlike neighbours"),
+    "_UNLIKE": (loans, 2.5, 5, "identical neighbours", "unlike neighbours"),
 }
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,7 @@ def judged(result, truth, **case):
 def over_fields(title, one_field, jobs, by):
     """Each job gives tables for one field. `noise` is the standard error of `covers`."""
     with ProcessPoolExecutor(2) as pool:
-        table = pd.concat(sum(pool.map(one_field, jobs), []))
+        table = pd.concat(chain.from_iterable(pool.map(one_field, jobs)))
     table["covers"] = 100 - table.above - table.below
     groups = table.groupby(by, sort=False)
     summary = groups[["covers", "above", "below", "flagged", "width", "error"]].mean()
@@ -165,7 +166,7 @@ def _auto_field(job):
 def auto():
     jobs = [(name, SEED + i) for name, (_, n) in DEPENDENCE.items() for i in range(min(n, 8))]
     with ProcessPoolExecutor(2) as pool:
-        table = pd.DataFrame(sum(pool.map(_auto_field, jobs), []))
+        table = pd.DataFrame(chain.from_iterable(pool.map(_auto_field, jobs)))
     errors = table.groupby(["dependence", "unlike", "patch"], sort=False).mean() ** 0.5
     errors["over_best"] = errors.auto / errors.filter(like="km").min(axis=1)
     errors["over_alone"] = errors.auto / errors.alone

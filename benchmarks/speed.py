@@ -66,6 +66,23 @@ def attribution():
     show("attribution, 70 years", rows, 2)
 
 
+def neighbours():
+    field = simulate.storms(YEARS, n_y=48, n_x=48, seed=0).compute()
+    warming = {"covariate": field.covariate, "model": "scale"}
+    calls = {
+        "alone": {},
+        "100 neighbours": {"neighbours": 100},
+        "auto": {"neighbours": "auto"},
+        "a covariate, alone": warming,
+        "a covariate, 100 neighbours": warming | {"neighbours": 100, "share": ["shape", "slope"]},
+    }
+    rows = []
+    for name, options in calls.items():
+        seconds = best_time(lambda o=options: field.pr.boot.return_level(seed=0, **o), 3)
+        rows.append({"call": name, "ms_a_cell": 1000 * seconds / field.pr_shape.size})
+    show("return_level with neighbours", rows, 2)
+
+
 def thrice(function):
     return lambda x: function(function(function(x)))
 
@@ -232,7 +249,9 @@ def comparisons():
 
 
 def main(names=()):
-    run_named([return_levels, attribution, filters, block_maxima, cycles, comparisons], names)
+    run_named(
+        [return_levels, attribution, neighbours, filters, block_maxima, cycles, comparisons], names
+    )
 
 
 if __name__ == "__main__":

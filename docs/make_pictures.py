@@ -15,7 +15,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 
-import xboot  # noqa: F401 (registers the accessor)
+import xboot
+from xboot._cli.demo import side_by_side
 
 TUTORIAL = Path(__file__).resolve().with_name("tutorial.md")
 PICTURES = TUTORIAL.with_name("pictures")
@@ -68,6 +69,14 @@ def draw_maxima():
     figure.savefig(PICTURES / "maxima.png", dpi=110)
 
 
+def draw_neighbours():
+    rain = xboot.simulate.storms(40, n_x=48, seed=0).pr.compute()
+    alone, shared = (rain.boot.return_level(neighbours=each, seed=0) for each in (None, "auto"))
+    figure = side_by_side(alone, shared)
+    figure.suptitle("40 years of synthetic storms", fontsize="medium", color="0.35")
+    figure.savefig(PICTURES / "neighbours.png", dpi=90)
+
+
 def main(station, gmst):
     save = plt.Figure.savefig
 
@@ -77,6 +86,7 @@ def main(station, gmst):
         save(figure, PICTURES / name, dpi=110, bbox_inches="tight")
 
     draw_maxima()
+    draw_neighbours()
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(station, Path(folder, "station.nc"))
         shutil.copy(gmst, Path(folder, "gmst.csv"))

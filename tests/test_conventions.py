@@ -63,6 +63,7 @@ def rotated():
         "block-maxima",
         "fit",
         "return-level --return-period 10 100 --keep-replicates --n-boot 10",
+        "return-level --neighbours auto",
         "return-period --value 2",
         "attribution --value 2 --covariate time --counterfactual 1981",
         "return-level-difference --other in.nc",

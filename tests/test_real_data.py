@@ -190,3 +190,32 @@ def test_attribution_from_a_table_as_climate_explorer_writes_it(shared, xboot, c
     tx = xr.load_dataset(path).tasmax
     expected = tx.boot.attribution(33.6, covariate=gmst.to_xarray(), counterfactual=-0.2, n_boot=0)
     np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, expected.estimate, rtol=1e-4)
+
+
+@pytest.mark.parametrize("region", ["swiss_all", "swiss_near0", "colorado"])
+def test_the_index_flood_method_of_lmomrfa(shared, region):
+    sites, growth = (
+        pd.read_csv(shared / "reference" / f"regional_{name}.csv").query(f"region == '{region}'")
+        for name in ("sites", "growth")
+    )
+    options = {"estimator": "pwm", "share": ["shape", "dispersion"], "homogeneous": True, "seed": 0}
+    if region == "colorado":
+        rain = xr.load_dataset(shared / "data" / "colorado_daily_rain.nc").pr
+        options |= {"season": range(4, 11), "method": "disjoint"}
+    else:
+        rain = xr.load_dataset(shared / "data" / "swiss_rain_maxima.nc").pr
+    names = sites.station.to_numpy().astype(rain.station.dtype)
+    labels = xr.where(rain.station.isin(names), 1, np.nan)
+    periods = [2, 10, 20, 50, 100, 1000]
+    result = rain.boot.return_level(periods, neighbours=labels, **options).sel(station=names)
+    factors = growth.query("dist == 'gev'")[[f"growth_{each}" for each in periods]].to_numpy()
+    np.testing.assert_allclose(result.estimate, factors.T * sites["mean"].to_numpy(), rtol=1e-5)
+    np.testing.assert_allclose(result.estimate[4], sites.regional_level_100, rtol=1e-5)
+    assert ((result.lower < result.estimate) & (result.estimate < result.upper)).all()
+
+
+def test_swiss_gauges_are_worth_a_few_records(shared):
+    rain = xr.load_dataset(shared / "data" / "swiss_rain_maxima.nc").pr
+    shared, alone = (rain.boot.return_level(neighbours=each, seed=0) for each in ("auto", None))
+    assert (shared.effective_neighbours < 8).all() and (shared.n_neighbours > 40).all()
+    assert 0.4 < ((shared.upper - shared.lower) / (alone.upper - alone.lower)).median() < 0.65

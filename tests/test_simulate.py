@@ -72,3 +72,20 @@ def test_warming_maxima_follow_their_truth_and_members_move_together(model):
     scores = stats.norm.ppf(stats.genextreme.cdf(maxima, -0.2, location, scale)).reshape(-1, 2)
     assert stats.kstest(scores[:, 0], "norm").pvalue > 0.001
     assert np.corrcoef(scores.T)[0, 1] == pytest.approx(0.4, abs=0.05)
+
+
+@pytest.mark.parametrize("dependence", ["max-stable", "gaussian"])
+def test_storms_have_the_stated_margins_and_dependence(dependence):
+    options = {"size": 1, "dependence": dependence, "log_scale_slope": 0.3, "unlike": 2}
+    field = simulate.storms(400, n_y=2, n_x=4, seed=0, **options)
+    yearly = field.pr.values.reshape(400, 365, 2, 4).max(axis=1)
+    steady = yearly / np.exp(0.3 * field.covariate.values)[:, None, None]
+    chances = stats.genextreme.cdf(steady, -field.pr_shape, field.pr_location, field.pr_scale)
+    assert stats.kstest(chances, "uniform").pvalue.min() > 0.001
+    first, second = chances[..., :2].ravel(), chances[..., 2:].ravel()
+    if dependence == "gaussian":
+        found, expected = np.corrcoef(stats.norm.ppf([first, second]))[0, 1], np.exp(-1)
+    else:  # Smith's extremal coefficient, which a lattice of storms meets to within 0.05
+        found = 1 / np.mean(-np.log(np.maximum(first, second)))
+        expected = 2 * stats.norm.cdf(1)
+    assert found == pytest.approx(expected, abs=0.12)

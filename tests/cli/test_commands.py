@@ -199,5 +199,7 @@ def test_the_demo(xboot, tmp_path, capsys):
     )
     century = levels.sel(return_period=100)
     assert 0.92 < ((century.lower < truth) & (truth < century.upper)).sum() / truth.count() < 0.98
+    shared = xr.load_dataset(tmp_path / "neighbours.nc").sel(return_period=100)
+    assert abs(shared.estimate - truth).mean() < 0.7 * abs(century.estimate - truth).mean()
     assert (tmp_path / "levels.png").read_bytes().startswith(b"\x89PNG")
     assert xboot(f"demo -o {tmp_path}") == 2

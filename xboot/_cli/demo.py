@@ -4,6 +4,7 @@ import importlib.util
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -11,11 +12,15 @@ from xboot import plot, simulate
 from xboot._cli import inputs, outputs
 from xboot._plumbing.graphs.cluster import cluster
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 def run_demo(arguments: Namespace) -> None:
     folder, overwrite = Path(arguments.output).resolve(), arguments.overwrite
-    store, netcdf, picture = (folder / name for name in ("climate.zarr", "levels.nc", "levels.png"))
-    for target in (store, netcdf, picture):
+    names = "climate.zarr", "levels.nc", "neighbours.nc", "levels.png"
+    store, *files, picture = (folder / name for name in names)
+    for target in (store, *files, picture):
         outputs.check_replaceable(target, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
 
@@ -41,29 +46,40 @@ def run_demo(arguments: Namespace) -> None:
             )
         )
         result = compute(result, sys.stderr.isatty())
-    with outputs.staged(netcdf, overwrite) as staging:
-        result.to_netcdf(staging, engine="netcdf4")
-    print(f"Wrote {netcdf}")
+        print("The same return levels, with strength from each cell's neighbours", flush=True)
+        shared = climate.pr.boot.return_level([10, 100], neighbours="auto", seed=0)
+        results = result, compute(shared, sys.stderr.isatty())
+    for each, path in zip(results, files, strict=True):
+        with outputs.staged(path, overwrite) as staging:
+            each.to_netcdf(staging, engine="netcdf4")
+        print(f"Wrote {path}")
 
-    century = result.sel(return_period=100)
+    alone, shared = (each.sel(return_period=100) for each in results)
     if importlib.util.find_spec("matplotlib"):
         with outputs.staged(picture, overwrite) as staging:
-            _draw_maps(century, staging)
+            side_by_side(alone, shared).savefig(staging, format="png", dpi=110)
         print(f"Wrote {picture}")
     else:
         print("Install matplotlib to get a map as well.")
-    land = century.status == 0
+    before, after = (float((each.upper - each.lower).median()) for each in (alone, shared))
     print(
-        f"{int(land.sum()):,} land cells; the median 100-year rain is "
-        f"{float(century.estimate.median()):.0f} mm a day."
+        f"{int(alone.estimate.count()):,} land cells; the median 100-year rain is "
+        f"{float(alone.estimate.median()):.0f} mm a day. Its interval is {before:.0f} mm wide "
+        f"alone and {after:.0f} with neighbours, which here share no storms."
     )
 
 
-def _draw_maps(levels: xr.Dataset, path: Path) -> None:
+def side_by_side(alone: xr.Dataset, shared: xr.Dataset) -> "Figure":
+    """The estimates above their intervals' widths, each row on one scale."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    plot.estimate_map(levels, ax=left)
-    plot.width_map(levels, ax=right)
-    figure.savefig(path, format="png", dpi=110)
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    low, high = alone.estimate.quantile([0.02, 0.98]).values
+    widest = float((alone.upper - alone.lower).quantile(0.9))
+    columns = zip(
+        figure.subplots(2, 2).T, (alone, shared), ("alone", "with neighbours"), strict=True
+    )
+    for (above, below), levels, name in columns:
+        plot.estimate_map(levels, ax=above, vmin=low, vmax=high).set_title(f"100-year rain, {name}")
+        plot.width_map(levels, ax=below, vmin=0, vmax=widest).set_title("Width of its 95% interval")
+    return figure

@@ -1,7 +1,7 @@
 """Ask more of the fit behind a result, with the settings that the result records."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,7 @@ from xboot._plumbing.series import Series
 from xboot.plot import _inputs
 
 _SETTINGS = (*of_stages("maxima", "sample", "fit", "covariate"), "level", "dim")
+_SETTINGS += ("neighbours", "homogeneous")
 _TOLERANCE = 1e-3  # far above what a change of version or processor does to an estimate
 
 
@@ -29,6 +30,7 @@ class Refit:
     result: xr.Dataset
     data: xr.DataArray | xr.Dataset
     covariates: Mapping[str, Any]  # under the names that the result knows them by
+    cell: Mapping[Hashable, int]  # where it lies in the data, if those hold its neighbours too
 
     @classmethod
     def checked(
@@ -57,8 +59,8 @@ class Refit:
                 f"The result has {f'the covariate {known!r}' if known else 'no covariate'}; "
                 f"got {list(given) or 'none'}."
             )
-        _check_one_cell(data, result)
-        refit = cls(result, data.compute(), given)
+        cell = _own_cell(data, result)
+        refit = cls(result, data.compute(), given, cell)
         refit._check_same_fit(analysis)
         return refit
 
@@ -84,11 +86,12 @@ class Refit:
             series = Series.of(self.data, dim)
         settings = {name: attrs.get(name) for name in of_stages("maxima")}
         options = Options.checked(settings | {"method": "disjoint", "k": 2})
-        maxima = block_maxima(series, options).compute()
+        maxima = block_maxima(series, options).isel(self.cell).compute()
         if not self.covariates:
             return maxima, {}
         plan = MaximaPlan.checked(series, options)
-        return maxima, Covariates.checked(plan, self.covariates).along(dim)
+        means = Covariates.checked(plan, self.covariates).along(dim)
+        return maxima, {k: v.isel(self.cell, missing_dims="ignore") for k, v in means.items()}
 
     def moved_to(self, option: str) -> xr.DataArray:
         """The maxima as they would have been in one climate, by the fit."""
@@ -117,7 +120,8 @@ class Refit:
         taken = inspect.signature(function).parameters
         settings = {name: attrs[name] for name in _SETTINGS if name in attrs and name in taken}
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
-        return function(*arguments, **settings | options).squeeze().compute()
+        settings["share"] = attrs.get("share", "shape").split()
+        return function(*arguments, **settings | options).isel(self.cell).squeeze().compute()
 
     def _check_same_fit(self, analysis: str) -> None:
         """Or the picture would show another fit under this result's numbers."""
@@ -140,13 +144,34 @@ def _pooled(result: xr.Dataset) -> list[str]:
     return str(result.attrs.get("pool", "")).split()
 
 
-def _check_one_cell(data: xr.DataArray | xr.Dataset, result: xr.Dataset) -> None:
+def _own_cell(data: xr.DataArray | xr.Dataset, result: xr.Dataset) -> dict[Hashable, int]:
     dim = result.attrs["dim"]
     if isinstance(data, xr.Dataset) and len(names := datasets.candidates(data, dim)) > 1:
         raise ValueError(f"series must be one of the variables {names}, as in ds['NAME'].")
     array = data[datasets.only_variable(data, dim)] if isinstance(data, xr.Dataset) else data
+    if "neighbours" in result.attrs:
+        return _among_neighbours(array.count([dim, *_pooled(result)]), result)
     if cells := set(array.squeeze().dims) - {dim, *_pooled(result)}:
         raise ValueError(
             f"series must be the one cell of the result, and runs along {sorted(map(str, cells))}. "
             "Select with .sel() or .isel() first."
         )
+    return {}
+
+
+def _among_neighbours(grid: xr.DataArray, result: xr.Dataset) -> dict[Hashable, int]:
+    if result.attrs["neighbours"] == "regions":
+        raise ValueError(
+            "This picture fits again, and a result does not hold its map of regions. Pass this "
+            "cell's region alone, with a distance that spans it as neighbours."
+        )
+    is_it = xr.DataArray(np.ones(grid.shape, bool), dims=grid.dims)
+    for name in grid.coords.keys() & result.coords.keys():
+        if not result[name].ndim and result[name].notnull():
+            is_it &= grid[name].variable == result[name].values
+    if grid.size < 2 or is_it.sum() != 1:
+        raise ValueError(
+            "This result has neighbours, so series must be the whole field that was fitted, with "
+            "the coordinates by which the result's one cell was selected."
+        )
+    return dict(zip(grid.dims, np.argwhere(is_it.values)[0].tolist(), strict=True))

@@ -1,5 +1,6 @@
 """Check what is to be shared among neighbours, and turn the cells' reports into their loans."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,7 @@ from xboot._analyses.options import Options, Shared
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.neighbours.loans import work_out_loans
 from xboot._kernels.neighbours.reports import MOST_RINGS
-from xboot._kernels.neighbours.sharing import Sharing, width
+from xboot._kernels.neighbours.sharing import COUNT, RISK, WORTH, Sharing, width
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Data
@@ -84,31 +85,34 @@ class Borrowing:
 
     def loans(self, reports: xr.Variable, rings: int) -> Loans:
         """From (*windows, numbers, *grid) reports."""
-        places, fields = self.choices[0].dims, self.sharing.loan(rings)
+        places = self.choices[0].dims
         rows = reports.fillna(0).transpose(..., *places, NUMBERS)
         offers = [self._offer(rows, each, rings) for each in self.choices]
-        loans, found = offers[0], {}
+        loans, chosen = offers[0], {}
         if self.settings["neighbours"] == "auto":
-            best = _least_in_total([each[..., :1] for each in offers], places)  # of their risks
+            best = _least_in_total([each[..., RISK : RISK + 1] for each in offers], places)
             distances = [each.km for each in self.choices if isinstance(each, Nearby)]
-            found["neighbour_distance"] = sum((best == i) * km for i, km in enumerate(distances))
+            chosen["neighbour_distance"] = xr.apply_ufunc(
+                partial(np.take, distances), best, dask="parallelized", output_dtypes=[float]
+            )
             for number, each in enumerate(offers[1:], 1):
                 loans = loans.where(best != number, each)
-        count, worth = (loans[..., fields.fields[name][1] // 8] for name in ("count", "worth"))
         found = {
-            "n_neighbours": count.astype(np.int32),
-            "effective_neighbours": worth.astype(float),
-        } | found
+            "n_neighbours": loans[..., COUNT].astype(np.int32),
+            "effective_neighbours": loans[..., WORTH].astype(float),
+            **chosen,
+        }
         order = [dim for dim in reports.dims if dim != NUMBERS]
         grid = reports.shape[reports.dims.index(NUMBERS) + 1 :]
-        table = loans.transpose(*reports.dims).data.reshape(-1, *grid)
+        table = loans.transpose(*reports.dims).data
+        table = table.reshape(math.prod(table.shape[: table.ndim - len(grid)]), *grid)
         return Loans(table, {name: each.transpose(*order) for name, each in found.items()})
 
     def _offer(self, rows: xr.Variable, neighbourhood: Nearby | Regions, rings: int) -> xr.Variable:
         offer: xr.Variable = xr.apply_ufunc(
             partial(work_out_loans, self.sharing, rings),
             rows,
-            rows.copy(data=neighbourhood.sums(rows.data)),
+            xr.Variable(rows.dims, neighbourhood.sums(rows.data)),
             input_core_dims=[[NUMBERS]] * 2,
             output_core_dims=[[NUMBERS]],
             exclude_dims={NUMBERS},

@@ -9,6 +9,7 @@ from xboot._kernels.distributions.fits import OwnFit
 from xboot._kernels.inference.status import Flags, Status
 
 SPLITS = 8  # of the years into halves. More would steady the differences by 6% at most
+RISK, COUNT, WORTH = range(3)  # a loan's first numbers
 
 
 class Sharing(NamedTuple):

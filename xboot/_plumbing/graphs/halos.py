@@ -26,6 +26,8 @@ def sum_nearby(
     rows: Data, locate: Locate, coordinates: Sequence[Array], reach: float, count: int | None
 ) -> Data:
     """A tile's task sees only the tiles that come within reach of it."""
+    if not rows.size:
+        return rows
     add = partial(_add_nearby, locate, reach, count)
     if not isinstance(rows, da.Array):
         return add([rows], [coordinates], 0)
@@ -44,6 +46,8 @@ def sum_nearby(
 
 def sum_regions(rows: Data, regions: Array) -> Data:
     """Cells of region -1 get nothing. `regions` broadcasts against the places."""
+    if not rows.size:
+        return rows
     if not isinstance(rows, da.Array):
         return _look_up(rows.shape, _totals(rows, regions), regions)
     slices, tiles = rows.chunks[: -1 - regions.ndim], rows.chunks[-1 - regions.ndim : -1]
@@ -61,8 +65,9 @@ def sum_regions(rows: Data, regions: Array) -> Data:
     return _like(rows, name, layer, [labels])
 
 
-def _like(rows: da.Array, name: str, layer: Layer, others: Sequence[da.Array]) -> da.Array:
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[rows, *others])
+def _like(rows: da.Array, name: str, layer: Layer, others: Sequence[Any]) -> da.Array:
+    sources: list[Any] = [rows, *others]
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
     return da.Array(graph, name, rows.chunks, dtype=rows.dtype)
 
 
