@@ -225,11 +225,14 @@ def _options_field(seed):
     uneven = yearly.where((year >= first) & (year < first + length))
     same = simulate.storms(40, unlike=0, seed=seed).compute(scheduler="sync")
     unlike = simulate.storms(40, unlike=2.5, patch=0, size=0, seed=seed).compute(scheduler="sync")
+    bounded = truth.assign(pr_shape=truth.pr_shape - 0.35)
+    heat = rain(bounded, standard_days(seed, 40))
     regions = grid.x // 80 + 10 * (grid.y // 80)
     flood = {"neighbours": regions, "homogeneous": True, "share": ["shape", "dispersion"]}
     tables = []
     for call, x, expected, options in (
         ("15 to 40 years", uneven, levels, {"neighbours": "60km"}),
+        ("shape -0.25", heat, true_levels(bounded), {"neighbours": "auto"}),
         ("pwm", yearly, levels, {"neighbours": "60km", "estimator": "pwm"}),
         ("8 nearest", yearly, levels, {"neighbours": 8}),
         ("2 nearest, unlike", unlike.pr, true_levels(unlike), {"neighbours": 2}),

@@ -107,7 +107,7 @@ def test_a_count_does_not_cross_an_ocean():
     assert sums[0, [0, 1, 99], 0].tolist() == [2, 2, 1]
 
 
-@pytest.mark.parametrize("names", [[3.0, 7.0, np.nan], ["Rhine", "Po", None]])
+@pytest.mark.parametrize("names", [[3.0, 7.0, np.nan], ["Rhine", "Po", None], ["Rhine", "Po", ""]])
 def test_regions_in_another_order_and_cells_in_none(names):
     numbers, rows = np.random.default_rng(2).integers(0, 3, (13, 18)), rows_for(13, 18)
     labels = xr.DataArray(np.array(names)[numbers], {"lat": LAT, "lon": LON})[::-1].T

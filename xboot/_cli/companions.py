@@ -50,11 +50,20 @@ class Companions:
 
     def _neighbours(self, word: Word) -> Word | xr.DataArray:
         """What names a file, or looks as if it should, is a map of regions."""
-        path = Path(_split_variable(str(word))[0])
+        pattern, name = _split_variable(str(word))
+        path = Path(pattern)
         if not (path.exists() or path.suffix in (".nc", ".nc4", ".zarr")) or word == "auto":
             return word
-        (array,) = self._dataset(str(word)).data_vars.values()
-        return array.load()
+        if _is_table(pattern):
+            raise ValueError(f"Regions must be in a NetCDF file or a Zarr store; got {pattern}.")
+        self.paths += inputs.find_inputs([pattern])
+        with inputs.open_file(self.paths[-1], None) as file:
+            names = [name] if name else [k for k, each in file.data_vars.items() if each.ndim]
+            if len(names) != 1 or names[0] not in file.variables:
+                raise ValueError(
+                    f"Name the regions as FILE:NAME; {path.name} has {list(file.variables)}."
+                )
+            return file[names[0]].load()
 
     def _climate(self, words: Sequence[str]) -> _Numbers | dict[str, _Numbers]:
         named = [_split_name(word) for word in words]

@@ -54,7 +54,8 @@ class Positions:
         else:
             raise ValueError(
                 "neighbours needs to know where the cells lie, and these have only the coordinates "
-                f"{list(coords)}. Assign lon and lat, or x and y with units, or give regions."
+                f"{list(coords)}. Assign lon and lat, or x and y with units, or give regions. "
+                "Pooled dimensions are no places."
             )
         dims = tuple(dim for dim in grid.grid_dims if any(dim in each.dims for each in pair))
         arrays = [each.set_dims(dims).values for each in pair]
@@ -82,7 +83,8 @@ class Positions:
         points = points[~np.isnan(points).any(axis=1)]
         if len(points) < 2:
             checks.warn(
-                "These data have only one place, so it has no neighbours. Select it afterwards."
+                "At most one cell has a known place, so none has neighbours. Pass the whole "
+                "field, and select from the result."
             )
             points = np.zeros((1, 3))
         keys = (points * np.sqrt([2e6, 3e6, 5e6])).sum(axis=1) % 1
@@ -138,7 +140,11 @@ class Regions(NamedTuple):
             raise ValueError(
                 "The regions must be whole numbers or names, and these have fractions."
             )
-        return cls(dims, pd.factorize(values.ravel())[0].reshape(values.shape))
+        named = np.where(values == "", None, values) if values.dtype.kind in "OUT" else values
+        numbers = pd.factorize(named.ravel())[0].reshape(values.shape)
+        if np.bincount(numbers[numbers >= 0]).max(initial=0) < 2 and len(dims) == labels.ndim:
+            checks.warn("No two cells have the same region, so none has neighbours.")
+        return cls(dims, numbers)
 
     def sums(self, rows: Data) -> Data:
         return halos.sum_regions(rows, self.numbers)
@@ -163,6 +169,11 @@ def neighbourhoods(given: object, grid: Series) -> tuple[list[Nearby] | list[Reg
         raise ValueError(
             f"Within {km:g} km a typical cell has {count:,} neighbours, and the limit is "
             f"{MOST_NEIGHBOURS:,}. Give a shorter distance, or regions, which may be of any size."
+        )
+    if count == 0 and (nearest := np.median(positions.distances_to(1))):
+        checks.warn(
+            f"Most cells have no neighbour within {km:g} km; "
+            f"the nearest is typically {nearest:.3g} km away."
         )
     return [Nearby(positions, km)], f"{km:g}km"
 

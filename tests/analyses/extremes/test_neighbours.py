@@ -78,7 +78,8 @@ def test_chunks_change_nothing(field, no_compute, name, options):
 @pytest.mark.parametrize("name", CALLS)
 def test_a_cell_without_neighbours_gets_its_own_result(field, name):
     rain = field.pr[:, :2, :2]
-    result = CALLS[name](rain, field.covariate, neighbours="5km")
+    with pytest.warns(UserWarning, match="nearest is typically 10 km away"):
+        result = CALLS[name](rain, field.covariate, neighbours="5km")
     xr.testing.assert_equal(result[INTERVAL], CALLS[name](rain, field.covariate)[INTERVAL])
     assert not result.n_neighbours.any() and not result.effective_neighbours.any()
 
@@ -186,6 +187,22 @@ def test_a_cell_that_clearly_differs_is_flagged(homogeneous):
     assert (result.lower[1, 40] < 15 < result.upper[1, 40]) != homogeneous
 
 
+@pytest.mark.parametrize("covariate", [None, "time"])
+def test_what_a_cell_has_seen_is_never_ruled_out(covariate):
+    records = gev(-0.35, 80, 60)
+    records[3, 0] = 80  # the endpoint is 68.6
+    x, options = stations(records), {"covariate": covariate, "at": covariate and 1984, **FEW}
+    result, alone = (x.boot.return_period(80, neighbours=n, **options) for n in (59, None))
+    assert result.status[0] == Status.UNLIKE_NEIGHBOURS and np.isfinite(result.estimate[0])
+    assert result.estimate[0] == alone.estimate[0] and result.lower[0] == alone.lower[0]
+
+
+def test_a_spike_that_the_neighbours_tail_cannot_explain_is_flagged():
+    records = gev(0.1, 50, 60)
+    records[3, 0] = 999.9
+    assert stations(records).boot.fit(neighbours=59, **FEW).status[0] == Status.UNLIKE_NEIGHBOURS
+
+
 def test_replicates_keep_the_error_that_neighbours_have_in_common():
     x = stations(gev(0.1, 60, 50))
     options = {"neighbours": "50km", "homogeneous": True, "keep_replicates": True}
@@ -220,11 +237,11 @@ def test_cells_without_a_fit_neither_lend_nor_borrow():
 
 
 def test_one_place_is_warned_of_and_none_is_no_error(field):
-    with pytest.warns(UserWarning, match="only one place"):
+    with pytest.warns(UserWarning, match="At most one cell"):
         result = field.pr[:, 0, 0].boot.return_level(neighbours="auto", **FEW)
     assert result.estimate == field.pr[:, 0, 0].boot.return_level(**FEW).estimate
     for empty in (field.pr[:, :0], field.pr[:, :0].chunk()):
-        with pytest.warns(UserWarning, match="only one place"):
+        with pytest.warns(UserWarning, match="At most one cell"):
             assert empty.boot.return_level(neighbours="auto", **FEW).compute().lower.shape == (0, 6)
 
 
@@ -241,15 +258,15 @@ def test_a_picture_fits_again_with_the_neighbours(field):
         plot.attribution_curves(cell, field.pr.sel(y=10, x=20), field.covariate)
 
 
-@pytest.mark.parametrize("flag", ["25km", "auto", "4", "regions.nc:basin"])
+@pytest.mark.parametrize("flag", ["25km", "auto", "4", "regions.nc"])
 def test_the_command(field, xboot, flag):
     yearly = field.pr.boot.block_maxima()
     yearly.to_netcdf("in.nc")
-    basin = (field.pr_shape > 0.1).astype("i1").rename("basin")
+    basin = xr.where(field.x > 20, "east", "west").broadcast_like(field.pr_shape).rename("basin")
     basin.to_netcdf("regions.nc")
     line = f"--neighbours {flag} --share shape,dispersion --homogeneous --n-boot 40 --seed 0"
     assert xboot(f"return-level in.nc -o out.nc {line}") == 0
-    given = {"4": 4, "regions.nc:basin": basin}.get(flag, flag)
+    given = {"4": 4, "regions.nc": basin}.get(flag, flag)
     expected = yearly.boot.return_level(neighbours=given, share=BOTH, homogeneous=True, **FEW)
     xr.testing.assert_equal(xr.load_dataset("out.nc"), expected)
 
@@ -259,7 +276,8 @@ def test_the_command(field, xboot, flag):
     [
         ({"neighbours": None, "share": BOTH}, "Give neighbours too"),
         ({"neighbours": None, "homogeneous": True}, "Give neighbours too"),
-        ({"share": "scale"}, "share must be one of"),
+        ({"share": "tail"}, "share must be one of"),
+        ({"share": "scale"}, "Share the 'dispersion'"),
         ({"share": []}, "share is empty"),
         ({"share": "slope"}, "needs a covariate"),
         ({"dist": "gumbel"}, "no shape to share. It can share 'dispersion'"),

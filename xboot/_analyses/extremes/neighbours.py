@@ -44,6 +44,10 @@ class Borrowing:
     def checked(
         cls, plan: MaximaPlan, options: Options, family: Family, model: Model | None
     ) -> "Borrowing | None":
+        if "scale" in checks.listed("share", options.share):
+            raise ValueError(
+                "Each cell keeps its own scale. Share the 'dispersion', its ratio to the location."
+            )
         given = {
             checks.choice("share", each, get_args(Shared))
             for each in checks.listed("share", options.share)

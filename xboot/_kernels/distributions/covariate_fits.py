@@ -153,6 +153,11 @@ class CovariateFit:
         units[:, 2:-1] *= np.tile(spreads, 1 + (self.model is Model.SHIFT_SCALE))
         return units
 
+    def rarest(self, parameters: Array) -> Array:
+        by_block = distributions(self.model, parameters, self._covariates)
+        periods = self._family.periods(by_block, self._table)[..., 0]
+        return np.where(self._used, periods, 0).max(axis=1)
+
     def whitened(self, covariates: Array) -> Array:
         """(cells, n, K) covariates in the units of the parameters."""
         centred = covariates - self._means[:, None]

@@ -53,6 +53,9 @@ class OwnFit(Fit, Protocol):
     def units(self) -> Array:
         """(cells, parameters) sizes to which the errors in the chart are in proportion."""
 
+    def rarest(self, parameters: Array) -> Array:
+        """The longest return period that (cells, parameters, 1) give any block's maximum."""
+
 
 class StationaryFit:
     def __init__(self, maxima: Maxima, family: Family, estimator: str) -> None:
@@ -95,3 +98,7 @@ class StationaryFit:
     def units(self) -> Array:
         estimate = self.estimates.estimate[..., 0]
         return np.where(np.arange(estimate.shape[1]) == 0, estimate[:, 1:2], 1)
+
+    def rarest(self, parameters: Array) -> Array:
+        greatest = np.nanmax(self._fitted.measured.table, axis=(1, 2))
+        return self._family.periods(parameters, greatest[:, None])[:, 0, 0]

@@ -19,6 +19,9 @@ from xboot._kernels.maxima.estimates import Estimates
 from xboot._kernels.maxima.l_moments import sample_moments
 from xboot._kernels.neighbours.sharing import Sharing, as_records
 
+# A cell differs from its neighbours if their fit gives its greatest value less than this chance.
+_LEAST_CHANCE = 1e-3
+
 
 class SharedFit:
     def __init__(self, own: OwnFit, family: Family, sharing: Sharing) -> None:
@@ -26,7 +29,7 @@ class SharedFit:
         assert self.maxima.loans is not None
         draws, self._rows = self.maxima.draws, list(sharing.rows)
         self._loans = loans = as_records(self.maxima.loans, sharing.loan(draws.rings))
-        self._alone = np.flatnonzero(~loans["gains"].any(axis=(1, 2)))
+        self._alone = ~loans["gains"].any(axis=(1, 2))
         estimate, anchor, replicates = (sharing.charted(own, each) for each in own.estimates)
         self._centre = estimate[:, self._rows]
 
@@ -40,6 +43,13 @@ class SharedFit:
         self.estimates = Estimates(*(self._moved(*each) for each in moved))
         if sharing.is_index_flood:
             self._use_average_ratios(family)
+
+        chance = np.where(self._alone, 1, self.maxima.blocks / own.rarest(self.estimates.estimate))
+        self._is_unlike = (loans["is_unlike"] > 0) | (chance < _LEAST_CHANCE)
+        if not sharing.homogeneous:  # a fit that ends below what was seen is refuted
+            self._alone |= chance == 0
+            for ours, theirs in zip(self.estimates, own.estimates, strict=True):
+                ours[self._alone] = theirs[self._alone]
 
     def moved(self, direction: int) -> Array:
         fit = copy(self.own)
@@ -68,7 +78,7 @@ class SharedFit:
         return self.own.reported(parameters, climate, sign)
 
     def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
-        ours = {Status.UNLIKE_NEIGHBOURS: self._loans["is_unlike"] > 0}
+        ours = {Status.UNLIKE_NEIGHBOURS: self._is_unlike}
         return joined_flags(
             self.own.flags(is_calibrated, sign), ours, self._sharing.flags(self.own, sign)
         )
