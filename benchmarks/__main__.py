@@ -15,6 +15,8 @@ BENCHMARKS = [
     "warming_coverage",
     "neighbours_coverage",
     "neighbours_real",
+    "real_climates",
+    "long_memory",
     "armax_variances",
     "cycles_paper",
     "cycles_coverage",

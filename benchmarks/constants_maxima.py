@@ -6,15 +6,17 @@ Name some to see only those: ``python -m benchmarks.constants_maxima _SHAPE_TILT
 import sys
 from functools import cache, partial
 
+import numpy as np
 import xarray as xr
 
 from benchmarks._constants import compare
+from benchmarks.long_memory import events
 from benchmarks.maxima_coverage import armax_truths
 from benchmarks.neighbours_coverage import true_levels
 from benchmarks.warming_coverage import climate_of
 from xboot import simulate
 from xboot._kernels.distributions import calibration, covariate_fits, frechet, goodness, posterior
-from xboot._kernels.maxima import persistence
+from xboot._kernels.maxima import long_events, persistence
 from xboot._kernels.neighbours import loans
 
 RECORDS = 2000
@@ -58,6 +60,22 @@ def with_neighbours(unlike):
     return yearly.boot.return_level(neighbours="60km", **QUICK), truth
 
 
+def yearly_events(months, peak):
+    """As an interval that also holds the truth wherever it is flagged."""
+    values = events(months, 12, 25, RECORDS // 2, 1404, 1, peak).reshape(300, -1)
+    x = xr.DataArray(
+        values, {"time": xr.date_range("1981", periods=300, freq="MS")}, ("time", "cell")
+    )
+    result, truth = (
+        x.boot.return_level(2, **QUICK),
+        np.median(events(months, 12, 100, 200, 1, 1, peak).max(axis=1)),
+    )
+    sound = result.status == 0
+    return result.assign(
+        lower=result.lower.where(sound, 0), upper=result.upper.where(sound, 99)
+    ), truth
+
+
 def short_blocks():
     pareto = 1 + simulate.armax(3, shape=1, n_cells=RECORDS, seed=1401).compute()[:1000]
     return pareto.boot.fit(block=10, dist="frechet", **QUICK).sel(parameter="alpha"), 1
@@ -86,6 +104,9 @@ CASES = {
         following, "location_slope", 60, 0, daily=True, covariate="jumpy"
     ),
     "slope, 80 years, phi 0.5": partial(following, "location_slope", 80, 0, persistence=0.5),
+    "events of 3.5 months": partial(yearly_events, 3.5, 0.5),
+    "the same at New Year": partial(yearly_events, 3.5, 0),
+    "2-year level, daily": partial(steady, 2, 25, 0, daily=True),
     "identical neighbours": partial(with_neighbours, 0),
     "unlike neighbours": partial(with_neighbours, 2.5),
     "Fréchet alpha, blocks of 10": short_blocks,
@@ -109,6 +130,9 @@ CONSTANTS = {
     "_OVERLAP_CREDIT": (covariate_fits, 0, 1, "warming 100-year level, daily"),
     "_LEAST_OVERLAPPING": (covariate_fits, 0, 1, "slope, jumpy covariate, daily"),
     "_PERSISTING_SHARE": (covariate_fits, 0.4, 1.3, "slope, 80 years, phi 0.5"),
+    "_SELDOM": (long_events, 0.001, 0.05, "events of 3.5 months", "2-year level, daily"),
+    "_MATERIAL": (long_events, 0, 0.6, "events of 3.5 months", "2-year level, daily"),
+    "_PLAIN": (long_events, 0.9, 2, "the same at New Year", "2-year level, daily"),
     "_ALLOWANCE": (loans, 0, 0.5, "identical neighbours", "unlike neighbours"),
     "_UNLIKE": (loans, 2.5, 5, "identical neighbours", "unlike neighbours"),
 }

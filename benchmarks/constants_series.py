@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks._constants import compare
 from benchmarks._cycles_records import noise, sines, study
 from benchmarks.comparison_coverage import observed, weather
+from benchmarks.long_memory import fractional_noise
 from benchmarks.memory_coverage import anomalies, averaged, bent_record
 from xboot._analyses.series import plans
 from xboot._kernels.cycles import climatology, wave_bands, wave_fits
@@ -89,6 +90,10 @@ def band(steps, period, phi, simultaneous=False):
     return result, truth, "time" if simultaneous else None
 
 
+def long_tailed(hurst):
+    return fractional_noise(hurst, 100, 4000, 1500).boot.ci("trend", n_boot=2, seed=0), 0
+
+
 CASES = {
     "mean, 30 years, no slow swings": partial(slow, "mean", "none", 30),
     "mean, 30 years, 1 K for 365 d": partial(slow, "mean", "1 K, 365 d", 30),
@@ -100,6 +105,8 @@ CASES = {
     "mean, 360 steps, phi 0.95": partial(autoregressive, "mean", 360, 0.95),
     "own function, 360 steps, phi 0.9": partial(autoregressive, np.mean, 360, 0.9, n_boot=200),
     "trend, 30 years, 1 K for 365 d": partial(slow, "trend", "1 K, 365 d", 30),
+    "trend, 100 years, Hurst 0.8": partial(long_tailed, 0.8),
+    "trend, 100 years, white": partial(long_tailed, 0.5),
     "trend, 50 years, a late rise": partial(bent, 50, 20, 0.6),
     "Sen's slope, 12 steps": partial(autoregressive, "sen", 12, 0),
     "mean, 15 lognormal values": skewed,
@@ -117,6 +124,8 @@ CASES = {
 }
 # A constant's module, the values to try on either side of it, and the cases that depend on it.
 CONSTANTS = {
+    "_TAIL_COSINES": (long_run, 1, 6, "trend, 100 years, Hurst 0.8", "trend, 100 years, white"),
+    "_MOST_TAIL_GAIN": (long_run, 1, 4, "trend, 100 years, Hurst 0.8", "trend, 100 years, white"),
     "_YEARS_PER_COSINE": (long_run, 5, 10, "mean, 60 years, 0.3 K for 1000 d"),
     "_FEWEST_SLOW": (long_run, 4, 10, "mean, 30 years, 1 K for 1000 d"),
     "MOST_SLOW": (long_run, 8, 16, "mean, 100 years, 0.3 K for 1000 d"),

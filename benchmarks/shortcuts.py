@@ -80,7 +80,7 @@ def bounds():
     for design, array, options in records(("shift", "scale", "shift_scale"), years=(40, 84)):
         call = partial(array[:, : CELLS // 2].boot.return_level, **options)
         ours, exact = both_ways(call)
-        with without_shortcuts(), mock.patch("xboot._analyses.extremes.bounds._DRAWS", 16384):
+        with without_shortcuts(), mock.patch("xboot._analyses.extremes.bounds.DRAWS", 16384):
             best = call()
         for name, each in {"with": ours, "without": exact}.items():
             error = np.maximum(abs(each.lower - best.lower), abs(each.upper - best.upper))

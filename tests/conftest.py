@@ -43,6 +43,12 @@ def shared():
 
 
 @pytest.fixture
+def no_long_tail(monkeypatch):
+    """So that trends and differences have the plain error of a mean."""
+    monkeypatch.setattr("xboot._kernels.memory.long_run._MOST_TAIL_GAIN", 1)
+
+
+@pytest.fixture
 def no_compute():
     """Use as `with no_compute():` to fail on any Dask computation."""
 

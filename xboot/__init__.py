@@ -6,9 +6,18 @@ Importing this package gives xarray's DataArrays and Datasets the accessor ``.bo
 from xboot import plot, simulate
 from xboot._accessor import BootAccessor
 from xboot._analyses.significance import significant
+from xboot._analyses.synthesis import synthesis
 from xboot._compile import compile as compile
 from xboot._plumbing.tables import read_index
 from xboot._version import VERSION as __version__
 
 # Without `compile`, which would hide the builtin after `from xboot import *`.
-__all__ = ["BootAccessor", "__version__", "plot", "read_index", "significant", "simulate"]
+__all__ = [
+    "BootAccessor",
+    "__version__",
+    "plot",
+    "read_index",
+    "significant",
+    "simulate",
+    "synthesis",
+]

@@ -313,7 +313,8 @@ class ExtremeMethods(Methods):
             Intervals along ``parameter``: ``probability_ratio``, ``intensity_change``,
             ``relative_intensity_change`` (in %, and NaN for a temperature unless the model is
             ``"scale"``), ``return_period`` and ``counterfactual_return_period``. Where the ratio
-            is infinite, its lower bound is the finding.
+            is infinite, its lower bound is the finding. The first three have a ``pvalue``,
+            against no change.
 
         Examples
         --------

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from xboot._accessor.base import Methods
 from xboot._analyses import resampling
 from xboot._analyses.series import comparisons, statistics
+from xboot._analyses.series.controls import Control
 from xboot._analyses.series.plans import BlockOptions, Scheme
 from xboot._analyses.series.statistics import Statistic, StatisticName, StatisticOptions
 from xboot._plumbing.alignment import other_series
@@ -24,6 +25,8 @@ class SeriesMethods(Methods):
         period: Duration | None = None,
         q: float | Sequence[float] | None = None,
         weighted: bool = False,
+        detrend: bool = False,
+        control: xr.DataArray | xr.Dataset | None = None,
         scheme: Scheme | None = None,
         block_length: Duration | xr.DataArray = "auto",
         level: float = 0.95,
@@ -50,6 +53,14 @@ class SeriesMethods(Methods):
             For ``"quantile"``, as in NumPy. A sequence gives a dimension ``quantile``.
         weighted : bool, default False
             For the mean: count each step by its duration, as months should be.
+        detrend : bool, default False
+            Take a straight line through the record for signal and not for noise, as in a 30-year
+            normal of a warming climate. The estimate is the same. Not for slopes.
+        control : xarray.DataArray or xarray.Dataset, optional
+            A long record of unforced variability, such as a control run, with the same step and
+            units, on the same grid or some of its dimensions. The error is then that of the same
+            statistic on its stretches, after its linear drift is removed. Its other dimensions,
+            such as ``member``, give more stretches.
         scheme : str, optional
             As in `resample`; by default ``"cgsbb"`` with a period and ``"circular"`` without.
         block_length : "auto", int, str or xarray.DataArray, default "auto"
@@ -73,9 +84,11 @@ class SeriesMethods(Methods):
         """
         series = self._series(dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
-        options = StatisticOptions(statistic, q, weighted)
+        options = StatisticOptions(statistic, q, weighted, detrend)
         blocks = BlockOptions(period, scheme, block_length)
-        return statistics.ci(Statistic.checked(series, options, blocks, bootstrap), bootstrap)
+        checked = Statistic.checked(series, options, blocks, bootstrap)
+        unforced = None if control is None else Control.checked(control, series)
+        return statistics.ci(checked, unforced, bootstrap)
 
     def block_length(
         self,
@@ -177,6 +190,8 @@ class ComparisonMethods(SeriesMethods):
         period: Duration | None = None,
         q: float | Sequence[float] | None = None,
         weighted: bool = False,
+        detrend: bool = False,
+        control: xr.DataArray | xr.Dataset | None = None,
         scheme: Scheme | None = None,
         block_length: Duration = "auto",
         level: float = 0.95,
@@ -202,8 +217,10 @@ class ComparisonMethods(SeriesMethods):
         paired : bool, default False
             The two run along the same dates and share their weather, as a reanalysis and
             observations do. A gap in either is then a gap in both.
-        period, q, weighted, scheme, block_length, level, n_boot, seed, keep_replicates, dim
+        period, q, weighted, detrend, control, scheme, block_length
             As in `ci`, for both records.
+        level, n_boot, seed, keep_replicates, dim
+            As in `ci`.
 
         Returns
         -------
@@ -223,10 +240,11 @@ class ComparisonMethods(SeriesMethods):
         return comparisons.difference(
             series,
             other_series(other, series),
-            StatisticOptions(statistic, q, weighted),
+            StatisticOptions(statistic, q, weighted, detrend),
             BlockOptions(period, scheme, block_length),
             relative,
             paired,
+            None if control is None else Control.checked(control, series),
             Bootstrap.checked(level, n_boot, seed, keep_replicates),
         )
 

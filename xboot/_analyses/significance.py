@@ -7,6 +7,8 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import Status
 from xboot._plumbing import checks
 
+_ASKED_ALONG = ("quantile", "return_period", "parameter", "value", "at", "counterfactual")
+
 
 def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.DataArray:
     """Mark the cells that differ from zero, at a false discovery rate over the whole grid.
@@ -18,8 +20,9 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     Parameters
     ----------
     result : xarray.Dataset or xarray.DataArray
-        A result that has ``pvalue``: a trend, a difference or a correlation. Each quantile,
-        return period and moving window is a map of its own. A DataArray, such as
+        A result that has ``pvalue``: a trend, a difference, a correlation or an attribution.
+        Each quantile, return period, parameter and moving window is a map of its own.
+        A DataArray, such as
         ``trend_pvalue``, is taken as one map of p-values.
     rate : float, default 0.05
         The false discovery rate.
@@ -47,7 +50,7 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
         raise TypeError(f"result must be a Dataset or a DataArray; got {type(result).__name__}.")
     elif "pvalue" not in result or "status" not in result:
         raise ValueError(
-            "The result needs pvalue and status, as trends, differences and correlations have; "
+            "The result needs pvalue and status, as trends, differences and attributions have; "
             f"it has {list(result.data_vars)}. For others, compare the bounds, as in "
             "result.lower > 1."
         )
@@ -60,7 +63,7 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
         pvalues = result.pvalue.where(result.status == Status.OK, 1).where(tested)
         grid = [dim for dim in result.status.dims if dim != "window_end"]
         # Masking or joining results spreads the status along these.
-        grid = [dim for dim in grid if dim not in ("quantile", "return_period")]
+        grid = [dim for dim in grid if dim not in _ASKED_ALONG]
     mask = xr.apply_ufunc(
         _passing,
         pvalues if pvalues.chunks is None else pvalues.chunk(dict.fromkeys(grid, -1)),

@@ -13,9 +13,10 @@ from collections.abc import Iterator, Sequence
 import xarray as xr
 
 from xboot._analyses.significance import significant
+from xboot._analyses.synthesis import synthesis
 from xboot._cli import inputs, outputs
 from xboot._cli.arguments import method_options, parse
-from xboot._cli.companions import Companions, on_common_span, within_covariates
+from xboot._cli.companions import Companions, named_results, on_common_span, within_covariates
 from xboot._cli.demo import run_demo
 from xboot._compile import compile
 from xboot._plumbing.graphs.cluster import Compute, cluster
@@ -32,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             elif arguments.command == "compile":
                 compile(*(name.replace("-", "_") for name in arguments.methods))
             else:
-                run = _run_significant if arguments.command == "significant" else _run_method
+                of_results = {"significant": _run_significant, "synthesis": _run_synthesis}
+                run = of_results.get(arguments.command, _run_method)
                 _say(run(arguments, shlex.join(["xboot", *words])))
     except KeyboardInterrupt:
         _say("interrupted")
@@ -84,6 +86,25 @@ def _run_significant(arguments: Namespace, command: str) -> str:
     with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
         outputs.write(dataset, staging, compute)
     return f"{int(mask.sum()):,} of {mask.size:,} are significant"
+
+
+def _run_synthesis(arguments: Namespace, command: str) -> str:
+    groups = [named_results(each) for each in (arguments.observed, arguments.models)]
+    sources = [path for group in groups for path in group.values()]
+    target = outputs.checked_target(arguments.output, arguments.overwrite, sources)
+    with contextlib.ExitStack() as stack:
+        observed, models = (
+            {
+                name: stack.enter_context(inputs.open_file(path, None)).chunk()
+                for name, path in group.items()
+            }
+            for group in groups
+        )
+        result = synthesis(observed, models, spread=arguments.spread)
+        with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+            outputs.write(outputs.as_file(result, result, "", command), staging, compute)
+            with inputs.open_chunked(staging, "status", list(result.variables)) as stored:
+                return outputs.count_cells(stored.status, stored.status.dims, compute)
 
 
 def _cluster(arguments: Namespace) -> contextlib.AbstractContextManager[Compute]:

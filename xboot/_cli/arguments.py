@@ -59,6 +59,19 @@ def parse(argv: Sequence[str]) -> Namespace:
     _add_output_flags(mask)
     mask.add_argument("--rate", type=float, default=0.05, help="(default: 0.05)")
     _add_cluster_flags(mask)
+    summary = "Combine attribution results from observations and from models."
+    both = commands.add_parser("synthesis", help=summary, description=summary)
+    for flag in ("--observed", "--models"):
+        both.add_argument(
+            flag,
+            nargs="+",
+            required=True,
+            metavar="RESULT",
+            help="files, a quoted glob or NAME=FILE",
+        )
+    _add_output_flags(both)
+    both.add_argument("--spread", default="typical", help="typical or mean (default: typical)")
+    _add_cluster_flags(both)
     demo = commands.add_parser("demo", help="Map return levels of a synthetic grid on a cluster.")
     demo.add_argument("-o", "--output", default="xboot-demo", help="a folder (default: xboot-demo)")
     demo.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files")

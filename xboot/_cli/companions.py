@@ -34,6 +34,7 @@ class Companions:
             "counterfactual": self._climate,
             "covariate": self._covariates,
             "other": self._other,
+            "control": self._other,
             "neighbours": self._neighbours,
         }
         return {
@@ -142,8 +143,16 @@ def _split_variable(word: str) -> tuple[str, str | None]:
 def _by_name(pairs: Sequence[tuple[str, _Value]]) -> dict[str, _Value]:
     names = [name for name, _ in pairs]
     if len(set(names)) < len(names):
-        raise ValueError(f"The covariates {names} need different names. Write NAME=FILE.")
+        raise ValueError(f"{names} need different names. Write NAME=FILE.")
     return dict(pairs)
+
+
+def named_results(words: Sequence[str]) -> dict[str, Path]:
+    """Each under the name that was given, or else that of its file."""
+    pairs = map(_split_name, words)
+    return _by_name(
+        [(name or p.stem, p) for name, word in pairs for p in inputs.find_inputs([word])]
+    )
 
 
 def on_common_span(

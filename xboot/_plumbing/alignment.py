@@ -51,11 +51,11 @@ def on_grid(
     return _broadcast(variable, own, series).reshape(size, *grid), dict(own)
 
 
-def other_series(other: xr.DataArray | xr.Dataset, like: Series) -> Series:
+def other_series(other: xr.DataArray | xr.Dataset, like: Series, name: str = "other") -> Series:
     """A Dataset gives the variable of the same name, or its only one, with its time bounds."""
     if not isinstance(other, xr.DataArray | xr.Dataset):
-        raise TypeError(f"other must be a DataArray or a Dataset; got {type(other).__name__}.")
-    return Series.of(*second_record(other, like.array.name, like, "other"))
+        raise TypeError(f"{name} must be a DataArray or a Dataset; got {type(other).__name__}.")
+    return Series.of(*second_record(other, like.array.name, like, name))
 
 
 def second_record(
@@ -126,20 +126,22 @@ def in_order_of(partner: Series, series: Series, name: str) -> Series:
     return partner.taken(_cell_orders(partner.array, series, name))
 
 
-def on_grid_of(partner: Series, series: Series, pooled: Sequence[Hashable] = ()) -> Series:
+def on_grid_of(
+    partner: Series, series: Series, pooled: Sequence[Hashable] = (), name: str = "other"
+) -> Series:
     """A second series broadcast to the same grid, but for the last dimensions, which it pools."""
     if extra := set(partner.grid_dims) - set(series.grid_dims) - set(pooled):
         raise ValueError(
             f"other has dimensions that this array lacks: {sorted(map(str, extra))}. Rename them "
             "if they are the same; otherwise swap the two, or use xarray.broadcast."
         )
-    partner = in_order_of(partner, series, "other")
+    partner = in_order_of(partner, series, name)
     variable = xr.Variable((partner.axis.dim, *partner.grid_dims), partner.data)
     if variable.chunks is not None and not partner.grid_dims:
         variable = variable.chunk(-1)  # before every cell has a copy to join
     trailing = {dim: partner.array.sizes[dim] for dim in pooled}
     return replace(
-        partner, data=_broadcast(variable, {partner.axis.dim: partner.axis.size}, series, trailing)
+        partner, data=_broadcast(variable, {partner.axis.dim: len(partner.data)}, series, trailing)
     )
 
 
@@ -153,11 +155,11 @@ def _cell_orders(other: xr.DataArray, series: Series, name: str) -> matching.Ord
         ) from None
 
 
-def check_same_units(series: Series, other: Series) -> None:
+def check_same_units(series: Series, other: Series, name: str = "other") -> None:
     ours, theirs = (each.array.attrs.get("units") for each in (series, other))
     if ours and theirs and not spelled_alike(str(ours), str(theirs)):
         raise ValueError(
-            f"other is in {theirs!r} and the data in {ours!r}. Convert one of them, or if those "
+            f"{name} is in {theirs!r} and the data in {ours!r}. Convert one of them, or if those "
             "are the same, give both one units attribute."
         )
 

@@ -140,7 +140,9 @@ class Regions(NamedTuple):
             raise ValueError(
                 "The regions must be whole numbers or names, and these have fractions."
             )
-        named = np.where(values == "", np.array(None), values) if values.dtype.kind in "OUT" else values
+        named = (
+            np.where(values == "", np.array(None), values) if values.dtype.kind in "OUT" else values
+        )
         numbers = pd.factorize(named.ravel())[0].reshape(values.shape)
         if np.bincount(numbers[numbers >= 0]).max(initial=0) < 2 and len(dims) == labels.ndim:
             checks.warn("No two cells have the same region, so none has neighbours.")

@@ -26,7 +26,7 @@ CONVENTIONS = "CF-1.11"
 _LARGE_CHUNK_CELLS, _LARGE_CHUNK_BYTES = MIN_TASKS * 2048, MIN_TASKS * TASK_BYTES
 _ChunkSizes = Mapping[Hashable, tuple[int, ...]]
 LENGTH_ATTRS = {"long_name": "block length in time steps", "units": "1"}
-_STATUS_ATTRS = {
+STATUS_ATTRS = {
     "long_name": "why a cell has no result or a doubtful one",
     "flag_values": np.array(list(Status), np.int8),
     "flag_meanings": " ".join(status.name.lower() for status in Status),
@@ -90,7 +90,7 @@ def interval_dataset(
         for name, text in names.items()
     }
     attrs["pvalue"] = {"long_name": f"two-sided p-value of {long_name}", "units": "1"}
-    attrs["status"], attrs["block_length"] = _STATUS_ATTRS, LENGTH_ATTRS
+    attrs["status"], attrs["block_length"] = STATUS_ATTRS, LENGTH_ATTRS
     attrs["n_replicates"] = {"long_name": "replicates that entered the interval", "units": "1"}
     attrs.update(extra_attrs or {})
     coords = dict(coords or {})

@@ -9,6 +9,7 @@ from xboot.plot._extremes import quantiles, return_levels
 from xboot.plot._lines import band, trend
 from xboot.plot._maps import estimate_map, width_map
 from xboot.plot._spectra import energy_gain, periodogram
+from xboot.plot._synthesis import synthesis
 
 __all__ = [
     "attribution_curves",
@@ -19,6 +20,7 @@ __all__ = [
     "periodogram",
     "quantiles",
     "return_levels",
+    "synthesis",
     "trend",
     "width_map",
 ]

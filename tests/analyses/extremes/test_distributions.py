@@ -164,6 +164,7 @@ def test_an_infinity_is_flagged_in_its_own_tail_and_windows(tail):
     data[100, 0], data[100, 1] = (np.inf, -np.inf) if tail == "upper" else (-np.inf, np.inf)
     for each in (data, data.chunk(time=70)):
         status = each.boot.return_level(tail=tail, moving_window=29, n_boot=0).status
+        status = status.where(status != Status.LONG_EVENTS, 0)  # which chance brings about
         assert status.values.tolist() == [[Status.INFINITE_EXTREMES, 0, 0], [0, 0, 0]]
     paired = daily_noise(30, seed=1).boot.maxima_correlation(data, tail=tail, n_boot=0)
     assert paired.status.values.tolist() == [Status.INFINITE_EXTREMES, 0, 0]

@@ -127,4 +127,5 @@ def test_records_that_cannot_be_compared(ensemble, change, message):
 def test_drift_is_found_where_there_is_some(slope, least, most):
     data = simulate.warming(50, location_slope=slope, n_cells=1000, seed=6).x
     found = data.boot.return_level(n_boot=0).compute()
-    assert least <= (found.trend_pvalue < 0.05).mean() <= most and (found.status == 0).all()
+    assert least <= (found.trend_pvalue < 0.05).mean() <= most
+    assert found.status.isin([0, Status.LONG_EVENTS]).all() and (found.status > 0).mean() < 0.03

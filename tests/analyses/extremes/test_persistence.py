@@ -52,3 +52,21 @@ def test_a_record_of_one_long_swing_is_flagged():
     ):
         assert result.status.isin([Status.MEMORY_TOO_LONG, Status.OUTSIDE_CALIBRATED_RANGE]).all()
     assert (result.status == Status.MEMORY_TOO_LONG).all()
+
+
+@pytest.mark.parametrize("peak", [6, 0, 4])
+def test_events_that_last_for_months_are_flagged_unless_maxima_are_disjoint(peak):
+    heights = np.random.default_rng(0).gumbel(10, 3, (42, 1, 40))
+    away = np.arange(480)[:, None] - (12 * np.arange(-1, 41)[:, None, None] + peak)
+    time = xr.date_range("1981", periods=480, freq="MS")
+    long, short = (
+        xr.DataArray(
+            (heights * np.exp(-0.5 * (away / s) ** 2)).max(0), {"time": time}, ("time", "cell")
+        )
+        for s in (3.5, 0.2)
+    )
+    assert (long.boot.return_level(2, n_boot=0).status == Status.LONG_EVENTS).mean() > 0.9
+    assert not (
+        long.boot.return_level(2, n_boot=0, method="disjoint").status == Status.LONG_EVENTS
+    ).any()
+    assert (short.boot.return_level(2, n_boot=0).status == Status.LONG_EVENTS).mean() < 0.1

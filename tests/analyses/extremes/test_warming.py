@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 from tests.oracles import slow_ring_maxima
-from xboot import simulate
+from xboot import significant, simulate
 from xboot._analyses.extremes import bounds
 from xboot._kernels.inference.status import Status
 
@@ -261,7 +261,7 @@ def test_the_few_draws_behind_a_bound_do_not_bias_it(model, monkeypatch):
     maxima = record.x.boot.block_maxima().compute()
     options = {"covariate": record.covariate, "model": model, "n_boot": 2, "seed": 0}
     usual = maxima.boot.return_level(**options)
-    monkeypatch.setattr(bounds, "_DRAWS", 32768)
+    monkeypatch.setattr(bounds, "DRAWS", 32768)
     many = maxima.boot.return_level(**options)
     assert abs(((usual.upper - many.upper) / (many.upper - many.lower)).median()) < 0.06
 
@@ -283,3 +283,30 @@ def test_failed_fits_leave_their_neighbours_alone(model):
     xr.testing.assert_identical(
         found.isel(cell=sound), made.x[:, sound].boot.return_level(**options)
     )
+
+
+@pytest.mark.parametrize("interval", ["calibrated", "percentile", "basic", "expanded"])
+def test_an_attributions_pvalue_is_the_level_at_which_its_bounds_reach_no_change(interval):
+    record = simulate.warming(50, location_slope=0.7, n_cells=12, seed=3)
+    x, options = record.x.boot.block_maxima().compute(), {"covariate": record.covariate, "seed": 0}
+    options |= {"return_period": 10, "counterfactual": 0, "interval": interval}
+    study = x.boot.attribution(**options)
+    pvalues = study.pvalue.values
+    assert (pvalues[:3] == pvalues[0]).all() and np.isnan(pvalues[3:]).all()
+    np.testing.assert_array_equal(pvalues[0] < 0.05, (study.lower[0] > 1) | (study.upper[0] < 1))
+    cell = np.abs(pvalues[0] - 0.2).argmin()
+    edge = x[:, cell].boot.attribution(level=1 - pvalues[0, cell], **options)
+    assert min(abs(edge.lower[1]), abs(edge.upper[1])) < 0.02 * (edge.upper[1] - edge.lower[1])
+    marked = significant(study.where(study.cell > 0), rate=0.3)
+    expected = significant(study.pvalue[0, 1:], rate=0.3)
+    np.testing.assert_array_equal(marked[0, 1:], expected)
+
+
+def test_a_relative_change_from_a_negative_level():
+    record = simulate.warming(70, location=-30, seed=0)
+    options = {"covariate": record.covariate, "at": 1, "counterfactual": 0, "seed": 0}
+    study = record.x.boot.attribution(-26, **options).compute()
+    change, percent = (study.sel(parameter=f"{each}intensity_change") for each in ("", "relative_"))
+    ends = np.array([change.estimate, change.upper])
+    np.testing.assert_allclose([percent.estimate, percent.lower], 100 * ends / (-26 - ends), 1e-3)
+    assert percent.upper < 0

@@ -65,7 +65,7 @@ def test_relative_differences_ignore_the_unit_and_its_sign(pair, paired):
     assert found.estimate.units == "%"
 
 
-def test_independent_means_have_welchs_and_fiellers_bounds(pair):
+def test_independent_means_have_welchs_and_fiellers_bounds(pair, no_long_tail):
     first, second = (each.fillna(5)[:, 0] for each in pair)
     (a, u), (b, v) = (
         (float(r.estimate), float(r.std_error) ** 2)

@@ -79,7 +79,7 @@ def test_sums_give_what_whole_series_do(name, axis, monkeypatch):
 
 
 @pytest.mark.parametrize("statistic", ["mean", "trend"])
-def test_the_errors_of_two_records_add_in_quadrature(statistic):
+def test_the_errors_of_two_records_add_in_quadrature(statistic, no_long_tail):
     data, options = monsoon().isel(cell=[0, 4, 5, 6]), {"period": "year", "seed": 0}
     first, second = (half.boot.ci(statistic, **options) for half in (data[:4000], data[4000:]))
     found = difference(data, statistic, n_boot=10_000, **options)

@@ -20,7 +20,7 @@ def test_a_cells_pvalue_does_not_depend_on_its_batch():
     np.testing.assert_array_equal(trend_pvalue(scores), alone)
 
 
-def test_the_pvalue_is_that_of_a_trends_interval():
+def test_the_pvalue_is_that_of_a_trends_interval(no_long_tail):
     scores = gappy_scores()
     trend = (
         xr.DataArray(scores[:, 0], dims=("cell", "time"))

@@ -13,7 +13,7 @@ from xboot._kernels.inference.intervals import quantiles, tail_quantiles
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 
-_DRAWS, _DRAWS_LEVEL = 2048, 0.99
+DRAWS, _DRAWS_LEVEL = 2048, 0.99
 _MANY_DRAWS, MOST_LEVEL = 32768, 0.999
 _MOST_VALUES = 100_000_000
 
@@ -87,13 +87,13 @@ def plain_pvalue(interval: str, estimate: Array, replicates: Array, rings: Array
 
 
 def calibrated_pvalue(plausible: Callable[[int], Array]) -> Array:
-    return pvalues.of_draws(plausible(_DRAWS))
+    return pvalues.of_draws(plausible(DRAWS))
 
 
 def calibrated_bounds(plausible: Callable[[int], Array], bootstrap: Bootstrap) -> list[Array]:
     """Quantiles of ``plausible(count)``, which gives (cells, n, count) draws of the truth."""
     tail = max(bootstrap.tails[0], (1 - _DRAWS_LEVEL) / 2)
-    low, high = tail_quantiles(plausible(_DRAWS), tail)
+    low, high = tail_quantiles(plausible(DRAWS), tail)
     if bootstrap.level <= _DRAWS_LEVEL:
         return [low, high]
     # Far tails need more draws; the envelope keeps the intervals nested across the switch.
@@ -103,6 +103,6 @@ def calibrated_bounds(plausible: Callable[[int], Array], bootstrap: Bootstrap) -
 
 def check_size(name: str, count: int, bootstrap: Bootstrap) -> None:
     """Refuse more quantities than one cell's replicates or draws have room for."""
-    draws = max(bootstrap.n_boot, _DRAWS if bootstrap.level <= _DRAWS_LEVEL else _MANY_DRAWS)
+    draws = max(bootstrap.n_boot, DRAWS if bootstrap.level <= _DRAWS_LEVEL else _MANY_DRAWS)
     most = _MOST_VALUES // draws if bootstrap.n_boot else checks.MAX_LISTED
     checks.at_most(name, count, min(most, checks.MAX_LISTED))

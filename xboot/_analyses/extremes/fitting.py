@@ -97,6 +97,7 @@ class _Study:
             points.sizes | ({"parameter": len(parameters)} if parameters else {}),
             {**points.coords, **(parameter_coordinates(parameters) if parameters else {})},
             self.extras,
+            tested=isinstance(target, targets.Attribution),
         )
         companions = points.companions(len(parameters or [analysis]))
         return estimate_intervals(

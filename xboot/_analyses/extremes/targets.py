@@ -82,12 +82,14 @@ class FitTarget:
         fit, bootstrap = self.fit(records[0]), self.bootstrap
         quantity, maxima = partial(self.quantity, fit, companions), fit.maxima
         estimate, replicates = self.estimate(fit, quantity), self.replicates(fit, quantity)
+        draws = replicates
         if self.is_calibrated:
-            limits = bounds.calibrated_bounds(lambda n: quantity(fit.plausible(n)), bootstrap)
+            plausible = cache(lambda count: quantity(fit.plausible(count)))
+            limits, draws = bounds.calibrated_bounds(plausible, bootstrap), plausible(bounds.DRAWS)
         elif self.interval == "basic" and (self.may_be_infinite or self.model is not None):
             # An infinity has no mirror image, so the parameters are reflected instead.
-            mirrored = quantity(fit.moved(-1))
-            limits = bounds.plain_bounds("percentile", estimate, mirrored, maxima.rings, bootstrap)
+            draws = quantity(fit.moved(-1))
+            limits = bounds.plain_bounds("percentile", estimate, draws, maxima.rings, bootstrap)
         else:
             factor = None
             if self.interval == "corrected":
@@ -97,7 +99,12 @@ class FitTarget:
                 self.interval, estimate, replicates, maxima.rings, bootstrap, factor
             )
         limits = self.reaching(estimate, limits)
-        return Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
+        outcome = Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
+        return self.tested(outcome, draws, maxima.rings)
+
+    def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
+        """With any p-values, from the draws whose quantiles are the bounds."""
+        return outcome
 
     def reaching(self, estimate: Array, limits: list[Array]) -> list[Array]:
         """The index-flood method's estimate has a bias that its bounds are free of."""
@@ -167,14 +174,24 @@ class Attribution(FitTarget):
     is_relative: bool
 
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
-        fit = fit.own if isinstance(fit, SharedFit) else fit
-        assert isinstance(fit, CovariateFit)
+        own = fit.own if isinstance(fit, SharedFit) else fit
+        assert isinstance(own, CovariateFit)
         event, middle = points[0], 1 + len(points) // 2
         both = [
-            fit.whitened(np.stack(each, axis=2)) for each in (points[1:middle], points[middle:])
+            own.whitened(np.stack(each, axis=2)) for each in (points[1:middle], points[middle:])
         ]
-        options = self.event_is_value, self.sign, self.is_relative
-        return attribute(fit.model, parameters, np.stack(both, axis=2), event, *options)
+        given = np.stack(both, axis=2), event, self.event_is_value, self.sign
+        bases = np.full(event.shape, 1.0 if self.is_relative else np.nan)
+        percent = attribute(own.model, fit.estimates.estimate, *given, bases)[:, 2::QUANTITIES, 0]
+        bases[~np.isfinite(percent)] *= -1
+        return attribute(own.model, parameters, *given, bases)
+
+    def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
+        """The ratio is 1 just where the changes are 0, so they have one p-value."""
+        change, kind = draws[:, 1::QUANTITIES], self.interval.replace("basic", "percentile")
+        pvalue = bounds.plain_pvalue(kind, outcome.estimate[:, 1::QUANTITIES], change, rings)
+        null = np.tile([1, 0, 0, np.nan, np.nan], pvalue.shape[1])
+        return outcome._replace(pvalue=pvalue.repeat(QUANTITIES, axis=1) + 0 * null, null=null)
 
     def estimate(self, fit: Fit, quantity: Quantity) -> Array:
         """An event that the fit rules out in both climates has only bounds for its ratio."""

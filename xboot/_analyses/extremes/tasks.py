@@ -15,6 +15,7 @@ from xboot._kernels.inference.pvalues import agreeing
 from xboot._kernels.inference.status import Flags, Status, Variables, with_failures
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.estimates import Maxima
+from xboot._kernels.maxima.long_events import is_biased
 from xboot._kernels.maxima.samples import largest_tie
 from xboot._kernels.summaries.contenders import Peaks
 from xboot._plumbing.checks import Bootstrap
@@ -39,6 +40,7 @@ class Outcome(NamedTuple):
     flags: Mapping[Status, Array | bool] = {}
     extras: Mapping[str, Array] = {}
     pvalue: Array | None = None
+    null: Array | float = 0  # what that is against
 
 
 class Target(Protocol):
@@ -178,6 +180,8 @@ class Task:
         outcome = self.target.evaluate(maxima, [each[:, cells].T for each in companions])
         count = count_valid(outcome.replicates).max(axis=1)
         failed = np.asarray(np.isnan(outcome.estimate).all(axis=1))
+        biased = not self.paired and np.any([is_biased(each) for each in maxima], axis=0)
+        flags = {**outcome.flags, Status.LONG_EVENTS: biased}
         lower, upper = (np.where(count[:, None] > 1, bound, np.nan) for bound in outcome.bounds)
         found = {
             "estimate": outcome.estimate,
@@ -186,11 +190,13 @@ class Task:
             "std_error": standard_error(outcome.replicates),
             "replicates": outcome.replicates.swapaxes(1, 2),
             "n_replicates": count,
-            "flags": with_failures(outcome.flags, failed, count, self.bootstrap.n_boot),
+            "flags": with_failures(flags, failed, count, self.bootstrap.n_boot),
             **outcome.extras,
         }
         if outcome.pvalue is not None:
-            found["pvalue"] = agreeing(outcome.pvalue, (lower, upper), self.bootstrap.level)
+            found["pvalue"] = agreeing(
+                outcome.pvalue, (lower - outcome.null, upper - outcome.null), self.bootstrap.level
+            )
         return found
 
 

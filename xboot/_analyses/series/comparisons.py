@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.series import plans
+from xboot._analyses.series.controls import Control
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
 from xboot._analyses.series.slabs import Slabs
 from xboot._analyses.series.statistics import Statistic, StatisticOptions
@@ -34,11 +35,18 @@ def difference(
     blocks: BlockOptions,
     relative: bool,
     paired: bool,
+    control: Control | None,
     bootstrap: Bootstrap,
 ) -> xr.Dataset:
     relative, paired = checks.flag("relative", relative), checks.flag("paired", paired)
     _check_one_length(blocks)
+    if paired and control is not None:
+        raise ValueError(
+            "paired records share their weather, which a control cannot show. Give one."
+        )
     check_same_units(series, other)
+    # With detrend the line has taken the slowest swing, and what is left says little of a tail.
+    options = options._replace(long_tail=options.statistic == "mean" and not options.detrend)
     other = paired_with(other, series) if paired else on_grid_of(other, series)
     ours, theirs = (Statistic.checked(each, options, blocks, bootstrap) for each in (series, other))
     if ours.is_slope and ours.time_unit != theirs.time_unit:
@@ -48,14 +56,14 @@ def difference(
         )
     outputs = plans.block_outputs(ours.sizes, bootstrap, tested=True)
     screens = [each.plan.screen(each.series) for each in (ours, theirs)]
-    find = ours.definition.find
-    find = partial(moments.mean, leaning=False) if find is moments.mean else find
+    finds = [each.finder(control) for each in (ours, theirs)]
+    finds = [partial(moments.mean, leaning=False) if f is moments.mean else f for f in finds]
     fewest_shared = screens[0].fewest if paired else None
-    task = partial(_difference, find, relative, fewest_shared, bootstrap.level)
+    task = partial(_difference, finds, relative, fewest_shared, bootstrap.level)
     if not paired:  # the two records' replicates must be independent too
         resampler = replace(theirs.plan.resampler, stream=1)
         theirs = replace(theirs, plan=replace(theirs.plan, resampler=resampler))
-    if not paired and ours.summing and theirs.summing:
+    if not (paired or control) and ours.summing and theirs.summing:
         sums = ours.summing, theirs.summing
         sources, rebuilds = [source for source, _ in sums], [rebuild for _, rebuild in sums]
         held = ours.summed_cell_values + theirs.summed_cell_values
@@ -65,14 +73,17 @@ def difference(
         both = ours, ours if paired else theirs
         makers = [partial(each.design.record, lengths=each.plan.length) for each in both]
         slabs = Slabs(partial(task, makers), outputs, ours.cell_values + theirs.cell_values)
-        variables = map_cells(partial(slabs.run, screens), series, outputs, other=other)
+        others = [other] if control is None else [other, control.series]
+        screens += [] if control is None else [control.screen]
+        variables = map_cells(partial(slabs.run, screens), series, outputs, others=others)
     return interval_dataset(
         series,
         variables,
         bootstrap,
         analysis="difference",
         settings=ours.settings
-        | {"other": other.array.name, "relative": relative, "paired": paired},
+        | {"other": other.array.name, "relative": relative, "paired": paired}
+        | (control.settings if control else {}),
         long_name=f"{'relative ' * relative}difference in the {ours.long_name}",
         units="%" if relative else ours.units,
         is_difference=True,
@@ -81,21 +92,24 @@ def difference(
 
 
 def _difference(
-    find: findings.Finder,
+    finds: Sequence[Callable[..., Sequence[findings.Finding]]],
     relative: bool,
     fewest_shared: float | None,  # values that paired records need in common
     level: float,
     makers: Sequence[Callable[..., Any]],  # of each record, from its rows or its sums
-    *both: Array,
+    *rows: Array,  # of both, and of any control
 ) -> Variables:
     too_few: Array | bool = False
+    both, control = rows[:2], rows[2:]
     if fewest_shared is not None:
         both, too_few = _in_common(*both, fewest=fewest_shared)
     record, other = (make(data) for make, data in zip(makers, both, strict=True))
     found = []
-    for ours, theirs in zip(find(record), find(other), strict=True):
+    for ours, theirs in zip(finds[0](record, *control), finds[1](other, *control), strict=True):
         if fewest_shared is None:
             each = differences.of_independent(ours, theirs, relative)
+            if control:  # both errors were measured on the same years
+                each = each._replace(freedom=np.minimum(ours.freedom, theirs.freedom))
         else:
             each = differences.of_paired(ours, theirs, relative, record)
         found.append(differences.with_base_checked(each, theirs, level) if relative else each)
@@ -135,7 +149,7 @@ def correlation(
     slabs = Slabs(task, outputs, max(bootstrap.n_boot, 2 * series.axis.size))
     return interval_dataset(
         series,
-        map_cells(partial(slabs.run, screens), series, outputs, other=other),
+        map_cells(partial(slabs.run, screens), series, outputs, others=[other]),
         bootstrap,
         analysis="correlation",
         settings={"other": other.array.name, **plan.settings, "detrend": detrend, "lag": shift},

@@ -11,17 +11,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xboot._analyses.series import plans
+from xboot._analyses.series.controls import Control
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
 from xboot._analyses.series.slabs import Slabs, summed_source
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import Variables
 from xboot._kernels.series import findings, moments, quantiles
+from xboot._kernels.series.controls import with_control
 from xboot._kernels.series.records import Design
 from xboot._kernels.series.summed_records import RecordSums, SummedRecord
 from xboot._kernels.summaries.weighted_sums import SumPlan, is_worth_summing
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Source, reduce_cells
+from xboot._plumbing.graphs import Source, map_cells, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import TimeAxis, step_durations
@@ -65,6 +67,8 @@ class StatisticOptions(NamedTuple):
     statistic: StatisticName | Callable[..., ArrayLike]
     q: float | Sequence[float] | None
     weighted: bool
+    detrend: bool = False
+    long_tail: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class Statistic:
     def checked(
         cls, series: Series, options: StatisticOptions, blocks: BlockOptions, bootstrap: Bootstrap
     ) -> "Statistic":
-        statistic, q, weighted = options
+        statistic, q, weighted, detrend, _ = options
         plan = ResamplingPlan.of(series, blocks, bootstrap)
         if callable(statistic):
             definition = _of_function(statistic, series.axis.size)
@@ -92,6 +96,8 @@ class Statistic:
             plans.require_seasonal(plan.settings["scheme"], "this statistic with a period")
         if checks.flag("weighted", weighted) and statistic != "mean":
             raise ValueError("weighted=True serves only the statistic 'mean'.")
+        if checks.flag("detrend", detrend) and (definition.is_slope or callable(statistic)):
+            raise ValueError("detrend=True serves neither a slope nor a function of your own.")
         if (q is None) == (statistic == "quantile"):
             raise ValueError("The statistic 'quantile', and no other, takes q, such as q=0.95.")
         if statistic == "sen" and quantiles.count_pairs(plan.resampler.layout) > _MOST_PAIRS:
@@ -124,6 +130,8 @@ class Statistic:
             slow_bins(axis, resampler.layout),
             trend_time(axis)[1] if self.is_slope else 1,
             step_durations(axis) if self.options.weighted else None,
+            bool(self.options.detrend),
+            self.options.long_tail,
         )
 
     @cached_property
@@ -141,6 +149,18 @@ class Statistic:
             return None
         seasons = layout.slots % layout.period if sums.has_long_cycle else None
         return summed_source(self.series, plan, seasons), partial(SummedRecord, self.design, plan)
+
+    def finder(self, control: Control | None) -> Callable[..., Sequence[findings.Finding]]:
+        """It takes the record, and the control's rows if there is one."""
+        if control is None:
+            return self.definition.find
+        if not self.plan.is_auto or self.options.detrend:
+            raise ValueError(
+                "control gives the whole error, so it takes neither block_length nor detrend, nor "
+                "a scheme of single values."
+            )
+        stretches = control.stretches(self.series.axis, self.plan.settings["period"], self.is_slope)
+        return partial(with_control, self.definition.find, stretches)
 
     @property
     def summed_cell_values(self) -> int:
@@ -171,9 +191,9 @@ class Statistic:
 
     @property
     def settings(self) -> dict[str, object]:
-        statistic, _, weighted = self.options
+        statistic, _, weighted, detrend, _ = self.options
         own = {"statistic": statistic, "q": self.shares, "weighted": weighted or None}
-        return own | dict(self.plan.settings)
+        return own | {"detrend": detrend or None} | dict(self.plan.settings)
 
     @property
     def units(self) -> str:
@@ -187,12 +207,22 @@ class Statistic:
         return f"{name}{per_step} of {self.series.long_name}"
 
 
-def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
+def ci(statistic: Statistic, control: Control | None, bootstrap: Bootstrap) -> xr.Dataset:
     series, plan, definition = statistic.series, statistic.plan, statistic.definition
     outputs = plans.block_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
-    find = definition.find if plan.is_auto else definition.of_blocks or definition.find
+    find = statistic.finder(control)
+    find = find if plan.is_auto else definition.of_blocks or find
     report = partial(_reported, find, bootstrap.level, statistic.is_slope)
-    if statistic.summing:
+    if control is not None:
+        analyse = partial(
+            _with_control, find, bootstrap.level, statistic.is_slope, statistic.design
+        )
+        run = partial(
+            Slabs(analyse, outputs, statistic.cell_values).run,
+            [plan.screen(series), control.screen],
+        )
+        variables = map_cells(run, series, outputs, others=[control.series])
+    elif statistic.summing:
         source, rebuild = statistic.summing
         slabs = Slabs(partial(report, rebuild), outputs, statistic.summed_cell_values)
         variables = reduce_cells(partial(slabs.run, [plan.screen(series)]), [source], outputs)
@@ -204,7 +234,7 @@ def ci(statistic: Statistic, bootstrap: Bootstrap) -> xr.Dataset:
         variables,
         bootstrap,
         analysis="ci",
-        settings=statistic.settings,
+        settings=statistic.settings | (control.settings if control else {}),
         long_name=statistic.long_name,
         units=statistic.units,
         is_difference=statistic.is_slope or definition.is_spread,
@@ -221,6 +251,17 @@ def _reported(
 ) -> Variables:
     record = make_record(*data)
     return findings.report(find(record), record, level, tested)
+
+
+def _with_control(
+    find: Callable[..., Any],
+    level: float,
+    tested: bool,
+    design: Design,
+    rows: Array,
+    control: Array,
+) -> Variables:
+    return _reported(partial(find, control=control), level, tested, design.record, rows)
 
 
 def _shares(q: float | Sequence[float]) -> Array:

@@ -53,18 +53,19 @@ def attribute(
     events: Array,
     are_values: bool,
     sign: int,
-    is_relative: bool,
+    bases: Array,
 ) -> Array:
     """For (cells, n, 2, K) covariates, now and then, and (cells, n) values or periods.
 
     Return (cells, n x 5, draws): for each event the probability ratio, the change in intensity,
-    that change in percent, and the return period in each climate.
+    that change in percent, and the return period in each climate. `bases` are the (cells, n) signs
+    of the counterfactual levels: one that crosses zero from there makes the percentage infinite.
     """
     (cells, count), draws = events.shape, parameters.shape[2]
     out, events = np.empty((cells, count, QUANTITIES, draws)), np.array(events, float, order="C")
     parameters, climates = map(np.ascontiguousarray, (parameters, climates))
     moves = model.moves(climates.shape[3])
-    _compare(parameters, moves, climates, events, are_values, sign, is_relative, out)
+    _compare(parameters, moves, climates, events, are_values, sign, bases, out)
     return out.reshape(cells, count * QUANTITIES, draws)
 
 
@@ -76,7 +77,7 @@ def _compare(
     events: Array,
     are_values: bool,
     sign: int,
-    is_relative: bool,
+    bases: Array,
     out: Array,
 ) -> None:
     draws = out.shape[3]
@@ -86,7 +87,7 @@ def _compare(
         _distribute(parameters[cell], climates[cell, point, 1], moves, theirs)
         own = out[cell, point]
         ratio, change, relative, period, other_period = own[0], own[1], own[2], own[3], own[4]
-        event, level = events[cell, point], other_period
+        event, side, level = events[cell, point], bases[cell, point], other_period
         if are_values:
             level[:] = period[:] = sign * event
             gev.to_periods(period, ours)
@@ -101,8 +102,8 @@ def _compare(
             relative[i] = theirs[0, i] + theirs[1, i] * (level[i] - ours[0, i]) / ours[1, i]
         for i in range(draws):
             change[i] = sign * (level[i] - relative[i])
-            base = 0.0 if sign * relative[i] <= 0 else sign * relative[i]
-            relative[i] = 100 * change[i] / base if is_relative else np.nan
+            base = max(side * sign * relative[i], 0.0)
+            relative[i] = 100 * side * change[i] / base
         gev.to_periods(other_period, theirs)
         for i in range(draws):
             ratio[i] = other_period[i] / period[i]

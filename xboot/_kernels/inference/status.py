@@ -27,6 +27,8 @@ class Status(IntEnum):
     BASE_NEAR_ZERO = 14
     MANY_TIES = 15
     UNLIKE_NEIGHBOURS = 16
+    CONTROL_DIFFERS = 17
+    LONG_EVENTS = 18
 
 
 Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
@@ -48,9 +50,11 @@ _PRECEDENCE = (
     Status.INFINITE_EXTREMES,
     Status.MOST_PHASES_UNSEEN,
     Status.BASE_NEAR_ZERO,
+    Status.LONG_EVENTS,
     Status.UNLIKE_NEIGHBOURS,
     Status.MANY_REPLICATES_FAILED,
     Status.MANY_TIES,
+    Status.CONTROL_DIFFERS,
     Status.CURVED_TREND,
     Status.MEMORY_TOO_LONG,
     Status.TOO_SKEWED,

@@ -32,23 +32,27 @@ class Error(NamedTuple):
         return {Status.CURVED_TREND: self.is_bent, Status.MEMORY_TOO_LONG: self.too_long}
 
 
-def mean_error(sums: Array, counts: Array, bins: Bins) -> Error:
-    """From the (cells, bins) sums of the anomalies."""
-    swings, total = find_swings(sums[:, None], counts, bins.phases), counts.sum(axis=1)
+def mean_error(
+    sums: Array, counts: Array, bins: Bins, times: Array | None = None, long_tail: bool = False
+) -> Error:
+    """From the (cells, bins) sums of the anomalies, and of their steps if they are `detrended`."""
+    swings, total = find_swings(sums[:, None], counts, bins.phases, times), counts.sum(axis=1)
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, bins.years)
     lean = np.nan_to_num((sums**3).sum(axis=1) / (sums**2).sum(axis=1)) / total
     lean *= trust_in_skewness(np.count_nonzero(counts, axis=1))
-    spread = np.sqrt(memory.variance(power) / total)
+    spread = np.sqrt(memory.variance(power, long_tail) / total)
     return Error(spread, memory.freedom, memory.too_long, lean=lean, memory=memory)
 
 
 def trend_error(
-    sums: Array, counts: Array, times: Array, bins: Bins, seek_bend: bool = True
+    sums: Array, counts: Array, times: Array, bins: Bins, is_plain: bool = False
 ) -> Error:
-    """Of a slope a step, from the (cells, bins) sums of its residuals and of their steps."""
-    centres = times / np.maximum(counts, 1)
-    offsets = centres - _phase_means(times, counts, bins.phases)
+    """Of a slope a step, from the (cells, bins) sums of its residuals and of their steps.
+
+    A plain error looks neither for a bend nor for a long tail of memory.
+    """
+    offsets, seek_bend = _offsets(times, counts, bins.phases), not is_plain
     leverage = (counts * offsets**2).sum(axis=1)
     offsets *= counts > 0
     along = offsets / np.abs(offsets).max(axis=1, keepdims=True)
@@ -62,7 +66,7 @@ def trend_error(
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, bins.years)
     # A line is most like the first cosine, which a long memory weakens too.
-    variance = memory.variance(power) / (1 + (np.pi * memory.fitted) ** 2) / leverage
+    variance = memory.variance(power, not is_plain) / (1 + (np.pi * memory.fitted) ** 2) / leverage
     # The bins' own slope differs from the estimate by what an undeclared cycle does to that.
     tilt = (sums * offsets).sum(axis=1) / leverage
     return Error(
@@ -70,17 +74,25 @@ def trend_error(
     )
 
 
-def _phase_means(sums: Array, counts: Array, phases: int) -> Array:
-    """The mean of each bin's phase."""
-    totals, sizes = (phase_totals(each, phases) for each in (sums, counts))
-    return (totals / np.maximum(sizes, 1))[:, np.arange(sums.shape[1]) % phases]
+def detrended(sums: Array, counts: Array, times: Array, bins: Bins) -> Array:
+    """The (cells, bins) sums of anomalies, less their straight line."""
+    offsets = _offsets(times, counts, bins.phases)
+    slope = np.nan_to_num((sums * offsets).sum(axis=1) / (counts * offsets**2).sum(axis=1))
+    return sums - slope[:, None] * counts * offsets
+
+
+def _offsets(times: Array, counts: Array, phases: int) -> Array:
+    """Each bin's mean step, less that of its phase."""
+    totals, sizes = (phase_totals(each, phases) for each in (times, counts))
+    usual = (totals / np.maximum(sizes, 1))[:, np.arange(times.shape[1]) % phases]
+    return times / np.maximum(counts, 1) - usual
 
 
 def trend_pvalue(scores: Array) -> Array:
     """Whether maxima drift: two-sided, for a line through (cells, members, blocks) normal scores.
 
-    Its error is that of `ci("trend")`, which allows for persistence and for members that move
-    together.
+    Its error is nearly that of `ci("trend")`, which allows for persistence and for members that
+    move together.
     """
     size = scores.shape[2]
     counts, sums = (~np.isnan(scores)).sum(axis=1), np.nansum(scores, axis=1)
@@ -91,5 +103,5 @@ def trend_pvalue(scores: Array) -> Array:
     edges = np.append(np.arange(0, size, math.ceil(size / MOST_BINS)), size)
     bins = Bins(edges, size)
     residuals, counts, times = map(bins.sums, (residuals, counts, counts * steps))
-    error = trend_error(residuals, counts, times, bins, seek_bend=False)
+    error = trend_error(residuals, counts, times, bins, is_plain=True)
     return 2 * stdtr(error.freedom, -np.abs(slope / error.spread))

@@ -21,6 +21,9 @@ _FEWEST_SLOW, MOST_SLOW = 6, 12
 _MEMORIES = np.array([0, 0.01, 0.02, 0.03, 0.045, 0.065, 0.1, 0.15, 0.25, 0.5, 1])
 _LONGEST_MEMORY = 0.1  # that an interval allows for. More adds much width and little coverage
 _ENDLESS_MEMORY = 0.5  # from here on a record looks like a random walk
+# Real climates have a long tail of memory, which shows only in the very slowest cosines. So a
+# change's variance rises to what so many of them say, by at most this factor. Set by simulation.
+_TAIL_COSINES, _MOST_TAIL_GAIN = 3, 1.5
 # In log-likelihood. Both were set by simulation, to flag few records that the intervals serve.
 _CLEARLY_ENDLESS = 2.3
 _CLEARLY_BENT = 5.5
@@ -35,9 +38,14 @@ class Memory(NamedTuple):
     spectrum: Array  # (rows, cosines): the power that this memory leads one to expect
     too_long: Array
 
-    def variance(self, power: Array) -> Array:
+    def variance(self, power: Array, long_tail: bool = False) -> Array:
         """The number of values times the variance of their mean."""
-        return (self.weights * power).sum(axis=1)
+        parts = self.weights * power
+        usual = parts.sum(axis=1)
+        if not long_tail:
+            return usual
+        slowest = parts[:, :_TAIL_COSINES].sum(axis=1) * np.maximum(self.freedom / _TAIL_COSINES, 1)
+        return np.clip(slowest, usual, _MOST_TAIL_GAIN * usual)
 
 
 def fit_memory(swings: Swings, power: Array, years: float) -> Memory:

@@ -12,7 +12,7 @@ import numpy as np
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference import bounds, intervals
 from xboot._kernels.memory.cosines import Bins
-from xboot._kernels.memory.errors import Error, mean_error, trend_error
+from xboot._kernels.memory.errors import Error, detrended, mean_error, trend_error
 from xboot._kernels.resampling.lengths import slow_lengths
 from xboot._kernels.resampling.replicate_sums import replicate_ramps, replicate_sums
 from xboot._kernels.resampling.schemes import Resampler
@@ -32,6 +32,8 @@ class Design(NamedTuple):
     bins: Bins
     steps_a_year: float = 1  # or in whatever time a trend is per
     durations: Array | None = None  # of the steps, if a mean is to weigh them
+    detrend: bool = False  # whether a mean's error leaves out the straight line
+    long_tail: bool = False  # whether it allows for a long tail of memory, as a trend's does
 
     def record(self, rows: Array, lengths: Array | int | None = None) -> "Record":
         return Record(self, rows) if lengths is None else BlockRecord(self, rows, lengths)
@@ -63,12 +65,22 @@ class BinnedRecord(ABC):
     def own_trend(self) -> Linearised:
         """That of the values, with one intercept for each season."""
 
+    @abstractmethod
+    def times(self) -> Array:
+        """The (cells, bins) sums of the values' steps."""
+
+    def noise(self, anomalies: Array) -> Array:
+        """What counts as noise, of the (cells, bins) sums of anomalies."""
+        if not self.design.detrend:
+            return anomalies
+        return detrended(anomalies, self.counts, self.times(), self.bins)
+
     @cached_property
     def lengths(self) -> Array:
         return slow_lengths(self.counts, self.resampler)
 
-    def error_of_seasons(self, means: Array, counts: Array, anomalies: Array) -> Error:
-        """Of a mean, from (cells, seasons) means and counts, and the anomalies' sums by bin."""
+    def error_of_seasons(self, means: Array, counts: Array, noise: Array) -> Error:
+        """Of a mean, from (cells, seasons) means and counts, and the `noise` by bin."""
         # Gaps that favour some seasons move the mean by a known amount.
         steps = np.bincount(self.layout.slots % self.layout.period, minlength=counts.shape[1])
         steps = steps * (counts > 0)
@@ -76,7 +88,8 @@ class BinnedRecord(ABC):
         bias = np.nansum((counts / self.total[:, None] - shares) * means, axis=1)
         # Without it the mean leans on the seasons that have few values.
         uneven = np.sqrt(self.total * (shares**2 / np.maximum(counts, 1)).sum(axis=1))
-        error = mean_error(anomalies, self.counts, self.bins)
+        times = self.times() if self.design.detrend else None
+        error = mean_error(noise, self.counts, self.bins, times, self.design.long_tail)
         return error._replace(spread=error.spread * uneven, bias=bias)
 
     @staticmethod
@@ -108,6 +121,9 @@ class Record(BinnedRecord):
         steps = self.layout.spread(np.arange(self.rows.shape[1], dtype=np.float64)[None])
         return np.where(self.valid, steps, np.nan)
 
+    def times(self) -> Array:
+        return self.bins.sums(np.nan_to_num(self.steps))
+
     def mean(self, terms: Array) -> Linearised:
         return self._of_mean(*self._drawn_mean(terms), terms)
 
@@ -127,7 +143,7 @@ class Record(BinnedRecord):
 
     def error_of_mean(self, terms: Array) -> Error:
         means, counts, anomalies = fit_seasons(terms, self.layout.period)
-        return self.error_of_seasons(means, counts, self.bins.sums(anomalies))
+        return self.error_of_seasons(means, counts, self.noise(self.bins.sums(anomalies)))
 
     def binned(self, terms: Array, detrend: bool) -> Array:
         """The (cells, bins) sums of the anomalies."""
@@ -157,7 +173,9 @@ class Record(BinnedRecord):
     def _drawn_mean(self, terms: Array) -> tuple[Array, Array]:
         # Gaps count as zeros, so that the error they cause by hiding a season is resampled too.
         layout, (means, _, influence) = self.layout, fit_seasons(terms, 1)
-        if layout.period > 1:
+        if self.design.detrend:
+            influence = fit_line(terms, layout)[2]
+        elif layout.period > 1:
             if layout.size > len(layout.slots):  # a slot without a step is no gap, and stays at 0
                 influence = layout.spread(influence.take(layout.slots, axis=1))
             influence = fit_seasons(influence, layout.period).anomalies
@@ -168,7 +186,7 @@ class Record(BinnedRecord):
         return self.scaled(estimate, self.error_of_mean(terms), errors)
 
     def _of_trend(self, estimate: Array, errors: Array, residuals: Array) -> Linearised:
-        sums, times = map(self.bins.sums, (residuals, np.nan_to_num(self.steps)))
+        sums, times = self.bins.sums(residuals), self.times()
         return self.scaled(estimate, trend_error(sums, self.counts, times, self.bins), errors)
 
 
@@ -183,7 +201,7 @@ class BlockRecord(Record):
         return self.mean(terms).error
 
     def _of_mean(self, estimate: Array, errors: Array, terms: Array) -> Linearised:
-        return _widened(estimate, errors, *self.block_freedom())
+        return _widened(estimate, errors, *self.block_freedom(has_slope=self.design.detrend))
 
     def _of_trend(self, estimate: Array, errors: Array, residuals: Array) -> Linearised:
         return _widened(estimate, errors, *self.block_freedom(has_slope=True))

@@ -76,14 +76,17 @@ class SummedRecord(BinnedRecord):
         self.means = self._per_value(season_sums - self.level[:, None] * self.season_counts)
 
     def own_mean(self) -> Linearised:
-        anomalies = self._less_seasons(self.bin_sums, self.means)
-        error = self.error_of_seasons(self.means, self.season_counts, anomalies)
-        errors = replicate_bins(anomalies, self.bins.edges, self.resampler, self.lengths)
+        noise = self.noise(self._less_seasons(self.bin_sums, self.means))
+        error = self.error_of_seasons(self.means, self.season_counts, noise)
+        errors = replicate_bins(noise, self.bins.edges, self.resampler, self.lengths)
         return self.scaled(self.level, error, errors)
+
+    def times(self) -> Array:
+        return self._by_bin(np.arange(len(self.seasons), dtype=np.float64))
 
     def own_trend(self) -> Linearised:
         steps = np.arange(len(self.seasons), dtype=np.float64)
-        times = self._by_bin(steps)
+        times = self.times()
         season_times = self.gaps.totals(self.seasons, self.layout.period, steps)
         covariance = self.timed[0][:, 0, 0] - self.level * times.sum(axis=1)
         covariance -= (season_times * self.means).sum(axis=1)

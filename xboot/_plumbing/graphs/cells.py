@@ -49,15 +49,15 @@ def map_cells(
     outputs: Outputs,
     companions: Sequence[Data] = (),
     *,
-    other: Series | None = None,
+    others: Sequence[Series] = (),
 ) -> dict[str, xr.Variable]:
     """Apply ``analyse(values, *companions)``, which gives a (*sizes, cells) array for each output.
 
-    The values of an `other` series on the same grid come second. Time-chunked input is rechunked,
+    The values of `others` on the same grid come next. Time-chunked input is rechunked,
     so prefer `reduce_cells` where a summary exists.
     """
-    records = [series] if other is None else [series, other]
-    cell_bytes = sum(each.axis.size * each.dtype.itemsize for each in records)
+    records = [series, *others]
+    cell_bytes = sum(len(each.data) * each.dtype.itemsize for each in records)
     max_cells = _tile_cells(series, outputs, cell_bytes)
     arrays = [*(each.data for each in records), *companions]
     dtypes: list[DTypeLike] = [*(each.dtype for each in records), *[np.float64] * len(companions)]

@@ -1,0 +1,215 @@
+"""The last step of an attribution study: one answer from observations and models."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.base.jit import Array
+from xboot._kernels.inference.bounds import normal_score
+from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.synthesis import synthesise
+from xboot._plumbing import checks, matching
+from xboot._plumbing.chunks import loaded
+from xboot._plumbing.results import CONVENTIONS, STATUS_ATTRS, coordinate, parameter_coordinates
+from xboot._plumbing.units import holds_temperature, spelled_alike
+from xboot._version import VERSION
+
+EVIDENCE = ("observations", "models", "synthesis")
+_INTERVAL = ("estimate", "lower", "upper")
+_PLAIN, _RATIO, _PERCENT = range(3)
+_RESULT = "_result"
+
+
+def synthesis(
+    observed: Mapping[str, xr.Dataset],
+    models: Mapping[str, xr.Dataset],
+    *,
+    spread: Literal["typical", "mean"] = "typical",
+) -> xr.Dataset:
+    """Combine attribution results from observations and from climate models, cell by cell.
+
+    The rule is World Weather Attribution's (Otto and others, 2024). Models that disagree by more
+    than their errors widen the interval. Ratios and percentages are combined as logarithms, with
+    finite stand-ins for infinite ones.
+
+    Parameters
+    ----------
+    observed, models : dict of xarray.Dataset
+        Results of ``attribution`` by name, on one grid and at one level. Any Dataset with
+        ``estimate``, ``lower`` and ``upper`` along ``parameter`` will do. A parameter with the word
+        ``ratio`` in its name is a ratio, and one that starts with ``relative`` is in percent.
+    spread : {"typical", "mean"}, default "typical"
+        The models' interval is that of a typical one, and does not shrink as more are added; or
+        that of their mean, as in KNMI's Climate Explorer, which takes them to be independent.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``estimate``, ``lower``, ``upper`` and ``n_results`` along ``evidence``: ``observations``,
+        ``models`` and ``synthesis``. It has the parameters that all results have, but for return
+        periods, and is lazy if one of them is. A result that is NaN in a cell is left out there,
+        and a doubtful one passes its ``status`` on.
+
+    Examples
+    --------
+    >>> import xboot
+    >>> def study(seed):
+    ...     record = xboot.simulate.warming(70, location_slope=2, seed=seed)
+    ...     climates = {"covariate": record.covariate, "at": 1, "counterfactual": 0}
+    ...     return record.x.boot.attribution(return_period=20, seed=0, **climates)
+    >>> result = xboot.synthesis({"station": study(0)}, {"A": study(1), "B": study(2)})
+    >>> change = result.sel(evidence="synthesis", parameter="intensity_change").compute()
+    >>> bool(change.lower < 2 < change.upper)
+    True
+    """
+    checks.choice("spread", spread, ("typical", "mean"))
+    named = [*_checked("observed", observed), *_checked("models", models)]
+    levels = {each.attrs.get("level", 0.95) for _, each in named}
+    if len(levels) > 1:
+        raise ValueError(f"The results have the levels {sorted(levels)}. Compute all at one.")
+    units, level = _common_parameters(named), levels.pop()
+    results = _on_one_grid([(name, each.sel(parameter=list(units))) for name, each in named])
+    joined = xr.concat(results, _RESULT, coords="minimal", compat="override", join="override")
+    if any(each.chunks for each in joined.data_vars.values()):
+        joined = joined.chunk({_RESULT: -1, "parameter": -1}).unify_chunks()
+    kinds = xr.DataArray([_kind(*each) for each in units.items()], dims="parameter")
+    found = xr.apply_ufunc(
+        _combined,
+        *(joined[name] for name in _INTERVAL),
+        kinds,
+        kwargs={
+            "observed": len(observed),
+            "score": normal_score(level),
+            "of_mean": spread == "mean",
+        },
+        input_core_dims=[[_RESULT]] * 3 + [[]],
+        output_core_dims=[["evidence"]] * 4,
+        dask="parallelized",
+        output_dtypes=[float] * 3 + [np.int32],
+        dask_gufunc_kwargs={"output_sizes": {"evidence": len(EVIDENCE)}},
+        keep_attrs=False,
+    )
+    result = xr.Dataset(dict(zip((*_INTERVAL, "n_results"), found, strict=True)))
+    doubts = joined.status.where(joined.estimate.notnull(), 0).max([_RESULT, "parameter"])
+    is_known = result.estimate.isel(evidence=-1).notnull().any("parameter")
+    result["status"] = doubts.where(is_known, Status.NO_DATA).astype(np.int8)
+    result = _labelled(result.transpose("evidence", "parameter", ...), results[0], units, level)
+    names = {"observed": ", ".join(map(str, observed)), "models": ", ".join(map(str, models))}
+    result.attrs |= {"analysis": "synthesis", **names, "spread": spread, "level": level}
+    is_selected = all(
+        "parameter" not in each.dims for each in (*observed.values(), *models.values())
+    )
+    return result.squeeze("parameter") if is_selected else result
+
+
+def _checked(option: str, results: Mapping[str, xr.Dataset]) -> list[tuple[str, xr.Dataset]]:
+    if isinstance(results, xr.Dataset) or not isinstance(results, Mapping):
+        raise TypeError(f"{option} must be a dict of results by name, such as {{'ERA5': study}}.")
+    if not results:
+        raise ValueError(f"{option} is empty; give at least one result.")
+    found = []
+    for name, each in results.items():
+        if not (isinstance(each, xr.Dataset) and {*_INTERVAL, "parameter"} <= set(each.variables)):
+            raise TypeError(f"{name!r} must be a Dataset with {list(_INTERVAL)} along 'parameter'.")
+        if each.attrs.get("n_boot") == 0:
+            raise ValueError(f"{name!r} has no bounds, as it was computed with n_boot=0.")
+        status = each.get("status", xr.DataArray(0)).fillna(0)
+        own = each[list(_INTERVAL)].astype(float)
+        own = own if "parameter" in own.dims else own.expand_dims("parameter")
+        found.append((str(name), own.assign(status=status.variable)))
+    return found
+
+
+def _common_parameters(named: Sequence[tuple[str, xr.Dataset]]) -> dict[str, str]:
+    """With their units. A return period is given, or else belongs to one data set's climate."""
+    listed = [list(map(str, each.parameter.values)) for _, each in named]
+    names = [n for n in listed[0] if all(n in each for each in listed) and "return_period" not in n]
+    if not names:
+        raise ValueError(f"The results have no ratio or change in common, only {listed}.")
+    units = dict.fromkeys(names, "")
+    for (label, each), own in zip(named, listed, strict=True):
+        given = each.variables.get("parameter_units")
+        stated = np.broadcast_to("" if given is None else loaded(given), len(own))
+        for name in names:
+            ours, theirs = units[name], str(stated[own.index(name)])
+            if ours and theirs and not _change_alike(ours, theirs):
+                raise ValueError(
+                    f"The {name} of {label!r} is in {theirs!r}, and another's in {ours!r}."
+                )
+            units[name] = ours or theirs
+    return units
+
+
+def _change_alike(ours: str, theirs: str) -> bool:
+    """A change in kelvins is one in degrees Celsius."""
+    degrees = [
+        any(spelled_alike(u, each) for each in ("K", "degC"))
+        for u in (ours, theirs)
+        if holds_temperature(u)
+    ]
+    return degrees == [True, True] or spelled_alike(ours, theirs)
+
+
+def _on_one_grid(named: Sequence[tuple[str, xr.Dataset]]) -> list[xr.Dataset]:
+    """With the cells of the result that has the most dimensions, and only its labels."""
+    label, grid = max(((n, each.estimate) for n, each in named), key=lambda pair: pair[1].ndim)
+    dims, results = set(grid.dims) - {"parameter"}, []
+    for name, each in named:
+        own = xr.Dataset({k: matching.renamed(v, grid, dims) for k, v in each.data_vars.items()})
+        try:
+            if extra := set(own.dims) - set(grid.dims):
+                raise matching.CellsDiffer(sorted(map(str, extra)))
+            own = own.isel(matching.cell_orders(own.estimate, grid, dims))
+        except matching.CellsDiffer as error:
+            raise ValueError(
+                f"{name!r} and {label!r} {error}. Select the same cells and events in all the "
+                "results, or regrid them."
+            ) from None
+        variables: dict[Any, xr.Variable] = {k: own[k].variable.set_dims(grid.sizes) for k in own}
+        results.append(
+            xr.Dataset(variables, {k: v for k, v in grid.coords.items() if dims & set(v.dims)})
+        )
+    return results
+
+
+def _kind(name: str, units: str) -> int:
+    if "ratio" in name.split("_"):
+        return _RATIO
+    return _PERCENT if name.startswith("relative") else _PLAIN
+
+
+def _combined(
+    estimate: Array, lower: Array, upper: Array, kinds: Array, **options: Any
+) -> tuple[Array, ...]:
+    kinds = kinds[..., None]
+    with np.errstate(all="ignore"):
+        ratios = (np.where(kinds == _PERCENT, 1 + x / 100, x) for x in (estimate, lower, upper))
+        centre, low, high = (np.where(kinds == _PLAIN, x, np.log(np.maximum(x, 0))) for x in ratios)
+        *found, counts = synthesise(centre, low, high, **options)
+        found = [np.choose(kinds, [x, np.exp(x), 100 * np.expm1(x)]) for x in found]
+    return *found, counts.astype(np.int32)
+
+
+def _labelled(
+    result: xr.Dataset, like: xr.Dataset, units: Mapping[str, str], level: float
+) -> xr.Dataset:
+    title, percent = "synthesis of observations and models", f"{100 * level:g}%"
+    for name in _INTERVAL:
+        bound = "" if name == "estimate" else f"{name} {percent} bound of "
+        result[name].attrs = {"long_name": bound + title, "units": "1"}
+    result.n_results.attrs = {"long_name": "results that were combined", "units": "1"}
+    result.status.attrs = dict(STATUS_ATTRS)
+    known = {
+        name: each or ("%" if _kind(name, each) == _PERCENT else "1")
+        for name, each in units.items()
+    }
+    evidence = coordinate("evidence", EVIDENCE, long_name="evidence")
+    result = result.assign_coords(like.coords).assign_coords(
+        parameter_coordinates(known) | {"evidence": evidence}
+    )
+    history = f"xboot {VERSION}: synthesis"
+    return result.assign_attrs(
+        Conventions=CONVENTIONS, title=title, xboot_version=VERSION, history=history
+    )

@@ -1,0 +1,84 @@
+"""The bars of a synthesis."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from xboot.plot import _axes, _inputs, _words
+from xboot.plot._scales import Kind
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLOURS = {"observations": "C0", "models": "C3", "synthesis": "C4"}
+
+
+def synthesis(
+    result: xr.Dataset,
+    observed: Mapping[str, xr.Dataset] | None = None,
+    models: Mapping[str, xr.Dataset] | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw a bar for the interval of the observations, of the models and of their synthesis.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `xboot.synthesis`, for one cell and one parameter.
+    observed, models : dict of xarray.Dataset, optional
+        As they were given to it, for that cell. Each then gets a pale bar of its own. One that
+        runs to the edge is infinite.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xarray as xr, xboot
+    >>> def ratio(estimate, lower, upper):
+    ...     bounds = {"estimate": estimate, "lower": lower, "upper": upper}
+    ...     return xr.Dataset(bounds, {"parameter": "probability_ratio"})
+    >>> observed, models = {"station": ratio(9, 2, 90)}, {"A": ratio(3, 1, 8), "B": ratio(5, 2, 9)}
+    >>> ax = xboot.plot.synthesis(xboot.synthesis(observed, models), observed, models)
+    """
+    result = _inputs.intervals(result)
+    if "evidence" not in result.dims:
+        raise ValueError("This picture needs the result of xboot.synthesis, with all its evidence.")
+    result = _inputs.along(result, 1)
+    _inputs.check_has_values(result)
+    bars = []
+    for evidence, singles in zip(_COLOURS, (observed, models, None), strict=True):
+        for name, each in (singles or {}).items():
+            own = each.sel(parameter=result.parameter.item()) if "parameter" in each.dims else each
+            bars.append(
+                (name, _inputs.along(own[["estimate", "lower", "upper"]], 0), evidence, 0.4)
+            )
+        bars.append((evidence, result.sel(evidence=evidence), evidence, 1))
+
+    ax, is_ratio = _axes.given_or_new(ax), Kind.of(result) is Kind.ABOUT_ONE
+    values = np.array([[each.lower, each.estimate, each.upper] for _, each, *_ in bars], float)
+    shown = values[np.isfinite(values) & ((values > 0) | (not is_ratio))]
+    ax.set_xscale("log" if is_ratio else "linear")
+    ax.plot([*shown, float(is_ratio)], np.zeros(len(shown) + 1), alpha=0)  # sets the limits
+    limits = ax.set_xlim(ax.get_xlim())
+    for row, (low, middle, high) in enumerate(np.clip(values, *limits)):
+        _, _, evidence, alpha = bars[row]
+        ax.barh(row, high - low, 0.6, low, color=_COLOURS[evidence], alpha=alpha)
+        ax.vlines(middle, row - 0.3, row + 0.3, color="black")
+    ax.axvline(float(is_ratio), color="0.3", linestyle="--", linewidth=1)
+    ax.set_yticks(range(len(bars)), [str(name) for name, *_ in bars])
+    for label, (*_, alpha) in zip(ax.get_yticklabels(), bars, strict=True):
+        label.set_fontweight("bold" if alpha == 1 else "normal")
+    if is_ratio:
+        ax.xaxis.set_major_formatter("{x:g}")
+    name, whole = _words.quantity(result), result.sel(evidence="synthesis", drop=True)
+    ax.set(ylim=(len(bars) - 0.4, -0.6), xlabel=_words.label(whole.estimate, name))
+    title = f"{name} of {_words.amount(whole.estimate, 3)}{_words.bounds(whole)}"
+    _words.set_title(ax, title, whole, _inputs.flag_note(whole))
+    return ax
