@@ -125,6 +125,20 @@ def test_the_command_and_the_picture(studies, xboot):
     assert ax.get_xscale() == "log" and ax.patches[-1].get_x() == pytest.approx(cell.lower[2])
 
 
+def test_results_that_answer_other_questions_are_warned_of(studies):
+    observed, model = {"station": studies[0]}, studies[1]
+    for other, what in [
+        (model.assign_coords(return_period=50), "return_period"),
+        (model.assign_coords(counterfactual=2), "change of climate"),
+        (model.assign_attrs(tail="lower"), "tail"),
+    ]:
+        with pytest.warns(UserWarning, match=f"differ in their {what}"):
+            synthesis(observed, {"A": other})
+    shifted = synthesis(observed, {"A": model.assign_coords(at=15, counterfactual=14)})
+    infinite = sum(np.isinf(each.upper[0]).astype(int) for each in studies[:2])
+    np.testing.assert_array_equal(shifted.n_infinite[0], infinite)
+
+
 def test_bad_input(studies):
     good = {"station": studies[0]}
     fahrenheit = studies[1].assign_coords(
@@ -133,6 +147,7 @@ def test_bad_input(studies):
     for models, message in [
         (studies[1], "must be a dict"),
         ({}, "is empty"),
+        ({"A": synthesis(good, good)}, "a synthesis already"),
         ({"A": studies[1].estimate}, "must be a Dataset"),
         ({"A": studies[1].assign_attrs(level=0.9)}, "Compute all at one"),
         ({"A": studies[1].assign_attrs(n_boot=0)}, "no bounds"),

@@ -50,7 +50,8 @@ def synthesis(
         ``estimate``, ``lower``, ``upper`` and ``n_results`` along ``evidence``: ``observations``,
         ``models`` and ``synthesis``. It has the parameters that all results have, but for return
         periods, and is lazy if one of them is. A result that is NaN in a cell is left out there,
-        and a doubtful one passes its ``status`` on.
+        and a doubtful one passes its ``status`` on. ``n_infinite`` counts those that needed a
+        stand-in for an infinity.
 
     Examples
     --------
@@ -69,6 +70,7 @@ def synthesis(
     levels = {each.attrs.get("level", 0.95) for _, each in named}
     if len(levels) > 1:
         raise ValueError(f"The results have the levels {sorted(levels)}. Compute all at one.")
+    _warn_of_other_questions({**observed, **models})
     units, level = _common_parameters(named), levels.pop()
     results = _on_one_grid([(name, each.sel(parameter=list(units))) for name, each in named])
     joined = xr.concat(results, _RESULT, coords="minimal", compat="override", join="override")
@@ -92,6 +94,8 @@ def synthesis(
         keep_attrs=False,
     )
     result = xr.Dataset(dict(zip((*_INTERVAL, "n_results"), found, strict=True)))
+    infinite = np.isinf(joined[list(_INTERVAL)].to_dataarray()).any("variable")
+    result["n_infinite"] = infinite.sum(_RESULT).astype(np.int32)
     doubts = joined.status.where(joined.estimate.notnull(), 0).max([_RESULT, "parameter"])
     is_known = result.estimate.isel(evidence=-1).notnull().any("parameter")
     result["status"] = doubts.where(is_known, Status.NO_DATA).astype(np.int8)
@@ -113,6 +117,10 @@ def _checked(option: str, results: Mapping[str, xr.Dataset]) -> list[tuple[str, 
     for name, each in results.items():
         if not (isinstance(each, xr.Dataset) and {*_INTERVAL, "parameter"} <= set(each.variables)):
             raise TypeError(f"{name!r} must be a Dataset with {list(_INTERVAL)} along 'parameter'.")
+        if "evidence" in each.dims:
+            raise ValueError(
+                f"{name!r} is a synthesis already. Pass the results that went into it."
+            )
         if each.attrs.get("n_boot") == 0:
             raise ValueError(f"{name!r} has no bounds, as it was computed with n_boot=0.")
         status = each.get("status", xr.DataArray(0)).fillna(0)
@@ -120,6 +128,35 @@ def _checked(option: str, results: Mapping[str, xr.Dataset]) -> list[tuple[str, 
         own = own if "parameter" in own.dims else own.expand_dims("parameter")
         found.append((str(name), own.assign(status=status.variable)))
     return found
+
+
+def _warn_of_other_questions(results: Mapping[str, xr.Dataset]) -> None:
+    """Covariates may have different baselines, so only the change between the climates counts."""
+    asked: dict[str, list[tuple[str, Any]]] = {
+        "tail": [],
+        "return_period": [],
+        "change of climate": [],
+    }
+    for name, each in results.items():
+        given = {
+            k: loaded(each[k].variable)
+            for k in ("return_period", "at", "counterfactual")
+            if k in each.coords
+        }
+        asked["tail"] += [(name, each.attrs["tail"] == "upper")] if "tail" in each.attrs else []
+        if "return_period" in given:
+            asked["return_period"].append((name, np.nanmean(given["return_period"])))
+        if {"at", "counterfactual"} <= given.keys():
+            change = np.nanmean(given["at"]) - np.nanmean(given["counterfactual"])
+            asked["change of climate"].append((name, change))
+    for what, answers in asked.items():
+        for name, value in answers[1:]:
+            if not np.isclose(value, answers[0][1], rtol=0.2):
+                checks.warn(
+                    f"{name!r} and {answers[0][0]!r} differ in their {what}, so their synthesis "
+                    "mixes answers to different questions."
+                )
+                break
 
 
 def _common_parameters(named: Sequence[tuple[str, xr.Dataset]]) -> dict[str, str]:
@@ -200,6 +237,7 @@ def _labelled(
         bound = "" if name == "estimate" else f"{name} {percent} bound of "
         result[name].attrs = {"long_name": bound + title, "units": "1"}
     result.n_results.attrs = {"long_name": "results that were combined", "units": "1"}
+    result.n_infinite.attrs = {"long_name": "results with an infinite number", "units": "1"}
     result.status.attrs = dict(STATUS_ATTRS)
     known = {
         name: each or ("%" if _kind(name, each) == _PERCENT else "1")

@@ -310,3 +310,9 @@ def test_a_relative_change_from_a_negative_level():
     ends = np.array([change.estimate, change.upper])
     np.testing.assert_allclose([percent.estimate, percent.lower], 100 * ends / (-26 - ends), 1e-3)
     assert percent.upper < 0
+
+
+def test_an_event_that_is_certain_in_both_climates_has_not_become_likelier():
+    record = simulate.warming(70, seed=0)
+    study = record.x.boot.attribution(0, covariate=record.covariate, counterfactual=0, seed=0)
+    assert study.estimate[0] == 1 and study.pvalue[0] == 1 and study.pvalue[1] < 0.05

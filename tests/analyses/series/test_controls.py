@@ -36,12 +36,13 @@ def covers(result, truth=0):
 )
 def test_the_error_is_the_spread_over_stretches_without_the_drift(name, function):
     control = red(2000) + 0.01 * np.arange(2000)
-    result = yearly(red(20, seed=1)).boot.ci(name, control=yearly(control), **FEW)
+    x = yearly(signal.detrend(red(20, seed=1)))
+    result = x.boot.ci(name, control=yearly(control), **FEW)
     steady = signal.detrend(control)
     spread = np.std([function(steady[i : i + 20]) for i in range(0, 1981, 10)], ddof=1)
     assert result.std_error == pytest.approx(spread, rel=0.012)
     assert result.upper - result.lower == pytest.approx(2 * 1.98 * spread, rel=0.012)
-    assert result.estimate == yearly(red(20, seed=1)).boot.ci(name, **FEW).estimate
+    assert result.estimate == x.boot.ci(name, **FEW).estimate
 
 
 @pytest.mark.parametrize("is_slope", [False, True])
@@ -67,6 +68,12 @@ def test_intervals_hold_their_level_in_memory_that_one_record_cannot_see(statist
     assert covers(x.boot.ci(statistic, **FEW)) < 0.92 < covers(result) < 0.975
     assert 0.92 < covers(x.boot.difference(other, statistic, control=control, **FEW)) < 0.975
     assert (result.status > 0).mean() < 0.02
+
+
+def test_the_error_of_a_spread_holds_the_records_trend():
+    x = yearly(red(40, 300, phi=0) + 0.15 * np.arange(40)[:, None])
+    result = x.boot.ci("std", control=yearly(red(800, 300, phi=0, seed=1)), **FEW)
+    assert 0.9 < covers(result, result.estimate.mean()) < 0.99
 
 
 def test_members_of_unequal_length_and_other_climates_give_more_stretches():

@@ -187,11 +187,14 @@ class Attribution(FitTarget):
         return attribute(own.model, parameters, *given, bases)
 
     def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
-        """The ratio is 1 just where the changes are 0, so they have one p-value."""
+        """The ratio passes 1 where the changes pass 0, unless the event is certain in both."""
         change, kind = draws[:, 1::QUANTITIES], self.interval.replace("basic", "percentile")
         pvalue = bounds.plain_pvalue(kind, outcome.estimate[:, 1::QUANTITIES], change, rings)
-        null = np.tile([1, 0, 0, np.nan, np.nan], pvalue.shape[1])
-        return outcome._replace(pvalue=pvalue.repeat(QUANTITIES, axis=1) + 0 * null, null=null)
+        tied = (draws[:, ::QUANTITIES] == 1).sum(axis=2) / max(draws.shape[2], 1)
+        none = np.full(pvalue.shape, np.nan)
+        each = np.maximum(pvalue, np.minimum(2 * tied, 1)), pvalue, pvalue, none, none
+        null = np.tile([1, 0, 0, 0, 0], pvalue.shape[1])
+        return outcome._replace(pvalue=np.stack(each, axis=2).reshape(len(pvalue), -1), null=null)
 
     def estimate(self, fit: Fit, quantity: Quantity) -> Array:
         """An event that the fit rules out in both climates has only bounds for its ratio."""

@@ -63,23 +63,21 @@ class Control(NamedTuple):
                 "the same step."
             )
         cycle, first = 1.0 if period is None else ratio * axis.period(period), 0.0
-        follows_year = (
-            bool(theirs) and cycle <= 1.01 * ours and 1.99 * ours <= axis.size and ours > 1
-        )
-        if follows_year:
-            cycle, first = theirs, (_new_year(own) - ratio * _new_year(axis)) % theirs
+        holds_years = theirs and ours > 1 and axis.size >= 1.99 * ours
+        if holds_years and cycle <= 1.01 * theirs:  # even if that cycle was not declared
+            period, cycle = "year", theirs
+            first = (_new_year(own) - ratio * _new_year(axis)) % theirs
+        elif period is not None and not theirs:
+            period = round(cycle)
         offsets = np.rint(ratio * np.arange(axis.size)).astype(np.intp)
         length = int(offsets[-1]) + 1
         stride = cycle * max(
             round(length / 2 / cycle), math.ceil(own.size / cycle / _MOST_STRETCHES)
         )
         starts = np.rint(np.arange(first, own.size - length + 0.49, stride)).astype(np.intp)
-        layout = season_layout(own, None)
-        if own.size >= 2 * length:  # or else it is an ensemble, or too short
-            seasonal = "year" if follows_year else period if own.calendar or not period else cycle
-            layout = season_layout(own, seasonal)
-        else:
-            starts = starts[:1]
+        if own.size < 2 * length:  # it is an ensemble, or too short
+            starts, period = starts[:1], None
+        layout = season_layout(own, period)
         found = Stretches(starts, offsets, stride / length, layout, is_slope)
         self._check_length(found, length, math.ceil(first), theirs)
         return found

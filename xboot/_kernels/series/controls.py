@@ -79,8 +79,11 @@ def with_control(
     cells, members = len(control), control.shape[1] // len(stretches.layout.slots)
     design = record.design._replace(resampler=replace(record.resampler, replicates=range(0)))
     values = np.full((len(found) + 1, cells, members, len(stretches.starts)), np.nan)
-    for member, number, rows in stretches.of(control):
-        rows[np.isnan(record.rows)] = np.nan  # the record's gaps are part of its error
+    # The record's gaps are part of its error. So is its trend, for a spread or a quantile.
+    slope, steps = fit_line(record.values, record.layout)[0], np.arange(len(stretches.offsets))
+    line = np.where(np.isnan(record.rows), np.nan, slope[:, None] * steps)
+    for member, number, unforced in stretches.of(control):
+        rows = unforced + line
         usable = (~np.isnan(rows)).sum(axis=1) >= _LEAST_PRESENT * record.total
         if usable.any():
             stretch = design.record(np.ascontiguousarray(rows[usable]))
