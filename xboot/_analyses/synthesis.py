@@ -94,7 +94,7 @@ def synthesis(
         keep_attrs=False,
     )
     result = xr.Dataset(dict(zip((*_INTERVAL, "n_results"), found, strict=True)))
-    infinite = np.isinf(joined[list(_INTERVAL)].to_dataarray()).any("variable")
+    infinite = (abs(joined[list(_INTERVAL)].to_dataarray()) == np.inf).any("variable")
     result["n_infinite"] = infinite.sum(_RESULT).astype(np.int32)
     doubts = joined.status.where(joined.estimate.notnull(), 0).max([_RESULT, "parameter"])
     is_known = result.estimate.isel(evidence=-1).notnull().any("parameter")

@@ -110,8 +110,7 @@ def with_control(
 def _rescaled(found: Finding, spread: Array, freedom: Array, differs: Array) -> Finding:
     deviations = found.replicates - found.estimate[:, None]
     deviations *= np.nan_to_num(spread / standard_error(deviations), posinf=0)[:, None]
-    bias = np.nan_to_num(found.estimate - np.mean(found.bounds(np.zeros(len(spread))), axis=0))
-    error = Error(spread, freedom, bias=bias)
+    error = Error(spread, freedom, bias=found.bias)
     flags = {each: holds for each, holds in found.flags.items() if each in CAUSES}
     rescaled = Finding.symmetric(Linearised(found.estimate, error, deviations))
     return rescaled._replace(flags={**flags, Status.CONTROL_DIFFERS: differs})

@@ -35,6 +35,7 @@ class Finding(NamedTuple):
     is_slope: bool = False
     grain: Array | float = 0  # the error that even the same terms would leave between two records
     is_of_ranks: bool = False
+    bias: Array | float = 0  # of a mean, from gaps that favour a season
 
     @classmethod
     def symmetric(cls, linear: Linearised) -> "Finding":
@@ -46,6 +47,7 @@ class Finding(NamedTuple):
             error.freedom,
             estimate[:, None] + deviations,
             error.flags,
+            bias=error.bias,
         )
 
     def mapped(self, rising: Callable[[Array], Array]) -> "Finding":
