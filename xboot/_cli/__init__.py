@@ -37,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 run = of_results.get(arguments.command, _run_method)
                 _say(run(arguments, shlex.join(["xboot", *words])))
     except KeyboardInterrupt:
+        # A cluster that is stopped as it starts leaves some behind.
+        warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         _say("interrupted")
         return 130
     except Exception as error:

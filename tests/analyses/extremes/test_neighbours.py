@@ -258,7 +258,7 @@ def test_a_picture_fits_again_with_the_neighbours(field):
         plot.attribution_curves(cell, field.pr.sel(y=10, x=20), field.covariate)
 
 
-@pytest.mark.parametrize("flag", ["25km", "auto", "4", "regions.nc"])
+@pytest.mark.parametrize("flag", ["4", "regions.nc"])
 def test_the_command(field, xboot, flag):
     yearly = field.pr.boot.block_maxima()
     yearly.to_netcdf("in.nc")

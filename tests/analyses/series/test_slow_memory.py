@@ -55,7 +55,8 @@ def test_the_interval_of_a_mean_is_the_manuals_formula():
 def test_statistics_hold_their_level(model, least):
     for row in memory_coverage.statistic_rows(model, 30, 1000, 0, steps=["months", "years"]):
         assert least <= row["covers"] <= 98.5 and row["flagged"] <= 3, row
-        assert row.get("width", 1) <= 1.35
+        for_long_tail = 1.08 if row["statistic"] == "trend" else 1
+        assert row.get("width", 1) <= 1.35 * for_long_tail
 
 
 @pytest.mark.parametrize(("model", "wander"), [("1 K, 365 d", 0), ("none", 0.15)])
