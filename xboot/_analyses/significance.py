@@ -21,9 +21,8 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     ----------
     result : xarray.Dataset or xarray.DataArray
         A result that has ``pvalue``: a trend, a difference, a correlation or an attribution.
-        Each quantile, return period, parameter and moving window is a map of its own.
-        A DataArray, such as
-        ``trend_pvalue``, is taken as one map of p-values.
+        Each quantile, return period, parameter and moving window is a map of its own. A
+        DataArray, such as ``trend_pvalue``, is taken as one map of p-values.
     rate : float, default 0.05
         The false discovery rate.
 

@@ -13,7 +13,7 @@ from xboot._kernels.inference.synthesis import synthesise
 from xboot._plumbing import checks, matching
 from xboot._plumbing.chunks import loaded
 from xboot._plumbing.results import CONVENTIONS, STATUS_ATTRS, coordinate, parameter_coordinates
-from xboot._plumbing.units import holds_temperature, spelled_alike
+from xboot._plumbing.units import spelled_alike
 from xboot._version import VERSION
 
 EVIDENCE = ("observations", "models", "synthesis")
@@ -76,7 +76,7 @@ def synthesis(
     joined = xr.concat(results, _RESULT, coords="minimal", compat="override", join="override")
     if any(each.chunks for each in joined.data_vars.values()):
         joined = joined.chunk({_RESULT: -1, "parameter": -1}).unify_chunks()
-    kinds = xr.DataArray([_kind(*each) for each in units.items()], dims="parameter")
+    kinds = xr.DataArray([_kind(name) for name in units], dims="parameter")
     found = xr.apply_ufunc(
         _combined,
         *(joined[name] for name in _INTERVAL),
@@ -181,12 +181,8 @@ def _common_parameters(named: Sequence[tuple[str, xr.Dataset]]) -> dict[str, str
 
 def _change_alike(ours: str, theirs: str) -> bool:
     """A change in kelvins is one in degrees Celsius."""
-    degrees = [
-        any(spelled_alike(u, each) for each in ("K", "degC"))
-        for u in (ours, theirs)
-        if holds_temperature(u)
-    ]
-    return degrees == [True, True] or spelled_alike(ours, theirs)
+    are_degrees = all(spelled_alike(u, "K") or spelled_alike(u, "degC") for u in (ours, theirs))
+    return are_degrees or spelled_alike(ours, theirs)
 
 
 def _on_one_grid(named: Sequence[tuple[str, xr.Dataset]]) -> list[xr.Dataset]:
@@ -211,7 +207,7 @@ def _on_one_grid(named: Sequence[tuple[str, xr.Dataset]]) -> list[xr.Dataset]:
     return results
 
 
-def _kind(name: str, units: str) -> int:
+def _kind(name: str) -> int:
     if "ratio" in name.split("_"):
         return _RATIO
     return _PERCENT if name.startswith("relative") else _PLAIN
@@ -240,8 +236,7 @@ def _labelled(
     result.n_infinite.attrs = {"long_name": "results with an infinite number", "units": "1"}
     result.status.attrs = dict(STATUS_ATTRS)
     known = {
-        name: each or ("%" if _kind(name, each) == _PERCENT else "1")
-        for name, each in units.items()
+        name: each or ("%" if _kind(name) == _PERCENT else "1") for name, each in units.items()
     }
     evidence = coordinate("evidence", EVIDENCE, long_name="evidence")
     result = result.assign_coords(like.coords).assign_coords(

@@ -44,14 +44,12 @@ class Borrowing:
     def checked(
         cls, plan: MaximaPlan, options: Options, family: Family, model: Model | None
     ) -> "Borrowing | None":
-        if "scale" in checks.listed("share", options.share):
+        listed = checks.listed("share", options.share)
+        if "scale" in listed:
             raise ValueError(
                 "Each cell keeps its own scale. Share the 'dispersion', its ratio to the location."
             )
-        given = {
-            checks.choice("share", each, get_args(Shared))
-            for each in checks.listed("share", options.share)
-        }
+        given = {checks.choice("share", each, get_args(Shared)) for each in listed}
         names = [each for each in get_args(Shared) if each in given]
         if options.neighbours is None:
             if names != ["shape"] or options.homogeneous:

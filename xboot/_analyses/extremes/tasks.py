@@ -180,8 +180,9 @@ class Task:
         outcome = self.target.evaluate(maxima, [each[:, cells].T for each in companions])
         count = count_valid(outcome.replicates).max(axis=1)
         failed = np.asarray(np.isnan(outcome.estimate).all(axis=1))
-        biased = not self.paired and np.any([is_biased(each) for each in maxima], axis=0)
-        flags = {**outcome.flags, Status.LONG_EVENTS: biased}
+        flags = dict(outcome.flags)
+        if "status" in self.outputs and not self.paired:  # the pass for neighbours reports none
+            flags[Status.LONG_EVENTS] = np.any([is_biased(each) for each in maxima], axis=0)
         lower, upper = (np.where(count[:, None] > 1, bound, np.nan) for bound in outcome.bounds)
         found = {
             "estimate": outcome.estimate,

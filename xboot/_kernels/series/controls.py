@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import fdtr
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.inference.intervals import standard_error
-from xboot._kernels.inference.status import CAUSES, Status
+from xboot._kernels.inference.intervals import count_valid
+from xboot._kernels.inference.status import Status
 from xboot._kernels.memory.errors import Error
 from xboot._kernels.resampling.seasons import SeasonLayout, fit_line
 from xboot._kernels.series.findings import Finder, Finding
-from xboot._kernels.series.records import Linearised, Record
+from xboot._kernels.series.records import Record
 
 LEAST_FREEDOM = 4  # with less, Student's quantile makes an interval useless
 _LEAST_PRESENT = 0.9  # of the record's values, for a stretch to count
@@ -84,7 +84,7 @@ def with_control(
     line = np.where(np.isnan(record.rows), np.nan, slope[:, None] * steps)
     for member, number, unforced in stretches.of(control):
         rows = unforced + line
-        usable = (~np.isnan(rows)).sum(axis=1) >= _LEAST_PRESENT * record.total
+        usable = count_valid(rows) >= _LEAST_PRESENT * record.total
         if usable.any():
             stretch = design.record(np.ascontiguousarray(rows[usable]))
             estimates = [each.estimate for each in find(stretch)]
@@ -92,7 +92,7 @@ def with_control(
     if stretches.is_ensemble:
         values = values.swapaxes(2, 3)
 
-    counts = (~np.isnan(values[0])).sum(axis=2)
+    counts = count_valid(values[0])
     table = np.array([stretches.worth(count) for count in range(counts.max() + 1)])
     variances, freedom = table[counts].sum(axis=1).T
     freedom = np.where(freedom >= LEAST_FREEDOM, freedom, np.nan)
@@ -108,17 +108,14 @@ def with_control(
 
 
 def _rescaled(found: Finding, spread: Array, freedom: Array, differs: Array) -> Finding:
-    deviations = found.replicates - found.estimate[:, None]
-    deviations *= np.nan_to_num(spread / standard_error(deviations), posinf=0)[:, None]
     error = Error(spread, freedom, bias=found.bias)
-    flags = {each: holds for each, holds in found.flags.items() if each in CAUSES}
-    rescaled = Finding.symmetric(Linearised(found.estimate, error, deviations))
-    return rescaled._replace(flags={**flags, Status.CONTROL_DIFFERS: differs})
+    linear = Record.scaled(found.estimate, error, found.replicates - found.estimate[:, None])
+    return Finding.symmetric(linear)._replace(flags={Status.CONTROL_DIFFERS: differs})
 
 
 def _fast_variance(record: Record) -> tuple[Array, Array]:
     """The mean square change from one bin to the next, and its degrees of freedom."""
     scores = record.binned(record.values, detrend=True) / np.sqrt(record.counts)
     changes = np.diff(np.where(record.counts > 0, scores, np.nan), axis=1)
-    pairs = (~np.isnan(changes)).sum(axis=1)
+    pairs = count_valid(changes)
     return np.nansum(changes**2, axis=1) / pairs, 2 / 3 * pairs

@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from xboot._kernels.base.jit import Array
 from xboot._kernels.neighbours.sums import SLACK, nearby_sums
 from xboot._plumbing.chunks import Data
-from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, indices
+from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, indices, shape_at
 
 # Makes (*places, 3) points from coordinates that broadcast against each other.
 Locate: TypeAlias = Callable[..., Array]
@@ -59,8 +59,7 @@ def sum_regions(rows: Data, regions: Array) -> Data:
             block, own = (*lead, *tile, 0), _key(labels, tile)
             parts.append((f"part-{name}", *block))
             layer[parts[-1]] = _totals, (rows.name, *block), own
-            shape = tuple(sizes[i] for sizes, i in zip(rows.chunks, block, strict=True))
-            layer[name, *block] = partial(_look_up, shape), whole, own
+            layer[name, *block] = partial(_look_up, shape_at(rows.chunks, block)), whole, own
         layer[whole] = _merged, parts
     return _like(rows, name, layer, [labels])
 
