@@ -5,6 +5,7 @@ Importing this package gives xarray's DataArrays and Datasets the accessor ``.bo
 
 from xboot import plot, simulate
 from xboot._accessor import BootAccessor
+from xboot._analyses.idf_table import idf_table
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
 from xboot._compile import compile as compile
@@ -15,6 +16,7 @@ from xboot._version import VERSION as __version__
 __all__ = [
     "BootAccessor",
     "__version__",
+    "idf_table",
     "plot",
     "read_index",
     "significant",

@@ -8,12 +8,15 @@ from xboot._accessor.cycles import CycleMethods
 from xboot._accessor.extremes import ExtremeMethods
 from xboot._accessor.filters import FilterMethods
 from xboot._accessor.maxima import MaximaMethods
+from xboot._accessor.rain import RainMethods
 from xboot._accessor.series import ComparisonMethods
 from xboot._plumbing import datasets
 from xboot._plumbing.series import Series
 
 
-class _AllMethods(FilterMethods, MaximaMethods, ExtremeMethods, CycleMethods, ComparisonMethods):
+class _AllMethods(
+    FilterMethods, MaximaMethods, ExtremeMethods, RainMethods, CycleMethods, ComparisonMethods
+):
     """What both accessors can do."""
 
 

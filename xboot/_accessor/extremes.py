@@ -12,12 +12,14 @@ from xboot._analyses.options import (
     Dist,
     Estimator,
     Interval,
+    Lengths,
     Method,
     ModelName,
     Neighbours,
     Numbers,
     Options,
     Pool,
+    Run,
     Season,
     Share,
     Tail,
@@ -34,6 +36,8 @@ class ExtremeMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         dist: Dist = "gev",
         estimator: Estimator = "mle",
         covariate: Covariate | None = None,
@@ -62,7 +66,7 @@ class ExtremeMethods(Methods):
         ----------
         return_period : float or sequence of float, default 100
             In blocks, above 1. A sequence gives a dimension ``return_period``.
-        block, season, k, tail
+        block, season, k, tail, duration, running
             As in `block_maxima`. Yearly input is taken as maxima already. Results for
             ``tail="lower"`` are in the data's own sign.
         method : {"sliding", "circular", "disjoint"}, default "sliding"
@@ -147,6 +151,8 @@ class ExtremeMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         dist: Dist = "gev",
         estimator: Estimator = "mle",
         covariate: Covariate | None = None,
@@ -172,7 +178,7 @@ class ExtremeMethods(Methods):
         ----------
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`.
-        neighbours, share, homogeneous
+        duration, running, neighbours, share, homogeneous
             As in `return_level`.
         covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -206,6 +212,8 @@ class ExtremeMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         dist: Dist = "gev",
         estimator: Estimator = "mle",
         covariate: Covariate | None = None,
@@ -234,7 +242,7 @@ class ExtremeMethods(Methods):
             dimensions of its own.
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`.
-        neighbours, share, homogeneous
+        duration, running, neighbours, share, homogeneous
             As in `return_level`.
         covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -268,6 +276,8 @@ class ExtremeMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         dist: Dist = "gev",
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
@@ -302,7 +312,7 @@ class ExtremeMethods(Methods):
             dict leaves out stays as at `at`.
         block, season, method, k, tail, dist, interval, min_valid, min_blocks
             As in `return_level`.
-        neighbours, share, homogeneous
+        duration, running, neighbours, share, homogeneous
             As in `return_level`.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -340,6 +350,8 @@ class ExtremeMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         dist: Dist = "gev",
         estimator: Estimator = "mle",
         interval: Interval = "calibrated",
@@ -368,7 +380,7 @@ class ExtremeMethods(Methods):
             Give ``100 * (this / other - 1)``, as in `difference`.
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`, for both records.
-        neighbours, share, homogeneous
+        duration, running, neighbours, share, homogeneous
             As in `return_level`.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`. Each record pools the named dimensions that it has.

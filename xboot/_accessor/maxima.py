@@ -9,9 +9,11 @@ from xboot._accessor.base import Methods
 from xboot._analyses.extremes import maxima, statistics
 from xboot._analyses.options import (
     Interval,
+    Lengths,
     Method,
     Options,
     Pool,
+    Run,
     Season,
     Tail,
 )
@@ -27,6 +29,8 @@ class MaximaMethods(Methods):
         season: Season = None,
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         min_valid: float = 0.9,
         dim: str = "time",
     ) -> xr.DataArray:
@@ -46,6 +50,12 @@ class MaximaMethods(Methods):
             Blocks in one ring of circular maxima. Those left over join the last.
         tail : {"upper", "lower"}, default "upper"
             ``"lower"`` takes minima.
+        duration : int, str or a sequence of them, optional
+            First take runs of this many steps, or of a time such as ``"5D"``. A sequence gives a
+            dimension ``duration``, from one read of the data. A run belongs to the block of its
+            last step, and one with a gap is missing.
+        running : {"mean", "sum"}, default "mean"
+            What to take of each run.
         min_valid : float, default 0.9
             A block or window with a smaller share of finite values gives NaN.
         dim : str, default "time"
@@ -75,6 +85,8 @@ class MaximaMethods(Methods):
         k: int = 2,
         season: Season = None,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         min_valid: float = 0.9,
         dim: str = "time",
     ) -> xr.DataArray:
@@ -82,7 +94,7 @@ class MaximaMethods(Methods):
 
         Parameters
         ----------
-        block, k, season, tail, min_valid, dim
+        block, k, season, tail, duration, running, min_valid, dim
             As in `block_maxima`.
 
         Returns
@@ -109,6 +121,8 @@ class MaximaMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
         min_blocks: int = 10,
@@ -130,7 +144,7 @@ class MaximaMethods(Methods):
         statistic : {"mean", "var", "std"} or callable
             A function ``f(values, weights)`` gets one sample's maxima and how often each occurs,
             and returns a number.
-        block, season, method, k, tail, interval, min_valid, min_blocks
+        block, season, method, k, tail, duration, running, interval, min_valid, min_blocks
             As in `return_level`.
         moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -160,6 +174,8 @@ class MaximaMethods(Methods):
         method: Method = "sliding",
         k: int = 2,
         tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
         interval: Interval | Literal["fisher"] = "calibrated",
         min_valid: float = 0.9,
         min_blocks: int = 10,
@@ -180,7 +196,7 @@ class MaximaMethods(Methods):
         ----------
         other : xarray.DataArray or xarray.Dataset
             On the same time steps. It broadcasts against the grid.
-        block, season, method, k, tail, interval, min_valid, min_blocks
+        block, season, method, k, tail, duration, running, interval, min_valid, min_blocks
             As in `return_level`.
         moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.

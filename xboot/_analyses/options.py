@@ -16,8 +16,13 @@ import xarray as xr
 from xboot._kernels.distributions.fits import FAMILIES
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.timeaxis import Duration
 
 Season: TypeAlias = str | int | Sequence[int] | None
+Lengths: TypeAlias = Duration | Sequence[Duration] | None
+Run: TypeAlias = Literal["mean", "sum"]
+Scaling: TypeAlias = Literal["simple", "offset"]
+Rain: TypeAlias = Literal["depth", "intensity"]
 Method: TypeAlias = Literal["sliding", "circular", "disjoint"]
 Tail: TypeAlias = Literal["upper", "lower"]
 Dist: TypeAlias = Literal["gev", "gumbel", "frechet"]
@@ -77,6 +82,12 @@ class Options:
     min_valid: float = _option(
         "the share of a block that must be present", check=_share, stage="maxima"
     )
+    duration: Lengths = _option(
+        "one or more, in steps or as times such as 6h and 5D", stage="maxima", words="list"
+    )
+    running: str = _option(
+        "mean or sum, over each duration", check=_one_of(Run), stage="maxima", absent="mean"
+    )
     min_blocks: int = _option(
         "the fewest blocks worth fitting", check=_at_least(2), stage="sample", absent=2
     )
@@ -106,12 +117,14 @@ class Options:
     neighbours: Neighbours = _option(
         "auto, a distance such as 150km, a number of cells, or a file that holds a map of regions"
     )
-    share: Share = _option(
+    share: Share | None = _option(
         "one or more of shape, dispersion and slope", words="list", absent="shape"
     )
     homogeneous: bool = _option(
         "take the neighbours to be the same in that", check=checks.flag, absent=False
     )
+    quantity: str = _option("depth in mm, or intensity in mm/h", check=_one_of(Rain))
+    scaling: str | None = _option("simple or offset, for Koutsoyiannis's formula")
     return_period: Any = _option("one or more, in blocks", words="list")
     value: Any = _option(
         "one or more in the data's units, or a file that holds a map of them", words="files"

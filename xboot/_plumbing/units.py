@@ -1,5 +1,6 @@
 """Units: as Pint holds them, and as text that UDUNITS reads."""
 
+import itertools
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -23,6 +24,8 @@ _SHORT_FORMS = {"day": "d", "hour": "h", "hr": "h", "year": "yr", "percent": "%"
 _SHORT_FORMS |= {"kelvin": "K", "degk": "K", "celsiu": "degC"}
 # A power of two so large that an offset is lost in its rounding.
 _LONG_STEP = 2.0**80
+_MILLIMETRES = {"mm": 1.0, "kg m-2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
+_HOURS = {"": 1.0, "h-1": 1.0, "d-1": 24.0, "s-1": 1 / 3600}
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")
 
 
@@ -72,6 +75,24 @@ def _meaning(word: str) -> str:
     if unit is None:
         return _SHORT_FORMS.get(word.lower().removesuffix("s"), word)
     return f"({unit.definition})"
+
+
+def amount_in_a_step(units: str, step: np.timedelta64) -> str | None:
+    """The units of a sum over time, if these are a depth of water for each step."""
+    time = {86400: "d", 3600: "h", 60: "min", 1: "s"}.get(int(step.astype("m8[s]").astype(int)))
+    depths = (each for each in _MILLIMETRES if time and spelled_alike(units, f"{each} {time}-1"))
+    return next(depths, None)
+
+
+def as_rain(units: str) -> tuple[float, bool] | None:
+    """The factor to mm of water, or to mm h-1 for a rate; and whether these are a rate."""
+    for (time, hours), (depth, size) in itertools.product(_HOURS.items(), _MILLIMETRES.items()):
+        known = f"{depth} {time}".strip()
+        if spelled_alike(units, known):
+            return size / hours, bool(time)
+        if depth in ("mm", "kg m-2") and (convert := _by_udunits(units, known)):
+            return float(convert(1.0)) / hours, bool(time)
+    return None
 
 
 def squared(units: str) -> str:

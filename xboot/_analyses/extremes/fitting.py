@@ -27,7 +27,7 @@ _GOODNESS = {
 _DRIFT = {"trend_pvalue": "chance of so strong a trend in the maxima if the record is stationary"}
 
 
-class _Study:
+class Study:
     """What the methods share: the family, any covariates, and the points at which to report."""
 
     def __init__(self, plan: MaximaPlan, options: Options, may_correct: bool = False) -> None:
@@ -47,10 +47,13 @@ class _Study:
             plan = self.covariates.attach(plan)
         elif options.model != "shift" or options.at is not None:
             raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
-        self.borrowing = Borrowing.checked(plan, options, self.family, self.model)
+        self.plan, self.points = plan, Points(plan)
+        self.borrowing = self.borrowed()
         self.settings |= self.borrowing.settings if self.borrowing else {}
         bounds.check_corrected(plan, may_correct)
-        self.plan, self.points = plan, Points(plan)
+
+    def borrowed(self) -> Borrowing | None:
+        return Borrowing.checked(self.plan, self.options, self.family, self.model)
 
     def _check_follows_covariates(self) -> None:
         for name, is_refused in (
@@ -69,9 +72,20 @@ class _Study:
         sharing = self.borrowing.sharing if self.borrowing else None
         return kind(*how, plan.interval, plan.sampling.sign, plan.bootstrap, sharing, *own)
 
+    def reports(self) -> targets.FitTarget:
+        return self.target(targets.Reports)
+
     @property
     def neighbours(self) -> tuple[Borrowing, targets.FitTarget] | None:
-        return (self.borrowing, self.target(targets.Reports)) if self.borrowing else None
+        return (self.borrowing, self.reports()) if self.borrowing else None
+
+    def add_climates(self) -> None:
+        if self.covariates is not None:
+            at = self.covariates.climate("at", self.options.at)
+            self.covariates.add_climate(self.points, self.plan, "at", at)
+            if self.options.counterfactual is not None:
+                other = self.covariates.climate("counterfactual", self.options.counterfactual, at)
+                self.covariates.add_climate(self.points, self.plan, "counterfactual", other)
 
     def run(
         self,
@@ -82,13 +96,8 @@ class _Study:
         parameters: Mapping[str, str] | None = None,
     ) -> xr.Dataset:
         """`parameters` names the quantities and their units, if there are several at each point."""
-        points, options = self.points, self.options
-        if self.covariates is not None:
-            at = self.covariates.climate("at", options.at)
-            self.covariates.add_climate(points, self.plan, "at", at)
-            if options.counterfactual is not None:
-                other = self.covariates.climate("counterfactual", options.counterfactual, at)
-                self.covariates.add_climate(points, self.plan, "counterfactual", other)
+        self.add_climates()
+        points = self.points
         labels = Labels(
             analysis,
             f"{long_name} of the {self.plan.extreme_name}",
@@ -106,7 +115,8 @@ class _Study:
 
 
 def fit(series: Series, options: Options) -> xr.Dataset:
-    study, units = _Study(MaximaPlan.checked(series, options), options), series.units
+    study = Study(MaximaPlan.checked(series, options), options)
+    units = study.plan.series.units
     names = {n: units if n in ("location", "scale") else "1" for n in study.family.parameters}
     for slope, own, absent in (("location", units, Model.SCALE), ("log_scale", "1", Model.SHIFT)):
         if (covariates := study.covariates) is not None and study.model is not absent:
@@ -124,13 +134,15 @@ def return_level(series: Series, options: Options) -> xr.Dataset:
         numbers = checks.numbers("return_period", periods)
         periods = numbers.tolist()
         is_papers = (options.dist, options.estimator, set(numbers.flat)) == ("gev", "mle", {100})
-    study = _Study(MaximaPlan.checked(series, options), options, is_papers)
+    study = Study(MaximaPlan.checked(series, options), options, is_papers)
     study.points.add_periods(periods)
-    return study.run(study.target(targets.Levels), "return_level", "return level", series.units)
+    return study.run(
+        study.target(targets.Levels), "return_level", "return level", study.plan.series.units
+    )
 
 
 def return_period(series: Series, options: Options) -> xr.Dataset:
-    study = _Study(MaximaPlan.checked(series, options), options)
+    study = Study(MaximaPlan.checked(series, options), options)
     study.points.add_event(options.value)
     target = study.target(targets.Periods)
     return study.run(target, "return_period", "return period", study.plan.period_units)
@@ -139,7 +151,7 @@ def return_period(series: Series, options: Options) -> xr.Dataset:
 def attribution(series: Series, options: Options) -> xr.Dataset:
     if options.covariate is None:
         raise ValueError("attribution needs a covariate, such as the global mean temperature.")
-    study, other = _Study(MaximaPlan.checked(series, options), options), options.counterfactual
+    study, other = Study(MaximaPlan.checked(series, options), options), options.counterfactual
     if (options.value is None) == (options.return_period is None):
         raise ValueError("Give the event either as a value or as a return_period.")
     if other is None or (isinstance(other, Mapping) and not other):
@@ -150,7 +162,7 @@ def attribution(series: Series, options: Options) -> xr.Dataset:
         study.points.add_event(options.value)
     names = {
         "probability_ratio": "1",
-        "intensity_change": series.units,
+        "intensity_change": study.plan.series.units,
         "relative_intensity_change": "%",
         "return_period": study.plan.period_units,
         "counterfactual_return_period": study.plan.period_units,
@@ -163,14 +175,14 @@ def attribution(series: Series, options: Options) -> xr.Dataset:
 
 def return_level_difference(series: Series, options: Options) -> xr.Dataset:
     plan, other = MaximaPlan.of_both(series, other_series(options.other, series), options)
-    study, relative = _Study(plan, options), options.relative
+    study, relative = Study(plan, options), options.relative
     check_same_units(plan.series, other.series)
     points = study.points
     points.add_periods(checks.numbers("return_period", options.return_period).tolist())
     labels = Labels(
         "return_level_difference",
         f"{'relative ' * relative}difference in the return level of the {plan.extreme_name}",
-        "%" if relative else series.units,
+        "%" if relative else plan.series.units,
         study.settings | points.settings | {"other": other.series.array.name, "relative": relative},
         points.sizes,
         points.coords,

@@ -6,15 +6,18 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes.durations import DIM, Durations
 from xboot._analyses.extremes.plans import Sampling, describe_extreme, in_named_blocks, reject_k
 from xboot._analyses.options import Options
 from xboot._kernels.base.jit import Array
-from xboot._kernels.base.validity import Valid
+from xboot._kernels.base.validity import ANY_NUMBER, Valid
 from xboot._kernels.filters.moving_maxima import window_maxima
 from xboot._kernels.maxima.samples import ring_edges
 from xboot._kernels.summaries.contenders import ragged_ranges
+from xboot._kernels.summaries.runs import Running, Runs, by_duration
 from xboot._kernels.summaries.tops import Tops
 from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
+from xboot._plumbing.graphs.tiles import columns
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import SPAN_ATTRIBUTE
@@ -22,13 +25,15 @@ from xboot._plumbing.timeaxis import SPAN_ATTRIBUTE
 
 def block_maxima(series: Series, options: Options) -> xr.DataArray:
     series = in_named_blocks(series, options)
+    durations = Durations.checked(series, options)
     sampling, blocks, settings = Sampling.checked(series, options)
-    method, k = options.method, options.k
+    method, k, series = options.method, options.k, durations.described(series)
+    coords = {} if durations.labels is None else {DIM: durations.labels}
     label = partial(
         labelled_array,
         series,
         analysis="block_maxima",
-        settings=settings,
+        settings=settings | durations.settings,
         attrs={"long_name": f"{method} {describe_extreme(series, sampling, blocks)}"},
     )
     dim = series.axis.dim
@@ -39,13 +44,14 @@ def block_maxima(series: Series, options: Options) -> xr.DataArray:
             sampling.join_steps,
             sampling.layout.window / 2,
         )
-        outputs = {"maxima": Output({dim: len(blocks)}, series.dtype)}
-        variables = reduce_cells(partial(_disjoint, sampling), [source], outputs)
+        outputs = {"maxima": Output(durations.sizes | {dim: len(blocks)}, series.dtype)}
+        variables = reduce_cells(partial(_disjoint, sampling), [durations.of_runs(source)], outputs)
         attrs: dict[str, object]
         attrs = {"standard_name": "time"} if series.axis.has_dates else {"long_name": dim}
         if blocks.span_months:
             attrs[SPAN_ATTRIBUTE] = blocks.span_months
-        coords = {} if blocks.labels is None else {dim: coordinate(dim, blocks.labels, **attrs)}
+        if blocks.labels is not None:
+            coords[dim] = coordinate(dim, blocks.labels, **attrs)
         return label(variables["maxima"], coords=coords)
 
     if method == "sliding":
@@ -53,27 +59,64 @@ def block_maxima(series: Series, options: Options) -> xr.DataArray:
         k = len(blocks)
     elif k > len(blocks):
         raise ValueError(f"k must be at most the record's {len(blocks)} blocks; got {k}.")
-    steps, plan = _window_plan(sampling, k, series, whole_record=settings["season"] is None)
+    valid = series.valid if durations.running is None else ANY_NUMBER
+    steps, plan = _window_plan(sampling, k, series.axis.size, valid, settings["season"] is None)
     overlap = blocks.window * (1 if method == "sliding" else k)
+    if (running := durations.running) is not None:
+        plan, overlap = partial(_of_runs, plan, running, series.valid), overlap + running.lead
+    variable = map_stretches(
+        plan,
+        series,
+        len(steps),
+        series.dtype,
+        overlap=overlap,
+        leading={DIM: len(running.lengths)} if running else None,
+    )
     return label(
-        map_stretches(plan, series, len(steps), series.dtype, overlap=overlap), steps=steps
+        variable if durations.sizes or not running else variable[0], steps=steps, coords=coords
     )
 
 
-def _disjoint(sampling: Sampling, tops: Tops) -> dict[str, Array]:
-    maxima, present = tops.by_block(sampling.layout)
-    return {"maxima": np.where(sampling.valid_blocks(present.T).T, sampling.sign * maxima, np.nan)}
+def _disjoint(sampling: Sampling, summary: Tops | Runs) -> dict[str, Array]:
+    found = []
+    for maxima, present in (each.by_block(sampling.layout) for each in by_duration(summary)):
+        found.append(np.where(sampling.valid_blocks(present.T).T, sampling.sign * maxima, np.nan))
+    return {"maxima": np.stack(found)}
+
+
+def _of_runs(
+    plan: Callable[[int, int], Stretch], running: Running, valid: Valid, start: int, stop: int
+) -> Stretch:
+    """The same stretch, for each duration's runs in place of the values."""
+    wanted, compute = plan(start, stop)
+    # Each wanted step brings those before it, as far back as the last one.
+    sizes = np.minimum(np.diff(wanted, prepend=-1), running.lead + 1)
+    steps = ragged_ranges(wanted - sizes + 1, sizes)
+    return Stretch(steps, partial(_maxima_of_runs, compute, running, valid, steps, wanted))
+
+
+def _maxima_of_runs(
+    compute: Callable[[Array], Array],
+    running: Running,
+    valid: Valid,
+    steps: Array,
+    wanted: Array,
+    values: Array,
+) -> Array:
+    cuts, found = np.flatnonzero(np.diff(steps) > 1) + 1, []
+    parts = [columns(each, values.dtype) for each in np.split(values, cuts)]
+    for length in running.lengths:
+        firsts = steps[np.append(0, cuts)].tolist()
+        sums = [running.sums(length, *each, valid) for each in zip(parts, firsts, strict=True)]
+        found.append(compute(columns(np.concatenate(sums)[np.isin(steps, wanted)], values.dtype)))
+    return np.stack(found)
 
 
 def _window_plan(
-    sampling: Sampling, k: int, series: Series, whole_record: bool
+    sampling: Sampling, k: int, size: int, valid: Valid, whole_record: bool
 ) -> tuple[Array, Callable[[int, int], Stretch]]:
     """The steps at which windows start, and the plan for any stretch of them."""
-    starts, stops, size = (
-        sampling.layout.block_starts,
-        sampling.layout.block_stops,
-        series.axis.size,
-    )
+    starts, stops = sampling.layout.block_starts, sampling.layout.block_stops
     steps = ragged_ranges(starts, stops - starts)
     edges = np.cumsum([0, *(stops - starts)])[ring_edges(0, len(starts), k)]
     rows = np.where(steps < size, np.maximum(steps, -1), -1)
@@ -84,7 +127,7 @@ def _window_plan(
         rows = np.pad(rows, (len(before), len(after)), constant_values=-1)
         edges = np.unique([0, *(edges + len(before)), len(steps)])
     first, last = np.searchsorted(steps, [0, size])
-    return steps[first:last], partial(_window_stretch, sampling, series.valid, rows, edges, first)
+    return steps[first:last], partial(_window_stretch, sampling, valid, rows, edges, first)
 
 
 def _window_stretch(

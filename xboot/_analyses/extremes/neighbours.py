@@ -11,6 +11,7 @@ import xarray as xr
 
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.options import Options, Shared
+from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.neighbours.loans import work_out_loans
 from xboot._kernels.neighbours.reports import MOST_RINGS
@@ -39,11 +40,19 @@ class Borrowing:
     sharing: Sharing
     choices: Sequence[Nearby] | Sequence[Regions]
     settings: dict[str, object]
+    beside: Array | None = None  # (durations, durations): how far a cell's other ones count too
 
     @classmethod
     def checked(
-        cls, plan: MaximaPlan, options: Options, family: Family, model: Model | None
+        cls,
+        plan: MaximaPlan,
+        options: Options,
+        family: Family,
+        model: Model | None,
+        own_slopes: int = 0,
+        beside: Array | None = None,
     ) -> "Borrowing | None":
+        """The fit has `own_slopes` that are never shared, behind those of the covariates."""
         listed = checks.listed("share", options.share)
         if "scale" in listed:
             raise ValueError(
@@ -52,15 +61,16 @@ class Borrowing:
         given = {checks.choice("share", each, get_args(Shared)) for each in listed}
         names = [each for each in get_args(Shared) if each in given]
         if options.neighbours is None:
-            if names != ["shape"] or options.homogeneous:
+            if (names != ["shape"] and beside is None) or options.homogeneous:
                 raise ValueError("share and homogeneous describe neighbours. Give neighbours too.")
-            return None
+            if beside is None:
+                return None
         if plan.interval == "corrected":
             raise ValueError(
                 "interval='corrected' was fitted to single cells. Leave it at its default."
             )
         slopes = 0 if model is None else len(model.moves(plan.record.n_covariates)) - 3
-        size = family.size + slopes
+        size = family.size + slopes + own_slopes
         rows = {name: [row % size] for name, row in family.shareable.items()}
         rows |= {"slope": list(range(2, 2 + slopes))} if slopes else {}
         for name in names:
@@ -73,9 +83,11 @@ class Borrowing:
             options.homogeneous,
             options.homogeneous and by_ratios,
         )
+        if options.neighbours is None:
+            return cls(sharing, [], {"share": names}, beside)
         choices, recorded = neighbourhoods(options.neighbours, plan.grid)
         settings = {"neighbours": recorded, "share": names, "homogeneous": options.homogeneous}
-        return cls(sharing, choices, settings)
+        return cls(sharing, choices, settings, beside)
 
     def report_width(self, rings: int) -> int:
         if rings > MOST_RINGS:
@@ -87,11 +99,12 @@ class Borrowing:
 
     def loans(self, reports: xr.Variable, rings: int) -> Loans:
         """From (*windows, numbers, *grid) reports."""
-        places = self.choices[0].dims
+        places = self.choices[0].dims if self.choices else ()
         rows = reports.fillna(0).transpose(..., *places, NUMBERS)
-        offers = [self._offer(rows, each, rings) for each in self.choices]
+        totals = [each.sums(rows.data) for each in self.choices] or [rows.data]
+        offers = [self._offer(rows, each, rings) for each in totals]
         loans, chosen = offers[0], {}
-        if self.settings["neighbours"] == "auto":
+        if self.settings.get("neighbours") == "auto":
             best = _least_in_total([each[..., RISK : RISK + 1] for each in offers], places)
             distances = [each.km for each in self.choices if isinstance(each, Nearby)]
             chosen["neighbour_distance"] = xr.apply_ufunc(
@@ -108,13 +121,14 @@ class Borrowing:
         grid = reports.shape[reports.dims.index(NUMBERS) + 1 :]
         table = loans.transpose(*reports.dims).data
         table = table.reshape(math.prod(table.shape[: table.ndim - len(grid)]), *grid)
-        return Loans(table, {name: each.transpose(*order) for name, each in found.items()})
+        found = {name: each.transpose(*order) for name, each in found.items() if self.choices}
+        return Loans(table, found)
 
-    def _offer(self, rows: xr.Variable, neighbourhood: Nearby | Regions, rings: int) -> xr.Variable:
+    def _offer(self, rows: xr.Variable, sums: Data, rings: int) -> xr.Variable:
         offer: xr.Variable = xr.apply_ufunc(
-            partial(work_out_loans, self.sharing, rings),
+            partial(work_out_loans, self.sharing, rings, self.beside),
             rows,
-            xr.Variable(rows.dims, neighbourhood.sums(rows.data)),
+            xr.Variable(rows.dims, sums),
             input_core_dims=[[NUMBERS]] * 2,
             output_core_dims=[[NUMBERS]],
             exclude_dims={NUMBERS},

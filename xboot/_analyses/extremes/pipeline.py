@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.neighbours import ATTRS, NUMBERS, Borrowing, Loans
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import BLOCK_COUNTS, Target, Task
-from xboot._plumbing.graphs import Data, Output, Source, reduce_cells
+from xboot._plumbing.graphs import Data, Output, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
 from xboot._plumbing.series import Series
 
@@ -25,6 +26,7 @@ class Labels:
     sizes: Mapping[str, int] = field(default_factory=dict)
     coords: Mapping[str, xr.Variable | None] = field(default_factory=dict)
     extras: Mapping[str, str] = field(default_factory=dict)  # further variables' long names
+    extra_units: Mapping[str, str] = field(default_factory=dict)
     is_difference: bool = False
     tested: bool = False  # whether it has a p-value
 
@@ -44,10 +46,14 @@ def estimate_intervals(
     `neighbours` comes with the target that writes each cell's report to them.
     """
     plans = [plan] if other is None else [plan, other]
-    windows, coords = {}, dict(labels.coords)
+    windows, coords = plan.durations.sizes, dict(labels.coords)
+    if plan.durations.labels is not None:
+        coords[DIM] = plan.durations.labels
+    if DIM in labels.sizes:  # the target fits them all as one
+        windows = {}
     if plan.settings["moving_window"] is not None:
         spans = plan.record.spans
-        windows = {"window_end": len(spans)}
+        windows |= {"window_end": len(spans)}
         starts = plan.blocks.starts if plan.blocks.labels is None else plan.blocks.labels
         coords["window_end"] = coordinate(
             "window_end", starts[spans[0][-1] :], long_name="start of the window's last block"
@@ -63,7 +69,7 @@ def estimate_intervals(
     task = Task(target, records, paired, plan.min_blocks, plan.bootstrap, outputs, bool(loans))
     variables = _run(task, plans, plan.grid, [*(each.rows for each in loans), *companions])
     attrs = {
-        name: {"long_name": text, "units": "1"}
+        name: {"long_name": text, "units": labels.extra_units.get(name, "1")}
         for name, text in {**counts, **labels.extras}.items()
     }
     for prefix, each in zip(("", "other_"), loans, strict=False):
@@ -86,15 +92,7 @@ def estimate_intervals(
 def _run(
     task: Task, plans: Sequence[MaximaPlan], grid: Series, companions: Sequence[Data]
 ) -> dict[str, xr.Variable]:
-    sources = [
-        Source(
-            each.series,
-            each.sampling.shrink,
-            each.sampling.join_steps,
-            each.sampling.layout.shrinkage,
-        )
-        for each in plans
-    ]
+    sources = [each.source for each in plans]
     covariates = [] if plans[0].covariates is None else [plans[0].covariates]
     return reduce_cells(
         task.run, sources, task.outputs, grid=grid, companions=[*covariates, *companions]

@@ -1,23 +1,27 @@
 """The options of the extremes methods, checked and turned into integers."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, get_args
 
+from xboot._analyses.extremes.durations import Durations
 from xboot._analyses.options import Interval, Options, Pool
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.distributions.calibration import MIN_RINGS
 from xboot._kernels.maxima.draws import MAX_DRAWS
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
+from xboot._kernels.summaries.runs import by_duration
+from xboot._kernels.summaries.tops import Tops
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid_of
 from xboot._plumbing.checks import Bootstrap
-from xboot._plumbing.graphs import Data
+from xboot._plumbing.graphs import Data, Source
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Blocks, cut_blocks, selected_season, with_named_span
+from xboot._plumbing.units import as_rain
 
 _DEFAULT_K = 2
 
@@ -66,6 +70,8 @@ class Sampling:
         return 0.9 * max(self.layout.window, (starts[-1] - starts[0]) / len(starts))
 
     def shrink(self, values: Array, first_step: int, valid: Valid) -> Peaks:
+        if self.method == "disjoint":
+            return Tops.of(self.layout, self.sign, values, first_step, valid).as_peaks()
         return Peaks.of(self.layout, self.sign, values, first_step, valid)
 
     def valid_blocks(self, present: Array) -> Array:
@@ -90,6 +96,7 @@ class RecordPlan:
     spans: Sequence[range]  # the blocks of each moving window, or of the whole record
     members: int  # the series that are pooled into each cell's sample
     n_covariates: int = 0
+    unpack: Callable[[Any], Sequence[Peaks]] = by_duration  # the peaks of each sample to be fitted
 
     @property
     def rings(self) -> int:
@@ -110,6 +117,8 @@ class MaximaPlan:
     interval: str
     bootstrap: Bootstrap
     settings: dict[str, object]
+    durations: Durations
+    stacked: Series | None = None  # to be read in place of `series`, with a last dimension more
     covariates: Data | None = None  # (members x blocks x K, *grid)
 
     @classmethod
@@ -119,6 +128,7 @@ class MaximaPlan:
         interval = checks.choice("interval", options.interval, get_args(Interval) + own_intervals)
         bootstrap, min_blocks = options.bootstrap(), options.min_blocks
         series = in_named_blocks(series, options)
+        durations = Durations.checked(series, options)
         sampling, blocks, settings = Sampling.checked(series, options)
         _check_not_misread(series.array.attrs, options.tail)
         if blocks.window == 1 and options.method == "sliding" and options.k == _DEFAULT_K:
@@ -148,10 +158,11 @@ class MaximaPlan:
                 f"n_boot times the {record.rings:,} blocks to resample must be at most "
                 f"{MAX_DRAWS:,}. Lower n_boot or lengthen the block."
             )
-        settings |= options.settings("sample") | {"pool": pool or None}
+        settings |= options.settings("sample") | {"pool": pool or None} | durations.settings
         settings["span_months"] = blocks.span_months if series.axis.span else None
+        series = durations.described(series).with_last(pool)
         return cls(
-            series.with_last(pool), pool, record, blocks, min_blocks, interval, bootstrap, settings
+            series, pool, record, blocks, min_blocks, interval, bootstrap, settings, durations
         )
 
     @classmethod
@@ -166,11 +177,19 @@ class MaximaPlan:
             )
             for each in (series, other)
         )
+        if options.running == "sum" and ours.durations.running != theirs.durations.running:
+            _check_sums_alike(ours.series, theirs.series)
         return replace(ours, settings=ours.settings | {"pool": pool or None}), theirs
 
     @property
     def sampling(self) -> Sampling:
         return self.record.sampling
+
+    @property
+    def source(self) -> Source:
+        sampling, series = self.sampling, self.stacked or self.series
+        source = Source(series, sampling.shrink, sampling.join_steps, sampling.layout.shrinkage)
+        return self.durations.of_runs(source)
 
     @cached_property
     def grid(self) -> Series:
@@ -201,6 +220,14 @@ def pooled_dims(pool: Pool, *records: Series) -> list[Hashable]:
                 f"got {dim!r}."
             )
     return dims
+
+
+def _check_sums_alike(series: Series, other: Series) -> None:
+    if any((rain := as_rain(each.units)) is None or rain[1] for each in (series, other)):
+        raise ValueError(
+            f"The records have steps of different lengths, so their sums in {series.units!r} "
+            "cannot be compared. Use running='mean', or give amounts of rain for each step."
+        )
 
 
 def _check_not_misread(attrs: Mapping[Hashable, Any], tail: str) -> None:

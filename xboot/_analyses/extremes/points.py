@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
+from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.options import Numbers
 from xboot._plumbing import checks
@@ -39,8 +40,9 @@ class Points:
         grid = self._plan.grid
         if pooled := [each for each in self._plan.pool if each in value.dims]:
             raise ValueError(f"{name} cannot vary along {pooled[0]!r}, which is pooled.")
-        value = aligned(value, grid, name)
-        own = {str(each): size for each, size in value.sizes.items() if each not in grid.grid_dims}
+        value = aligned(self._by_duration(name, value), grid, name)
+        given_dims = (*grid.grid_dims, *self._plan.durations.sizes)
+        own = {str(each): size for each, size in value.sizes.items() if each not in given_dims}
         labels = {
             str(key): each.variable
             for key, each in value.coords.items()
@@ -57,6 +59,18 @@ class Points:
         if name not in labels and (name not in own or value.dims == (name,)):
             self.coords[name] = xr.Variable(value.dims, value.data, attrs)
         self._arrays.append((name, value))
+
+    def _by_duration(self, name: str, value: xr.DataArray) -> xr.DataArray:
+        """A value for each duration is taken in the order of the result."""
+        if (labels := self._plan.durations.labels) is None or DIM not in value.dims:
+            return value
+        held = value[DIM].values
+        if held.dtype.kind != labels.dtype.kind or not np.isin(labels.values, held).all():
+            raise ValueError(
+                f"{name} runs along {DIM!r}, so it needs each duration among its labels, written "
+                "in the same way: in steps, or as times."
+            )
+        return value.sel({DIM: labels.values}).drop_vars(DIM)
 
     def add_event(self, value: Numbers) -> None:
         series = self._plan.series
@@ -82,6 +96,7 @@ class Points:
 
     def companions(self, quantities: int = 1) -> list[Data]:
         """Each array as (n, *grid), in the order in which they were added."""
+        durations = self._plan.durations.sizes
         names = " with ".join(
             name for name, array in self._arrays if set(array.dims) & set(self.sizes)
         )
@@ -89,7 +104,6 @@ class Points:
             names, quantities * int(np.prod([*self.sizes.values()])), self._plan.bootstrap
         )
         count = quantities * len(self._plan.record.spans) * int(np.prod([*self.sizes.values()]))
+        sizes, count = durations | self.sizes, count * durations.get(DIM, 1)
         check_result_size(self._plan.grid, 4 * 8 * count)  # before the arrays are spread over it
-        return [
-            on_grid(array, self._plan.grid, name, self.sizes)[0] for name, array in self._arrays
-        ]
+        return [on_grid(array, self._plan.grid, name, sizes)[0] for name, array in self._arrays]

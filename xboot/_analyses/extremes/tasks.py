@@ -104,31 +104,46 @@ class Task:
     borrows: bool = False
 
     def run(self, *arguments: Any) -> dict[str, Array]:
-        """Take the `Peaks` of each record, then any covariates and loans, then companions."""
-        peaks, companions = arguments[: len(self.records)], list(arguments[len(self.records) :])
-        covariates = companions.pop(0) if self.records[0].n_covariates else None
-        loans = [companions.pop(0) if self.borrows else None for _ in self.records]
-        tiles = self._tiles(peaks, covariates, loans)
-        size, windows = len(tiles[0].valid) // tiles[0].record.members, len(self.records[0].spans)
+        """Take the summary of each record, then any covariates and loans, then companions.
+
+        Loans and companions hold their rows for each duration in turn.
+        """
+        count = len(self.records)
+        peaks = [
+            each.unpack(summary) for each, summary in zip(self.records, arguments, strict=False)
+        ]
+        rest, durations = list(arguments[count:]), len(peaks[0])
+        covariates = rest.pop(0) if self.records[0].n_covariates else None
+        size, windows = (
+            len(peaks[0][0].sizes) // self.records[0].members,
+            len(self.records[0].spans),
+        )
         results = blank_results(self.outputs, size)
-        per_cell = results["estimate"].size // (size * windows)
-        fitting = _BATCH_VALUES // (per_cell * max(self.bootstrap.n_boot, 2048))
-        batch_size = min(max(fitting, 1), _BATCH_CELLS)
-        for window in range(windows):
-            out = self._window_views(results, window, size)
-            counts = [tile.count(tile.valid, window) for tile in tiles]
-            for name, count in zip(BLOCK_COUNTS, counts, strict=False):
-                if name in out:
-                    out[name][0] = count
-            has_data = np.all([tile.count(tile.present, window) for tile in tiles], axis=0)
-            known = {
-                Status.NO_DATA: ~has_data,
-                Status.TOO_FEW_BLOCKS: np.min(counts, axis=0) < self.min_blocks,
-                Status.INFINITE_EXTREMES: np.any([tile.any_infinite(window) for tile in tiles], 0),
-            }
-            take, analyse = partial(_maxima, tiles, window), partial(self._analyse, companions)
-            run_batches(out, known, batch_size, take, self._screen, analyse)
+        for number, own in enumerate(zip(*peaks, strict=True)):
+            companions = [np.split(each, durations)[number] for each in rest]
+            loans = [companions.pop(0) if self.borrows else None for _ in self.records]
+            tiles = self._tiles(own, covariates, loans)
+            for window in range(windows):
+                out = _part(results, number * windows + window, durations * windows)
+                self._fill(out, tiles, window, companions)
         return results
+
+    def _fill(
+        self, out: Mapping[str, Array], tiles: Sequence[_Tile], window: int, companions: list[Array]
+    ) -> None:
+        fitting = _BATCH_VALUES // (len(out["estimate"]) * max(self.bootstrap.n_boot, 2048))
+        counts = [tile.count(tile.valid, window) for tile in tiles]
+        for name, count in zip(BLOCK_COUNTS, counts, strict=False):
+            if name in out:
+                out[name][0] = count
+        has_data = np.all([tile.count(tile.present, window) for tile in tiles], axis=0)
+        known = {
+            Status.NO_DATA: ~has_data,
+            Status.TOO_FEW_BLOCKS: np.min(counts, axis=0) < self.min_blocks,
+            Status.INFINITE_EXTREMES: np.any([tile.any_infinite(window) for tile in tiles], 0),
+        }
+        take, analyse = partial(_maxima, tiles, window), partial(self._analyse, companions)
+        run_batches(out, known, min(max(fitting, 1), _BATCH_CELLS), take, self._screen, analyse)
 
     def _tiles(
         self, peaks: Sequence[Peaks], columns: Array | None, loans: Sequence[Array | None]
@@ -141,7 +156,9 @@ class Task:
         for number, ((record, each), present) in enumerate(zip(pairs, counts, strict=True)):
             valid, covariates = record.sampling.valid_blocks(present), None
             if columns is not None:
-                covariates = columns.T.reshape(*present.shape, record.n_covariates)
+                covariates = columns.T.reshape(-1, present.shape[1], record.n_covariates)
+                if len(covariates) < len(present):  # a formula's durations are members too
+                    covariates = covariates.repeat(len(present) // len(covariates), axis=0)
                 valid &= ~np.isnan(covariates).any(axis=2)
             draws = Draws(
                 self.bootstrap.seed,
@@ -153,16 +170,6 @@ class Task:
                 loan = loan.reshape(len(record.spans), -1, loan.shape[1])
             tiles.append(_Tile(record, each, present, valid, covariates, draws, loan))
         return tiles
-
-    def _window_views(
-        self, results: Mapping[str, Array], window: int, cells: int
-    ) -> dict[str, Array]:
-        """One window's part of each result as (n, cells), or (n_boot, n, cells) for replicates."""
-        views, windows = {}, len(self.records[0].spans)
-        for name, array in results.items():
-            leading = array.shape[: name == "replicates"]
-            views[name] = array.reshape(*leading, windows, -1, cells)[..., window, :, :]
-        return views
 
     def _screen(self, maxima: Sequence[Maxima]) -> Flags:
         tied = [
@@ -199,6 +206,15 @@ class Task:
                 outcome.pvalue, (lower - outcome.null, upper - outcome.null), self.bootstrap.level
             )
         return found
+
+
+def _part(results: Mapping[str, Array], number: int, count: int) -> dict[str, Array]:
+    """One of `count` parts of each result as (n, cells), or (n_boot, n, cells) for replicates."""
+    views = {}
+    for name, array in results.items():
+        leading = array.shape[: name == "replicates"]
+        views[name] = array.reshape(*leading, count, -1, array.shape[-1])[..., number, :, :]
+    return views
 
 
 def _maxima(tiles: Sequence[_Tile], window: int, cells: Array) -> list[Maxima]:

@@ -29,6 +29,7 @@ class Status(IntEnum):
     UNLIKE_NEIGHBOURS = 16
     CONTROL_DIFFERS = 17
     LONG_EVENTS = 18
+    DEPTHS_FALL = 19
 
 
 Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
@@ -47,6 +48,7 @@ _WITHOUT_VALUES = (
 # Doubts about the estimate come before those about its bounds, and specific before general ones.
 _PRECEDENCE = (
     *_WITHOUT_VALUES,
+    Status.DEPTHS_FALL,
     Status.INFINITE_EXTREMES,
     Status.MOST_PHASES_UNSEEN,
     Status.BASE_NEAR_ZERO,

@@ -20,6 +20,7 @@ class Sharing(NamedTuple):
     has_dispersion: bool  # whether row 1 is the logarithm of scale over location, and not of scale
     homogeneous: bool
     is_index_flood: bool  # whether the estimate is made from average L-moment ratios
+    usual_shape: tuple[float, float] | None = None  # its mean and spread in records of this kind
 
     def charted(self, fit: OwnFit, parameters: Array) -> Array:
         chart = fit.charted(parameters)

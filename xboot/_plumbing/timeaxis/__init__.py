@@ -1,7 +1,14 @@
 """Everything that knows about calendars and time axes."""
 
 # ruff: noqa: F401 (these names are what the package offers)
-from xboot._plumbing.timeaxis.axis import Duration, TimeAxis, in_steps
+from xboot._plumbing.timeaxis.axis import (
+    Duration,
+    TimeAxis,
+    as_time,
+    duration_name,
+    in_steps,
+    is_duration,
+)
 from xboot._plumbing.timeaxis.blocks import Blocks, cut_blocks, selected_season, with_named_span
 from xboot._plumbing.timeaxis.calendars import as_numpy_dates, as_years, daily_dates
 from xboot._plumbing.timeaxis.decoding import (

@@ -49,6 +49,20 @@ def is_duration(value: object) -> bool:
     return isinstance(value, str | timedelta | np.timedelta64)
 
 
+def as_time(name: str, duration: Duration) -> np.timedelta64:
+    ticks = parse_duration(name, duration)[1] if is_duration(duration) else 0
+    if not ticks > 0:
+        raise ValueError(f"{name} must be a time such as '30min' or '1D'; got {duration!r}.")
+    return np.timedelta64(round(ticks) * 10**9 // SECOND, "ns")
+
+
+def duration_name(duration: np.timedelta64, space: str = " ") -> str:
+    """Such as "90 min" or "3 d", in the longest unit that divides it."""
+    ticks = round(parse_duration("duration", duration)[1])
+    unit = next((each for each in ("d", "h", "min") if not ticks % _UNIT_TICKS[each]), "s")
+    return f"{ticks / _UNIT_TICKS[unit]:g}{space}{unit}"
+
+
 def in_steps(duration: Duration, steps: float) -> str:
     """A length for an error message."""
     return f"{duration!r}, which is {steps:g}" if is_duration(duration) else f"{steps:g}"
@@ -86,6 +100,13 @@ class TimeAxis:
         """The months in a step, or 0 if it is no whole number of them."""
         return self.cadence.months if isinstance(self.cadence, Monthly) else 0
 
+    @property
+    def step_time(self) -> np.timedelta64 | None:
+        """The length of a step, if all have the same."""
+        if not isinstance(self.cadence, Fixed):
+            return None
+        return np.timedelta64(self.cadence.length * 10**9 // SECOND, "ns")
+
     def dated(self, purpose: str = "This") -> tuple[Calendar, Cadence]:
         if self.calendar is None or self.cadence is None:
             raise ValueError(
@@ -103,6 +124,16 @@ class TimeAxis:
             return ticks / self.cadence.length
         calendar, cadence = self.dated(f"{name}={duration!r}")
         return cadence.steps_in(calendar, months + ticks / (calendar.year_days * DAY / 12))
+
+    def whole_steps(self, name: str, duration: Duration, least: int = 1) -> int:
+        steps = self.steps(name, duration)
+        if abs(steps - round(steps)) > 1e-6 or not least <= round(steps) <= self.size:
+            step = "" if self.step_time is None else f" of {duration_name(self.step_time)}"
+            raise ValueError(
+                f"{name} must be a whole number of steps{step}, from {least} to the record's "
+                f"{self.size:,}; got {in_steps(duration, steps)}."
+            )
+        return round(steps)
 
     def period(self, duration: Duration, name: str = "period") -> float:
         """The length of a cycle in steps, which may be fractional."""

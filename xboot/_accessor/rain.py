@@ -1,0 +1,102 @@
+"""The accessor's method for design rainfall."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from xboot._accessor.base import Methods
+from xboot._analyses.extremes.idf import idf
+from xboot._analyses.options import (
+    Climate,
+    Covariate,
+    Interval,
+    Lengths,
+    Method,
+    ModelName,
+    Neighbours,
+    Options,
+    Pool,
+    Rain,
+    Scaling,
+    Season,
+    Share,
+)
+
+
+class RainMethods(Methods):
+    def idf(
+        self,
+        duration: Lengths = None,
+        return_period: float | Sequence[float] = (2, 5, 10, 25, 50, 100),
+        *,
+        quantity: Rain = "depth",
+        scaling: Scaling | None = None,
+        block: int | str = "year",
+        season: Season = None,
+        method: Method = "disjoint",
+        k: int = 2,
+        covariate: Covariate | None = None,
+        model: ModelName = "scale",
+        at: Climate | None = None,
+        interval: Interval = "calibrated",
+        min_valid: float = 0.9,
+        min_blocks: int = 10,
+        pool: Pool = None,
+        neighbours: Neighbours = None,
+        share: Share | None = None,
+        homogeneous: bool = False,
+        level: float = 0.95,
+        n_boot: int = 1000,
+        seed: int | None = None,
+        keep_replicates: bool = False,
+        dim: str = "time",
+    ) -> xr.Dataset:
+        """Estimate design rainfall for several durations and return periods.
+
+        The input is rain in each step or a rate, as its units say; or yearly greatest depths along
+        a dimension ``duration`` of timedeltas. The estimate and both bounds of the depth rise with
+        the duration and the return period.
+
+        Parameters
+        ----------
+        duration : int, str or a sequence of them, optional
+            Times such as ``"6h"``, or numbers of steps. By default those of the yearly depths, or
+            the usual ones from 5 minutes to 7 days that are whole numbers of steps.
+        return_period : float or sequence of float, default (2, 5, 10, 25, 50, 100)
+            In blocks, above 1.
+        quantity : {"depth", "intensity"}, default "depth"
+            In mm, or in mm h-1.
+        scaling : {"simple", "offset"}, optional
+            Fit Koutsoyiannis's formula, in which the intensity over d hours is a GEV with the
+            scale ``scale / (d + offset) ** exponent``; ``"simple"`` has no offset. Its interval
+            leaves out the formula's own misfit. By default each duration has a GEV of its own,
+            whose shape leans on those beside it and on the shapes that rain usually has.
+        block, season, method, k, covariate, model, at, interval, min_valid, min_blocks, pool
+            As in `return_level`, but with disjoint maxima and ``model="scale"`` by default.
+        neighbours, homogeneous
+            As in `return_level`.
+        share : {"shape", "dispersion", "slope"} or a sequence of them, optional
+            What durations and neighbours have nearly in common, which always includes the shape.
+            By default that and the slope of any covariate.
+        level, n_boot, seed, keep_replicates, dim
+            As in `return_level`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Intervals along ``duration`` and ``return_period``, with a ``status`` for each
+            duration. A formula has one for the cell, and adds ``formula_location`` (in units of
+            the scale), ``formula_scale``, ``formula_shape``, ``formula_exponent``,
+            ``formula_offset`` and any ``formula_slope``. `xboot.idf_table` makes a table of it.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> rain = xboot.simulate.climate(30, n_lat=2, n_lon=3, seed=0).pr
+        >>> design = rain.boot.idf(["1D", "2D", "5D"], [10, 100], seed=0).compute()
+        >>> design.upper.dims
+        ('duration', 'return_period', 'lat', 'lon')
+        >>> bool((design.upper.diff("duration") <= 0).any())
+        False
+        """
+        return idf(self._series(dim), Options.checked(locals()))

@@ -1,0 +1,225 @@
+"""Depths of rain for several durations and return periods. See docs/methods.md, "Durations"."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes.durations import DIM
+from xboot._analyses.extremes.fitting import Study
+from xboot._analyses.extremes.neighbours import Borrowing
+from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
+from xboot._analyses.extremes.rain import Rainfall
+from xboot._analyses.extremes.targets import FitTarget, Levels, Quantity, Reports
+from xboot._analyses.extremes.tasks import Outcome
+from xboot._analyses.options import Options, Scaling
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions.fits import Fit, OwnFit
+from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.distributions.scaling import FormulaFit
+from xboot._kernels.inference.curves import in_order
+from xboot._kernels.inference.status import Status
+from xboot._kernels.maxima.estimates import Maxima
+from xboot._kernels.neighbours.shared_fits import SharedFit
+from xboot._kernels.summaries.contenders import Peaks
+from xboot._plumbing import checks
+from xboot._plumbing.alignment import on_grid
+from xboot._plumbing.series import Series
+from xboot._plumbing.units import per
+
+# A duration counts for another by a Gaussian of the logarithm of their ratio, with this width.
+# The shape also leans on a wide law of the shapes that rain has. All three set by simulation.
+_REACH = 1.5
+_USUAL_SHAPE = 0.1, 0.3
+_COEFFICIENTS = {
+    "formula_location": ("location of the intensity over its scale", "1"),
+    "formula_scale": ("scale of the intensity where duration plus offset is one hour", "mm h-1"),
+    "formula_shape": ("shape of the intensity", "1"),
+    "formula_exponent": ("power of duration plus offset by which the intensity falls", "1"),
+    "formula_offset": ("time that is added to the duration", "h"),
+}
+_VALUES = ("estimate", "lower", "upper", "std_error", "replicates")
+
+
+def idf(series: Series, options: Options) -> xr.Dataset:
+    options = _as_a_fit(options)
+    rain = Rainfall.checked(series, options)
+    study = (_Leaning if options.scaling is None else _Formula)(rain, options)
+    periods = options.return_period
+    if options.covariate is None:
+        periods = checks.numbers("return_period", periods).tolist()
+    study.points.add_periods(periods)
+    study.add_climates()
+    points, is_depth = study.points, options.quantity == "depth"
+    labels = Labels(
+        "idf",
+        f"{options.quantity} of {series.long_name}",
+        "mm" if is_depth else "mm h-1",
+        study.settings | points.settings | {"quantity": options.quantity, "running": None},
+        points.sizes,
+        points.coords,
+    )
+    falls, _ = on_grid(rain.falls, study.plan.grid, "depths", study.plan.durations.sizes)
+    result = estimate_intervals(
+        study.plan,
+        *study.depths(labels),
+        companions=[*points.companions(), falls],
+        neighbours=study.neighbours,
+    )
+
+    hours = xr.Variable(DIM, rain.hours)
+    for name in result.keys() & _VALUES:
+        values = depths = result[name].variable
+        if name in _VALUES[:3]:
+            values = xr.apply_ufunc(
+                partial(in_order, hours=rain.hours),
+                depths,
+                input_core_dims=[[DIM]],
+                output_core_dims=[[DIM]],
+                dask="parallelized",
+                output_dtypes=[depths.dtype],
+            )
+        values = values if is_depth else values / hours
+        result[name] = depths.copy(data=values.transpose(*depths.dims).data)
+    return result
+
+
+def _as_a_fit(options: Options) -> Options:
+    has_covariate = options.covariate is not None
+    if options.scaling is not None:
+        checks.choice("scaling", options.scaling, get_args(Scaling))
+        if has_covariate and options.model != "scale":
+            raise ValueError("A scaling formula follows a covariate only by model='scale'.")
+    share = options.share
+    if share is None:
+        is_shared = options.scaling is None or options.neighbours is not None
+        share = ["shape", "slope"] if has_covariate and is_shared else "shape"
+    listed: Any = list(dict.fromkeys(["shape", *checks.listed("share", share)]))
+    model = "shift" if not has_covariate and options.model == "scale" else options.model
+    return replace(options, tail="upper", dist="gev", model=model, share=listed)
+
+
+class _Depths(Levels):
+    """The last companion marks the cells whose yearly depths fall with the duration."""
+
+    def extras(self, fit: Fit) -> dict[str, Array]:
+        return {}
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        outcome = super().evaluate(records, companions[:-1])
+        falls = {Status.DEPTHS_FALL: companions[-1][:, 0] > 0}
+        return outcome._replace(flags={**outcome.flags, **falls})
+
+
+class _Leaning(Study):
+    """Each duration is fitted alone, and borrows from the others as a cell does from neighbours."""
+
+    def __init__(self, rain: Rainfall, options: Options) -> None:
+        self._hours = rain.hours
+        super().__init__(rain.plan, options)
+
+    def borrowed(self) -> Borrowing:
+        distances = np.log(self._hours[:, None] / self._hours) / _REACH
+        beside = np.exp(-(distances**2) / 2) - np.eye(len(distances))
+        found = Borrowing.checked(self.plan, self.options, self.family, self.model, beside=beside)
+        assert found is not None
+        return replace(found, sharing=found.sharing._replace(usual_shape=_USUAL_SHAPE))
+
+    def depths(self, labels: Labels) -> tuple[FitTarget, Labels]:
+        return self.target(_Depths), labels
+
+
+@dataclass(frozen=True)
+class _OfFormula(FitTarget):
+    hours: tuple[float, ...]
+    has_offset: bool
+
+    def own_fit(self, maxima: Maxima) -> OwnFit:
+        return FormulaFit(maxima, Gev(), np.array(self.hours), self.has_offset)
+
+
+@dataclass(frozen=True)
+class _FormulaReports(_OfFormula, Reports):
+    """What each cell's formula tells its neighbours."""
+
+
+@dataclass(frozen=True)
+class _FormulaDepths(_OfFormula, _Depths):
+    names: tuple[str, ...]  # of the coefficients
+    min_blocks: int
+
+    def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
+        return _formula(fit).depths(parameters, points[0], points[1:])
+
+    def replicates(self, fit: Fit, quantity: Quantity) -> Array:
+        return quantity(fit.moved(1))
+
+    def extras(self, fit: Fit) -> dict[str, Array]:
+        found = _formula(fit).coefficients(fit.estimates.estimate)
+        return dict(zip(self.names, found, strict=True)) | {"n_blocks": self._years(fit)}
+
+    def flags(self, fit: Fit) -> Mapping[Status, Array | bool]:
+        return {**super().flags(fit), Status.TOO_FEW_BLOCKS: self._years(fit) < self.min_blocks}
+
+    def _years(self, fit: Fit) -> Array:
+        table = fit.maxima.table
+        by_duration = table.reshape(len(table), -1, len(self.hours), table.shape[2])
+        return (~np.isnan(by_duration)).any(axis=2).sum(axis=(1, 2))
+
+
+def _formula(fit: Fit) -> FormulaFit:
+    own = fit.own if isinstance(fit, SharedFit) else fit
+    assert isinstance(own, FormulaFit)
+    return own
+
+
+class _Formula(Study):
+    """All durations are members of one sample."""
+
+    def __init__(self, rain: Rainfall, options: Options) -> None:
+        self._form = tuple(rain.hours), options.scaling == "offset"
+        self._terms, count = 1 + self._form[1], len(rain.hours)
+        if count <= self._terms:
+            raise ValueError(
+                f"scaling={options.scaling!r} needs at least {self._terms + 1} durations; got {count}."
+            )
+        super().__init__(rain.plan, options)
+        record = self.plan.record
+        joined = partial(_as_members, record.unpack)
+        self.plan = replace(
+            self.plan, record=replace(record, members=record.members * count, unpack=joined)
+        )
+        self.settings["scaling"] = options.scaling
+
+    def borrowed(self) -> Borrowing | None:
+        return Borrowing.checked(self.plan, self.options, self.family, self.model, self._terms)
+
+    def reports(self) -> FitTarget:
+        return self.target(_FormulaReports, *self._form)
+
+    def depths(self, labels: Labels) -> tuple[FitTarget, Labels]:
+        about = dict(_COEFFICIENTS)
+        if (covariates := self.covariates) is not None:
+            for name in covariates.means:
+                text = f"growth of the intensity's logarithm with {name}"
+                about["formula_slope" + covariates.suffix(name)] = (
+                    text,
+                    per("1", covariates.units(name)),
+                )
+        labels = replace(
+            labels,
+            sizes={**self.plan.durations.sizes, **labels.sizes},
+            extras={name: text for name, (text, _) in about.items()},
+            extra_units={name: units for name, (_, units) in about.items()},
+        )
+        target = self.target(_FormulaDepths, *self._form, tuple(about), self.plan.min_blocks)
+        return target, labels
+
+
+def _as_members(unpack: Callable[[Any], Sequence[Peaks]], summary: Any) -> list[Peaks]:
+    parts = unpack(summary)
+    rows = np.arange(len(parts) * len(parts[0].sizes)).reshape(len(parts), -1)
+    return [Peaks.stack(parts).take(rows.T.ravel())]

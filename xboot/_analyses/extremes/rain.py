@@ -1,0 +1,175 @@
+"""Read rain for `idf`, from a raw record or from yearly depths, and refuse what is neither."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes.durations import DIM, MOST_DURATIONS, Durations
+from xboot._analyses.extremes.plans import MaximaPlan, in_named_blocks
+from xboot._analyses.options import Options
+from xboot._kernels.base.jit import Array
+from xboot._kernels.base.validity import Valid
+from xboot._kernels.summaries.contenders import Peaks
+from xboot._kernels.summaries.runs import by_duration
+from xboot._plumbing import checks
+from xboot._plumbing.missing import masked
+from xboot._plumbing.results import coordinate
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import as_time, duration_name
+from xboot._plumbing.units import as_rain
+
+_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
+_USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 4320, 7200, 10080)
+_ROUNDING_MM, _ROUNDING_SHARE = 0.3, 0.02  # over a hundredth of an inch, or two figures' worth
+# Running totals are sought in a few cells and stretches, and believed from so many rises.
+_CELLS_SEEN, _STRETCHES_SEEN, _STEPS_SEEN, _DAYS_SEEN, _RISES = 8, 16, 96, 6, 24
+
+
+class Rainfall(NamedTuple):
+    plan: MaximaPlan  # whose samples are depths in mm
+    hours: Array
+    falls: xr.DataArray  # the cells in which a year's depth falls with the duration
+
+    @classmethod
+    def checked(cls, series: Series, options: Options) -> "Rainfall":
+        if (units := as_rain(series.units)) is None:
+            given = series.array.attrs.get("units")
+            raise ValueError(
+                "idf must know whether the rain is an amount in each step, such as 'mm', or a "
+                "rate, such as 'mm h-1' or 'kg m-2 s-1'. "
+                f"{f'Its units are {given!r}' if given else 'It has no units'}: "
+                "set them with .assign_attrs(units=...)."
+            )
+        read = _from_yearly_depths if DIM in series.grid_dims else _from_record
+        return read(series, options, *units)
+
+
+def _from_record(series: Series, options: Options, factor: float, is_rate: bool) -> Rainfall:
+    if (step := series.axis.step_time) is None or step > 7 * _DAY:
+        raise ValueError(
+            "idf needs rain in equal steps of up to a week, with their dates; or else yearly "
+            f"greatest depths along a dimension {DIM!r}."
+        )
+    if options.duration is None:
+        usual = np.array(_USUAL_MINUTES, "m8[m]")
+        times = usual[usual % step == 0].tolist() or [step]
+    else:
+        listed = checks.listed(DIM, options.duration, MOST_DURATIONS)
+        times = [series.axis.whole_steps(DIM, each) * step for each in listed]
+    plan = MaximaPlan.checked(series, replace(options, duration=times, running="sum"))
+    running, labels = plan.durations.running, plan.durations.labels
+    assert running is not None and labels is not None
+    steps = max(_STEPS_SEEN, int(_DAYS_SEEN * _DAY // step))
+    running = running._replace(look=partial(_refuse_running_totals, steps), least_steps=steps)
+    factors = np.full(len(times), factor * (step / _HOUR if is_rate else 1))
+    record = replace(plan.record, unpack=partial(_in_millimetres, factors, False))
+    plan = replace(plan, record=record, durations=Durations(running, labels))
+    return Rainfall(plan, labels.values / _HOUR, xr.DataArray(0.0))
+
+
+def _from_yearly_depths(series: Series, options: Options, factor: float, is_rate: bool) -> Rainfall:
+    if series.array.attrs.get("running") == ("sum" if is_rate else "mean"):
+        raise ValueError(
+            f"These are running {series.array.attrs['running']}s in {series.units!r}, which are "
+            "neither depths nor intensities. Call idf on the record itself."
+        )
+    times = _labelled_times(series.array)
+    if options.duration is not None:
+        wanted = [as_time(DIM, each) for each in checks.listed(DIM, options.duration)]
+        if not np.isin(wanted, times).all():
+            raise ValueError(
+                f"duration must be among the depths' own, {', '.join(map(duration_name, times))}; "
+                f"got {options.duration!r}."
+            )
+        order = np.array([np.flatnonzero(times == each)[0] for each in dict.fromkeys(wanted)])
+        series, times = series.taken({DIM: order}), times[order]
+    checks.at_most(DIM, len(times), MOST_DURATIONS)
+    series, hours = in_named_blocks(series, options).with_last([DIM]), times / _HOUR
+    plan = MaximaPlan.checked(series.without([DIM]), replace(options, duration=None))
+    factors = factor * (hours if is_rate else np.ones(len(hours)))
+    plan = replace(
+        plan,
+        record=replace(plan.record, unpack=partial(_in_millimetres, factors, True)),
+        durations=Durations(None, coordinate(DIM, times, long_name=DIM)),
+        stacked=series.with_last([*plan.pool, DIM]),
+        settings=plan.settings | {DIM: [duration_name(each, "") for each in times]},
+    )
+    return Rainfall(plan, hours, _falling_cells(series, plan, factors, hours))
+
+
+def _labelled_times(array: xr.DataArray) -> Array:
+    labels = array[DIM]
+    times, units = labels.values, labels.attrs.get("units", "1")
+    if times.dtype.kind in "fiu" and units != "1":  # as a file holds them, if it is not decoded
+        times = np.round(times * as_time(f"The units of {DIM!r}", units).astype(float)).astype(
+            "m8[ns]"
+        )
+    if times.dtype.kind != "m":
+        raise ValueError(
+            f"The labels along {DIM!r} must be times. For minutes, use "
+            ".assign_coords(duration=pd.to_timedelta(depths.duration.values, 'min'))."
+        )
+    if len(np.unique(times)) < len(times) or not (times > np.timedelta64(0, "s")).all():
+        raise ValueError(f"The labels along {DIM!r} must be positive and all differ.")
+    return times.astype("m8[ns]")
+
+
+def _in_millimetres(factors: Array, is_stacked: bool, summary: Any) -> Sequence[Peaks]:
+    if is_stacked:
+        rows = np.arange(len(summary.sizes)).reshape(-1, len(factors))
+        found: Sequence[Peaks] = [summary.take(each) for each in rows.T]
+    else:
+        found = by_duration(summary)
+    pairs = zip(found, factors, strict=True)
+    return [peaks._replace(values=peaks.values * factor) for peaks, factor in pairs]
+
+
+def _falling_cells(series: Series, plan: MaximaPlan, factors: Array, hours: Array) -> xr.DataArray:
+    order = np.argsort(hours)
+    depths = (masked(series.array).variable * xr.Variable(DIM, factors)).isel({DIM: order})
+    falls = xr.apply_ufunc(
+        _falls,
+        depths.chunk({DIM: -1}) if depths.chunks else depths,
+        input_core_dims=[[DIM]],
+        output_core_dims=[[DIM]],
+        dask="parallelized",
+        output_dtypes=[bool],
+    )
+    if not depths.chunks and falls.sum() > depths[..., 1:].count() / 2:
+        raise ValueError(
+            "Most of these depths fall with the duration, which no year's greatest depth can. "
+            "If they are intensities, give them units such as 'mm h-1'."
+        )
+    return xr.DataArray(falls.any([DIM, series.axis.dim, *plan.pool]).astype(float))
+
+
+def _falls(depths: Array) -> Array:
+    most = np.fmax.accumulate(depths, axis=-1)
+    return depths < (1 - _ROUNDING_SHARE) * most - _ROUNDING_MM
+
+
+def _refuse_running_totals(steps: int, values: Array, valid: Valid) -> None:
+    """Rain falls about as often as it rises, and at any step. Totals fall only as they restart."""
+    sample = values[:, :: values.shape[1] // _CELLS_SEEN + 1]
+    stretches = np.array_split(sample, max(len(sample) // (8 * steps), 1))
+    for stretch in stretches[:: len(stretches) // _STRETCHES_SEEN + 1]:
+        changes = np.diff(np.where(valid.mask(stretch), stretch, np.nan), axis=0)
+        sizes = np.abs(changes)[np.abs(changes) > 0]
+        noise = 0.1 * sizes.sum(dtype=float) / max(len(sizes), 1)  # such as packing leaves
+        rises, falls = changes > noise, changes < -noise
+        rising, falling = (np.flatnonzero(each.any(axis=1)) for each in (rises, falls))
+        if (
+            len(rising) >= _RISES
+            and np.ptp(rising) > steps / 3
+            and rises.sum() > 1.2 * falls.sum()
+            and np.gcd.reduce(np.diff(falling)) != 1
+        ):
+            raise ValueError(
+                "These look like totals that accumulate through the day or the forecast: they "
+                "rise, and fall only when they start again. idf needs the rain of each step. Take "
+                "differences along time, and keep the value itself at the first step of each total."
+            )
