@@ -15,6 +15,7 @@ BENCHMARKS = [
     "warming_coverage",
     "neighbours_coverage",
     "neighbours_real",
+    "idf_coverage",
     "real_climates",
     "long_memory",
     "armax_variances",

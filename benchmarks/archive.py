@@ -44,7 +44,13 @@ def reads():
 def hourly():
     """Each day of the whole grid is one chunk."""
     with archive(12, (90, 180), (24, 90, 180), steps_a_day=24) as store:
-        show("Hourly values in daily chunks", against_reading(["return_level"], store), 2)
+        show("Hourly values in daily chunks", against_reading(["return_level", "idf"], store), 2)
+
+
+def durations():
+    """Beside the same call without one."""
+    with archive(84, GRID, (365, *GRID)) as store:
+        show("84 years in yearly chunks", rows_of(2 * ["return_level", "five_days"], store), 2)
 
 
 def growth():
@@ -95,7 +101,9 @@ def neighbours():
 
 
 def main(names=()):
-    run_named([reads, hourly, growth, whole_years, whole_series, ensemble, neighbours], names)
+    run_named(
+        [reads, hourly, durations, growth, whole_years, whole_series, ensemble, neighbours], names
+    )
 
 
 if __name__ == "__main__":

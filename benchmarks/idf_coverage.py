@@ -20,7 +20,7 @@ from benchmarks._hourly_rain import (
     true_depths,
     yearly_depths,
 )
-from benchmarks._scoring import labelled
+from benchmarks._scoring import labelled, score
 
 PERIODS, RECORDS, SEED = (10, 100), 2000, 7000
 CALL = {"return_period": list(PERIODS), "seed": 0}
@@ -34,12 +34,12 @@ def scored(result, truth, separate, **scenario):
         error = np.sqrt((np.log(each.estimate / truth) ** 2).mean("cell"))
         return xr.Dataset({"error": error, "width": (each.upper - each.lower).median("cell")})
 
-    held = (result.lower <= truth) & (truth <= result.upper)
-    covers = 100 * held.sum("cell") / result.lower.count("cell")
+    covers, alone = (score(each, truth).covers for each in (result, separate))
     ratios = error_and_width(result) / error_and_width(separate)
     return [
         scenario
         | {"period": period, "least": float(own.min()), "most": float(own.max())}
+        | {"separate_least": float(alone.sel(return_period=period).min())}
         | {name: float(each.sel(return_period=period).mean()) for name, each in ratios.items()}
         | {
             f"worst_{name}": float(each.sel(return_period=period).max())

@@ -16,6 +16,7 @@ _FITS: list[dict[str, Any]] = [
     *({"dist": each} for each in ("gumbel", "frechet")),
     {"estimator": "pwm"},
     {"neighbours": "auto"},
+    {"duration": 5},
 ]
 _MODELS = [{"covariate": "time", "model": each} for each in ("shift", "scale", "shift_scale")]
 _STATISTICS = ("mean", "var", "median", "trend", "sen")
@@ -26,13 +27,18 @@ _CALLS: dict[str, Callable[[Any, xr.DataArray], list[Any]]] = {
     "kzft": lambda f, x: [f(31, 3, period=10)],
     "bandpass": lambda f, x: [f([10, 25])],
     "periodogram": lambda f, x: [f(), f(365)],
-    "block_maxima": lambda f, x: [f(method=each) for each in ("disjoint", "sliding", "circular")],
+    "block_maxima": lambda f, x: [
+        f(method=each, duration=d)
+        for each in ("disjoint", "sliding", "circular")
+        for d in (None, 5)
+    ],
     "circmax": lambda f, x: [f()],
     "fit": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS],
     "return_level": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS],
     "return_period": lambda f, x: [f(18, **each, **_FEW) for each in _FITS + _MODELS],
     "attribution": lambda f, x: [f(18, counterfactual=2001, **each, **_FEW) for each in _MODELS],
     "return_level_difference": lambda f, x: [f(x, **each, **_FEW) for each in _FITS],
+    "idf": lambda f, x: [f(**_FEW), f(scaling="simple", covariate="time", **_FEW)],
     "maxima_statistic": lambda f, x: [f(each, **_FEW) for each in ("mean", "var")],
     "maxima_correlation": lambda f, x: [f(x, **_FEW)],
     "periodic_mean": lambda f, x: (
@@ -93,6 +99,7 @@ def _records() -> Iterator[xr.DataArray]:
     gappy[100:110, 0] = gappy[:, 1] = np.nan
     for each, dtype in itertools.product((values, gappy), ("f4", "f8")):
         data = xr.DataArray(each.astype(dtype), {"time": time} | places, ("time", "cell"), "x")
+        data.attrs["units"] = "mm"
         time_last = data.T.astype(dtype, order="C")
         yield from (data, time_last, data[:, 0], data.chunk(time=2000), time_last.chunk(time=2000))
 

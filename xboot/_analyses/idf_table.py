@@ -7,6 +7,7 @@ import xarray as xr
 from xboot._kernels.inference.status import Status
 from xboot._plumbing.timeaxis import duration_name
 
+_AXES = {"duration", "return_period"}
 _MOST_ROWS = 2**20 - 1  # what a spreadsheet holds
 
 
@@ -32,45 +33,50 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     >>> table.index.tolist(), table.columns[0]
     (['1 d', '3 d'], '100-year depth (mm)')
     """
-    needed = {"estimate", "lower", "upper", "status", "duration", "return_period"}
+    check_table(result)
+    result = result[["estimate", "lower", "upper", "status"]].compute()
+    result = result.expand_dims(list(_AXES - set(result.dims)))
+    rows = [dim for dim in result.estimate.dims if dim not in _AXES]
+    block = "block" if result.return_period.attrs.get("units") == "1" else "year"
+    units, bound = result.estimate.attrs.get("units"), f"{100 * result.attrs['level']:g}% bound"
+    names = {
+        "estimate": result.attrs["quantity"],
+        "lower": f"lower {bound}",
+        "upper": f"upper {bound}",
+    }
+    columns = {
+        f"{period:g}-{block} {text} ({units})": _rounded(
+            result[name].variable.isel(return_period=i)
+        )
+        for name, text in names.items()
+        for i, period in enumerate(result.return_period.values)
+    }
+    codes = result.status.fillna(Status.NO_DATA).astype(int).variable
+    codes = codes.max([dim for dim in codes.dims if dim == "return_period"])
+    columns["status"] = codes.copy(data=np.array([each.name.lower() for each in Status])[codes])
+    # Stations' names and places come along, and the covariates' values.
+    coords = {
+        name: each.variable
+        for name, each in result.coords.items()
+        if set(each.dims) <= set(rows) and (each.ndim or str(name).split("_")[0] == "at")
+    }
+    durations = list(map(duration_name, result.duration.values))
+    table = xr.Dataset(columns, coords | {"duration": durations}).to_dataframe([*rows, "duration"])
+    return table[[*(name for name in coords if name not in rows), *columns]]
+
+
+def check_table(result: xr.Dataset) -> None:
     is_idf = isinstance(result, xr.Dataset) and result.attrs.get("analysis") == "idf"
-    if not is_idf or needed - set(result.variables):
+    if not is_idf or {"estimate", "lower", "upper", "status", *_AXES} - set(result.variables):
         raise ValueError("idf_table needs the result of idf, with its attrs and coordinates.")
     if result.return_period.dims not in ((), ("return_period",)):
-        raise ValueError("idf_table needs the same return periods in every cell.")
-    result = result[["estimate", "lower", "upper", "status"]]
-    result = result.expand_dims(list({"duration", "return_period"} - set(result.dims)))
-    rows = [dim for dim in result.estimate.dims if dim not in ("duration", "return_period")]
-    if (count := result.estimate.size // result.sizes["return_period"]) > _MOST_ROWS:
+        raise ValueError("A table needs the same return periods in every cell.")
+    if (count := result.estimate.size // result.return_period.size) > _MOST_ROWS:
         raise ValueError(
             f"This table would have {count:,} rows, and a spreadsheet holds {_MOST_ROWS:,}. "
             "Select some cells, or save the result as NetCDF."
         )
-    result = result.compute()
-    block = "block" if result.return_period.attrs.get("units") == "1" else "year"
-    units, level = result.estimate.attrs.get("units"), f"{100 * result.attrs['level']:g}% bound"
-    names = {
-        "estimate": result.attrs["quantity"],
-        "lower": f"lower {level}",
-        "upper": f"upper {level}",
-    }
-    columns = {
-        f"{float(period):g}-{block} {text} ({units})": _rounded(result[name].isel(return_period=i))
-        for name, text in names.items()
-        for i, period in enumerate(result.return_period.values)
-    }
-    status = result.status.max({"return_period"} & set(result.status.dims))
-    words = np.array([each.name.lower() for each in Status])
-    columns["status"] = status.copy(data=words[status.fillna(Status.NO_DATA).astype(int)])
-    # Stations' names and places come along, and a climate's value.
-    kept = [k for k, each in result.coords.items() if set(each.dims) <= set(rows) and k not in rows]
-    kept = [name for name in kept if result[name].ndim or str(name).split("_")[0] == "at"]
-    table = xr.Dataset(
-        {name: each.drop_vars("return_period", errors="ignore") for name, each in columns.items()}
-    )
-    table = table.assign_coords(duration=list(map(duration_name, result.duration.values)))
-    return table.to_dataframe([*rows, "duration"])[[*kept, *columns]]
 
 
-def _rounded(values: xr.DataArray) -> xr.DataArray:
+def _rounded(values: xr.Variable) -> xr.Variable:
     return values.copy(data=np.char.mod("%.4g", values.values).astype(float))

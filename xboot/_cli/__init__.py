@@ -53,7 +53,10 @@ def _run_method(arguments: Namespace, command: str) -> str:
     companions = Companions(arguments)
     options = companions.opened(method_options(arguments))
     target = outputs.checked_target(
-        arguments.output, arguments.overwrite, sources + companions.paths
+        arguments.output,
+        arguments.overwrite,
+        sources + companions.paths,
+        arguments.function == "idf",
     )
     record = inputs.open_record(sources, arguments.variable, dim, arguments.engine)
     if arguments.drop_duplicates:
@@ -67,6 +70,9 @@ def _run_method(arguments: Namespace, command: str) -> str:
     result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     dataset = outputs.as_file(result, record, dim, command)
     with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+        if target.suffix == ".csv":
+            status = outputs.write_table(dataset, staging, compute).status
+            return outputs.count_cells(status, status.dims, compute)
         outputs.write(dataset, staging, compute)
         counted = "status" if isinstance(result, xr.Dataset) else str(next(iter(dataset)))
         with inputs.open_chunked(staging, counted, list(dataset.variables)) as stored:

@@ -21,6 +21,7 @@ _METHODS = (
     "return_period",
     "attribution",
     "return_level_difference",
+    "idf",
     "maxima_statistic",
     "maxima_correlation",
     "periodic_mean",
@@ -50,7 +51,7 @@ def parse(argv: Sequence[str]) -> Namespace:
         summary = (getattr(BootAccessor, name).__doc__ or "").split("\n")[0].replace("`", "")
         command = commands.add_parser(name.replace("_", "-"), help=summary, description=summary)
         command.set_defaults(function=name)
-        _add_file_flags(command)
+        _add_file_flags(command, ", or in .csv for a table" * (name == "idf"))
         _add_method_flags(command, name)
         _add_cluster_flags(command)
     summary = "Mark the cells of a result that pass at a false discovery rate."
@@ -111,16 +112,16 @@ def _typed(word: str) -> Word:
     return word
 
 
-def _add_output_flags(command: ArgumentParser) -> None:
+def _add_output_flags(command: ArgumentParser, more: str = "") -> None:
     add = command.add_argument
-    add("-o", "--output", required=True, help="a path that ends in .nc or .zarr")
+    add("-o", "--output", required=True, help=f"a path that ends in .nc or .zarr{more}")
     add("--overwrite", action="store_true", help="replace the output if it exists")
 
 
-def _add_file_flags(command: ArgumentParser) -> None:
+def _add_file_flags(command: ArgumentParser, more_outputs: str) -> None:
     add = command.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, a quoted glob or a Zarr store")
-    _add_output_flags(command)
+    _add_output_flags(command, more_outputs)
     add("--variable", help="needed only if the input has several")
     add("--engine", help="the xarray engine that reads the input (default: guessed)")
     add("--dim", default="time", help="the time dimension (default: time)")

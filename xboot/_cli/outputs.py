@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.idf_table import check_table, idf_table
 from xboot._cli.inputs import is_zarr, zarr_store
 from xboot._kernels.inference.status import Status
 from xboot._plumbing import datasets
@@ -60,10 +61,14 @@ def _with_bounds(result: xr.Dataset, record: xr.Dataset, dim: str) -> xr.Dataset
     return result.assign_coords({dim: time, f"{dim}_bnds": edges})
 
 
-def checked_target(output: str | Path, overwrite: bool, sources: Sequence[Path] = ()) -> Path:
-    target = Path(output).expanduser().resolve()
-    if target.suffix not in (*_NETCDF_SUFFIXES, ".zarr"):
-        raise ValueError(f"The output must end in .nc or .zarr; got {output}.")
+def checked_target(
+    output: str | Path, overwrite: bool, sources: Sequence[Path] = (), may_be_table: bool = False
+) -> Path:
+    target, tables = Path(output).expanduser().resolve(), [".csv"] * may_be_table
+    if target.suffix not in (*_NETCDF_SUFFIXES, ".zarr", *tables):
+        raise ValueError(
+            f"The output must end in {' or '.join(['.nc', '.zarr', *tables])}; got {output}."
+        )
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The output's folder {target.parent} does not exist.")
     if any(target.is_relative_to(path) or path.is_relative_to(target) for path in sources):
@@ -120,6 +125,14 @@ def write(result: xr.Dataset, path: Path, compute: Compute) -> None:
         compute(result.to_netcdf(path, engine="netcdf4", compute=False), progress)
 
 
+def write_table(result: xr.Dataset, path: Path, compute: Compute) -> xr.Dataset:
+    """Return the computed result."""
+    check_table(result)
+    result = compute(result, sys.stderr.isatty())
+    idf_table(result).to_csv(path)
+    return result
+
+
 def count_cells(stored: xr.DataArray, grid: Collection[Hashable], compute: Compute) -> str:
     """How many cells have each status. Where there is none, how many hold any value."""
     if "flag_meanings" in stored.attrs:
@@ -129,7 +142,7 @@ def count_cells(stored: xr.DataArray, grid: Collection[Hashable], compute: Compu
         names = ["ok", "without a value"]
     counts = np.bincount(compute(codes.variable.chunk().data, False).ravel(), minlength=len(names))
     found = ", ".join(f"{n:,} {name}" for n, name in zip(counts, names, strict=True) if n)
-    what = "window" if "window_end" in codes.dims else "cell"
+    what = "window" if "window_end" in codes.dims else "fit" if "duration" in codes.dims else "cell"
     return f"{codes.size:,} {what}{'s' * (codes.size != 1)}: {found or 'none'}"
 
 

@@ -8,6 +8,7 @@ from xboot.plot._attribution import attribution_curves, attribution_fit
 from xboot.plot._extremes import quantiles, return_levels
 from xboot.plot._lines import band, trend
 from xboot.plot._maps import estimate_map, width_map
+from xboot.plot._rain import idf
 from xboot.plot._spectra import energy_gain, periodogram
 from xboot.plot._synthesis import synthesis
 
@@ -17,6 +18,7 @@ __all__ = [
     "band",
     "energy_gain",
     "estimate_map",
+    "idf",
     "periodogram",
     "quantiles",
     "return_levels",

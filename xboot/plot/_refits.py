@@ -84,8 +84,8 @@ class Refit:
             series = datasets.series_of(self.data, datasets.only_variable(self.data, dim), dim)
         else:
             series = Series.of(self.data, dim)
-        settings = {name: attrs.get(name) for name in of_stages("maxima")}
-        options = Options.checked(settings | {"method": "disjoint", "k": 2})
+        settings = {name: attrs[name] for name in of_stages("maxima") if name in attrs}
+        options = Options.checked(settings | self._duration | {"method": "disjoint", "k": 2})
         maxima = block_maxima(series, options).isel(self.cell).compute()
         if not self.covariates:
             return maxima, {}
@@ -112,6 +112,13 @@ class Refit:
             moved = found["location"] + (maxima - found["location"] - shift) * np.exp(-growth)
         return moved.assign_attrs(maxima.attrs)
 
+    @property
+    def _duration(self) -> dict[str, Any]:
+        """The one that was selected, of those that the attributes list."""
+        return (
+            {"duration": self.result.duration.values[()]} if "running" in self.result.attrs else {}
+        )
+
     def _suffix(self, name: str) -> str:
         return f"_{name}" if len(self.covariates) > 1 else ""
 
@@ -121,6 +128,7 @@ class Refit:
         settings = {name: attrs[name] for name in _SETTINGS if name in attrs and name in taken}
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
         settings["share"] = attrs.get("share", "shape").split()
+        settings |= self._duration
         return function(*arguments, **settings | options).isel(self.cell).squeeze().compute()
 
     def _check_same_fit(self, analysis: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._kernels.base.jit import Array
-from xboot._plumbing.timeaxis import named_cycle
+from xboot._plumbing.timeaxis import duration_name, named_cycle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,7 +94,10 @@ def quantity(result: xr.Dataset) -> str:
     if "parameter" in scalars:
         return str(scalars["parameter"].item()).replace("_", " ")
     if "return_period" in scalars:
-        return name.replace("return level", f"{period_name(scalars['return_period'])} level")
+        period = period_name(scalars["return_period"])
+        if result.attrs.get("analysis") == "idf":
+            return f"{period} {name}"
+        return name.replace("return level", f"{period} level")
     if "quantile" in scalars:
         return name.replace("quantile", f"{100 * float(scalars['quantile']):g}% quantile")
     return name
@@ -181,7 +184,7 @@ def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> 
 def _text(value: xr.DataArray) -> str:
     held = value.values[()]
     if value.dtype.kind == "m":
-        return f"{held / HOUR:g} h"
+        return duration_name(held) if value.name == "duration" else f"{held / HOUR:g} h"
     if value.dtype.kind == "M":
         return str(np.datetime_as_string(held, unit="auto"))
     return amount(value, 6) if value.dtype.kind == "f" else str(held)

@@ -184,7 +184,7 @@ class _Formula(Study):
         self._terms, count = 1 + self._form[1], len(rain.hours)
         if count <= self._terms:
             raise ValueError(
-                f"scaling={options.scaling!r} needs at least {self._terms + 1} durations; got {count}."
+                f"scaling={options.scaling!r} needs {self._terms + 1} durations or more."
             )
         super().__init__(rain.plan, options)
         record = self.plan.record

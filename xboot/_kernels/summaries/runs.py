@@ -80,22 +80,22 @@ class Runs(NamedTuple):
     def join(cls, parts: Sequence["Runs"]) -> "Runs":
         shrinker, steps = parts[0].shrinker, range(parts[0].steps.start, parts[-1].steps.stop)
         (running, shrink, valid), first = shrinker, steps.start
-        # The values as they were, from each finished stretch's tail to the next one's head.
-        seams: list[list[Array]] = [[]]
+        if not any(part.finished for part in parts):
+            return cls.of(running, shrink, np.concatenate([p.head for p in parts]), first, valid)
+        # A seam runs from one finished stretch's tail, at the step `first`, to the next one's head.
+        seam, found, head = [], [], None
         for part in parts:
-            seams[-1].append(part.head)
-            seams += [[part.tail]] if part.finished else []
-        if len(seams) == 1:
-            return cls.of(running, shrink, np.concatenate(seams[0]), first, valid)
-        values, found = [np.concatenate(each) for each in seams], []
-        for seam, part in zip(values, (each for each in parts if each.finished), strict=False):
-            found += [shrinker.summaries(seam, first), part.finished]
-            first = part.steps.stop - running.lead
-        found.append(shrinker.summaries(values[-1], first))
+            seam.append(part.head)
+            if part.finished:
+                values = np.concatenate(seam)
+                head = values[: shrinker.unfinished(first)].copy() if head is None else head
+                found += [shrinker.summaries(values, first), part.finished]
+                seam, first = [part.tail], part.steps.stop - running.lead
+        assert head is not None
+        values = np.concatenate(seam)
+        found.append(shrinker.summaries(values, first))
         joined = tuple(type(each[0]).join(each) for each in zip(*filter(None, found), strict=True))
-        head = values[0][: shrinker.unfinished(steps.start)]
-        tail = values[-1][len(values[-1]) - running.lead :]
-        return cls(shrinker, steps, head.copy(), tail.copy(), joined)
+        return cls(shrinker, steps, head, values[len(values) - running.lead :].copy(), joined)
 
     def take(self, cells: Array) -> "Runs":
         ends = self.head.take(cells, axis=1), self.tail.take(cells, axis=1)
