@@ -22,7 +22,7 @@ docs: $(VENV)/.has-docs
 
 DATA ?= ../shared/data
 pictures: $(VENV)/.has-plot
-	$(BIN)/python docs/make_pictures.py $(DATA)/hohenpeissenberg.nc $(DATA)/gmst.csv
+	$(BIN)/python docs/make_pictures.py $(DATA)
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks

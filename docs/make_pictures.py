@@ -1,6 +1,6 @@
-"""Renew the manual's pictures, and the output that the tutorial shows.
+"""Renew the manual's pictures, and the output that its worked pages show.
 
-python docs/make_pictures.py HOHENPEISSENBERG_FILE GMST_FILE
+python docs/make_pictures.py DATA_FOLDER
 """
 
 import contextlib
@@ -18,14 +18,25 @@ import xarray as xr
 import xboot
 from xboot._cli.demo import side_by_side
 
-TUTORIAL = Path(__file__).resolve().with_name("tutorial.md")
-PICTURES = TUTORIAL.with_name("pictures")
+DOCS = Path(__file__).resolve().parent
+PICTURES = DOCS / "pictures"
+WORKED_PAGES = ("tutorial.md", "rainfall.md")
+# The files of real data, under the names that the pages use.
+FILES = {
+    "station.nc": "hohenpeissenberg.nc",
+    "gmst.csv": "gmst.csv",
+    "goerlitz_5min.nc": "goerlitz_5min.nc",
+}
 _BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
 _STATION = "Data: Deutscher Wetterdienst (Hohenpeissenberg)"
-CREDITS = {"map.png": "Synthetic data", "attribution.png": f"{_STATION}, NASA GISTEMP v4"}
+CREDITS = {
+    "map.png": "Synthetic data",
+    "attribution.png": f"{_STATION}, NASA GISTEMP v4",
+    "idf.png": "Data: Deutscher Wetterdienst (Görlitz), CC BY 4.0",
+}
 
 
-def run_tutorial():
+def run_page(name):
     """Run its code in the current folder. Return its text with fresh output, and its variables."""
     names = {}
 
@@ -35,7 +46,7 @@ def run_tutorial():
         lines = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
         return block[1] + (lines and f"\n```text\n{lines}```\n")
 
-    return _BLOCK.sub(with_output, TUTORIAL.read_text(encoding="utf-8")), names
+    return _BLOCK.sub(with_output, (DOCS / name).read_text(encoding="utf-8")), names
 
 
 def draw_maxima():
@@ -77,7 +88,7 @@ def draw_neighbours():
     figure.savefig(PICTURES / "neighbours.png", dpi=90)
 
 
-def main(station, gmst):
+def main(data):
     save = plt.Figure.savefig
 
     def save_with_credit(figure, name):
@@ -88,12 +99,12 @@ def main(station, gmst):
     draw_maxima()
     draw_neighbours()
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copy(station, Path(folder, "station.nc"))
-        shutil.copy(gmst, Path(folder, "gmst.csv"))
+        for name, source in FILES.items():
+            shutil.copy(Path(data, source), Path(folder, name))
         plt.Figure.savefig = save_with_credit
         with contextlib.chdir(folder):
-            text, _ = run_tutorial()
-    TUTORIAL.write_text(text, encoding="utf-8")
+            for page in WORKED_PAGES:
+                (DOCS / page).write_text(run_page(page)[0], encoding="utf-8")
 
 
 if __name__ == "__main__":

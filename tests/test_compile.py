@@ -21,7 +21,7 @@ values = np.random.default_rng(1).normal(size=(20, 900))
 data = xr.DataArray(values, {"time": xr.date_range("1990", periods=900)}, ("cell", "time"))
 with event.install_recorder("numba:compile") as compilations:
     for x in (data, data.T.astype("f4", order="C"), data.where(data < 2), data[0]):
-        x.boot.block_maxima(), x.chunk(time=100).boot.block_maxima().compute()
+        x.boot.circmax(50), x.chunk(time=100).boot.circmax(50).compute()
 print(len(compilations.buffer))
 """
 FIRST_FITS = """
@@ -55,16 +55,17 @@ def test_every_method_can_be_compiled():
 
 def test_after_the_command_a_new_process_compiles_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    subprocess.run([sys.executable, "-m", "xboot", "compile", "block-maxima"], check=True)
+    subprocess.run([sys.executable, "-m", "xboot", "compile", "circmax"], check=True)
     assert subprocess.check_output([sys.executable, "-c", ORDINARY_CALLS], text=True) == "0\n"
 
 
 def test_the_first_fits_compile_few_specialisations(tmp_path, monkeypatch):
-    """Each costs a newcomer about half a second. Other options and models need none."""
+    """Each costs a newcomer about half a second. Disjoint maxima add one, and other models none."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("NUMBA_OPT", "0")  # which is quicker, and counts the same
     counts = subprocess.check_output([sys.executable, "-c", FIRST_FITS], text=True).split()
     level, attribution, *others = map(int, counts)
-    assert 0 < level <= 29 and 0 < attribution <= 7 and others == [0, 0]
+    assert 0 < level <= 29 and 0 < attribution <= 7 and others == [1, 0]
 
 
 def test_workers_can_compile(client):

@@ -64,6 +64,7 @@ def rotated():
         "fit",
         "return-level --return-period 10 100 --keep-replicates --n-boot 10",
         "return-level --neighbours auto",
+        "return-level --duration 1 3",
         "return-period --value 2",
         "attribution --value 2 --covariate time --counterfactual 1981",
         "return-level-difference --other in.nc",
@@ -92,8 +93,10 @@ def test_the_commands_files(xboot, rotated, line):
 
 
 def test_results_from_python(tmp_path):
-    tas = simulate.climate(12, n_lat=2, n_lon=2, seed=0).tas
+    climate = simulate.climate(12, n_lat=2, n_lon=2, seed=0)
+    tas = climate.tas
     results = [
+        climate.pr.boot.idf(scaling="offset", n_boot=20),
         tas.boot.return_level([10, 100], n_boot=20),
         tas.boot.periodic_mean("year", n_boot=20),
         tas.drop_vars("time").boot.ci("trend", n_boot=20),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from docs.make_pictures import run_tutorial
+from docs.make_pictures import DOCS, run_page
 from examples import hourly_cycles, moving_window, regional_mean, return_level_map, station_network
 from xboot import simulate
 from xboot._analyses.extremes.statistics import OF_MAXIMA
@@ -84,9 +84,16 @@ def test_the_recipes(number):
         exec(recipes[number], {})
 
 
+def test_the_page_on_rainfall(shared):
+    Path("goerlitz_5min.nc").symlink_to(shared / "data/goerlitz_5min.nc")
+    text, names = run_page("rainfall.md")
+    assert text == (DOCS / "rainfall.md").read_text(encoding="utf-8")
+    assert (names["design"].n_blocks == 28).all() and Path("idf.png").exists()
+
+
 def test_the_tutorial():
     """Its synthetic station warms by 2 for each unit of the covariate."""
-    text, names = run_tutorial()
+    text, names = run_page("tutorial.md")
     change = names["study"].sel(parameter="intensity_change")
     assert change.lower < 2 * 1.3 < change.upper
     assert names["clear"].sel(lon=slice(10, None)).sum() > 0

@@ -30,6 +30,7 @@ CALLS = {
         8, covariate="time", counterfactual=1985, n_boot=20, seed=0
     ),
     "level_difference": lambda x: x.boot.return_level_difference(itself(x), 10, n_boot=20, seed=0),
+    "idf": lambda x: x.boot.idf(["1D", "4D"], 10, n_boot=20, seed=0),
     "periodogram": lambda x: x.boot.periodogram(365, 2),
     "periodic": lambda x: x.boot.periodic_mean("year", n_harmonics=2, n_boot=20, seed=0),
     "vmbpbb": lambda x: x.boot.periodic_mean([5, 73], method="vmbpbb", n_boot=20, seed=0),
@@ -115,7 +116,8 @@ def test_coordinates_and_order_survive(call, data, dims, lazy):
         "x": ["a", "b", "c"],
         "height": 2,
     }
-    grid = xr.DataArray(data.values.reshape(-1, 2, 3), coords, ("time", "y", "x")).transpose(*dims)
+    grid = xr.DataArray(data.values.reshape(-1, 2, 3), coords, ("time", "y", "x"))
+    grid = grid.assign_attrs(data.attrs).transpose(*dims)
     grid = grid.copy(data=np.ascontiguousarray(grid))
     result = call(grid.chunk(time=2000, x=2) if lazy else grid)
     values, expected = (getattr(each, "upper", each) for each in (result, call(data)))
@@ -147,7 +149,8 @@ def test_infinity_is_missing(call, data):
     spoilt[100, 0], spoilt[400, 1] = np.inf, -np.inf
     expected = call(spoilt.where(np.isfinite(spoilt)))
     if "n_blocks" in getattr(expected, "data_vars", ()):  # a fit has lost its greatest maximum
-        expected.status[(0,) * expected.status.ndim] = Status.INFINITE_EXTREMES
+        first = {dim: 0 for dim in expected.status.dims if dim != "duration"}
+        expected.status[first] = Status.INFINITE_EXTREMES
     assert_same(call(spoilt), expected)
 
 

@@ -72,4 +72,5 @@ class Durations:
             shrink=partial(Runs.of, self.running, source.shrink),
             join_steps=max(source.join_steps, 8 * self.running.lead),
             shrinkage=source.shrinkage / len(self.running.lengths),
+            most_joined=4,
         )

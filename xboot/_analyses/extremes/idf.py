@@ -56,7 +56,7 @@ def idf(series: Series, options: Options) -> xr.Dataset:
     points, is_depth = study.points, options.quantity == "depth"
     labels = Labels(
         "idf",
-        f"{options.quantity} of {series.long_name}",
+        f"{options.quantity} of precipitation",
         "mm" if is_depth else "mm h-1",
         study.settings | points.settings | {"quantity": options.quantity, "running": None},
         points.sizes,

@@ -17,7 +17,6 @@ from xboot._plumbing.graphs.packing import Packed, unpacked
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 from xboot._plumbing.series import Series
 
-_MOST_JOINED = 16
 # Past so many tasks' worth of data in one chunk of the grid, its summaries crowd a small worker.
 _MOST_UNPACKED = 64
 
@@ -47,6 +46,7 @@ class Source(NamedTuple):
     join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
     shrinkage: float = 4  # about how many times smaller than the data a summary then is
     seasons: Array | None = None  # of each step, if the summary is to get `season_sums` too
+    most_joined: int = 16  # in one task. Fewer suit summaries that stay large
 
 
 _Summary = TypeVar("_Summary", bound=Summary)
@@ -70,7 +70,9 @@ def add_summaries(
         if not stretches or start - starts[stretches[-1][0]] >= steps:
             stretches.append([])
         stretches[-1].append(chunk)
-    token = tokenize(shrink, data, stretches)  # so that two analyses share these tasks
+    token = tokenize(
+        shrink, data, stretches, source.most_joined
+    )  # so that two analyses share these tasks
 
     whole: dict[Index, list[Key]] = {index: [] for index in tiling.indices(grid)}
     for index, keys in whole.items():
@@ -78,7 +80,7 @@ def add_summaries(
             shrunk: list[Key] = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
             for chunk, key in zip(stretch, shrunk, strict=True):
                 layer[key] = (shrink, (data.name, chunk, *index), starts[chunk])
-            keys.append(_add_joins(layer, f"join-{token}", shrunk))
+            keys.append(_add_joins(layer, f"join-{token}", shrunk, source.most_joined))
     if tiles == grid:
         return whole
 
@@ -93,11 +95,11 @@ def add_summaries(
     return split
 
 
-def _add_joins(layer: Layer, name: str, keys: list[Key]) -> Key:
+def _add_joins(layer: Layer, name: str, keys: list[Key], most: int) -> Key:
     """Join a few at a time, as summaries of short chunks are hardly smaller than the chunks."""
     level = 0
     while len(keys) > 1:
-        groups = [keys[i : i + _MOST_JOINED] for i in range(0, len(keys), _MOST_JOINED)]
+        groups = [keys[i : i + most] for i in range(0, len(keys), most)]
         keys, level = [(f"{name}-{level}", *group[0][1:]) for group in groups], level + 1
         layer.update((key, (join, group)) for key, group in zip(keys, groups, strict=True))
     return keys[0]
