@@ -16,6 +16,8 @@ BENCHMARKS = [
     "neighbours_coverage",
     "neighbours_real",
     "idf_coverage",
+    "families_coverage",
+    "peaks_coverage",
     "real_climates",
     "long_memory",
     "armax_variances",

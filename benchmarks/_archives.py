@@ -46,6 +46,8 @@ JOBS = {
     "block_maxima": lambda x: x.boot.block_maxima(),
     "return_level": lambda x: x.boot.return_level(seed=0),
     "five_days": lambda x: x.boot.return_level(duration="5D", seed=0),
+    "threshold": lambda x: x.boot.return_level(threshold=301.5, seed=0),
+    "peaks_per_year": lambda x: x.boot.return_level(peaks_per_year=3, separation=3, seed=0),
     "idf": lambda x: x.assign_attrs(units="mm").boot.idf([1, 2, 3, 6, 12, 24, 48, 72], seed=0),
     "neighbours": lambda x: placed(x).boot.return_level(neighbours=100, seed=0),
     "auto": lambda x: placed(x).boot.return_level(neighbours="auto", seed=0),

@@ -47,10 +47,11 @@ def hourly():
         show("Hourly values in daily chunks", against_reading(["return_level", "idf"], store), 2)
 
 
-def durations():
-    """Beside the same call without one."""
+def runs_and_peaks():
+    """Beside the plain call."""
     with archive(84, GRID, (365, *GRID)) as store:
-        show("84 years in yearly chunks", rows_of(2 * ["return_level", "five_days"], store), 2)
+        jobs = ["return_level", "five_days", "threshold", "peaks_per_year", "return_level"]
+        show("84 years in yearly chunks", rows_of(jobs, store), 2)
 
 
 def growth():
@@ -102,7 +103,8 @@ def neighbours():
 
 def main(names=()):
     run_named(
-        [reads, hourly, durations, growth, whole_years, whole_series, ensemble, neighbours], names
+        [reads, hourly, runs_and_peaks, growth, whole_years, whole_series, ensemble, neighbours],
+        names,
     )
 
 

@@ -158,8 +158,23 @@ def start_up():
     show("Seconds from a new process to its first result and exit", rows, 1)
 
 
+def new_families():
+    """Each is the first call after a cold `return_level`."""
+    calls = [f"dist={dist!r}" for dist in ("normal", "pearson3", "genlogistic")] + [
+        "peaks_per_year=3"
+    ]
+    timed = "import time; data.boot.return_level()\nt = time.time(); data.boot.return_level({}); print(time.time() - t)"
+    rows = []
+    for call in calls:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-c", FIRST_RESULT + timed.format(call)]
+            printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+        rows.append({"call": call, "seconds": float(printed)})
+    show("What a first call adds", rows, 1)
+
+
 def main(names=()):
-    run_named([graphs, workers, ceiling, start_up], names)
+    run_named([graphs, workers, ceiling, start_up, new_families], names)
 
 
 if __name__ == "__main__":

@@ -53,6 +53,19 @@ def return_levels():
     print(f"Calibration adds {rows[0]['ms_a_cell'] / rows[1]['ms_a_cell'] - 1:.0%}.")
 
 
+def families():
+    """Beside the GEV in the same call."""
+    data, rows = rain(), []
+    calls = {dist: {"dist": dist} for dist in ("gev", "normal", "genlogistic", "pearson3")}
+    calls["log-Pearson III"] = {"dist": "pearson3", "estimator": "moments", "transform": "log"}
+    calls["3 peaks a year"] = {"peaks_per_year": 3}
+    for name, options in calls.items():
+        level = milliseconds(lambda x, o=options: x.boot.return_level(seed=0, **o), data)
+        period = milliseconds(lambda x, o=options: x.boot.return_period(15, seed=0, **o), data)
+        rows.append({"call": name, "return_level": level, "return_period": period})
+    show("Milliseconds a cell", rows, 2)
+
+
 def attribution():
     rows = []
     for model in ("shift", "scale", "shift_scale"):
@@ -250,7 +263,17 @@ def comparisons():
 
 def main(names=()):
     run_named(
-        [return_levels, attribution, neighbours, filters, block_maxima, cycles, comparisons], names
+        [
+            return_levels,
+            families,
+            attribution,
+            neighbours,
+            filters,
+            block_maxima,
+            cycles,
+            comparisons,
+        ],
+        names,
     )
 
 

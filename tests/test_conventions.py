@@ -65,6 +65,8 @@ def rotated():
         "return-level --return-period 10 100 --keep-replicates --n-boot 10",
         "return-level --neighbours auto",
         "return-level --duration 1 3",
+        "fit --peaks-per-year 2",
+        "return-level --dist pearson3 --transform log",
         "return-period --value 2",
         "attribution --value 2 --covariate time --counterfactual 1981",
         "return-level-difference --other in.nc",

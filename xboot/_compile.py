@@ -18,6 +18,10 @@ _FITS: list[dict[str, Any]] = [
     {"neighbours": "auto"},
     {"duration": 5},
 ]
+_FITS += [
+    {"dist": "pearson3", "estimator": each, "transform": "log"} for each in ("pwm", "moments")
+]
+_PEAKS = [{"peaks_per_year": 2, "separation": 3}, {"threshold": 15}]
 _MODELS = [{"covariate": "time", "model": each} for each in ("shift", "scale", "shift_scale")]
 _STATISTICS = ("mean", "var", "median", "trend", "sen")
 _SERIES = [{"period": p, "block_length": b} for p in (None, "year") for b in ("auto", 365)]
@@ -33,9 +37,9 @@ _CALLS: dict[str, Callable[[Any, xr.DataArray], list[Any]]] = {
         for d in (None, 5)
     ],
     "circmax": lambda f, x: [f()],
-    "fit": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS],
-    "return_level": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS],
-    "return_period": lambda f, x: [f(18, **each, **_FEW) for each in _FITS + _MODELS],
+    "fit": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
+    "return_level": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
+    "return_period": lambda f, x: [f(18, **each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
     "attribution": lambda f, x: [f(18, counterfactual=2001, **each, **_FEW) for each in _MODELS],
     "return_level_difference": lambda f, x: [f(x, **each, **_FEW) for each in _FITS],
     "idf": lambda f, x: [f(**_FEW), f(scaling="simple", covariate="time", **_FEW)],

@@ -31,6 +31,7 @@ CALLS = {
     ),
     "level_difference": lambda x: x.boot.return_level_difference(itself(x), 10, n_boot=20, seed=0),
     "idf": lambda x: x.boot.idf(["1D", "4D"], 10, n_boot=20, seed=0),
+    "peaks": lambda x: x.boot.return_level(10, peaks_per_year=3, separation=2, n_boot=20, seed=0),
     "periodogram": lambda x: x.boot.periodogram(365, 2),
     "periodic": lambda x: x.boot.periodic_mean("year", n_harmonics=2, n_boot=20, seed=0),
     "vmbpbb": lambda x: x.boot.periodic_mean([5, 73], method="vmbpbb", n_boot=20, seed=0),

@@ -7,6 +7,7 @@ import xarray as xr
 from xboot._accessor.base import Methods
 from xboot._analyses.extremes import fitting
 from xboot._analyses.options import (
+    USUAL_ESTIMATOR,
     Climate,
     Covariate,
     Dist,
@@ -23,7 +24,9 @@ from xboot._analyses.options import (
     Season,
     Share,
     Tail,
+    Transform,
 )
+from xboot._plumbing.timeaxis import Duration
 
 
 class ExtremeMethods(Methods):
@@ -39,7 +42,11 @@ class ExtremeMethods(Methods):
         duration: Lengths = None,
         running: Run = "mean",
         dist: Dist = "gev",
-        estimator: Estimator = "mle",
+        estimator: Estimator = USUAL_ESTIMATOR,
+        transform: Transform = None,
+        threshold: float | xr.DataArray | None = None,
+        peaks_per_year: float | None = None,
+        separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
         at: Climate | None = None,
@@ -59,7 +66,7 @@ class ExtremeMethods(Methods):
     ) -> xr.Dataset:
         """Estimate the level that a block's maximum exceeds once in so many blocks.
 
-        The level is ``location + scale * (c ** -shape - 1) / shape``, where
+        For a GEV the level is ``location + scale * (c ** -shape - 1) / shape``, where
         ``c = -log(1 - 1 / return_period)``. The bootstrap is that of Bücher and Staud (2025).
 
         Parameters
@@ -71,10 +78,22 @@ class ExtremeMethods(Methods):
             ``tail="lower"`` are in the data's own sign.
         method : {"sliding", "circular", "disjoint"}, default "sliding"
             The maxima to estimate from. Sliding ones are resampled as circular ones.
-        dist : {"gev", "gumbel", "frechet"}, default "gev"
-            A positive shape is a heavy tail, the opposite of SciPy's ``c``.
-        estimator : {"mle", "pwm"}, default "mle"
-            Maximum likelihood or probability-weighted moments.
+        dist : {"gev", "gumbel", "frechet", "normal", "pearson3", "genlogistic"}, default "gev"
+            A positive shape is a heavy tail, the opposite of SciPy's ``c`` and Hosking's k.
+        estimator : {"mle", "pwm", "moments"}, default "mle"
+            Maximum likelihood; L-moments; or the mean, standard deviation and skewness, for
+            ``"normal"`` and ``"pearson3"``. A family that has no ``"mle"`` defaults to ``"pwm"``.
+        transform : {"log"}, optional
+            Fit the natural logarithms. Levels and values stay in the data's units. Blocks at or
+            below zero count by their share, so a level may be zero.
+        threshold : float or xarray.DataArray, optional
+            Fit a generalised Pareto distribution to the peaks over this number or map, in place
+            of block maxima. Blocks with gaps then count by the share that they have.
+        peaks_per_year : float, optional
+            The same, over the threshold in each cell that leaves so many peaks a block.
+        separation : int or str, default 1
+            A cluster ends after this many steps, or this time, at or below the threshold, and
+            gives one peak. 0 keeps every value over it.
         covariate : xarray.DataArray, "time" or a dict of them, optional
             What the distribution follows, such as the global mean temperature: along dates or
             integer years, of any step and calendar, and over the grid or the members if need be.
@@ -129,6 +148,7 @@ class ExtremeMethods(Methods):
             small where the maxima drift, so that the level describes no one climate. With
             neighbours also ``n_neighbours``; ``effective_neighbours``, the independent records
             that they are worth; and for ``"auto"`` the ``neighbour_distance`` that it chose.
+            With logarithms also ``dry_share``, and with peaks ``threshold`` and ``n_peaks``.
 
         Examples
         --------
@@ -154,7 +174,11 @@ class ExtremeMethods(Methods):
         duration: Lengths = None,
         running: Run = "mean",
         dist: Dist = "gev",
-        estimator: Estimator = "mle",
+        estimator: Estimator = USUAL_ESTIMATOR,
+        transform: Transform = None,
+        threshold: float | xr.DataArray | None = None,
+        peaks_per_year: float | None = None,
+        separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
         at: Climate | None = None,
@@ -172,13 +196,15 @@ class ExtremeMethods(Methods):
         keep_replicates: bool = False,
         dim: str = "time",
     ) -> xr.Dataset:
-        """Fit an extreme-value distribution to the block maxima.
+        """Fit a distribution to the block maxima, or to the peaks over a threshold.
 
         Parameters
         ----------
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
+            As in `return_level`.
+        transform, threshold, peaks_per_year, separation
             As in `return_level`.
         covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -187,7 +213,9 @@ class ExtremeMethods(Methods):
         -------
         xarray.Dataset
             Intervals along ``parameter``: ``location``, ``scale`` and ``shape`` (0 for Gumbel),
-            or ``scale`` and ``alpha`` for Fréchet. Also each cell's Cramér-von Mises distance
+            of which the normal has the first two; ``scale`` and ``alpha`` for Fréchet; or
+            ``scale``, ``shape`` and ``rate`` for peaks. With `transform` they are those of the
+            logarithms. Except for peaks, also each cell's Cramér-von Mises distance
             ``gof_statistic`` and its ``gof_pvalue``, which is small where the fit is doubtful.
             With a covariate the first three are those at `at`, and ``location_slope`` and
             ``log_scale_slope`` follow as the model has them, ending in ``_NAME`` if there are
@@ -215,7 +243,11 @@ class ExtremeMethods(Methods):
         duration: Lengths = None,
         running: Run = "mean",
         dist: Dist = "gev",
-        estimator: Estimator = "mle",
+        estimator: Estimator = USUAL_ESTIMATOR,
+        transform: Transform = None,
+        threshold: float | xr.DataArray | None = None,
+        peaks_per_year: float | None = None,
+        separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
         at: Climate | None = None,
@@ -243,6 +275,8 @@ class ExtremeMethods(Methods):
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
+            As in `return_level`.
+        transform, threshold, peaks_per_year, separation
             As in `return_level`.
         covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -279,6 +313,7 @@ class ExtremeMethods(Methods):
         duration: Lengths = None,
         running: Run = "mean",
         dist: Dist = "gev",
+        transform: Transform = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
         min_blocks: int = 10,
@@ -310,7 +345,7 @@ class ExtremeMethods(Methods):
         counterfactual : float, sequence of float, xarray.DataArray or a dict of them
             The covariate's value in the other climate, and not its change. A covariate that a
             dict leaves out stays as at `at`.
-        block, season, method, k, tail, dist, interval, min_valid, min_blocks
+        block, season, method, k, tail, dist, transform, interval, min_valid, min_blocks
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
@@ -353,7 +388,8 @@ class ExtremeMethods(Methods):
         duration: Lengths = None,
         running: Run = "mean",
         dist: Dist = "gev",
-        estimator: Estimator = "mle",
+        estimator: Estimator = USUAL_ESTIMATOR,
+        transform: Transform = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
         min_blocks: int = 10,
@@ -378,7 +414,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         relative : bool, default False
             Give ``100 * (this / other - 1)``, as in `difference`.
-        block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
+        block, season, method, k, tail, dist, estimator, transform, interval, min_valid, min_blocks
             As in `return_level`, for both records.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.

@@ -25,8 +25,9 @@ Scaling: TypeAlias = Literal["simple", "offset"]
 Rain: TypeAlias = Literal["depth", "intensity"]
 Method: TypeAlias = Literal["sliding", "circular", "disjoint"]
 Tail: TypeAlias = Literal["upper", "lower"]
-Dist: TypeAlias = Literal["gev", "gumbel", "frechet"]
-Estimator: TypeAlias = Literal["mle", "pwm"]
+Dist: TypeAlias = Literal["gev", "gumbel", "frechet", "normal", "pearson3", "genlogistic"]
+Estimator: TypeAlias = Literal["mle", "pwm", "moments"]
+Transform: TypeAlias = Literal["log"] | None
 Interval: TypeAlias = Literal["calibrated", "corrected", "basic", "percentile", "expanded"]
 Pool: TypeAlias = Hashable | Sequence[Hashable] | None
 ModelName: TypeAlias = Literal["shift", "scale", "shift_scale"]
@@ -39,6 +40,14 @@ Share: TypeAlias = Shared | Sequence[Shared]
 Climate: TypeAlias = Numbers | Mapping[str, Numbers]  # a value for each covariate
 # A result records the settings of its stages as attributes.
 Stage: TypeAlias = Literal["maxima", "sample", "fit", "covariate"]
+
+
+class _Unchosen(str):
+    """A default that can be told from the same word when the user gives it."""
+
+
+# It stands for each family's first estimator, which is "mle" wherever there is one.
+USUAL_ESTIMATOR: Any = _Unchosen("mle")
 
 
 def _option(
@@ -99,7 +108,19 @@ class Options:
         "calibrated, corrected, basic, percentile or expanded", stage="sample", absent="percentile"
     )
     dist: str = _option(", ".join(FAMILIES), check=_one_of(FAMILIES), stage="fit")
-    estimator: str = _option("mle or pwm", stage="fit", absent="mle")
+    estimator: str = _option(
+        "mle, pwm or moments; pwm for a distribution without mle",
+        stage="fit",
+        absent=USUAL_ESTIMATOR,
+    )
+    transform: str | None = _option("log, to fit the logarithms", stage="fit")
+    threshold: Any = _option(
+        "fit the peaks over a number, or over the map that a file holds", words="files"
+    )
+    peaks_per_year: Any = _option("fit the peaks over the threshold that leaves so many")
+    separation: Any = _option(
+        "the steps or the time below the threshold that end a cluster", absent=1
+    )
     model: str = _option(
         "shift, scale or shift_scale", check=_one_of(ModelName), stage="covariate", absent="shift"
     )

@@ -30,6 +30,7 @@ class Companions:
     def opened(self, options: dict[str, Any]) -> dict[str, Any]:
         readers: dict[str, Callable[[Any], object]] = {
             "value": self._numbers,
+            "threshold": self._numbers,
             "at": self._climate,
             "counterfactual": self._climate,
             "covariate": self._covariates,

@@ -11,6 +11,7 @@ from xboot.plot._maps import estimate_map, width_map
 from xboot.plot._rain import idf
 from xboot.plot._spectra import energy_gain, periodogram
 from xboot.plot._synthesis import synthesis
+from xboot.plot._thresholds import thresholds
 
 __all__ = [
     "attribution_curves",
@@ -23,6 +24,7 @@ __all__ = [
     "quantiles",
     "return_levels",
     "synthesis",
+    "thresholds",
     "trend",
     "width_map",
 ]

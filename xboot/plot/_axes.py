@@ -2,7 +2,7 @@
 
 import calendar
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -18,13 +18,19 @@ _YEAR = np.timedelta64(366, "D")
 
 
 def given_or_new(ax: "Axes | None", layout: str = "constrained") -> "Axes":
-    if ax is not None:
-        return ax
+    return _subplots(layout=layout) if ax is None else ax
+
+
+def two_rows() -> "tuple[Axes, Axes]":
+    return tuple(_subplots(nrows=2, sharex=True, layout="constrained"))
+
+
+def _subplots(**options: Any) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("xboot.plot needs matplotlib: pip install matplotlib") from error
-    return pyplot.subplots(layout=layout)[1]
+    return pyplot.subplots(**options)[1]
 
 
 def plottable(coordinate: xr.DataArray) -> xr.DataArray:

@@ -102,21 +102,15 @@ def quantiles(
     from scipy import stats  # slow to import
 
     refit = Refit.checked("fit", fit, series, covariate)
-    fit, sign = refit.result, -1 if refit.tail == "lower" else 1
-    found = fit.estimate.to_series()
-    if "alpha" in found:
-        fitted = stats.invweibull(found["alpha"], scale=found["scale"])
-    else:
-        fitted = stats.genextreme(-found["shape"], sign * found["location"], found["scale"])
-    maxima = refit.moved_to("at")
+    fit, maxima, level = refit.result, refit.moved_to("at"), refit.result.attrs["level"]
     periods, values = ranked(maxima, refit.tail)
-    expected, ranks = sign * fitted.isf(1 / periods), np.arange(1, len(values) + 1)
-    level = fit.attrs["level"]
-    ends = (sign * fitted.isf(p) for p in stats.beta.interval(level, ranks, ranks[::-1]))
+    ranks = np.arange(1, len(values) + 1)
+    chances = stats.beta.interval(level, ranks, ranks[::-1])
+    expected, low, high = map(refit.quantiles, (periods, *np.reciprocal(chances)))
 
     ax = _axes.given_or_new(ax)
     ax.plot(expected, expected, color="C0", label="perfect fit")
-    ax.fill_between(expected, *ends, alpha=0.2, linewidth=0, label=f"{100 * level:g}% range")
+    ax.fill_between(expected, low, high, alpha=0.2, linewidth=0, label=f"{100 * level:g}% range")
     ax.plot(expected, values, "k.", markersize=4, label="observed")
     name = _words.extreme_name(fit)
     ax.set(xlabel=_words.label(maxima, "fitted quantile"), ylabel=_words.label(maxima, name))

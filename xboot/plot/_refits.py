@@ -14,12 +14,13 @@ from xboot._analyses.extremes.covariates import Covariates, named_covariates
 from xboot._analyses.extremes.maxima import block_maxima
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.options import Covariate, Options, of_stages
+from xboot._kernels.base.jit import Array
 from xboot._plumbing import datasets
 from xboot._plumbing.series import Series
 from xboot.plot import _inputs
 
 _SETTINGS = (*of_stages("maxima", "sample", "fit", "covariate"), "level", "dim")
-_SETTINGS += ("neighbours", "homogeneous")
+_SETTINGS += ("neighbours", "homogeneous", "peaks_per_year", "separation")
 _TOLERANCE = 1e-3  # far above what a change of version or processor does to an estimate
 
 
@@ -40,7 +41,9 @@ class Refit:
         data: xr.DataArray | xr.Dataset,
         covariate: Covariate | None,
     ) -> "Refit":
-        result = _inputs.intervals(result)
+        whole, result = result, _inputs.intervals(result)
+        if "threshold" in result.attrs and "threshold" in whole:  # which may be that of a map
+            result = result.assign_coords(threshold=whole.threshold.variable)
         if result.attrs.get("analysis") != analysis or "parameter" not in result.dims:
             raise ValueError(
                 f"This picture needs the result of {analysis}, with its attrs and all parameters."
@@ -76,6 +79,11 @@ class Refit:
         draws = {name: self.result.attrs[name] for name in ("n_boot", "seed")}
         return self._call("return_level", periods, at=at, **draws)
 
+    def quantiles(self, periods: Array) -> Array:
+        """The fit's levels alone, in the climate `at`."""
+        at = self.climate("at") or None
+        return self._call("return_level", periods, at=at, n_boot=0).estimate.values
+
     @cached_property
     def observed(self) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
         """The disjoint maxima, and each covariate's means over their blocks."""
@@ -106,7 +114,10 @@ class Refit:
             )
             for slope in ("location_slope", "log_scale_slope")
         )
-        if self.result.attrs["model"] == "scale":
+        if "transform" in self.result.attrs:
+            logs = np.log(maxima.where(maxima > 0)) - found["location"] - shift
+            moved = maxima.where(~(maxima > 0), np.exp(found["location"] + logs * np.exp(-growth)))
+        elif self.result.attrs["model"] == "scale":
             moved = maxima * np.exp(-growth)
         else:
             moved = found["location"] + (maxima - found["location"] - shift) * np.exp(-growth)
@@ -129,6 +140,8 @@ class Refit:
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
         settings["share"] = attrs.get("share", "shape").split()
         settings |= self._duration
+        if "threshold" in self.result.coords:
+            settings["threshold"] = float(self.result.threshold)
         return function(*arguments, **settings | options).isel(self.cell).squeeze().compute()
 
     def _check_same_fit(self, analysis: str) -> None:

@@ -5,7 +5,7 @@ import re
 import textwrap
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -182,7 +182,7 @@ def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> 
 
 
 def _text(value: xr.DataArray) -> str:
-    held = value.values[()]
+    held: Any = value.values[()]
     if value.dtype.kind == "m":
         return duration_name(held) if value.name == "duration" else f"{held / HOUR:g} h"
     if value.dtype.kind == "M":

@@ -7,7 +7,6 @@ from scipy import stats
 
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import FAMILIES
-from xboot._kernels.maxima.l_moments import sample_moments
 
 
 class GeneralisedLogistic(Family):
@@ -15,9 +14,7 @@ class GeneralisedLogistic(Family):
     parameters = ("location", "scale", "shape")
     estimators = ("pwm",)
 
-    def estimate(self, ordered, draws, estimator):
-        mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
-        shape = third / spread
+    def matching(self, mean, spread, shape):
         scale = spread * np.sinc(shape)
         return np.stack([mean - (spread - scale) / shape, scale, shape], axis=1)
 
@@ -30,7 +27,7 @@ class GeneralisedLogistic(Family):
         return 1 + np.maximum(1 + shape * (values[..., None] - location) / scale, 0) ** (1 / shape)
 
 
-OPTIONS = {"dist": "glo", "estimator": "pwm", "interval": "percentile", "block": 1, "seed": 0}
+OPTIONS = {"dist": "glo", "block": 1, "seed": 0}
 LAW = stats.fisk(5, 20, 50)  # location 70, scale 10 and shape 0.2
 
 
@@ -48,19 +45,18 @@ def maxima(monkeypatch):
         ("return_period", ([80, 110],), 1 / LAW.sf([80, 110])),
     ],
 )
-def test_it_gives_estimates_and_percentile_intervals(maxima, method, arguments, truth):
+def test_it_gives_estimates_and_intervals_that_hold_their_level(maxima, method, arguments, truth):
     result = getattr(maxima.chunk(cell=100).boot, method)(*arguments, **OPTIONS).compute()
     assert result.attrs["dist"] == "glo" and not result.status.any()
     result = result.transpose("cell", ...)
     np.testing.assert_allclose(result.estimate.median("cell"), truth, rtol=0.05)
     covered = ((result.lower < truth) & (truth < result.upper)).mean("cell")
-    assert ((covered > 0.87) & (covered < 0.99)).all()
+    assert ((covered > 0.9) & (covered < 0.99)).all()
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"interval": "calibrated"}, "no calibrated interval"),
         ({"estimator": "mle"}, "estimator"),
         ({"covariate": "time"}, "cannot follow a covariate"),
     ],

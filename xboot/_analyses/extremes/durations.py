@@ -54,6 +54,18 @@ class Durations:
         kind = "mean" if self.running.is_mean else "sum"
         return {DIM: names if self.sizes else names[0], "running": kind}
 
+    def selected(self, name: str, value: xr.DataArray) -> xr.DataArray:
+        """An option with a value for each duration, in the order of the result."""
+        if self.labels is None or DIM not in value.dims:
+            return value
+        held, wanted = value[DIM].values, self.labels.values
+        if held.dtype.kind != wanted.dtype.kind or not np.isin(wanted, held).all():
+            raise ValueError(
+                f"{name} runs along {DIM!r}, so it needs each duration among its labels, written "
+                "in the same way: in steps, or as times."
+            )
+        return value.sel({DIM: wanted}).drop_vars(DIM)
+
     def described(self, series: Series) -> Series:
         """The same values, under the name and in the units of their runs."""
         if self.running is None:
@@ -69,7 +81,7 @@ class Durations:
         if self.running is None:
             return source
         return source._replace(
-            shrink=partial(Runs.of, self.running, source.shrink),
+            shrink=partial(Runs.of, self.running._replace(shrink=source.shrink)),
             join_steps=max(source.join_steps, 8 * self.running.lead),
             shrinkage=source.shrinkage / len(self.running.lengths),
             most_joined=4,

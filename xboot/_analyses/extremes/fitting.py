@@ -1,18 +1,22 @@
 """The methods that fit a distribution to maxima: check the call, pick a target, name the result."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
 from xboot._analyses.extremes import bounds, targets
 from xboot._analyses.extremes.covariates import Covariates
+from xboot._analyses.extremes.dry_levels import LevelsOrZero
 from xboot._analyses.extremes.neighbours import Borrowing
+from xboot._analyses.extremes.peaks import maxima_or_peaks
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
-from xboot._analyses.options import Options
+from xboot._analyses.options import USUAL_ESTIMATOR, Options
 from xboot._kernels.distributions.fits import FAMILIES
+from xboot._kernels.distributions.pareto import Pareto
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units, other_series
@@ -25,19 +29,25 @@ _GOODNESS = {
     "gof_pvalue": "chance of so large a distance if the distribution is right",
 }
 _DRIFT = {"trend_pvalue": "chance of so strong a trend in the maxima if the record is stationary"}
+_DRY = {"dry_share": "share of the blocks whose extreme is at or below zero"}
 
 
 class Study:
     """What the methods share: the family, any covariates, and the points at which to report."""
 
     def __init__(self, plan: MaximaPlan, options: Options, may_correct: bool = False) -> None:
-        self.options, self.family = options, FAMILIES[options.dist]
-        self.settings, self.extras = options.settings("fit"), dict(_DRIFT)
+        self.family = Pareto() if plan.record.takes_peaks else FAMILIES[options.dist]
+        if options.estimator is USUAL_ESTIMATOR:
+            options = replace(options, estimator=self.family.estimators[0])
+        self.options, self.extras = options, dict(_DRIFT)
+        self.settings = options.settings("fit") | (
+            {"dist": None} if plan.record.takes_peaks else {}
+        )
         self.covariates: Covariates | None = None
         self.model: Model | None = None
-        checks.choice("estimator", options.estimator, self.family.estimators)
-        if plan.interval == "calibrated" and options.n_boot and not self.family.is_calibrated:
-            raise ValueError(f"dist={options.dist!r} has no calibrated interval. Choose another.")
+        checks.choice(
+            f"The estimator of {self.family.name!r}", options.estimator, self.family.estimators
+        )
         if options.covariate is not None:
             self._check_follows_covariates()
             self.covariates = Covariates.checked(plan, options.covariate)
@@ -47,6 +57,9 @@ class Study:
             plan = self.covariates.attach(plan)
         elif options.model != "shift" or options.at is not None:
             raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
+        if options.transform is not None:
+            self._check_takes_logarithms()
+            self.extras |= _DRY
         self.plan, self.points = plan, Points(plan)
         self.borrowing = self.borrowed()
         self.settings |= self.borrowing.settings if self.borrowing else {}
@@ -62,15 +75,29 @@ class Study:
             ("interval", self.options.interval == "corrected"),
         ):
             if is_refused:
-                value = getattr(self.options, name)
-                raise ValueError(
-                    f"{name}={value!r} cannot follow a covariate. Leave it at its default."
-                )
+                value, remedy = getattr(self.options, name), "Leave it at its default"
+                if name == "dist":
+                    remedy = (
+                        f"Choose among {[k for k, v in FAMILIES.items() if v.takes_covariates]}"
+                    )
+                raise ValueError(f"{name}={value!r} cannot follow a covariate. {remedy}.")
+
+    def _check_takes_logarithms(self) -> None:
+        checks.choice("transform", self.options.transform, ["log"])
+        if self.model is Model.SCALE:
+            raise ValueError(
+                "model='scale' on logarithms would depend on the units. With transform='log', "
+                "model='shift' already scales the data."
+            )
 
     def target(self, kind: type[targets.FitTarget], *own: Any) -> targets.FitTarget:
         plan, how = self.plan, (self.family, self.options.estimator, self.model)
         sharing = self.borrowing.sharing if self.borrowing else None
-        return kind(*how, plan.interval, plan.sampling.sign, plan.bootstrap, sharing, *own)
+        are_taken, sign = self.options.transform is not None, plan.sampling.sign
+        is_raw_gev = not are_taken and self.family.name == "gev"
+        are_advised = is_raw_gev and sign < 0 and not holds_temperature(plan.series.units)
+        logs = targets.Logarithms(are_taken, plan.min_blocks, are_advised)
+        return kind(*how, plan.interval, sign, plan.bootstrap, sharing, logs, *own)
 
     def reports(self) -> targets.FitTarget:
         return self.target(targets.Reports)
@@ -115,17 +142,20 @@ class Study:
 
 
 def fit(series: Series, options: Options) -> xr.Dataset:
-    study = Study(MaximaPlan.checked(series, options), options)
-    units = study.plan.series.units
+    study = Study(maxima_or_peaks(series, options), options)
+    units = "1" if options.transform else study.plan.series.units
     names = {n: units if n in ("location", "scale") else "1" for n in study.family.parameters}
+    if "rate" in names and study.plan.period_units != "1":
+        names["rate"] = "year-1"
     for slope, own, absent in (("location", units, Model.SCALE), ("log_scale", "1", Model.SHIFT)):
         if (covariates := study.covariates) is not None and study.model is not absent:
             for name in covariates.means:
                 names[f"{slope}_slope{covariates.suffix(name)}"] = per(own, covariates.units(name))
-    if study.family.is_calibrated:
+    if not study.plan.record.takes_peaks:
         study.extras = _GOODNESS | study.extras
     target = study.target(targets.Parameters)
-    return study.run(target, "fit", f"{options.dist} parameter", units, names)
+    name = f"{study.family.name} parameter{' of the logarithm' * bool(options.transform)}"
+    return study.run(target, "fit", name, units, names)
 
 
 def return_level(series: Series, options: Options) -> xr.Dataset:
@@ -134,15 +164,18 @@ def return_level(series: Series, options: Options) -> xr.Dataset:
         numbers = checks.numbers("return_period", periods)
         periods = numbers.tolist()
         is_papers = (options.dist, options.estimator, set(numbers.flat)) == ("gev", "mle", {100})
-    study = Study(MaximaPlan.checked(series, options), options, is_papers)
+    study = Study(maxima_or_peaks(series, options), options, is_papers and not options.transform)
     study.points.add_periods(periods)
     return study.run(
-        study.target(targets.Levels), "return_level", "return level", study.plan.series.units
+        study.target(LevelsOrZero if options.transform else targets.Levels),
+        "return_level",
+        "return level",
+        study.plan.series.units,
     )
 
 
 def return_period(series: Series, options: Options) -> xr.Dataset:
-    study = Study(MaximaPlan.checked(series, options), options)
+    study = Study(maxima_or_peaks(series, options), options)
     study.points.add_event(options.value)
     target = study.target(targets.Periods)
     return study.run(target, "return_period", "return period", study.plan.period_units)

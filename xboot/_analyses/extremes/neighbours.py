@@ -75,11 +75,14 @@ class Borrowing:
         rows |= {"slope": list(range(2, 2 + slopes))} if slopes else {}
         for name in names:
             _check_shareable(name, list(rows), family, plan.series.units)
+        # The scale of logarithms is a dispersion as it stands.
+        is_ratio = "dispersion" in names and options.transform is None
         by_ratios = options.estimator == "pwm" and "dispersion" in rows
+        by_ratios &= is_ratio or "dispersion" not in names
         sharing = Sharing(
             size,
             tuple(row for name in names for row in rows[name]),
-            "dispersion" in names,
+            is_ratio,
             options.homogeneous,
             options.homogeneous and by_ratios,
         )

@@ -11,7 +11,7 @@ from xboot._analyses.extremes.neighbours import ATTRS, NUMBERS, Borrowing, Loans
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import BLOCK_COUNTS, Target, Task
 from xboot._plumbing.graphs import Data, Output, reduce_cells
-from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs
+from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs, unit_attrs
 from xboot._plumbing.series import Series
 
 
@@ -64,6 +64,8 @@ def estimate_intervals(
     )
     outputs |= dict.fromkeys(counts, Output(windows, np.int32))
     outputs |= dict.fromkeys(labels.extras, Output(windows))
+    if plan.record.takes_peaks:
+        outputs |= {"threshold": Output(windows), "n_peaks": Output(windows, np.int32)}
     loans = [_loans(each, plan.grid, windows, *neighbours) for each in plans] if neighbours else []
     records = [each.record for each in plans]
     task = Task(target, records, paired, plan.min_blocks, plan.bootstrap, outputs, bool(loans))
@@ -72,6 +74,8 @@ def estimate_intervals(
         name: {"long_name": text, "units": labels.extra_units.get(name, "1")}
         for name, text in {**counts, **labels.extras}.items()
     }
+    attrs["threshold"] = {"long_name": "threshold", **unit_attrs(plan.series, plan.series.units)}
+    attrs["n_peaks"] = {"long_name": "peaks of clusters beyond the threshold", "units": "1"}
     for prefix, each in zip(("", "other_"), loans, strict=False):
         variables |= {prefix + name: variable for name, variable in each.variables.items()}
         attrs |= {prefix + name: about for name, about in ATTRS.items()}

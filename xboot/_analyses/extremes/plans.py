@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, get_args
 
@@ -96,7 +96,9 @@ class RecordPlan:
     spans: Sequence[range]  # the blocks of each moving window, or of the whole record
     members: int  # the series that are pooled into each cell's sample
     n_covariates: int = 0
-    unpack: Callable[[Any], Sequence[Peaks]] = by_duration  # the peaks of each sample to be fitted
+    takes_peaks: bool = False  # over a threshold
+    peaks_per_block: float | None = None  # if that is to be found
+    unpack: Callable[[Any], Sequence[Any]] = by_duration  # a summary for each sample to be fitted
 
     @property
     def rings(self) -> int:
@@ -118,7 +120,7 @@ class MaximaPlan:
     bootstrap: Bootstrap
     settings: dict[str, object]
     durations: Durations
-    stacked: Series | None = None  # to be read in place of `series`, with a last dimension more
+    reading: Mapping[str, Any] = field(default_factory=dict)  # where its `Source` is not the usual
     covariates: Data | None = None  # (members x blocks x K, *grid)
 
     @classmethod
@@ -187,9 +189,9 @@ class MaximaPlan:
 
     @property
     def source(self) -> Source:
-        sampling, series = self.sampling, self.stacked or self.series
+        sampling, series = self.sampling, self.series
         source = Source(series, sampling.shrink, sampling.join_steps, sampling.layout.shrinkage)
-        return self.durations.of_runs(source)
+        return self.durations.of_runs(source._replace(**self.reading))
 
     @cached_property
     def grid(self) -> Series:
@@ -201,6 +203,8 @@ class MaximaPlan:
 
     @property
     def extreme_name(self) -> str:
+        if self.record.takes_peaks:
+            return f"{'peaks' if self.sampling.sign > 0 else 'troughs'} of {self.series.long_name}"
         return describe_extreme(self.series, self.sampling, self.blocks)
 
     @property

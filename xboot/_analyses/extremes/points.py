@@ -40,7 +40,7 @@ class Points:
         grid = self._plan.grid
         if pooled := [each for each in self._plan.pool if each in value.dims]:
             raise ValueError(f"{name} cannot vary along {pooled[0]!r}, which is pooled.")
-        value = aligned(self._by_duration(name, value), grid, name)
+        value = aligned(self._plan.durations.selected(name, value), grid, name)
         given_dims = (*grid.grid_dims, *self._plan.durations.sizes)
         own = {str(each): size for each, size in value.sizes.items() if each not in given_dims}
         labels = {
@@ -59,18 +59,6 @@ class Points:
         if name not in labels and (name not in own or value.dims == (name,)):
             self.coords[name] = xr.Variable(value.dims, value.data, attrs)
         self._arrays.append((name, value))
-
-    def _by_duration(self, name: str, value: xr.DataArray) -> xr.DataArray:
-        """A value for each duration is taken in the order of the result."""
-        if (labels := self._plan.durations.labels) is None or DIM not in value.dims:
-            return value
-        held = value[DIM].values
-        if held.dtype.kind != labels.dtype.kind or not np.isin(labels.values, held).all():
-            raise ValueError(
-                f"{name} runs along {DIM!r}, so it needs each duration among its labels, written "
-                "in the same way: in steps, or as times."
-            )
-        return value.sel({DIM: labels.values}).drop_vars(DIM)
 
     def add_event(self, value: Numbers) -> None:
         series = self._plan.series

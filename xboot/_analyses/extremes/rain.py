@@ -95,7 +95,7 @@ def _from_yearly_depths(series: Series, options: Options, factor: float, is_rate
         plan,
         record=replace(plan.record, unpack=partial(_in_millimetres, factors, True)),
         durations=Durations(None, coordinate(DIM, times, long_name=DIM)),
-        stacked=series.with_last([*plan.pool, DIM]),
+        reading={"series": series.with_last([*plan.pool, DIM])},
         settings=plan.settings | {DIM: [duration_name(each, "") for each in times]},
     )
     return Rainfall(plan, hours, _falling_cells(series, plan, factors, hours))

@@ -17,11 +17,12 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions import calibration
 from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.inference.intervals import standard_error
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Flags, Status
 from xboot._kernels.maxima.draws import reweighted
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.l_moments import sample_moments
 from xboot._kernels.maxima.ranks import spearman
+from xboot._kernels.maxima.samples import largest_tie
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import other_series, paired_with
 from xboot._plumbing.checks import Bootstrap
@@ -81,9 +82,10 @@ class MaximaStatistic:
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         raise NotImplementedError
 
-    def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
+    def screen(self, maxima: Maxima) -> Flags:
         """All but two blocks at most give the same maximum."""
-        return (tied_share > 0.5) & ((1 - tied_share) * blocks <= 2 + 1e-9)
+        tied = largest_tie(maxima.ordered)
+        return {Status.CONSTANT: (tied > 0.5) & ((1 - tied) * maxima.blocks <= 2 + 1e-9)}
 
     def outcome(
         self,

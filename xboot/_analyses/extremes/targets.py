@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,29 @@ from xboot._kernels.distributions.climates import QUANTITIES, attribute
 from xboot._kernels.distributions.covariate_fits import CovariateFit
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import Fit, OwnFit, StationaryFit
-from xboot._kernels.distributions.gev import Gev
-from xboot._kernels.inference.status import Status, joined_flags
+from xboot._kernels.distributions.logarithms import (
+    LogarithmFit,
+    Logarithmic,
+    cannot_be_fitted,
+    wet_logarithms,
+)
+from xboot._kernels.inference.status import Flags, Status, joined_flags
 from xboot._kernels.maxima.estimates import Maxima
+from xboot._kernels.maxima.samples import largest_tie
 from xboot._kernels.memory.errors import trend_pvalue
 from xboot._kernels.neighbours.reports import Subsamples, write_reports
 from xboot._kernels.neighbours.shared_fits import SharedFit
 from xboot._kernels.neighbours.sharing import Sharing
 from xboot._kernels.solver.problems import Model
+from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
+
+
+class Logarithms(NamedTuple):
+    are_taken: bool
+    min_wet_blocks: int
+    are_advised: bool  # where a fit to positive minima fails
+
 
 Quantity = Callable[[Array], Array]  # (cells, n, draws) from (cells, parameters, draws)
 
@@ -38,6 +52,7 @@ class FitTarget:
     sign: int
     bootstrap: Bootstrap
     sharing: Sharing | None
+    logs: Logarithms
     may_be_infinite: ClassVar = False
 
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
@@ -50,25 +65,47 @@ class FitTarget:
         return quantity(fit.moved(1))
 
     def extras(self, fit: Fit) -> dict[str, Array]:
-        if self.model is not None:
-            return {}
-        return {"trend_pvalue": trend_pvalue(fit.maxima.persistence.scores)}
+        found = {"dry_share": fit.dry.estimate} if isinstance(fit, LogarithmFit) else {}
+        if self.model is None:
+            found["trend_pvalue"] = trend_pvalue(fit.maxima.persistence.scores)
+        return found
 
-    def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
-        return tied_share > 0.5
+    def screen(self, maxima: Maxima) -> Flags:
+        if maxima.excesses is not None:
+            return {}
+        is_tied = largest_tie(maxima.ordered) > 0.5
+        if not self.logs.are_taken:
+            return {Status.CONSTANT: is_tied}
+        return {
+            Status.CONSTANT: is_tied & ~(self.sign * maxima.table <= 0).any(axis=(1, 2)),
+            Status.TOO_FEW_BLOCKS: cannot_be_fitted(maxima, self.sign, self.logs.min_wet_blocks),
+        }
+
+    @property
+    def law(self) -> Family:
+        """In the data's units."""
+        return Logarithmic(self.family, self.sign) if self.logs.are_taken else self.family
+
+    def heights(self, estimate: Array, points: Sequence[Array]) -> Array:
+        """The (cells, n) values of the data that the estimates are about, if they are about any."""
+        return np.full(estimate.shape, np.nan)
 
     @property
     def is_calibrated(self) -> bool:
         return self.interval == "calibrated" and self.bootstrap.n_boot > 0
 
     def fit(self, maxima: Maxima) -> Fit:
+        if self.logs.are_taken:
+            return LogarithmFit(maxima, self.sign, self._shared_fit)
+        return self._shared_fit(maxima)
+
+    def _shared_fit(self, maxima: Maxima) -> Fit:
         own = self.own_fit(maxima)
         return own if self.sharing is None else SharedFit(own, self.family, self.sharing)
 
     def own_fit(self, maxima: Maxima) -> OwnFit:
         if self.model is None:
             return StationaryFit(maxima, self.family, self.estimator)
-        assert isinstance(self.family, Gev)
         return CovariateFit(maxima, self.family, self.model)
 
     def flags(self, fit: Fit) -> Mapping[Status, Array | bool]:
@@ -86,7 +123,9 @@ class FitTarget:
         if self.is_calibrated:
             plausible = cache(lambda count: quantity(fit.plausible(count)))
             limits, draws = bounds.calibrated_bounds(plausible, bootstrap), plausible(bounds.DRAWS)
-        elif self.interval == "basic" and (self.may_be_infinite or self.model is not None):
+        elif self.interval == "basic" and (
+            self.may_be_infinite or self.model is not None or self.logs.are_taken
+        ):
             # An infinity has no mirror image, so the parameters are reflected instead.
             draws = quantity(fit.moved(-1))
             limits = bounds.plain_bounds("percentile", estimate, draws, maxima.rings, bootstrap)
@@ -100,6 +139,14 @@ class FitTarget:
             )
         limits = self.reaching(estimate, limits)
         outcome = Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
+        if maxima.excesses is not None:
+            outcome = _beyond(
+                outcome,
+                self.sign * self.heights(estimate, companions)
+                < maxima.excesses.thresholds[:, None],
+            )
+        if self.logs.are_advised:
+            _advise_logarithms(maxima, fit.estimates.estimate)
         return self.tested(outcome, draws, maxima.rings)
 
     def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
@@ -113,12 +160,30 @@ class FitTarget:
         return [np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)]
 
 
+def _beyond(outcome: Outcome, is_below: Array) -> Outcome:
+    """Without what lies below the threshold, of which peaks say nothing."""
+    for each in (outcome.estimate, outcome.replicates, *outcome.bounds):
+        each[is_below] = np.nan
+    flags = {Status.BELOW_THRESHOLD: np.asarray(is_below.any(axis=1))}
+    return outcome._replace(flags=joined_flags(outcome.flags, flags))
+
+
+def _advise_logarithms(minima: Maxima, estimate: Array) -> None:
+    if (np.isnan(estimate[:, 0, 0]) & ~(minima.table >= 0).any(axis=(1, 2))).any():
+        checks.warn(
+            "A fit to positive minima failed, as it often does where zero bounds them, as for low "
+            "flows. Fit their logarithms with transform='log'."
+        )
+
+
 class Reports(FitTarget):
     """What each cell tells its neighbours, before any can be estimated."""
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         assert self.sharing is not None
         maxima = replace(records[0], draws=Subsamples(records[0].draws.rings))
+        if self.logs.are_taken:
+            maxima = wet_logarithms(maxima, self.sign)
         if self.sharing.has_dispersion:
             _check_positive(self.sign * np.nanmean(maxima.table, axis=(1, 2)))
         fit = self.own_fit(maxima)
@@ -140,7 +205,7 @@ class Parameters(FitTarget):
         return fit.reported(parameters, points, self.sign)
 
     def extras(self, fit: Fit) -> dict[str, Array]:
-        found = fit.goodness() if self.family.is_calibrated else ()
+        found = fit.goodness() if fit.maxima.excesses is None else ()
         return super().extras(fit) | dict(zip(("gof_statistic", "gof_pvalue"), found, strict=False))
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
@@ -152,11 +217,14 @@ class Parameters(FitTarget):
 
 class Levels(FitTarget):
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
-        levels = self.family.levels(fit.distribution(parameters, points[1:]), points[0])
+        levels = self.law.levels(fit.distribution(parameters, points[1:]), points[0])
         return np.multiply(levels, self.sign, out=levels)
 
+    def heights(self, estimate: Array, points: Sequence[Array]) -> Array:
+        return estimate
+
     def replicates(self, fit: Fit, quantity: Quantity) -> Array:
-        if self.model is not None:
+        if self.model is not None or self.logs.are_taken:
             return super().replicates(fit, quantity)
         return fit.estimates.mapped(quantity).shifted  # as the paper has them
 
@@ -165,7 +233,10 @@ class Periods(FitTarget):
     may_be_infinite = True
 
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
-        return self.family.periods(fit.distribution(parameters, points[1:]), self.sign * points[0])
+        return self.law.periods(fit.distribution(parameters, points[1:]), self.sign * points[0])
+
+    def heights(self, estimate: Array, points: Sequence[Array]) -> Array:
+        return points[0]
 
 
 @dataclass(frozen=True)
@@ -174,17 +245,17 @@ class Attribution(FitTarget):
     is_relative: bool
 
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
-        own = fit.own if isinstance(fit, SharedFit) else fit
-        assert isinstance(own, CovariateFit)
         event, middle = points[0], 1 + len(points) // 2
-        both = [
-            own.whitened(np.stack(each, axis=2)) for each in (points[1:middle], points[middle:])
-        ]
-        given = np.stack(both, axis=2), event, self.event_is_value, self.sign
         bases = np.full(event.shape, 1.0 if self.is_relative else np.nan)
-        percent = attribute(own.model, fit.estimates.estimate, *given, bases)[:, 2::QUANTITIES, 0]
-        bases[~np.isfinite(percent)] *= -1
-        return attribute(own.model, parameters, *given, bases)
+
+        def compare(draws: Array) -> Array:
+            ours, theirs = (
+                fit.distribution(draws, each) for each in (points[1:middle], points[middle:])
+            )
+            return attribute(self.law, ours, theirs, event, self.event_is_value, self.sign, bases)
+
+        bases[~np.isfinite(compare(fit.estimates.estimate)[:, 2::QUANTITIES, 0])] *= -1
+        return compare(parameters)
 
     def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
         """The ratio passes 1 where the changes pass 0, unless the event is certain in both."""

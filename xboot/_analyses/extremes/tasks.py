@@ -12,12 +12,13 @@ from xboot._analyses.extremes.plans import RecordPlan
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.intervals import count_valid, standard_error
 from xboot._kernels.inference.pvalues import agreeing
-from xboot._kernels.inference.status import Flags, Status, Variables, with_failures
+from xboot._kernels.inference.status import Flags, Status, Variables, joined_flags, with_failures
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.estimates import Maxima
+from xboot._kernels.maxima.excesses import FEWEST_PEAKS, Excesses
 from xboot._kernels.maxima.long_events import is_biased
-from xboot._kernels.maxima.samples import largest_tie
 from xboot._kernels.summaries.contenders import Peaks
+from xboot._kernels.summaries.crests import Crests
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import blank_results
@@ -46,8 +47,8 @@ class Outcome(NamedTuple):
 class Target(Protocol):
     """Something to estimate from maxima."""
 
-    def is_degenerate(self, tied_share: Array, blocks: Array) -> Array:
-        """Whether so large a share of equal maxima leaves nothing to estimate."""
+    def screen(self, maxima: Maxima, /) -> Flags:
+        """The cells that leave nothing to estimate, as equal maxima do."""
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array], /) -> Outcome:
         """Take the maxima of each record, and (cells, n) companions."""
@@ -64,6 +65,7 @@ class _Tile:
     covariates: Array | None
     draws: Draws
     loans: Array | None  # (windows, numbers, cells)
+    excesses: Excesses | None
 
     def by_cell(self, rows: Array) -> Array:
         return rows.reshape(len(rows) // self.record.members, -1)
@@ -76,20 +78,21 @@ class _Tile:
         infinite = self.peaks.any_infinite(self.record.sampling.layout, self.record.spans[window])
         return np.asarray(self.by_cell(infinite).any(axis=1))
 
-    def maxima(self, cells: Array, window: int) -> Maxima:
-        sampling, members = self.record.sampling, self.record.members
-        series = (cells[:, None] * members + np.arange(members)).ravel()
+    def maxima(self, window: int) -> Maxima:
+        """Of all the cells, from which batches are to be taken."""
+        sampling, span = self.record.sampling, self.record.spans[window]
         return Maxima(
-            self.peaks.take(series, np.float64),
+            self.peaks,
             sampling.layout,
-            self.valid[series],
-            self.record.spans[window],
+            self.valid,
+            span,
             sampling.method,
             sampling.k,
             self.draws,
-            members,
-            None if self.covariates is None else self.covariates[series],
-            None if self.loans is None else self.loans[window][:, cells].T,
+            self.record.members,
+            self.covariates,
+            None if self.loans is None else self.loans[window].T,
+            None if self.excesses is None else self.excesses.within(span),
         )
 
 
@@ -114,15 +117,13 @@ class Task:
         ]
         rest, durations = list(arguments[count:]), len(peaks[0])
         covariates = rest.pop(0) if self.records[0].n_covariates else None
-        size, windows = (
-            len(peaks[0][0].sizes) // self.records[0].members,
-            len(self.records[0].spans),
-        )
-        results = blank_results(self.outputs, size)
+        results: dict[str, Array] = {}
+        windows = len(self.records[0].spans)
         for number, own in enumerate(zip(*peaks, strict=True)):
             companions = [np.split(each, durations)[number] for each in rest]
             loans = [companions.pop(0) if self.borrows else None for _ in self.records]
             tiles = self._tiles(own, covariates, loans)
+            results = results or blank_results(self.outputs, len(tiles[0].by_cell(tiles[0].valid)))
             for window in range(windows):
                 out = _part(results, number * windows + window, durations * windows)
                 self._fill(out, tiles, window, companions)
@@ -142,12 +143,22 @@ class Task:
             Status.TOO_FEW_BLOCKS: np.min(counts, axis=0) < self.min_blocks,
             Status.INFINITE_EXTREMES: np.any([tile.any_infinite(window) for tile in tiles], 0),
         }
-        take, analyse = partial(_maxima, tiles, window), partial(self._analyse, companions)
+        whole = [tile.maxima(window) for tile in tiles]
+        if (excesses := whole[0].excesses) is not None:
+            known[Status.TOO_FEW_PEAKS] = np.diff(excesses.bounds) < FEWEST_PEAKS
+            if "n_peaks" in out:
+                out["n_peaks"][0], thresholds = np.diff(excesses.bounds), excesses.thresholds
+                out["threshold"][0] = self.records[0].sampling.sign * thresholds
+        take, analyse = partial(_taken, whole), partial(self._analyse, companions)
         run_batches(out, known, min(max(fitting, 1), _BATCH_CELLS), take, self._screen, analyse)
 
     def _tiles(
-        self, peaks: Sequence[Peaks], columns: Array | None, loans: Sequence[Array | None]
+        self,
+        summaries: Sequence[Peaks | Crests],
+        columns: Array | None,
+        loans: Sequence[Array | None],
     ) -> list[_Tile]:
+        peaks = [each.tops if isinstance(each, Crests) else each for each in summaries]
         pairs = list(zip(self.records, peaks, strict=True))
         counts = [each.present_by_block(record.sampling.layout) for record, each in pairs]
         if self.paired:
@@ -168,18 +179,17 @@ class Task:
             )
             if (loan := loans[number]) is not None:
                 loan = loan.reshape(len(record.spans), -1, loan.shape[1])
-            tiles.append(_Tile(record, each, present, valid, covariates, draws, loan))
+            excesses = None
+            if isinstance(crests := summaries[number], Crests):
+                seen = (present / record.sampling.sizes).reshape(-1, record.members, valid.shape[1])
+                excesses = Excesses.of(crests, seen, record.peaks_per_block)
+            tiles.append(_Tile(record, each, present, valid, covariates, draws, loan, excesses))
         return tiles
 
     def _screen(self, maxima: Sequence[Maxima]) -> Flags:
-        tied = [
-            self.target.is_degenerate(largest_tie(each.ordered), each.blocks) for each in maxima
-        ]
         rings = np.min([each.rings for each in maxima], axis=0)
-        return {
-            Status.CONSTANT: np.any(tied, axis=0),
-            Status.TOO_FEW_BLOCKS: (rings < 2) & (self.bootstrap.n_boot > 0),
-        }
+        too_few = {Status.TOO_FEW_BLOCKS: (rings < 2) & (self.bootstrap.n_boot > 0)}
+        return joined_flags(too_few, *map(self.target.screen, maxima))
 
     def _analyse(
         self, companions: Sequence[Array], maxima: Sequence[Maxima], cells: Array
@@ -217,5 +227,5 @@ def _part(results: Mapping[str, Array], number: int, count: int) -> dict[str, Ar
     return views
 
 
-def _maxima(tiles: Sequence[_Tile], window: int, cells: Array) -> list[Maxima]:
-    return [tile.maxima(cells, window) for tile in tiles]
+def _taken(records: Sequence[Maxima], cells: Array) -> list[Maxima]:
+    return [each.take(cells) for each in records]

@@ -164,8 +164,12 @@ def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: 
     errors = _chain(name).errors(
         evidence, count, GEV_MARGINS if name.startswith("gev") else _NO_MARGINS
     )
-    draws = np.empty((len(errors), 3, count))
-    _add_errors(np.ascontiguousarray(estimate[..., 0]), errors, draws)
+    return with_errors(estimate, errors)
+
+
+def with_errors(estimate: Array, errors: Array) -> Array:
+    draws = np.empty((len(errors), 3, errors.shape[2]))
+    _add_errors(np.ascontiguousarray(estimate[..., 0]), np.ascontiguousarray(errors), draws)
     return draws
 
 

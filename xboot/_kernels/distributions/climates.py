@@ -7,10 +7,11 @@ import numpy as np
 
 from xboot._kernels.base.elementary import exp
 from xboot._kernels.base.jit import Array, fused_kernel, leaf_kernel
-from xboot._kernels.distributions import gev
+from xboot._kernels.distributions.family import Family
 from xboot._kernels.solver.problems import BOTH, LOCATION, Model
 
 QUANTITIES = 5
+_NEVER = 1e300  # a return period whose level is as good as the endpoint
 
 
 def distributions(model: Model, parameters: Array, covariates: Array) -> Array:
@@ -47,69 +48,37 @@ def _distribute(parameters: Array, covariates: Array, moves: Array, out: Array) 
 
 
 def attribute(
-    model: Model,
-    parameters: Array,
-    climates: Array,
+    family: Family,
+    ours: Array,
+    theirs: Array,
     events: Array,
     are_values: bool,
     sign: int,
     bases: Array,
 ) -> Array:
-    """For (cells, n, 2, K) covariates, now and then, and (cells, n) values or periods.
+    """For (cells, n, parameters, draws) distributions, now and then, and (cells, n) events.
 
     Return (cells, n x 5, draws): for each event the probability ratio, the change in intensity,
     that change in percent, and the return period in each climate. `bases` are the (cells, n) signs
     of the counterfactual levels: one that crosses zero from there makes the percentage infinite.
     """
-    (cells, count), draws = events.shape, parameters.shape[2]
-    out, events = np.empty((cells, count, QUANTITIES, draws)), np.array(events, float, order="C")
-    parameters, climates = map(np.ascontiguousarray, (parameters, climates))
-    moves = model.moves(climates.shape[3])
-    _compare(parameters, moves, climates, events, are_values, sign, bases, out)
-    return out.reshape(cells, count * QUANTITIES, draws)
-
-
-@fused_kernel
-def _compare(
-    parameters: Array,
-    moves: Array,
-    climates: Array,
-    events: Array,
-    are_values: bool,
-    sign: int,
-    bases: Array,
-    out: Array,
-) -> None:
-    draws = out.shape[3]
-    ours, theirs = np.empty((3, draws)), np.empty((3, draws))
-    for cell, point in np.ndindex(events.shape):
-        _distribute(parameters[cell], climates[cell, point, 0], moves, ours)
-        _distribute(parameters[cell], climates[cell, point, 1], moves, theirs)
-        own = out[cell, point]
-        ratio, change, relative, period, other_period = own[0], own[1], own[2], own[3], own[4]
-        event, side, level = events[cell, point], bases[cell, point], other_period
-        if are_values:
-            level[:] = period[:] = sign * event
-            gev.to_periods(period, ours)
-        else:
-            gumbel = gev.gumbel_level(event)
-            for i in range(draws):
-                level[i] = gev.level(gumbel, ours[0, i], ours[1, i], ours[2, i])
-            for i in range(draws):
-                period[i] = np.nan if np.isnan(level[i]) else event
-        for i in range(draws):
-            # The same place in the other distribution, which exists even beyond the endpoint.
-            relative[i] = theirs[0, i] + theirs[1, i] * (level[i] - ours[0, i]) / ours[1, i]
-        for i in range(draws):
-            change[i] = sign * (level[i] - relative[i])
-            base = max(side * sign * relative[i], 0.0)
-            relative[i] = 100 * side * change[i] / base
-        gev.to_periods(other_period, theirs)
-        for i in range(draws):
-            ratio[i] = other_period[i] / period[i]
-        for i in range(draws):
-            if np.isinf(period[i]) and np.isinf(other_period[i]):
-                # Nearing the higher endpoint, the event is first possible in that climate alone.
-                end = ours[0, i] - ours[1, i] / ours[2, i]
-                higher = end - (theirs[0, i] - theirs[1, i] / theirs[2, i])
-                ratio[i] = np.inf if higher > 0 else 0.0 if higher < 0 else 1.0
+    out = np.empty((*events.shape, QUANTITIES, ours.shape[3]))
+    ratio, change, relative, period, other_period = np.moveaxis(out, 2, 0)
+    if are_values:
+        level = sign * events[..., None]
+        period[...] = family.periods(ours, sign * events)
+    else:
+        level = family.levels(ours, events)
+        period[...] = np.where(np.isnan(level), np.nan, events[..., None])
+    other_period[...] = family.periods(theirs, level)
+    other_level, side = family.carried(level, ours, theirs), bases[..., None]
+    np.multiply(level - other_level, sign, out=change)
+    np.divide(100 * side * change, np.maximum(side * sign * other_level, 0), out=relative)
+    np.divide(other_period, period, out=ratio)
+    if (never := np.isinf(period) & np.isinf(other_period)).any():
+        # Nearing the higher endpoint, the event is first possible in that climate alone.
+        ends = [
+            family.levels(each, np.full(events.shape, _NEVER))[never] for each in (ours, theirs)
+        ]
+        ratio[never] = np.select([ends[0] > ends[1], ends[0] < ends[1]], [np.inf, 0], 1)
+    return out.reshape(len(out), out.shape[1] * QUANTITIES, out.shape[3])

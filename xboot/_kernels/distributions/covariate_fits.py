@@ -1,4 +1,4 @@
-"""Fit a GEV that follows covariates to disjoint, sliding or circular maxima.
+"""Fit a distribution that follows covariates to disjoint, sliding or circular maxima.
 
 A covariate is constant within a block, so moving a block's values to another climate keeps their
 order. A window's maximum is therefore the value that is greatest once all have been moved to one
@@ -17,7 +17,7 @@ from xboot._kernels import solver
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions import calibration
 from xboot._kernels.distributions.climates import distributions
-from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.posterior import likely_parameters
 from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
@@ -75,7 +75,7 @@ def _with_slopes_times(weights: Array, parameters: Array) -> Array:
 class CovariateFit:
     """A batch of cells' fits. Parameters are the solver's, for whitened covariates."""
 
-    def __init__(self, maxima: Maxima, family: Gev, model: Model) -> None:
+    def __init__(self, maxima: Maxima, family: Family, model: Model) -> None:
         self.maxima, self._family, self.model = maxima, family, model
         assert maxima.covariates is not None
         self._table = maxima.table.reshape(len(maxima.table), -1)  # (cells, members x blocks)
@@ -91,7 +91,7 @@ class CovariateFit:
         bounds = np.searchsorted(cells, np.arange(len(self._table) + 1))
         disjoint = Sample(bounds, self._table[cells, places], np.ones(len(cells)), 0 * cells)
         self._regression = Regression(
-            disjoint, self._covariates[cells, places], model, family.shape_limits
+            disjoint, self._covariates[cells, places], model, family.shape_limits, family.is_normal
         )
         self._first = solver.off_limits(solver.maximise(self._regression, self._start()))
         whole, circular = map(self._regression_on, maxima.samples(by=self._standard(self._first)))
@@ -110,7 +110,7 @@ class CovariateFit:
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         """The distribution's parameters, and then the slopes for the covariates as given."""
         location, scale, shape = np.moveaxis(self.distribution(parameters, climate), 2, 0)
-        rows = [sign * location, scale, shape]
+        rows = [sign * location, scale, shape][: len(self._family.parameters)]
         for factor, slopes in zip(
             (sign, 1), self.model.slopes(self.charted(parameters)), strict=True
         ):
@@ -255,7 +255,9 @@ class CovariateFit:
 
     def plausible(self, count: int) -> Array:
         sample, gain = self._regression.sample, 1 - self.maxima.concentration
-        blocks = np.maximum(self.maxima.blocks - _BLOCKS_FOR_SHAPE, 1)
+        blocks = np.maximum(
+            self.maxima.blocks - _BLOCKS_FOR_SHAPE * (not self._family.is_normal), 1
+        )
         blocks = blocks * (1 + _OVERLAP_CREDIT * self._least_smoothness * np.maximum(gain, 0))
         weighted = sample._replace(weights=sample.shares * blocks[sample.cells])
         estimate, _, replicates = self.estimates
@@ -264,7 +266,7 @@ class CovariateFit:
         )
 
         persistence = self._persistence
-        draws, cells = persistence.disturb_parameters(draws, log_scale=True), persistence.cells
+        draws, cells = self._family.disturbed(persistence, draws, log_scale=True), persistence.cells
         shared = persistence.cautious[cells, None] * self._smoothness[cells]
         factor = (1 + shared) / (1 - shared) * persistence.of_members[cells, None]
         wider = np.sqrt(1 + _PERSISTING_SHARE * (factor - 1))

@@ -5,30 +5,39 @@ describe maxima; for minima, those of the negated values.
 """
 
 from collections.abc import Mapping
+from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions import fiducial
+from xboot._kernels.distributions.goodness import cramer_von_mises
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.estimates import Estimates, Maxima
+from xboot._kernels.maxima.l_moments import sample_moments
+from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample
 
 
 class Family:
-    """A subclass needs the first three attributes and the first three methods."""
+    """A subclass needs the first three attributes and methods. Its intervals follow from those."""
 
     name: ClassVar[str]
     parameters: ClassVar[tuple[str, ...]]  # as reported; "location" and "scale" have data's units
-    estimators: ClassVar[tuple[str, ...]]
-    is_calibrated: ClassVar[bool] = False  # whether it has `plausible` and `goodness`
-    takes_covariates: ClassVar[bool] = False  # so far only a GEV can
-    # What neighbours may share, as rows of so many parameters. A dispersion needs `matching`.
+    estimators: ClassVar[tuple[str, ...]]  # the first is its default
+    # What neighbours may share, as rows of so many parameters.
     shareable: ClassVar[Mapping[str, int]] = {}
     size: ClassVar[int] = 3
+    # The solver knows the likelihoods of the GEV and the normal. Only those follow covariates, and
+    # must then take parameters and values as `at_points` does.
+    takes_covariates: ClassVar[bool] = False
+    is_normal: ClassVar[bool] = False
+    shape_limits: ClassVar[tuple[float, float]] = (0.0, 0.0)  # in its search
 
-    def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
-        """The parameters of a sorted sample, or of its replicates; NaN where there are none."""
+    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
+        """The parameters that have these (cells, draws) first two L-moments and L-skewness."""
         raise NotImplementedError
 
     def levels(self, parameters: Array, periods: Array) -> Array:
@@ -39,6 +48,16 @@ class Family:
         """(cells, n, draws) return periods of (cells, n) values."""
         raise NotImplementedError
 
+    @property
+    def shapes(self) -> tuple[float, float]:
+        """The least and the greatest that its intervals allow for."""
+        return (-0.9, 0.9) if "shape" in self.parameters else (0.0, 0.0)
+
+    def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
+        """The parameters of a sorted sample, or of its replicates; NaN where there are none."""
+        mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
+        return self.matching(mean, spread, third / spread)
+
     def fit(self, maxima: Maxima, estimator: str) -> "Fitted":
         estimates = maxima.estimates(lambda sample, draws: self.estimate(sample, draws, estimator))
         return Fitted(estimates, estimator, maxima, maxima)
@@ -47,24 +66,72 @@ class Family:
         """As users know them, in the data's own sign."""
         return np.concatenate([sign * parameters[:, :1], parameters[:, 1:]], axis=1)
 
-    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
-        """The parameters that have these (cells, draws) first two L-moments and L-skewness."""
-        raise NotImplementedError
+    def probabilities(self, parameters: Array, values: Array) -> Array:
+        """The distribution function at n values, each with its own of (parameters, n)."""
+        return 1 - 1 / self.periods(parameters.T[..., None], values[:, None])[:, 0, 0]
+
+    def carried(self, values: Array, ours: Array, theirs: Array) -> Array:
+        """The same places in distributions of the same shape, even beyond an endpoint."""
+        return theirs[:, :, 0] + theirs[:, :, 1] * (values - ours[:, :, 0]) / ours[:, :, 1]
 
     def is_doubtful(self, fitted: "Fitted") -> Array | bool:
         """Whether a cell lies where its intervals have not been tried."""
-        return False
+        (least, most), shape = self.shapes, fitted.estimates.estimate[:, -1, 0]
+        return least < most and (shape < least) | (shape > most)
 
     def plausible(self, fitted: "Fitted", count: int) -> Array:
         """Draws of the true parameters, whose quantiles are the calibrated bounds."""
-        raise NotImplementedError
+        replicates, persistence = fitted.estimates.replicates, fitted.maxima.persistence
+        draws = self.disturbed(persistence, self.draws_if_independent(fitted, count))
+        return persistence.at_least_as_wide(draws, replicates, positive=1)
+
+    def draws_if_independent(self, fitted: "Fitted", count: int) -> Array:
+        estimate, blocks = fitted.estimates.estimate, fitted.maxima.blocks
+        return fiducial.plausible_parameters(self, fitted.estimator, estimate, blocks, count)
+
+    def disturbed(self, persistence: Persistence, draws: Array, log_scale: bool = False) -> Array:
+        """The draws, changed in place by what blocks that resemble each other add to the error."""
+        cells = persistence.cells
+        standard = np.zeros((len(cells), 3, 1))
+        standard[:, 1], standard[:, 2] = 1, draws[cells, -1].mean(axis=1, keepdims=True)
+        periods = np.tile(1 / ndtr([1.0, 0, -1]), (len(cells), 1))
+        low, median, high = self.levels(standard, periods).swapaxes(0, 1)
+        # As normal scores stray, the median moves along the quantile function, whose slope changes.
+        shift, growth = persistence.stray_scores(draws.shape[2])
+        growth += 2 * (high + low - 2 * median) / (high - low) * shift
+        scale = np.exp(draws[cells, 1]) if log_scale else draws[cells, 1]
+        draws[cells, 0] += scale * ((high - low) / 2 * shift - median * np.expm1(growth))
+        draws[cells, 1] = draws[cells, 1] + growth if log_scale else scale * np.exp(growth)
+        return draws
 
     def widen(self, lower: Array, steps: int) -> None:
         """Allow for blocks of few steps, in the reported parameters' calibrated lower bounds."""
 
     def goodness(self, fitted: "Fitted") -> tuple[Array, Array]:
         """Each cell's distance from its fit, and the chance of so large a one."""
-        raise NotImplementedError
+        estimate, maxima = fitted.estimates.estimate, fitted.measured
+        distance, concentration = cramer_von_mises(maxima, estimate, self.probabilities)
+        of_disjoint = distance / np.sqrt(concentration)  # the root was set by simulation
+        return distance, fiducial.distance_pvalue(
+            self, fitted.estimator, estimate, maxima.blocks, of_disjoint
+        )
+
+
+def at_points(parameters: Array, points: Array) -> tuple[Array, Array, Array, Array]:
+    """Location, scale, shape and points, which broadcast to (cells, n, draws).
+
+    The parameters may be (cells, n, 3, draws), and the points (cells, n, draws).
+    """
+    location, scale, shape = np.moveaxis(
+        parameters[:, None] if parameters.ndim == 3 else parameters, 2, 0
+    )
+    return location, scale, shape, points if points.ndim == 3 else points[..., None]
+
+
+@cache
+def scattered_scores(count: int, prime: int) -> Array:
+    """Evenly spread normal scores, in an order that is unrelated to that for another prime."""
+    return ndtri((np.argsort(np.argsort(np.arange(count) * np.sqrt(prime) % 1)) + 0.5) / count)
 
 
 class Fitted(NamedTuple):

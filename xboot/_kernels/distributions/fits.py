@@ -9,12 +9,18 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions import calibration
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.frechet import Frechet
+from xboot._kernels.distributions.genlogistic import GeneralisedLogistic
 from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.distributions.gumbel import Gumbel
+from xboot._kernels.distributions.normal import Normal
+from xboot._kernels.distributions.pearson3 import PearsonThree
 from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 
-FAMILIES: dict[str, Family] = {each.name: each for each in (Gev(), Gumbel(), Frechet())}
+FAMILIES: dict[str, Family] = {
+    each.name: each
+    for each in (Gev(), Gumbel(), Frechet(), Normal(), PearsonThree(), GeneralisedLogistic())
+}
 
 
 class Fit(Protocol):

@@ -4,7 +4,7 @@ Parameters are (cells, 3, draws): location, scale and shape. Where they differ b
 at which a cell is asked, they are (cells, n, 3, draws).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -16,10 +16,9 @@ from xboot._kernels.base.jit import Array, fused_kernel, inline
 from xboot._kernels.distributions import calibration
 from xboot._kernels.distributions.family import Family, Fitted
 from xboot._kernels.distributions.goodness import cramer_von_mises
-from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.estimates import Estimates, Maxima
-from xboot._kernels.maxima.l_moments import sample_moments, shape_from_skewness
-from xboot._kernels.maxima.samples import Sample
+from xboot._kernels.maxima.l_moments import shape_from_skewness
+from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.solver.problems import SHAPE_LIMITS, Regression
 
 _LOG_2 = np.log(2)
@@ -29,15 +28,11 @@ class Gev(Family):
     name = "gev"
     parameters: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
     estimators = ("mle", "pwm")
-    is_calibrated = takes_covariates = True
+    takes_covariates = True
+    shapes = calibration.SHAPES
     shareable: ClassVar[Mapping[str, int]] = {"shape": -1, "dispersion": 1}
     shape_limits = SHAPE_LIMITS
     laws: ClassVar[str] = "gev"  # its part of the calibration table
-
-    def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
-        """By probability-weighted moments, from which the likelihood's search starts too."""
-        mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
-        return self.matching(mean, spread, third / spread)
 
     def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
         is_fixed = self.shape_limits[0] == self.shape_limits[1]
@@ -65,29 +60,32 @@ class Gev(Family):
         return Fitted(Estimates(*fits), estimator, maxima, maxima)
 
     def levels(self, parameters: Array, periods: Array) -> Array:
-        return _at_points(_levels, parameters, periods)
+        parameters = _by_point(parameters)
+        periods = np.broadcast_to(periods, (len(parameters), periods.shape[-1]))
+        out = np.empty((*periods.shape, parameters.shape[3]))
+        _levels(parameters, np.array(periods, np.float64, order="C"), out)
+        return out
 
     def periods(self, parameters: Array, values: Array) -> Array:
         """Infinite beyond the upper endpoint."""
-        return _at_points(_periods, parameters, values)
+        parameters = _by_point(parameters)
+        out = np.empty((len(parameters), values.shape[1], parameters.shape[3]))
+        out[...] = values if values.ndim == 3 else values[..., None]
+        _to_periods(out, parameters)
+        return out
 
     def probabilities(self, parameters: Array, values: Array) -> Array:
-        """The distribution function at n values, each with its own of (3, n) parameters."""
         rates = np.array(values, np.float64)
         _to_rates(rates, np.ascontiguousarray(parameters))
         return np.exp(-rates)
 
-    def is_doubtful(self, fitted: Fitted) -> Array:
-        shape = fitted.estimates.estimate[:, 2, 0]
-        return (shape < calibration.SHAPES[0]) | (shape > calibration.SHAPES[1])
-
-    def plausible(self, fitted: Fitted, count: int) -> Array:
-        estimates, persistence = fitted.estimates, fitted.maxima.persistence
-        evidence = calibration.parameter_evidence(fitted.maxima, estimates)
+    def draws_if_independent(self, fitted: Fitted, count: int) -> Array:
+        evidence = calibration.parameter_evidence(fitted.maxima, fitted.estimates)
         table = f"{self.laws}_{fitted.estimator}"
-        draws = calibration.plausible_parameters(table, evidence, estimates.estimate, count)
-        draws = persistence.disturb_parameters(draws)
-        return persistence.at_least_as_wide(draws, estimates.replicates, positive=1)
+        return calibration.plausible_parameters(table, evidence, fitted.estimates.estimate, count)
+
+    def disturbed(self, persistence: Persistence, draws: Array, log_scale: bool = False) -> Array:
+        return persistence.disturb_parameters(draws, log_scale)
 
     def goodness(self, fitted: Fitted) -> tuple[Array, Array]:
         parameters, maxima = fitted.estimates.estimate, fitted.measured
@@ -97,24 +95,8 @@ class Gev(Family):
         return distance, calibration.distance_pvalue(table, evidence, distance)
 
 
-def _at_points(fill: Callable[..., None], parameters: Array, points: Array) -> Array:
-    parameters = parameters[:, None] if parameters.ndim == 3 else parameters
-    points = np.broadcast_to(points, (len(parameters), points.shape[-1]))
-    out = np.empty((*points.shape, parameters.shape[3]))
-    fill(np.ascontiguousarray(parameters), np.array(points, np.float64, order="C"), out)
-    return out
-
-
-@inline
-def gumbel_level(period: float | Array) -> float:
-    return float(-np.log(-np.log1p(-1 / period)))
-
-
-@inline
-def level(gumbel: float, location: float, scale: float, shape: float) -> float:
-    """The value that corresponds to one of Gumbel's standard distribution."""
-    shape = _off_zero(shape)
-    return location + scale / shape * expm1(shape * gumbel)
+def _by_point(parameters: Array) -> Array:
+    return np.ascontiguousarray(parameters[:, None] if parameters.ndim == 3 else parameters)
 
 
 @inline
@@ -138,24 +120,20 @@ def _to_rates(values: Array, parameters: Array) -> None:
 
 
 @fused_kernel
-def to_periods(values: Array, parameters: Array) -> None:
-    """In place, the return period of each value under its own of (3, draws) parameters."""
-    _to_rates(values, parameters)
-    for i in range(len(values)):
-        values[i] = 1 / abs(expm1(-values[i]))
+def _to_periods(values: Array, parameters: Array) -> None:
+    """In place, for (cells, n, draws) values."""
+    for cell, point in np.ndindex(values.shape[:2]):
+        own = values[cell, point]
+        _to_rates(own, parameters[cell, point % parameters.shape[1]])
+        for i in range(len(own)):
+            own[i] = 1 / abs(expm1(-own[i]))
 
 
 @fused_kernel
 def _levels(parameters: Array, periods: Array, out: Array) -> None:
     for cell, point in np.ndindex(periods.shape):
         own = parameters[cell, point % parameters.shape[1]]
-        gumbel = gumbel_level(periods[cell, point])
+        gumbel = -np.log(-np.log1p(-1 / periods[cell, point]))
         for i in range(out.shape[2]):
-            out[cell, point, i] = level(gumbel, own[0, i], own[1, i], own[2, i])
-
-
-@fused_kernel
-def _periods(parameters: Array, values: Array, out: Array) -> None:
-    for cell, point in np.ndindex(values.shape):
-        out[cell, point] = values[cell, point]
-        to_periods(out[cell, point], parameters[cell, point % parameters.shape[1]])
+            shape = _off_zero(own[2, i])
+            out[cell, point, i] = own[0, i] + own[1, i] / shape * expm1(shape * gumbel)

@@ -30,6 +30,8 @@ class Status(IntEnum):
     CONTROL_DIFFERS = 17
     LONG_EVENTS = 18
     DEPTHS_FALL = 19
+    TOO_FEW_PEAKS = 20
+    BELOW_THRESHOLD = 21
 
 
 Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
@@ -40,6 +42,7 @@ Variables: TypeAlias = dict[str, Any]
 _WITHOUT_VALUES = (
     Status.NO_DATA,
     Status.TOO_FEW_BLOCKS,
+    Status.TOO_FEW_PEAKS,
     Status.CONSTANT,
     Status.COVARIATE_CONSTANT,
     Status.LOCATION_NOT_POSITIVE,
@@ -52,6 +55,7 @@ _PRECEDENCE = (
     Status.INFINITE_EXTREMES,
     Status.MOST_PHASES_UNSEEN,
     Status.BASE_NEAR_ZERO,
+    Status.BELOW_THRESHOLD,
     Status.LONG_EVENTS,
     Status.UNLIKE_NEIGHBOURS,
     Status.MANY_REPLICATES_FAILED,
@@ -63,7 +67,7 @@ _PRECEDENCE = (
     Status.OUTSIDE_CALIBRATED_RANGE,
 )
 # These say why values are missing.
-CAUSES = (*_WITHOUT_VALUES, Status.BASE_NEAR_ZERO)
+CAUSES = (*_WITHOUT_VALUES, Status.BASE_NEAR_ZERO, Status.BELOW_THRESHOLD)
 # Above this share of failed replicates a cell is flagged.
 _MAX_FAILED_SHARE = 0.1
 

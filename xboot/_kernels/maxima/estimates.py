@@ -12,6 +12,7 @@ import numpy as np
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.maxima.draws import Draws
+from xboot._kernels.maxima.excesses import Excesses
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample, block_table, ring_edges, weighted_maxima
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
@@ -38,7 +39,7 @@ class Estimates(NamedTuple):
 class Maxima:
     """The samples of a batch of cells: one to estimate from and one to resample."""
 
-    peaks: Peaks  # in float64
+    peaks: Peaks  # in float64 once they have been taken
     layout: BlockLayout
     valid: Array  # (series, blocks)
     span: range  # the blocks to use
@@ -48,6 +49,7 @@ class Maxima:
     members: int = 1  # so many series in a row make up one cell's sample
     covariates: Array | None = None  # (series, blocks, K)
     loans: Array | None = None  # (cells, numbers), from neighbours
+    excesses: Excesses | None = None  # within the span, if peaks over a threshold are fitted
 
     def _sample(self, blocks_per_ring: int, tidy: bool, by: Array | None) -> Sample:
         edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)
@@ -82,8 +84,7 @@ class Maxima:
 
     @cached_property
     def blocks(self) -> Array:
-        in_span = self.valid[:, self.span.start : self.span.stop]
-        return in_span.reshape(len(in_span) // self.members, -1).sum(axis=1)
+        return np.count_nonzero(~np.isnan(self.table), axis=(1, 2))
 
     @cached_property
     def rings(self) -> Array:
@@ -110,6 +111,17 @@ class Maxima:
         cells = np.repeat(np.arange(len(self.valid)) // self.members, self.peaks.sizes.sum(axis=1))
         values = rising(self.peaks.values, cells)
         return replace(self, peaks=self.peaks._replace(values=values))
+
+    def take(self, cells: Array) -> "Maxima":
+        series = (cells[:, None] * self.members + np.arange(self.members)).ravel()
+        return replace(
+            self,
+            peaks=self.peaks.take(series, np.float64),
+            valid=self.valid[series],
+            covariates=None if self.covariates is None else self.covariates[series],
+            loans=None if self.loans is None else self.loans[cells],
+            excesses=None if self.excesses is None else self.excesses.take(cells),
+        )
 
     def without_replicates(self) -> "Maxima":
         return replace(self, draws=Draws(0, self.draws.rings, 0))

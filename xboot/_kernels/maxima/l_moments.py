@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import exprel
 
+from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.maxima.draws import Draws, reweighted
 from xboot._kernels.maxima.samples import Sample
@@ -16,6 +17,34 @@ def sample_moments(ordered: Sample, draws: Draws | None) -> Array:
     Weights count as repeats in the unbiased L-moments; the variance divides by their sum.
     """
     return reweighted(_moments, 4, ordered, draws, np.empty((draws.n_boot if draws else 1, 5)))
+
+
+def product_moments(sample: Sample, draws: Draws | None, corrected: bool) -> Array:
+    """(cells, 3, replicates): the mean, standard deviation and skewness; NaN if all are equal.
+
+    They are `corrected` as Bulletin 17C has it, for as many values as the weights are worth.
+    """
+    mean = sample.sums(sample.shares * sample.values)
+    rings, anomalies = (
+        sample.rings.max() + 1 if draws is None else draws.rings,
+        sample.values - mean[sample.cells],
+    )
+    powers = np.cumprod([sample.weights, anomalies, anomalies, anomalies], axis=0)
+    by_ring = np.stack([sample.by_ring(each, rings) for each in powers], axis=1)
+    if draws is None:
+        sums: Array = np.cumsum(by_ring, axis=2)[..., -1:]  # in an order that no other cell affects
+    else:
+        sums = np.empty((len(mean), 4, draws.n_boot))
+        for own, counts in draws.by_pattern(sample):
+            sums[own] = product(by_ring[own], counts.astype(np.float64))
+    first, second, third = (sums[:, 1:] / sums[:, :1]).swapaxes(0, 1)
+    variance = second - first**2
+    spread = np.sqrt(np.where(variance > 1e-12 * second, variance, np.nan))
+    skewness = (third - first * (3 * variance + first**2)) / (variance * spread)
+    if corrected:
+        n = 1 / sample.sums(sample.shares**2)[:, None]
+        spread, skewness = spread * np.sqrt(n / (n - 1)), skewness * np.sqrt(n * (n - 1)) / (n - 2)
+    return np.stack([mean[:, None] + first + 0 * spread, spread, skewness], axis=1)
 
 
 def shape_from_skewness(skewness: Array) -> Array:

@@ -85,6 +85,12 @@ class Persistence(NamedTuple):
         of_spread = (self.of_members_spread * (1 + rho**2) / (1 - rho**2) - 1) / (2 * self.blocks)
         return of_mean, of_spread
 
+    def stray_scores(self, count: int) -> tuple[Array, Array]:
+        """For each of the `cells`, draws of that mean's error and of that log spread's."""
+        of_mean, of_spread = (each[self.cells, None] for each in self.strays())
+        first, second, _ = _scores(count)
+        return np.sqrt(of_mean) * first, of_mean / 2 + np.sqrt(of_spread) * second
+
     def at_least_as_wide(
         self, draws: Array, replicates: Array, positive: int | None = None
     ) -> Array:

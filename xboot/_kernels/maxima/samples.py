@@ -29,6 +29,11 @@ class Sample(NamedTuple):
         """Each cell's sum of one term a value. No cell may be empty."""
         return np.add.reduceat(terms, self.bounds[:-1])
 
+    def by_ring(self, terms: Array, rings: int) -> Array:
+        """The (cells, rings) sums of one term a value."""
+        size = (len(self.bounds) - 1) * rings
+        return np.bincount(self.cells * rings + self.rings, terms, size).reshape(-1, rings)
+
     @property
     def shares(self) -> Array:
         """The weights, adding to one in each cell."""

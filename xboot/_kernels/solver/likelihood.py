@@ -106,6 +106,9 @@ def find_terms(problem: Problem, cell: int, points: Array, lane: int, terms: Ter
         write(terms.e, (i, 0), where(is_inside, zero - 80, _LOG_OUTSIDE))  # its least logarithm
     for i in range(stop - origin):
         write(terms.e, (i, 0), exp(max(min(0 - read(terms.y, (i, 0)), 30), read(terms.e, (i, 0)))))
+    for i in range(stop - origin if problem.is_normal else 0):
+        z = read(terms.y, (i, 0))
+        write(terms.e, (i, 0), z * (0.5 * z - 1))  # so that y + e is its loss too
 
 
 @leaf_kernel
@@ -145,6 +148,9 @@ def add_up(
         f_zz, f_zs = b - shape * (bv + zf_zz), n + ed - av - shape * zf_zs
         bend = where(is_far, (avv + 2 * ad) * over_shape, (rise * vd - evd) * (4 / 3))
         f_ss = 2 * d + edd - bend
+        if problem.is_normal:  # whose f is z**2 / 2, and whose v is z
+            f_z, zf_z, f_zz, zf_zz, zzf_zz = v, vv, n, v, vv
+            f_s, f_zs, zf_zs, f_ss = zero, zero, zero, n
 
         # z falls at the rate `fall` with the location, and at the rate z with the log scale,
         fall = read(terms.fall, (start - origin, 0))

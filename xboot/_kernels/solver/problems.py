@@ -54,6 +54,7 @@ class Problem(NamedTuple):
     moves: Array
     offsets: Array  # each cell's true location, which a scaling model needs
     shape_limits: tuple[float, float]  # equal ones fix the shape
+    is_normal: bool  # in place of a GEV, with the shape fixed at 0
 
 
 class Units(NamedTuple):
@@ -70,6 +71,7 @@ class Regression(NamedTuple):
     covariates: Array  # (values, K)
     model: Model
     shape_limits: tuple[float, float]
+    is_normal: bool = False
 
     @classmethod
     def stationary(cls, sample: Sample, shape_limits: tuple[float, float]) -> "Regression":
@@ -88,7 +90,7 @@ class Regression(NamedTuple):
         design[:, moves == BOTH] *= unit[:, moves == BOTH][cells]
         values = (sample.values - start[cells, 0]) / scale[cells]
         ends = run_ends(sample.bounds, design)
-        shared = moves, offsets, self.shape_limits
+        shared = moves, offsets, self.shape_limits, self.is_normal
         problem = Problem(
             sample.bounds, values, sample.weights, design, sample.rings, ends, *shared
         )

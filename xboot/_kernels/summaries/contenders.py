@@ -130,6 +130,11 @@ class Peaks(NamedTuple):
             parts[0].pieces, *(np.concatenate(each) for each in list(zip(*parts, strict=True))[1:])
         )
 
+    def where(self, kept: Array) -> "Peaks":
+        before = np.append(0, np.cumsum(kept))[np.append(0, np.cumsum(self.sizes))]
+        sizes = np.diff(before).reshape(self.sizes.shape).astype(self.sizes.dtype)
+        return self._replace(sizes=sizes, offsets=self.offsets[kept], values=self.values[kept])
+
     def present_by_block(self, layout: BlockLayout) -> Array:
         """(cells, blocks): how many valid values each block holds."""
         counts = np.zeros((len(layout.block_starts), len(self.present)), np.int64)

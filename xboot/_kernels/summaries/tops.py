@@ -20,11 +20,20 @@ class Tops(NamedTuple):
 
     @classmethod
     def of(
-        cls, layout: BlockLayout, sign: int, values: Array, first_step: int, valid: Valid
+        cls,
+        layout: BlockLayout,
+        sign: int,
+        values: Array,
+        first_step: int,
+        valid: Valid,
+        skip: int = 0,
     ) -> "Tops":
-        """Of ``sign * values``, a (time, cells) stretch that starts at `first_step`."""
+        """Of ``sign * values``, a (time, cells) stretch that starts at `first_step`.
+
+        Its first `skip` rows are left out.
+        """
         starts, stops = (
-            np.clip(each - first_step, 0, len(values))
+            np.clip(each - first_step, skip, len(values))
             for each in (layout.piece_starts, layout.piece_stops)
         )
         pieces = np.flatnonzero(stops > starts)

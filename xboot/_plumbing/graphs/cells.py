@@ -1,5 +1,6 @@
 """Graphs whose tasks analyse or make each cell's whole record."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -92,15 +93,19 @@ def reduce_cells(
     table_bytes = sum(8 * int(s.seasons.max() + 1) for s in sources if s.seasons is not None)
     max_cells = _tile_cells(series, outputs, table_bytes, max(members))
     shrinks = [partial(shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
-    if not tiling.is_lazy(*(each.data for each in inputs), *companions):
-        flat = [columns(each.data, each.dtype) for each in inputs]
+    given = [[] if each.companion is None else [each.companion] for each in sources]
+    if not tiling.is_lazy(*(each.data for each in inputs), *companions, *itertools.chain(*given)):
+        flat = [
+            [columns(each.data, each.dtype), *map(tiling.flat_grid, own)]
+            for each, own in zip(inputs, given, strict=True)
+        ]
         flat_extras = [columns(companion, np.float64) for companion in companions]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
             summaries = []
             for shrink, values, n, source in zip(shrinks, flat, members, sources, strict=True):
-                block = values[:, n * cells.start : n * cells.stop]
-                summaries.append(shrink(block, 0))
+                block, *own = (each[:, n * cells.start : n * cells.stop] for each in values)
+                summaries.append(shrink(block, 0, *own))
                 if source.seasons is not None:
                     sums = folded(source.seasons, block, source.series.valid)
                     summaries[-1] = _with_seasons(summaries[-1:], sums)
@@ -115,9 +120,12 @@ def reduce_cells(
     extras = tiling.tiled(companions, tiles)
     layer: Layer = {}
     pools = [array.chunks[ndim:] for array in arrays]
+    beside = [tiling.tiled(own, a.chunks[1:]) for own, a in zip(given, arrays, strict=True)]
     parts = [
-        add_summaries(layer, shrink, array, (*tiles, *pool), source)
-        for shrink, array, pool, source in zip(shrinks, arrays, pools, sources, strict=True)
+        add_summaries(layer, shrink, array, (*tiles, *pool), source, own)
+        for shrink, array, pool, source, own in zip(
+            shrinks, arrays, pools, sources, beside, strict=True
+        )
     ]
     for source, array, keys in zip(sources, arrays, parts, strict=True):
         if source.seasons is not None:
@@ -141,7 +149,9 @@ def reduce_cells(
     }
     # The summaries' keys stand for all that went into them.
     token = tokenize(run, [next(iter(keys.values())) for keys in parts], extras, tiles)
-    return _lazy(token, tasks, layer, [*arrays, *extras], series, outputs, tiles)
+    return _lazy(
+        token, tasks, layer, [*arrays, *extras, *itertools.chain(*beside)], series, outputs, tiles
+    )
 
 
 def _with_seasons(parts: Sequence[Any], sums: Array) -> Any:

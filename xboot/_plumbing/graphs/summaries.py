@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
+from xboot._plumbing.chunks import Data
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.packing import Packed, unpacked
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
@@ -42,11 +43,12 @@ class Source(NamedTuple):
     """A series and how to shrink it."""
 
     series: Series
-    shrink: Callable[[Array, int, Valid], Summary]  # sees each chunk, and its first step
+    shrink: Callable[..., Summary]  # sees each chunk, its first step, `Valid` and any companion
     join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
     shrinkage: float = 4  # about how many times smaller than the data a summary then is
     seasons: Array | None = None  # of each step, if the summary is to get `season_sums` too
     most_joined: int = 16  # in one task. Fewer suit summaries that stay large
+    companion: Data | None = None  # (n, *grid)
 
 
 _Summary = TypeVar("_Summary", bound=Summary)
@@ -58,8 +60,12 @@ def add_summaries(
     data: da.Array,
     tiles: Chunks,
     source: Source,
+    companions: Sequence[da.Array],
 ) -> dict[Index, list[Key]]:
-    """Add the tasks that shrink, join and split; return each tile's keys in time order."""
+    """Add the tasks that shrink, join and split; return each tile's keys in time order.
+
+    The `companions` have the grid chunks of the data.
+    """
     grid = data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
     # Every stretch is split for every tile, so small ones would swamp the scheduler.
@@ -71,7 +77,7 @@ def add_summaries(
             stretches.append([])
         stretches[-1].append(chunk)
     token = tokenize(
-        shrink, data, stretches, source.most_joined
+        shrink, data, stretches, source.most_joined, companions
     )  # so that two analyses share these tasks
 
     whole: dict[Index, list[Key]] = {index: [] for index in tiling.indices(grid)}
@@ -79,7 +85,8 @@ def add_summaries(
         for stretch in stretches:
             shrunk: list[Key] = [(f"shrink-{token}", chunk, *index) for chunk in stretch]
             for chunk, key in zip(stretch, shrunk, strict=True):
-                layer[key] = (shrink, (data.name, chunk, *index), starts[chunk])
+                own = ((each.name, 0, *index) for each in companions)
+                layer[key] = (shrink, (data.name, chunk, *index), starts[chunk], *own)
             keys.append(_add_joins(layer, f"join-{token}", shrunk, source.most_joined))
     if tiles == grid:
         return whole
@@ -106,9 +113,16 @@ def _add_joins(layer: Layer, name: str, keys: list[Key], most: int) -> Key:
 
 
 def shrink_block(
-    shrink: Callable[..., Summary], dtype: DTypeLike, valid: Valid, block: Array, start: int
+    shrink: Callable[..., Summary],
+    dtype: DTypeLike,
+    valid: Valid,
+    block: Array,
+    start: int,
+    *companions: Array,
 ) -> Summary:
-    return shrink(columns(block, dtype), start, valid)
+    return shrink(
+        columns(block, dtype), start, valid, *(columns(each, np.float64) for each in companions)
+    )
 
 
 def join(parts: Sequence[_Summary | Packed]) -> _Summary:

@@ -1,0 +1,91 @@
+"""The options for peaks over a threshold, checked and turned into a plan."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xboot._analyses.extremes.durations import DIM
+from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._analyses.options import Options
+from xboot._kernels.summaries.crests import MOST_BLOCKS, Declustering
+from xboot._kernels.summaries.runs import Runs
+from xboot._plumbing import checks
+from xboot._plumbing.alignment import aligned, on_grid
+from xboot._plumbing.graphs import Data
+from xboot._plumbing.series import Series
+from xboot._plumbing.timeaxis import is_duration
+from xboot._plumbing.units import in_units_of
+
+# What these options may be beside a threshold.
+_ALLOWED: dict[str, list[object]] = {
+    "dist": ["gev"],
+    "method": ["sliding", "disjoint"],
+    "min_valid": [0.9, 0],
+    "transform": [None],
+    "interval": ["calibrated", "basic", "percentile", "expanded"],
+}
+
+
+def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
+    threshold, rate = options.threshold, options.peaks_per_year
+    if threshold is None and rate is None:
+        if is_duration(options.separation) or options.separation != 1:
+            raise ValueError("separation parts peaks. Give a threshold or peaks_per_year too.")
+        return MaximaPlan.checked(series, options)
+    _check_combination(options)
+    # A year with gaps counts by the share that it has, so none is left out.
+    plan = MaximaPlan.checked(series, replace(options, method="disjoint", min_valid=0))
+    layout, record, wanted = plan.sampling.layout, plan.record, 0
+    if layout.window == 1:
+        raise ValueError("Peaks need the record itself, and this has one value a block.")
+    if len(plan.blocks) > MOST_BLOCKS:
+        raise ValueError(f"Peaks take at most {MOST_BLOCKS:,} blocks. Lengthen the block.")
+    if rate is not None:
+        if not 0 < checks.number("peaks_per_year", rate) <= layout.window / 2:
+            raise ValueError(
+                f"peaks_per_year must be above 0 and at most half the {layout.window} steps of a "
+                f"block; got {rate}."
+            )
+        wanted = math.ceil(rate * len(plan.blocks) * record.members)
+    separation = plan.series.axis.whole_steps("separation", options.separation, least=0)
+    declustering = Declustering(layout, plan.sampling.sign, separation, wanted)
+    reading = {
+        "shrink": partial(Runs.of, declustering),
+        "shrinkage": layout.window,
+        "most_joined": 4,
+    }
+    settings = {"dist": None, "k": None, "peaks_per_year": rate, "separation": options.separation}
+    if threshold is not None:
+        reading["companion"], settings["threshold"] = _on_every_series(plan, threshold)
+    record = replace(record, takes_peaks=True, peaks_per_block=rate)
+    return replace(plan, record=record, reading=reading, settings=plan.settings | settings)
+
+
+def _check_combination(options: Options) -> None:
+    if options.threshold is not None and options.peaks_per_year is not None:
+        raise ValueError("Give either a threshold or peaks_per_year.")
+    refused = [name for name, allowed in _ALLOWED.items() if getattr(options, name) not in allowed]
+    if refused := refused + ["covariate"] * (options.covariate is not None):
+        raise ValueError(
+            f"{refused[0]} is for block maxima. Peaks over a threshold follow one generalised "
+            "Pareto distribution, and count every value that is present. Leave it out."
+        )
+
+
+def _on_every_series(plan: MaximaPlan, threshold: float | xr.DataArray) -> tuple[Data, object]:
+    """As (durations, *grid), and what to record of it."""
+    series, recorded = plan.series, "map"
+    given = in_units_of(threshold, series.array, series.pint_units, "threshold")
+    if not isinstance(given, xr.DataArray):
+        given = xr.DataArray(recorded := checks.number("threshold", given))  # type: ignore[assignment]
+    given = aligned(plan.durations.selected("threshold", given), plan.grid, "threshold")
+    if others := set(given.dims) - {*plan.grid.grid_dims, *plan.durations.sizes}:
+        raise ValueError(
+            f"threshold must be a number, or a map over {list(plan.grid.grid_dims)}; it also runs "
+            f"along {sorted(map(str, others))}."
+        )
+    sizes = {DIM: plan.durations.sizes.get(DIM, 1)} if plan.durations.sizes else {}
+    return on_grid(given.astype(np.float64), series, "threshold", sizes)[0], recorded
