@@ -163,7 +163,11 @@ def new_families():
     calls = [f"dist={dist!r}" for dist in ("normal", "pearson3", "genlogistic")] + [
         "peaks_per_year=3"
     ]
-    timed = "import time; data.boot.return_level()\nt = time.time(); data.boot.return_level({}); print(time.time() - t)"
+    timed = """import time
+data.boot.return_level()
+start = time.perf_counter()
+data.boot.return_level({})
+print(time.perf_counter() - start)"""
     rows = []
     for call in calls:
         with tempfile.TemporaryDirectory() as folder:

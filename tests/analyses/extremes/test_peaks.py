@@ -128,6 +128,19 @@ def test_windows_durations_and_members_are_what_they_stand_for(data):
     )
 
 
+def test_one_crowded_year_raises_the_threshold_in_any_chunks():
+    noise = daily_noise(20, cells=2)
+    noise[3650:4015, 0] += 4
+    found = noise.boot.fit(peaks_per_year=3, **FEW)
+    year = noise.values[3649:4016, 0]
+    crests = year[1:-1][(year[1:-1] > year[:-2]) & (year[1:-1] > year[2:])]
+    assert found.threshold[0] == np.sort(crests)[-29] and found.n_peaks[0] < found.n_peaks[1] == 60
+    assert found.status.values.tolist() == [Status.OUTSIDE_CALIBRATED_RANGE, Status.OK]
+    for steps in (100, 365, 3800):
+        lazy = noise.chunk(time=steps).boot.fit(peaks_per_year=3, **FEW)
+        xr.testing.assert_identical(lazy.compute(), found)
+
+
 def test_a_value_that_ties_with_the_threshold_is_no_peak_in_any_units(data):
     expected = data.boot.fit(threshold=3.1, n_boot=0)
     for unit in (1, 1 / 86400, 0.7):

@@ -84,5 +84,5 @@ class Durations:
             shrink=partial(Runs.of, self.running._replace(shrink=source.shrink)),
             join_steps=max(source.join_steps, 8 * self.running.lead),
             shrinkage=source.shrinkage / len(self.running.lengths),
-            most_joined=4,
+            most_joined=min(source.most_joined, 4),
         )

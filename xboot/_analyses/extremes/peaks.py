@@ -10,7 +10,7 @@ import xarray as xr
 from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.options import Options
-from xboot._kernels.summaries.crests import MOST_BLOCKS, Declustering
+from xboot._kernels.summaries.crests import MOST_BLOCKS, Declustering, Quota
 from xboot._kernels.summaries.runs import Runs
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import aligned, on_grid
@@ -19,6 +19,8 @@ from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import is_duration
 from xboot._plumbing.units import in_units_of
 
+# No block may have more local maxima over the threshold that peaks_per_year finds.
+_SPARE_CRESTS, _CRESTS_A_PEAK = 16, 4
 # What these options may be beside a threshold.
 _ALLOWED: dict[str, list[object]] = {
     "dist": ["gev"],
@@ -38,24 +40,25 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
     _check_combination(options)
     # A year with gaps counts by the share that it has, so none is left out.
     plan = MaximaPlan.checked(series, replace(options, method="disjoint", min_valid=0))
-    layout, record, wanted = plan.sampling.layout, plan.record, 0
+    layout, record, quota = plan.sampling.layout, plan.record, Quota()
     if layout.window == 1:
         raise ValueError("Peaks need the record itself, and this has one value a block.")
     if len(plan.blocks) > MOST_BLOCKS:
         raise ValueError(f"Peaks take at most {MOST_BLOCKS:,} blocks. Lengthen the block.")
+    separation = plan.series.axis.whole_steps("separation", options.separation, least=0)
     if rate is not None:
         if not 0 < checks.number("peaks_per_year", rate) <= layout.window / 2:
             raise ValueError(
                 f"peaks_per_year must be above 0 and at most half the {layout.window} steps of a "
                 f"block; got {rate}."
             )
-        wanted = math.ceil(rate * len(plan.blocks) * record.members)
-    separation = plan.series.axis.whole_steps("separation", options.separation, least=0)
-    declustering = Declustering(layout, plan.sampling.sign, separation, wanted)
+        crests = _SPARE_CRESTS + math.ceil(_CRESTS_A_PEAK * rate) if separation else 0
+        quota = Quota(math.ceil(rate * len(plan.blocks) * record.members), crests)
+    declustering = Declustering(layout, plan.sampling.sign, separation, quota)
     reading = {
         "shrink": partial(Runs.of, declustering),
         "shrinkage": layout.window,
-        "most_joined": 4,
+        "most_joined": 3,
     }
     settings = {"dist": None, "k": None, "peaks_per_year": rate, "separation": options.separation}
     if threshold is not None:

@@ -65,7 +65,9 @@ class Pareto(Family):
     def is_doubtful(self, fitted: Fitted) -> Array:
         assert fitted.maxima.excesses is not None
         is_short = np.diff(fitted.maxima.excesses.bounds) < _FEWEST_TRIED
-        return is_short | (fitted.estimates.estimate[:, 3, 0] > 1)
+        return (
+            is_short | fitted.maxima.excesses.is_crowded | (fitted.estimates.estimate[:, 3, 0] > 1)
+        )
 
     def plausible(self, fitted: Fitted, count: int) -> Array:
         """In proportion to the likelihood of as many peaks as resampling shows them to be worth."""

@@ -20,6 +20,7 @@ class Excesses(NamedTuple):
     values: Array  # how far each peak lies over its threshold
     places: Array  # its member times the number of blocks, plus its block
     seen: Array  # (cells, members, blocks): the share of each block that has values
+    is_crowded: Array  # whether one block's crests kept the threshold from leaving those peaks
 
     @classmethod
     def of(cls, crests: Crests, seen: Array, peaks_per_block: float | None) -> "Excesses":
@@ -30,12 +31,18 @@ class Excesses(NamedTuple):
         heights = np.insert(turns.values.astype(np.float64), ends, -np.inf)
         places = np.insert(series % members * blocks + turns.offsets, ends, 0)
         edges = np.append(0, ends + 1 + np.arange(len(ends)))[::members]
+        floors, is_crowded = (
+            crests.floors.reshape(cells, members).max(axis=1),
+            np.zeros(cells, bool),
+        )
         if peaks_per_block is None:
-            thresholds = crests.floors[::members]
+            thresholds = floors
             limits = thresholds + _ROUNDING * np.abs(thresholds)
         else:
             wanted = np.maximum(np.round(peaks_per_block * seen.sum(axis=(1, 2))), 1)
-            thresholds = limits = np.array([*map(_leaving, np.split(heights, edges[1:-1]), wanted)])
+            found = np.array([*map(_leaving, np.split(heights, edges[1:-1]), wanted)])
+            is_crowded = ~(found >= floors) & (floors > -np.inf)
+            thresholds = limits = np.where(is_crowded, floors, found)
 
         cell = np.repeat(np.arange(cells), np.diff(edges))
         is_over = heights > limits[cell]
@@ -43,13 +50,20 @@ class Excesses(NamedTuple):
         order = np.lexsort((-heights[over], clusters))
         peaks = over[order[np.diff(clusters, prepend=-1) != 0]]
         values = heights[peaks] - thresholds[cell[peaks]]
-        return cls(thresholds, np.searchsorted(peaks, edges), values, places[peaks], seen)
+        return cls(
+            thresholds, np.searchsorted(peaks, edges), values, places[peaks], seen, is_crowded
+        )
 
     def take(self, cells: Array) -> "Excesses":
         sizes = np.diff(self.bounds)[cells]
         own, bounds = ragged_ranges(self.bounds[cells], sizes), np.append(0, np.cumsum(sizes))
         return Excesses(
-            self.thresholds[cells], bounds, self.values[own], self.places[own], self.seen[cells]
+            self.thresholds[cells],
+            bounds,
+            self.values[own],
+            self.places[own],
+            self.seen[cells],
+            self.is_crowded[cells],
         )
 
     def within(self, span: range) -> "Excesses":
@@ -60,9 +74,8 @@ class Excesses(NamedTuple):
             (members * len(span) + blocks - span.start)[kept],
             self.seen[..., span.start : span.stop],
         )
-        return Excesses(
-            self.thresholds, np.searchsorted(kept, self.bounds), self.values[kept], places, seen
-        )
+        bounds = np.searchsorted(kept, self.bounds)
+        return self._replace(bounds=bounds, values=self.values[kept], places=places, seen=seen)
 
     def in_rings(self, rings: int) -> tuple[Sample, Array]:
         """The sample, and each ring's (cells, rings) blocks' worth of values."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.base.jit import Array, inline, leaf_kernel
-from xboot._kernels.base.lanes import where
+from xboot._kernels.base.lanes import FIRST, where
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.filters.moving_maxima import window_maxima
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
@@ -22,13 +22,22 @@ _SLAB_VALUES = 2**18  # are turned on their side at once, within the processor's
 _HALVINGS = 10  # of the range in which a floor is sought
 
 
+class Quota(NamedTuple):
+    """What sets a floor under a threshold that is yet to be found. Zero sets none."""
+
+    clusters: int = 0  # that the threshold must leave in a cell, at most
+    # That it may leave in any one block. Without this no floor would be known until most of the
+    # record had been joined, since all its peaks might lie in the rest.
+    crests: int = 0
+
+
 class Declustering(NamedTuple):
     """For `Runs`, which gives it the steps before each stretch too."""
 
     layout: BlockLayout
     sign: int
     separation: int
-    wanted: int  # the most peaks that a cell's threshold must leave; 0 if the threshold is given
+    quota: Quota
     look: None = None
     least_steps: int = 0
 
@@ -65,43 +74,41 @@ class Declustering(NamedTuple):
             places = np.tile(blocks.astype(np.uint16), len(slab))
             sizes = np.full(len(slab), len(heights))
             parts.append(
-                _turns(sizes, places, slab.ravel(), floors[start : start + width], self.wanted)
+                _turns(sizes, places, slab.ravel(), floors[start : start + width], self.quota)
             )
         tops = Tops.of(layout, self.sign, values, first, valid, skip).as_peaks()
-        return (Crests(tops, Peaks.stack(parts), floors, self.wanted),)
+        return (Crests(tops, Peaks.stack(parts), floors, self.quota),)
 
 
 class Crests(NamedTuple):
     tops: Peaks  # each block's maximum, and its count of values
     turns: Peaks  # in one piece, with each turn's block as its offset
     floors: Array  # for each cell. Where the threshold is given, it is the floor
-    wanted: int
+    quota: Quota
 
     @classmethod
     def join(cls, parts: Sequence["Crests"]) -> "Crests":
-        tops, turns, floors, (wanted, *_) = zip(*parts, strict=True)
+        tops, turns, floors, (quota, *_) = zip(*parts, strict=True)
         # Pieces that differ are only put end to end.
         joined = Peaks.join([each._replace(pieces=np.array([i])) for i, each in enumerate(turns)])
         floor = np.max(floors, axis=0)
-        kept = _turns(joined.sizes.sum(axis=1), joined.offsets, joined.values, floor, wanted)
-        return cls(Peaks.join(tops), kept, floor, wanted)
+        kept = _turns(joined.sizes.sum(axis=1), joined.offsets, joined.values, floor, quota)
+        return cls(Peaks.join(tops), kept, floor, quota)
 
     def take(self, cells: Array) -> "Crests":
-        return Crests(
-            self.tops.take(cells), self.turns.take(cells), self.floors[cells], self.wanted
-        )
+        return Crests(self.tops.take(cells), self.turns.take(cells), self.floors[cells], self.quota)
 
     @classmethod
     def stack(cls, parts: Sequence["Crests"]) -> "Crests":
-        tops, turns, floors, wanted = zip(*parts, strict=True)
-        return cls(Peaks.stack(tops), Peaks.stack(turns), np.concatenate(floors), wanted[0])
+        tops, turns, floors, quotas = zip(*parts, strict=True)
+        return cls(Peaks.stack(tops), Peaks.stack(turns), np.concatenate(floors), quotas[0])
 
 
-def _turns(sizes: Array, blocks: Array, heights: Array, floors: Array, wanted: int) -> Peaks:
-    """Overwrites its arrays, and raises the floors as far as leaves the `wanted` clusters."""
+def _turns(sizes: Array, blocks: Array, heights: Array, floors: Array, quota: Quota) -> Peaks:
+    """Overwrites its arrays, and raises the floors as far as the quota allows."""
     sizes = sizes.astype(np.int64)
     total, counts = (
-        _keep_turns(sizes, blocks, heights, floors, wanted),
+        _keep_turns(sizes, blocks, heights, floors, quota.clusters, np.empty(quota.crests + 1)),
         sizes.astype(np.int32)[:, None],
     )
     unused = np.zeros_like(counts), np.zeros(counts.shape, bool)
@@ -111,28 +118,58 @@ def _turns(sizes: Array, blocks: Array, heights: Array, floors: Array, wanted: i
 
 
 @leaf_kernel
-def _keep_turns(sizes: Array, blocks: Array, heights: Array, floors: Array, wanted: int) -> int:
+def _keep_turns(
+    sizes: Array, blocks: Array, heights: Array, floors: Array, wanted: int, highest: Array
+) -> int:
     """Move each cell's turns to the front, and return how many there are in all."""
-    start = total = 0
+    start = total = FIRST
     for cell in range(len(sizes)):
-        source, stop, first = start, start + sizes[cell], total
-        start = stop
-        for is_raised in (False, True):
-            total, floor, last, direction, block = first, floors[cell], np.nan, 0, np.uint16(0)
-            for i in range(np.uint64(source), np.uint64(stop)):  # without branches, as noise rules
-                height = where(heights[i] >= floor, heights[i], -np.inf)
-                is_new, way = height != last, (height > last) - (height < last)
-                # A value that goes on in the same direction takes the place of the last one.
-                total += is_new & ((way != direction) | (way == 0))
-                block, direction = (blocks[i], way) if is_new else (block, direction)
-                heights[np.uint64(total - 1)], blocks[np.uint64(total - 1)] = height, block
-                last = height
-            if is_raised or not 0 < 2.5 * wanted < total - first:
-                break
-            source, stop = first, total
-            floors[cell] = max(floor, _highest_floor(heights[first:total], wanted))
+        first, floor, stop = total, floors[cell], start + sizes[cell]
+        total, start = _simplify(heights, blocks, start, stop, floor, first), stop
+        if wanted:
+            floors[cell] = _crowded_floor(heights[first:total], blocks[first:total], floor, highest)
+            if total - first > 2.5 * wanted:
+                floors[cell] = max(floors[cell], _highest_floor(heights[first:total], wanted))
+            if floors[cell] > floor:
+                total = _simplify(heights, blocks, first, total, floors[cell], first)
         sizes[cell] = total - first
     return total
+
+
+@leaf_kernel
+def _simplify(heights: Array, blocks: Array, start: int, stop: int, floor: float, to: int) -> int:
+    """Move the turns and both ends of some values to the place `to`, and return where they end.
+
+    Every value is written and most are then overwritten, as noise would defeat any branch.
+    """
+    one, end, last = np.uint64(1), np.uint64(to), np.nan
+    for i in range(np.uint64(start), np.uint64(stop)):
+        height = where(heights[i] >= floor, heights[i], -np.inf)
+        heights[end], blocks[end] = height, blocks[i]
+        end, last = end + np.uint64(height != last), height
+    kept, last = np.uint64(to + 1), heights[to]
+    for i in range(kept, end):
+        height = heights[i]
+        heights[kept], blocks[kept] = height, blocks[i]
+        is_turn = (height > last) == (height > heights[min(i + one, end - one)])
+        kept, last = kept + np.uint64(is_turn | (i + one == end)), height
+    return int(np.int64(kept))
+
+
+@inline
+def _crowded_floor(turns: Array, blocks: Array, floor: float, highest: Array) -> float:
+    """The least from `floor` up that no block has a full `highest` of crests above."""
+    block, count, room = -1, 0, len(highest)
+    for i in range(1, len(turns) - 1 if room > 1 else 0):
+        if turns[i] > max(turns[i - 1], floor):
+            block, count = int(blocks[i]), count if blocks[i] == block else 0
+            place = count
+            while place and highest[place - 1] < turns[i]:
+                highest[place], place = highest[place - 1], place - 1
+            highest[place], count = turns[i], count + 1
+            while count == room or (count and highest[count - 1] <= floor):
+                floor, count = max(floor, highest[count - 1]), count - 1
+    return floor
 
 
 @inline
