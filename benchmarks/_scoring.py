@@ -1,6 +1,7 @@
 """Score intervals against a known truth, over more records than fit in memory."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 
@@ -38,6 +39,21 @@ def rows(scores, **scenario):
     """One dict for each element of the scores, led by the scenario."""
     table = scores.expand_dims("_").to_dataframe().reset_index().drop(columns="_")
     return [{**scenario, **row} for row in table.to_dict("records")]
+
+
+def extremes(found, by, **more):
+    """Of the rows' coverage and misses in each group, with `more` columns for pandas' `agg`."""
+    table = pd.DataFrame(found)
+    table["side"] = table[["truth_above", "truth_below"]].max(axis=1)
+    columns = {"least": ("covers", "min"), "most": ("covers", "max"), "worst_side": ("side", "max")}
+    columns |= {name: (name, "max") for name in ("no_interval", "flagged")}
+    return table.groupby(by, sort=False).agg(**columns, **more).reset_index()
+
+
+def error_and_width(result, truth):
+    """The root mean square error of the logarithm, and the median width."""
+    error = np.sqrt((np.log(result.estimate / truth) ** 2).mean("cell"))
+    return xr.Dataset({"error": error, "width": (result.upper - result.lower).median("cell")})
 
 
 def labelled(dim, values, labels):

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 import xboot  # noqa: F401 (registers the accessor)
 from benchmarks._common import SHARED, run_named, show
-from benchmarks._scoring import labelled, rows, score
+from benchmarks._scoring import extremes, labelled, rows, score
 
 PERIODS, RECORDS, SEED = [10, 100], 4000, 8000
 
@@ -49,15 +49,7 @@ def true_levels(law):
 
 
 def summary(title, found, by):
-    table = pd.DataFrame(found)
-    table["side"] = table[["truth_above", "truth_below"]].max(axis=1)
-    extremes = {
-        "least": ("covers", "min"),
-        "most": ("covers", "max"),
-        "worst_side": ("side", "max"),
-    }
-    extremes |= {"no_interval": ("no_interval", "max"), "flagged": ("flagged", "max")}
-    show(title, table.groupby(by, sort=False).agg(**extremes).reset_index(), 1)
+    show(title, extremes(found, by), 1)
 
 
 def own_distribution():

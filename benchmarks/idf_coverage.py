@@ -20,7 +20,7 @@ from benchmarks._hourly_rain import (
     true_depths,
     yearly_depths,
 )
-from benchmarks._scoring import labelled, score
+from benchmarks._scoring import error_and_width, labelled, score
 
 PERIODS, RECORDS, SEED = (10, 100), 2000, 7000
 CALL = {"return_period": list(PERIODS), "seed": 0}
@@ -29,13 +29,8 @@ REGION = 16  # cells
 
 def scored(result, truth, separate, **scenario):
     """For each return period: coverage at the worst and the best duration, and mean ratios."""
-
-    def error_and_width(each):
-        error = np.sqrt((np.log(each.estimate / truth) ** 2).mean("cell"))
-        return xr.Dataset({"error": error, "width": (each.upper - each.lower).median("cell")})
-
     covers, alone = (score(each, truth).covers for each in (result, separate))
-    ratios = error_and_width(result) / error_and_width(separate)
+    ratios = error_and_width(result, truth) / error_and_width(separate, truth)
     return [
         scenario
         | {"period": period, "least": float(own.min()), "most": float(own.max())}

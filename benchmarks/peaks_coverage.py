@@ -4,12 +4,11 @@ import sys
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from benchmarks import weather_coverage as weather
 from benchmarks._common import run_named, show
-from benchmarks._scoring import labelled, score
+from benchmarks._scoring import error_and_width, extremes, labelled, score
 from xboot import simulate
 
 PERIODS, RECORDS, SEED = [10, 100], 1500, 9000
@@ -18,15 +17,12 @@ CALL = {"return_period": PERIODS, "block": 365, "seed": 0, "n_boot": 200}
 
 def compared(data, truth, cases, **scenario):
     """Errors and widths are over those of sliding maxima."""
-
-    def error_and_width(each):
-        error = np.sqrt((np.log(each.estimate / truth) ** 2).mean("cell"))
-        return xr.Dataset({"error": error, "width": (each.upper - each.lower).median("cell")})
-
-    found, usual = [], error_and_width(data.boot.return_level(**CALL))
+    found, usual = [], error_and_width(data.boot.return_level(**CALL), truth)
     for case, options in cases.items():
         result = data.boot.return_level(**options, **CALL)
-        scores = score(result, truth).drop_vars("width").merge(error_and_width(result) / usual)
+        scores = (
+            score(result, truth).drop_vars("width").merge(error_and_width(result, truth) / usual)
+        )
         found += (
             scores.to_dataframe().reset_index().assign(case=case, **scenario).to_dict("records")
         )
@@ -34,16 +30,7 @@ def compared(data, truth, cases, **scenario):
 
 
 def summary(title, found, by):
-    table = pd.DataFrame(found)
-    table["side"] = table[["truth_above", "truth_below"]].max(axis=1)
-    extremes = {
-        "least": ("covers", "min"),
-        "most": ("covers", "max"),
-        "worst_side": ("side", "max"),
-    }
-    extremes |= {name: (name, "mean") for name in ("error", "width")}
-    extremes |= {"no_interval": ("no_interval", "max")}
-    show(title, table.groupby(by, sort=False).agg(**extremes).reset_index(), 2)
+    show(title, extremes(found, by, error=("error", "mean"), width=("width", "mean")), 2)
 
 
 def rates(*counts):

@@ -102,6 +102,8 @@ def main(data):
         for name, source in FILES.items():
             shutil.copy(Path(data, source), Path(folder, name))
         plt.Figure.savefig = save_with_credit
+        rain = xr.load_dataset(Path(folder, "station.nc")).pr
+        xboot.plot.thresholds(rain, separation=2)[0].figure.savefig("thresholds.png")
         with contextlib.chdir(folder):
             for page in WORKED_PAGES:
                 (DOCS / page).write_text(run_page(page)[0], encoding="utf-8")

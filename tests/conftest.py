@@ -1,3 +1,4 @@
+import contextlib
 import logging
 from pathlib import Path
 
@@ -65,6 +66,23 @@ def client():
     with LocalCluster(n_workers=2, **options) as cluster:  # noqa: SIM117
         with Client(cluster, set_as_default=False) as client:
             yield client
+
+
+@pytest.fixture
+def in_one_thread():
+    """Tasks as small as the tests' only fight over the GIL."""
+    with dask.config.set(scheduler="sync"):
+        yield
+
+
+@pytest.fixture
+def without_cluster(monkeypatch):
+    """For commands whose point is their files. `test_commands` runs each kind on the cluster."""
+
+    def compute(work, progress):
+        return work.compute(scheduler="sync")
+
+    monkeypatch.setattr("xboot._cli._cluster", lambda arguments: contextlib.nullcontext(compute))
 
 
 @pytest.fixture

@@ -9,7 +9,10 @@ from compliance_checker.suite import CheckSuite
 from tests.oracles import with_bounds
 from xboot import simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:compliance_checker")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::DeprecationWarning:compliance_checker"),
+    pytest.mark.usefixtures("without_cluster"),
+]
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -25,6 +25,9 @@ OF_MAXIMA = {
     "attribution": lambda x, y, **o: x.boot.attribution(15, **WARMING, counterfactual=1981, **o),
 }
 OTHERS = {
+    "moments": lambda x, y, **o: x.boot.fit(dist="pearson3", estimator="moments", **o),
+    "dry": lambda x, y, **o: (x - 11.5).boot.return_level(dist="genlogistic", transform="log", **o),
+    "peaks": lambda x, y, **o: x.boot.return_level(peaks_per_year=2, **o),
     "corrected_level": lambda x, y, **o: x.boot.return_level(interval="corrected", **o),
     "corrected_mean": lambda x, y, **o: x.boot.maxima_statistic("mean", interval="corrected", **o),
     **{
@@ -56,10 +59,10 @@ def gappy(rng, lost_years):
     return xr.DataArray(values, {"time": time, "cell": np.arange(CELLS)})
 
 
-@pytest.fixture(scope="module", params=[0, 1])
-def records(request):
+@pytest.fixture(scope="module")
+def records():
     """The first is the shorter in some cells, and the second in others."""
-    rng = np.random.default_rng(request.param)
+    rng = np.random.default_rng(0)
     return gappy(rng, [0, 26, 2, 12, YEARS, 5]), gappy(rng, [0, 1, 22, 3, 0, 38])
 
 

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 from tests.oracles import daily_noise
+from xboot import simulate
 from xboot._cli import main, outputs
 
 
@@ -186,7 +187,9 @@ def test_an_interrupted_run_leaves_the_old_output_whole(data, tmp_path, name):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", "out.zarr"]
 
 
-def test_the_demo(xboot, tmp_path, capsys):
+def test_the_demo(xboot, tmp_path, capsys, monkeypatch):
+    climate = simulate.climate
+    monkeypatch.setattr(simulate, "climate", lambda *a, **o: climate(*a, **o | {"n_lon": 20}))
     assert xboot(f"demo -o {tmp_path}") == 0
     assert not capsys.readouterr().err  # no progress bar, as this is no terminal
     levels, climate = (

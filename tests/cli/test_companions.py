@@ -11,6 +11,8 @@ import xarray as xr
 from tests.oracles import with_bounds
 from xboot import simulate
 
+pytestmark = pytest.mark.usefixtures("without_cluster")
+
 
 @pytest.fixture
 def record(xboot):

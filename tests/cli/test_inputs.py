@@ -10,6 +10,8 @@ import xarray as xr
 
 from tests.oracles import daily_noise, dated, with_bounds
 
+pytestmark = pytest.mark.usefixtures("without_cluster")
+
 
 @pytest.fixture
 def halves():

@@ -50,11 +50,7 @@ CALLS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def one_thread():
-    """Tasks this small only fight over the GIL. `test_graphs` tries the other schedulers."""
-    with dask.config.set(scheduler="sync"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_one_thread")
 
 
 @pytest.fixture(params=CALLS)

@@ -8,11 +8,7 @@ import xarray as xr
 from tests.oracles import daily_noise
 from tests.plumbing.test_inputs import CALLS
 
-
-@pytest.fixture(autouse=True)
-def one_thread():
-    with dask.config.set(scheduler="sync"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_one_thread")
 
 
 def without_scalars(result):

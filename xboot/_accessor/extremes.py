@@ -88,7 +88,8 @@ class ExtremeMethods(Methods):
             below zero count by their share, so a level may be zero.
         threshold : float or xarray.DataArray, optional
             Fit a generalised Pareto distribution to the peaks over this number or map, in place
-            of block maxima. Blocks with gaps then count by the share that they have.
+            of block maxima. Blocks with gaps then count by the share that they have, but
+            `min_blocks` of them must reach `min_valid`.
         peaks_per_year : float, optional
             The same, over the threshold in each cell that leaves so many peaks a block.
         separation : int or str, default 1

@@ -38,12 +38,14 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     result = result.expand_dims(list(_AXES - set(result.dims)))
     rows = [dim for dim in result.estimate.dims if dim not in _AXES]
     block = "block" if result.return_period.attrs.get("units") == "1" else "year"
-    units, bound = result.estimate.attrs.get("units"), f"{100 * result.attrs['level']:g}% bound"
+    units, bound = result.estimate.attrs["units"], f"{100 * result.attrs['level']:g}% bound"
     names = {
         "estimate": result.attrs["quantity"],
         "lower": f"lower {bound}",
         "upper": f"upper {bound}",
     }
+    if (season := result.attrs.get("season")) is not None:
+        units += f", season {' '.join(map(str, np.ravel(season)))}"
     columns = {
         f"{period:g}-{block} {text} ({units})": _rounded(
             result[name].variable.isel(return_period=i)

@@ -26,6 +26,8 @@ _SHORT_FORMS |= {"kelvin": "K", "degk": "K", "celsiu": "degC"}
 _LONG_STEP = 2.0**80
 _MILLIMETRES = {"mm": 1.0, "kg m-2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 _HOURS = {"": 1.0, "h-1": 1.0, "d-1": 24.0, "s-1": 1 / 3600}
+_TIMES = "(?:s|sec|second|min|minute|h|hr|hour|d|day)"
+_PER_TIME = re.compile(rf"/\s*{_TIMES}\b|\b{_TIMES}(?:\^|\*\*)?-1\b")
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")
 
 
@@ -77,11 +79,11 @@ def _meaning(word: str) -> str:
     return f"({unit.definition})"
 
 
-def amount_in_a_step(units: str, step: np.timedelta64) -> str | None:
-    """The units of a sum over time, if these are a depth of water for each step."""
-    time = {86400: "d", 3600: "h", 60: "min", 1: "s"}.get(int(step.astype("m8[s]").astype(int)))
-    depths = (each for each in _MILLIMETRES if time and spelled_alike(units, f"{each} {time}-1"))
-    return next(depths, None)
+def amount_in_a_step(units: str, step: str) -> str | None:
+    """The units of a sum over steps such as "1 d" or "3 h", if these are those of a rate."""
+    time = step.removeprefix("1 ") if step.startswith("1 ") else f"({step})"
+    depths = (each for each in _MILLIMETRES if spelled_alike(units, f"{each} {time}-1"))
+    return next(depths, f"{units} {time}" if _PER_TIME.search(units) else None)
 
 
 def as_rain(units: str) -> tuple[float, bool] | None:

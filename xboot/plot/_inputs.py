@@ -37,8 +37,9 @@ def along(data: _Data, ndim: int) -> _Data:
 
 
 def flagged(result: xr.Dataset) -> xr.DataArray:
-    """Not the cells without data, nor those that ``where`` has masked."""
-    return result.status.notnull() & ~result.status.isin([Status.OK, Status.NO_DATA])
+    """Not what shows as a gap already: no data, a mask, or a level below the threshold."""
+    plain = [Status.OK, Status.NO_DATA, Status.BELOW_THRESHOLD]
+    return result.status.notnull() & ~result.status.isin(plain)
 
 
 def flag_note(result: xr.Dataset) -> str:

@@ -33,7 +33,7 @@ def thresholds(
     return_period : float, default 100
         That of the level.
     peaks_per_year : sequence of float, default from 0.5 to 10
-        Each gives one threshold, and is named along the top.
+        Each gives one threshold, and is named along the top. Those without a fit are left out.
     axes : pair of matplotlib.axes.Axes, optional
         Where to draw the level and the shape.
     **options
@@ -79,5 +79,10 @@ def thresholds(
     top = above.secondary_xaxis("top")
     top.set_xticks(heights, [f"{rate:g}" for rate in rates])
     top.set_xlabel("peaks a year")
+    _words.set_title(
+        above,
+        f"choice of threshold{_words.subject(levels)}".replace(" of the ", " for the ", 1),
+        levels,
+    )
     above.legend()
     return above, below

@@ -1,6 +1,5 @@
 """`duration` gives what xarray's `rolling` first would, however the record is cut."""
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,10 +26,7 @@ CALLS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def one_thread():
-    with dask.config.set(scheduler="sync"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_one_thread")
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +87,10 @@ def test_labels_and_units(data):
     assert total.duration == np.timedelta64(5, "D") and total.estimate.units == "mm"
     assert (total.attrs["duration"], total.attrs["running"]) == ("5d", "sum")
     assert rate.boot.block_maxima(duration=[2, 3]).units == "mm/day"
+    for units, expected in (("m3/s", "m3/s d"), ("kg m-2 s-1", "kg m-2 s-1 d"), ("mm", "mm")):
+        assert (
+            data.assign_attrs(units=units).boot.circmax(duration=2, running="sum").units == expected
+        )
     assert not {"duration", "running"} & set(rate.boot.return_level(n_boot=0).attrs)
     monthly = dated(np.arange(48.0), freq="MS").boot.block_maxima(duration="3month")
     assert monthly.duration == 3 and monthly.values.tolist()[1:] == [22, 34, 46]
@@ -130,8 +130,8 @@ def test_mistakes(data, options, message):
         data.boot.return_level(**options)
 
 
-def test_sums_of_rates_with_other_steps_are_not_compared(data):
-    daily = data[:, 0].assign_attrs(units="kg m-2 s-1")
+def test_sums_over_other_steps_are_not_compared(data):
+    daily = data[:, 0].assign_attrs(units="K")
     halves = dated(daily.values.repeat(2), freq="12h").assign_attrs(daily.attrs)
     with pytest.raises(ValueError, match="steps of different lengths"):
         daily.boot.return_level_difference(halves, duration="2D", running="sum")

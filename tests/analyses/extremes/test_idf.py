@@ -1,6 +1,5 @@
 from pathlib import Path
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,10 +16,7 @@ HOURS = np.array([1, 3, 12, 48])
 BOUNDED = ("estimate", "lower", "upper")
 
 
-@pytest.fixture(autouse=True)
-def one_thread():
-    with dask.config.set(scheduler="sync"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_one_thread")
 
 
 def yearly(cells, years=30, shapes=(0.25, 0.2, 0.1, 0.05), power=0.3, seed=0):
@@ -167,6 +163,8 @@ def test_depths_that_fall_flag_their_cell():
         ]
     with pytest.raises(ValueError, match="If they are intensities"):
         depths.copy(data=depths.values / HOURS**2).boot.idf()
+    with pytest.raises(ValueError, match="If they are depths"):
+        depths.assign_attrs(units="mm/h").boot.idf()
 
 
 @pytest.mark.parametrize("restarts", [4, 8, 40, 3000])

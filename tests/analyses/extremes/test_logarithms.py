@@ -107,6 +107,8 @@ def test_sliding_windows_without_rain_are_left_out():
 def test_mistakes():
     with pytest.raises(ValueError, match="transform must be one of 'log'"):
         flows(20, 1).boot.fit(transform="sqrt")
+    with pytest.raises(ValueError, match="true zero"):
+        flows(20, 1).assign_attrs(units="degC").boot.fit(transform="log")
     with pytest.raises(ValueError, match="model='shift' already scales"):
         flows(20, 1).boot.fit(transform="log", covariate="time", model="scale")
 
@@ -125,3 +127,5 @@ def test_real_low_flows(shared):
     flood = creek.boot.return_level(100, block="YS-OCT", dist="pearson3", **LOG)
     assert low.upper == 0 and low.status == Status.OK
     assert 0 < flood.lower < creek.max() < flood.upper < np.inf
+    moments = {"dist": "pearson3", "estimator": "moments", "method": "disjoint"}
+    assert creek.boot.fit(block="YS-OCT", **moments, **LOG).status == Status.FIT_CONTRADICTED

@@ -1,6 +1,5 @@
 """Fits that borrow from their neighbours."""
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -15,10 +14,7 @@ BOTH = ["shape", "dispersion"]
 INTERVAL = ["estimate", "lower", "upper", "std_error", "status"]
 
 
-@pytest.fixture(autouse=True)
-def one_thread():
-    with dask.config.set(scheduler="sync"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_one_thread")
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """Peaks over a threshold, against a plain loop, SciPy and R's evd."""
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,10 +15,7 @@ from xboot._kernels.maxima.draws import Draws
 FEW = {"n_boot": 20, "seed": 0}
 
 
-@pytest.fixture(autouse=True)
-def one_thread():
-    with dask.config.set(scheduler="sync"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_one_thread")
 
 
 @pytest.fixture(scope="module")
@@ -104,6 +100,7 @@ def test_peaks_per_year_takes_the_highest_threshold_that_leaves_them(data, separ
             "threshold": xr.DataArray([2, 3, 3.5], dims="cell"),
             "separation": "3D",
             "duration": [1, 9],
+            "min_valid": 0.5,
         },
         {"threshold": 3, "separation": 0, "moving_window": 14},
     ],
@@ -117,7 +114,7 @@ def test_chunks_change_nothing(data, chunks, call, no_compute):
 
 
 def test_windows_durations_and_members_are_what_they_stand_for(data):
-    call = {"threshold": 2.5, "separation": 0, "n_boot": 0}
+    call = {"threshold": 2.5, "separation": 0, "min_valid": 0.5, "n_boot": 0}
     last = data.boot.return_level(moving_window=12, **call).isel(window_end=-1, drop=True)
     xr.testing.assert_allclose(last.estimate, data[3 * 365 :].boot.return_level(**call).estimate)
     rolled = data.rolling(time=3).mean().boot.return_level(**call)
@@ -139,6 +136,23 @@ def test_one_crowded_year_raises_the_threshold_in_any_chunks():
     for steps in (100, 365, 3800):
         lazy = noise.chunk(time=steps).boot.fit(peaks_per_year=3, **FEW)
         xr.testing.assert_identical(lazy.compute(), found)
+
+
+def test_a_season_that_is_never_seen_needs_to_be_named(data):
+    summers = data.where(data.time.dt.season == "JJA")
+    assert (summers.boot.fit(threshold=3, **FEW).status == Status.TOO_FEW_BLOCKS).all()
+    assert summers.boot.fit(threshold=3, season="JJA", **FEW).estimate.notnull().all()
+
+
+def test_peaks_that_come_once_each_year_are_no_poisson_process():
+    rng = np.random.default_rng(0)
+    values = np.zeros((400, 10, 2))
+    values[:, 0, 0] = rng.exponential(size=400)
+    values[:, ::2, 1] = rng.exponential(size=(400, 5)) * (rng.random((400, 5)) < 0.2)
+    found = xr.DataArray(values.reshape(-1, 2), dims=("time", "cell")).boot.fit(
+        block=10, threshold=0, **FEW
+    )
+    assert found.status.values.tolist() == [Status.FIT_CONTRADICTED, Status.OK]
 
 
 def test_a_value_that_ties_with_the_threshold_is_no_peak_in_any_units(data):
@@ -183,7 +197,6 @@ def test_intervals_cover_and_neighbours_narrow_them():
         ({"peaks_per_year": 0}, "above 0"),
         ({"threshold": 3, "dist": "gumbel"}, "dist is for block maxima"),
         ({"threshold": 3, "covariate": "time"}, "covariate is for block maxima"),
-        ({"threshold": 3, "min_valid": 0.5}, "min_valid is for block maxima"),
         ({"threshold": 3, "estimator": "pwm"}, "one of 'mle'"),
         ({"threshold": 3, "block": 1}, "the record itself"),
         ({"threshold": xr.DataArray([1, 2], dims="trial")}, "also runs along"),

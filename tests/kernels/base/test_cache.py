@@ -49,6 +49,7 @@ locket.sleep = sleep
 """
 PROGRAM = """
 import sys
+sys.modules["scipy"] = None  # which Numba would spend a third of each run on
 exec(sys.argv[1])
 from xboot._kernels.scaling import scaled
 print([scaled(kind(2)) for kind in map(eval, sys.argv[2:])], sum(scaled.stats.cache_hits.values()))

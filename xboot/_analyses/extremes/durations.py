@@ -34,7 +34,7 @@ class Durations:
         listed = checks.listed(DIM, given, MOST_DURATIONS)
         lengths = np.array([axis.whole_steps(DIM, each) for each in listed])
         if len(set(lengths)) < len(lengths):
-            raise ValueError(f"duration repeats a length: {given}.")
+            raise ValueError(f"duration repeats a length, of {lengths.tolist()} steps.")
         running = Running(tuple(lengths.tolist()), options.running == "mean")
         lengths = lengths if np.ndim(np.array(given, object)) else lengths[0]
         if axis.step_time is not None and any(map(is_duration, listed)):
@@ -72,7 +72,7 @@ class Durations:
             return series
         attrs = {"long_name": f"the running {self.settings['running']} of {series.long_name}"}
         step = None if self.running.is_mean else series.axis.step_time
-        if step is not None and (amount := amount_in_a_step(series.units, step)):
+        if step is not None and (amount := amount_in_a_step(series.units, duration_name(step))):
             attrs, series = attrs | {"units": amount}, replace(series, pint_units=None)
         return replace(series, array=series.array.assign_attrs(attrs))
 

@@ -22,7 +22,7 @@ from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units, other_series
 from xboot._plumbing.results import parameter_coordinates
 from xboot._plumbing.series import Series
-from xboot._plumbing.units import holds_temperature, per
+from xboot._plumbing.units import holds_temperature, per, spelled_alike
 
 _GOODNESS = {
     "gof_statistic": "Cramér-von Mises distance between the maxima and the fit",
@@ -58,7 +58,7 @@ class Study:
         elif options.model != "shift" or options.at is not None:
             raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
         if options.transform is not None:
-            self._check_takes_logarithms()
+            self._check_takes_logarithms(plan.series.units)
             self.extras |= _DRY
         self.plan, self.points = plan, Points(plan)
         self.borrowing = self.borrowed()
@@ -82,8 +82,12 @@ class Study:
                     )
                 raise ValueError(f"{name}={value!r} cannot follow a covariate. {remedy}.")
 
-    def _check_takes_logarithms(self) -> None:
+    def _check_takes_logarithms(self, units: str) -> None:
         checks.choice("transform", self.options.transform, ["log"])
+        if holds_temperature(units) and not spelled_alike(units, "K"):
+            raise ValueError(
+                f"transform='log' is for amounts with a true zero, and these are in {units!r}."
+            )
         if self.model is Model.SCALE:
             raise ValueError(
                 "model='scale' on logarithms would depend on the units. With transform='log', "

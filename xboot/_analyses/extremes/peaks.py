@@ -25,7 +25,6 @@ _SPARE_CRESTS, _CRESTS_A_PEAK = 16, 4
 _ALLOWED: dict[str, list[object]] = {
     "dist": ["gev"],
     "method": ["sliding", "disjoint"],
-    "min_valid": [0.9, 0],
     "transform": [None],
     "interval": ["calibrated", "basic", "percentile", "expanded"],
 }
@@ -38,7 +37,7 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
             raise ValueError("separation parts peaks. Give a threshold or peaks_per_year too.")
         return MaximaPlan.checked(series, options)
     _check_combination(options)
-    # A year with gaps counts by the share that it has, so none is left out.
+    # A year with gaps counts by the share that it has, so none is left out here.
     plan = MaximaPlan.checked(series, replace(options, method="disjoint", min_valid=0))
     layout, record, quota = plan.sampling.layout, plan.record, Quota()
     if layout.window == 1:
@@ -61,9 +60,10 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
         "most_joined": 3,
     }
     settings = {"dist": None, "k": None, "peaks_per_year": rate, "separation": options.separation}
+    settings["min_valid"] = options.min_valid
     if threshold is not None:
         reading["companion"], settings["threshold"] = _on_every_series(plan, threshold)
-    record = replace(record, takes_peaks=True, peaks_per_block=rate)
+    record = replace(record, takes_peaks=True, peaks_per_block=rate, nearly_whole=options.min_valid)
     return replace(plan, record=record, reading=reading, settings=plan.settings | settings)
 
 
@@ -74,7 +74,7 @@ def _check_combination(options: Options) -> None:
     if refused := refused + ["covariate"] * (options.covariate is not None):
         raise ValueError(
             f"{refused[0]} is for block maxima. Peaks over a threshold follow one generalised "
-            "Pareto distribution, and count every value that is present. Leave it out."
+            "Pareto distribution. Leave it out."
         )
 
 

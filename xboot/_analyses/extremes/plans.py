@@ -98,6 +98,7 @@ class RecordPlan:
     n_covariates: int = 0
     takes_peaks: bool = False  # over a threshold
     peaks_per_block: float | None = None  # if that is to be found
+    nearly_whole: float = 0  # the share from which a block with peaks counts towards min_blocks
     unpack: Callable[[Any], Sequence[Any]] = by_duration  # a summary for each sample to be fitted
 
     @property
@@ -227,7 +228,7 @@ def pooled_dims(pool: Pool, *records: Series) -> list[Hashable]:
 
 
 def _check_sums_alike(series: Series, other: Series) -> None:
-    if any((rain := as_rain(each.units)) is None or rain[1] for each in (series, other)):
+    if not all(as_rain(each.units) for each in (series, other)):
         raise ValueError(
             f"The records have steps of different lengths, so their sums in {series.units!r} "
             "cannot be compared. Use running='mean', or give amounts of rain for each step."

@@ -131,6 +131,8 @@ def _in_millimetres(factors: Array, is_stacked: bool, summary: Any) -> Sequence[
 def _falling_cells(series: Series, plan: MaximaPlan, factors: Array, hours: Array) -> xr.DataArray:
     order = np.argsort(hours)
     depths = (masked(series.array).variable * xr.Variable(DIM, factors)).isel({DIM: order})
+    if not depths.chunks:
+        _refuse_other_units(depths.values, hours[order])
     falls = xr.apply_ufunc(
         _falls,
         depths.chunk({DIM: -1}) if depths.chunks else depths,
@@ -139,12 +141,25 @@ def _falling_cells(series: Series, plan: MaximaPlan, factors: Array, hours: Arra
         dask="parallelized",
         output_dtypes=[bool],
     )
-    if not depths.chunks and falls.sum() > depths[..., 1:].count() / 2:
+    return xr.DataArray(falls.any([DIM, series.axis.dim, *plan.pool]).astype(float))
+
+
+def _refuse_other_units(depths: Array, hours: Array) -> None:
+    """Along the last axis, no depth can fall and no intensity rise, for durations that divide."""
+    half = np.maximum(np.isfinite(depths).sum(axis=-1) - 1, 0).sum() / 2
+    if _falls(depths).sum() > half:
         raise ValueError(
             "Most of these depths fall with the duration, which no year's greatest depth can. "
             "If they are intensities, give them units such as 'mm h-1'."
         )
-    return xr.DataArray(falls.any([DIM, series.axis.dim, *plan.pool]).astype(float))
+    intensities = depths / hours
+    if (
+        intensities > (1 + _ROUNDING_SHARE) * np.fmin.accumulate(intensities, axis=-1)
+    ).sum() > half:
+        raise ValueError(
+            "Most of these intensities rise with the duration, which no year's greatest can. "
+            "If they are depths, give them units such as 'mm'."
+        )
 
 
 def _falls(depths: Array) -> Array:

@@ -67,6 +67,11 @@ class _Tile:
     loans: Array | None  # (windows, numbers, cells)
     excesses: Excesses | None
 
+    @property
+    def is_nearly_whole(self) -> Array:
+        """Peaks cannot stand for a season that no block has seen."""
+        return self.present / self.record.sampling.sizes >= self.record.nearly_whole
+
     def by_cell(self, rows: Array) -> Array:
         return rows.reshape(len(rows) // self.record.members, -1)
 
@@ -133,7 +138,7 @@ class Task:
         self, out: Mapping[str, Array], tiles: Sequence[_Tile], window: int, companions: list[Array]
     ) -> None:
         fitting = _BATCH_VALUES // (len(out["estimate"]) * max(self.bootstrap.n_boot, 2048))
-        counts = [tile.count(tile.valid, window) for tile in tiles]
+        counts = [tile.count(tile.valid & tile.is_nearly_whole, window) for tile in tiles]
         for name, count in zip(BLOCK_COUNTS, counts, strict=False):
             if name in out:
                 out[name][0] = count

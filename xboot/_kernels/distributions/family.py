@@ -79,6 +79,11 @@ class Family:
         (least, most), shape = self.shapes, fitted.estimates.estimate[:, -1, 0]
         return least < most and (shape < least) | (shape > most)
 
+    def is_contradicted(self, fitted: "Fitted") -> Array | bool:
+        """Whether the fit rules out the greatest value, as one by moments can."""
+        greatest = np.nanmax(fitted.measured.table, axis=(1, 2))[:, None]
+        return np.isinf(self.periods(fitted.estimates.estimate, greatest)[:, 0, 0])
+
     def plausible(self, fitted: "Fitted", count: int) -> Array:
         """Draws of the true parameters, whose quantiles are the calibrated bounds."""
         replicates, persistence = fitted.estimates.replicates, fitted.maxima.persistence

@@ -85,9 +85,10 @@ class StationaryFit:
 
     def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
         doubtful = self._family.is_doubtful(self._fitted)
+        found = {Status.FIT_CONTRADICTED: self._family.is_contradicted(self._fitted)}
         if is_calibrated:
-            return calibration.flags(self.maxima, doubtful)
-        return {Status.OUTSIDE_CALIBRATED_RANGE: np.asarray(doubtful)}
+            return found | calibration.flags(self.maxima, doubtful)
+        return found | {Status.OUTSIDE_CALIBRATED_RANGE: np.asarray(doubtful)}
 
     def goodness(self) -> tuple[Array, Array]:
         return self._family.goodness(self._fitted)

@@ -79,6 +79,9 @@ class Gev(Family):
         _to_rates(rates, np.ascontiguousarray(parameters))
         return np.exp(-rates)
 
+    def is_contradicted(self, fitted: Fitted) -> bool:
+        return False  # the likelihood never is, and the statuses of L-moments are released
+
     def draws_if_independent(self, fitted: Fitted, count: int) -> Array:
         evidence = calibration.parameter_evidence(fitted.maxima, fitted.estimates)
         table = f"{self.laws}_{fitted.estimator}"

@@ -137,7 +137,7 @@ class Logarithmic(Family):
                 wet.size, own.shape[-2], 1
             )
             found = self._family.levels(flat, wet.reshape(-1, 1)).reshape(shape)
-            levels[cells] = sign * np.where(is_zero, 0 * found, np.exp(sign * found))
+            levels[cells] = sign * np.where(is_zero, 0 * np.abs(found), np.exp(sign * found))
         return levels
 
     def periods(self, parameters: Array, values: Array) -> Array:

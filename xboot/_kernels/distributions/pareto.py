@@ -20,6 +20,7 @@ from xboot._kernels.solver.excess_fits import Few, likeliest
 from xboot._kernels.solver.problems import SHAPE_LIMITS
 
 _FEWEST_TRIED = 15  # peaks
+_MOST_ERRORS = 3  # standard errors by which the blocks may differ from the fit
 # Where the likelihood of t is read, in about its standard errors either side of its maximum.
 _REACHES = np.sinh(np.linspace(-3.5, 3.5, 65))
 _SHAPE_TILT = 1.2  # as for a GEV with a covariate
@@ -68,6 +69,16 @@ class Pareto(Family):
         return (
             is_short | fitted.maxima.excesses.is_crowded | (fitted.estimates.estimate[:, 3, 0] > 1)
         )
+
+    def is_contradicted(self, fitted: Fitted) -> Array:
+        """Half of the blocks should pass the level of two, if peaks come at random."""
+        maxima, estimate = fitted.maxima, fitted.estimates.estimate
+        assert maxima.excesses is not None
+        level = self.levels(estimate, np.full((len(estimate), 1), 2.0))
+        chances = np.where(np.isnan(maxima.table), 0, 1 - 0.5**maxima.excesses.seen)
+        gap: Array = ((maxima.table > level) - chances).sum(axis=(1, 2))
+        variance = (chances * (1 - chances)).sum(axis=(1, 2))
+        return (gap**2 > _MOST_ERRORS**2 * variance) & (level > estimate[:, :1])[:, 0, 0]
 
     def plausible(self, fitted: Fitted, count: int) -> Array:
         """In proportion to the likelihood of as many peaks as resampling shows them to be worth."""

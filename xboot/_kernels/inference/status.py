@@ -32,6 +32,7 @@ class Status(IntEnum):
     DEPTHS_FALL = 19
     TOO_FEW_PEAKS = 20
     BELOW_THRESHOLD = 21
+    FIT_CONTRADICTED = 22
 
 
 Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
@@ -55,6 +56,7 @@ _PRECEDENCE = (
     Status.INFINITE_EXTREMES,
     Status.MOST_PHASES_UNSEEN,
     Status.BASE_NEAR_ZERO,
+    Status.FIT_CONTRADICTED,
     Status.BELOW_THRESHOLD,
     Status.LONG_EVENTS,
     Status.UNLIKE_NEIGHBOURS,
