@@ -1,15 +1,21 @@
 """Slow, obvious versions of what the package computes, and small inputs for them."""
 
+from functools import cache
+
 import numpy as np
 import xarray as xr
 
 
-def dated(values, start="1981-01-01", freq="D", calendar="standard", dims=None):
-    values = np.asarray(values)
+@cache
+def _dates(start, periods, freq, calendar):
     use_cftime = calendar != "standard" or not "1700" < start < "2200"
-    time = xr.date_range(
-        start, periods=len(values), freq=freq, calendar=calendar, use_cftime=use_cftime
+    return xr.date_range(
+        start, periods=periods, freq=freq, calendar=calendar, use_cftime=use_cftime
     )
+
+
+def dated(values, start="1981-01-01", freq="D", calendar="standard", dims=None):
+    values, time = np.asarray(values), _dates(start, len(values), freq, calendar)
     dims = dims or ("time", "cell")[: values.ndim]
     return xr.DataArray(values, {"time": time}, dims, name="x", attrs={"units": "mm"})
 

@@ -69,7 +69,7 @@ def test_the_first_fits_compile_few_specialisations(tmp_path, monkeypatch):
 
 
 def test_workers_can_compile(client):
-    assert list(client.run(xboot.compile, "block_maxima").values()) == [None, None]
+    assert list(client.run(xboot.compile, "circmax").values()) == [None, None]
 
 
 def test_an_unknown_method_is_refused(capsys):

@@ -69,7 +69,6 @@ def rotated():
         "return-level --neighbours auto",
         "return-level --duration 1 3",
         "fit --peaks-per-year 2",
-        "return-level --dist pearson3 --transform log",
         "return-period --value 2",
         "attribution --value 2 --covariate time --counterfactual 1981",
         "return-level-difference --other in.nc",
@@ -101,6 +100,7 @@ def test_results_from_python(tmp_path):
     climate = simulate.climate(12, n_lat=2, n_lon=2, seed=0)
     tas = climate.tas
     results = [
+        climate.pr.boot.return_level(dist="pearson3", transform="log", n_boot=20),
         climate.pr.boot.idf(scaling="offset", n_boot=20),
         tas.boot.return_level([10, 100], n_boot=20),
         tas.boot.periodic_mean("year", n_boot=20),

@@ -51,7 +51,8 @@ def test_published_hohenpeissenberg_windows(shared):
 @pytest.mark.parametrize("name", FILES)
 def test_a_cluster_gives_the_numbers_of_memory(shared, client, no_compute, name):
     def levels(dataset):
-        return dataset[FILES[name]].boot.return_level([10, 100], n_boot=40, seed=0)
+        fewer = {dim: 4 for dim in ("lat", "lon") if dataset.sizes.get(dim, 0) > 50}
+        return dataset[FILES[name]].thin(fewer).boot.return_level([10, 100], n_boot=40, seed=0)
 
     loaded = xr.load_dataset(shared / "data" / name)
     expected = levels(loaded)

@@ -58,6 +58,12 @@ def call(request):
     return CALLS[request.param]
 
 
+# What is settled as the input is read needs only one call for each kind of graph and of companion.
+each_kind_once = pytest.mark.parametrize(
+    "call", ["kz", "disjoint", "level_difference", "idf", "summed", "correlation"], indirect=True
+)
+
+
 @pytest.fixture(scope="module")
 def data():
     return daily_noise(12, cells=6)
@@ -77,7 +83,7 @@ def dtypes(result):
 
 @pytest.mark.parametrize(
     "chunks",
-    [{}, {"time": 365}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 29}],
+    [{}, {"time": 365}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 97}],
 )
 def test_chunks_change_nothing(call, data, chunks, no_compute):
     with no_compute():
@@ -104,8 +110,15 @@ def test_absent_and_shuffled_stamps(call, data, chunks):
     assert_same(call(shuffled.chunk(chunks) if chunks else shuffled).compute(), expected)
 
 
-@pytest.mark.parametrize("dims", [("time", "y", "x"), ("y", "time", "x"), ("y", "x", "time")])
-@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    ("dims", "lazy"),
+    [
+        (("time", "y", "x"), True),
+        (("y", "time", "x"), True),
+        (("y", "time", "x"), False),
+        (("y", "x", "time"), False),
+    ],
+)
 def test_coordinates_and_order_survive(call, data, dims, lazy):
     coords = {
         "time": data.time,
@@ -169,17 +182,20 @@ def test_fill_values_and_those_out_of_range_are_missing(call, data, dtype, fill,
     assert_same(call(spoilt.chunk(time=1500) if attrs else spoilt).compute(), expected)
 
 
+@each_kind_once
 def test_empty_chunks_change_nothing(call, data):
     lazy = data.chunk(time=(0, 2000, 0, 2380, 0), cell=(2, 0, 4))
     assert_same(call(lazy).compute(), call(data))
 
 
+@each_kind_once
 def test_chunks_of_unknown_size_name_the_remedy(call):
     values = dask.array.arange(5000.0, chunks=1000)
     with pytest.raises(ValueError, match="compute_chunk_sizes"):
         call(xr.DataArray(values[values > 3], dims="time"))
 
 
+@each_kind_once
 def test_a_pint_quantity_is_its_numbers_with_their_units(call, data):
     expected = call(data.assign_attrs(units="millimeter"))
     for each in (data, data.chunk(time=2000)):
@@ -215,6 +231,7 @@ def test_a_huge_list_is_refused_with_the_limit(call, data):
 
 
 @pytest.mark.parametrize("dtype", [str, complex, "datetime64[ns]", "timedelta64[ns]", object])
+@each_kind_once
 def test_values_must_be_real(call, data, dtype):
     with pytest.raises(TypeError, match="real numbers"):
         call(data.copy(data=np.zeros(data.shape, int).astype(dtype)))

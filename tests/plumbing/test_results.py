@@ -21,7 +21,7 @@ def without_scalars(result):
 def test_the_chunks_of_a_region_are_those_of_the_whole(name):
     time = xr.date_range("1981", periods=4380)
     values = dask.array.zeros((4380, 50, 70), chunks=(2190, 20, 30), dtype="f4")
-    grid = xr.DataArray(values, {"time": time}, ("time", "y", "x"))
+    grid = xr.DataArray(values, {"time": time}, ("time", "y", "x"), attrs={"units": "mm"})
     whole = without_scalars(CALLS[name](grid))
     for region in ({"y": slice(20), "x": slice(30)}, {"y": slice(20, 50)}, {"x": slice(60, 70)}):
         assert without_scalars(CALLS[name](grid[region])).chunks == whole[region].chunks

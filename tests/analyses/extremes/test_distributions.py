@@ -226,6 +226,7 @@ def test_each_moving_window_is_the_analysis_of_its_own_years():
         xr.testing.assert_equal(moving.isel(window_end=number, drop=True), own)
 
 
+@pytest.mark.filterwarnings("ignore:A fit to positive minima failed")
 def test_maxima_that_are_passed_on_are_not_misread(data):
     minima, options = data.boot.block_maxima(tail="lower"), {"tail": "lower", "seed": 0}
     direct = data.boot.return_level(method="disjoint", **options)

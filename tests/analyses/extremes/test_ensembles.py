@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from tests.oracles import slow_ring_maxima
+from tests.oracles import dated, slow_ring_maxima
 from xboot import simulate
 from xboot._kernels.inference.status import Status
 
@@ -86,7 +86,8 @@ def test_pooled_levels_cover(correlation):
 
 def test_a_difference_is_that_of_the_levels():
     ours = 20 + simulate.armax(30, n_cells=2, seed=3).compute()
-    theirs = 15 + simulate.armax(45, seed=4).compute().convert_calendar("360_day", align_on="year")
+    theirs = 15 + simulate.armax(45, seed=4).compute()[: 45 * 360]
+    theirs["time"] = dated(theirs, calendar="360_day").time
     first, second = (each.boot.return_level([10, 50], n_boot=0).estimate for each in (ours, theirs))
     for relative, expected in ((False, first - second), (True, 100 * (first / second - 1))):
         found = ours.boot.return_level_difference(theirs, [10, 50], relative=relative, seed=0)

@@ -171,7 +171,8 @@ def plain_dates(dates: pd.Index) -> Array:
 
 def daily_dates(days: int) -> pd.Index:
     """Days from 1 January 1981 in years of 365 days, for synthetic data."""
-    return xr.date_range("1981-01-01", periods=days, calendar="noleap", use_cftime=True)
+    dates = cftime.num2date(np.arange(days), "days since 1981-01-01", "noleap")
+    return xr.CFTimeIndex(dates)  # several times as fast as xarray's date_range
 
 
 def as_years(dates: Array) -> Array:
