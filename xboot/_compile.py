@@ -1,6 +1,7 @@
 """Fill the cache of compiled code, by small calls of every method."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -90,9 +91,10 @@ def compile(*methods: str) -> None:
     """
     names = [choice("method", name, _CALLS) for name in methods or _CALLS]
     jit.said.add(jit.COMPILING)  # no news to whoever asked for it
-    for data, name in itertools.product(_records(), names):
-        for result in _CALLS[name](getattr(data.boot, name), data):
-            result.compute(scheduler="synchronous")  # here, and not on a cluster
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about its own records
+        for data, name in itertools.product(_records(), names):
+            for result in _CALLS[name](getattr(data.boot, name), data):
+                result.compute(scheduler="synchronous")  # here, and not on a cluster
 
 
 def _records() -> Iterator[xr.DataArray]:

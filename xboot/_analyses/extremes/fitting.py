@@ -40,9 +40,9 @@ class Study:
         if options.estimator is USUAL_ESTIMATOR:
             options = replace(options, estimator=self.family.estimators[0])
         self.options, self.extras = options, dict(_DRIFT)
-        self.settings = options.settings("fit") | (
-            {"dist": None} if plan.record.takes_peaks else {}
-        )
+        self.settings = options.settings("fit")
+        if plan.record.takes_peaks:
+            del self.settings["dist"]
         self.covariates: Covariates | None = None
         self.model: Model | None = None
         checks.choice(
@@ -75,11 +75,9 @@ class Study:
             ("interval", self.options.interval == "corrected"),
         ):
             if is_refused:
-                value, remedy = getattr(self.options, name), "Leave it at its default"
-                if name == "dist":
-                    remedy = (
-                        f"Choose among {[k for k, v in FAMILIES.items() if v.takes_covariates]}"
-                    )
+                able = [key for key, family in FAMILIES.items() if family.takes_covariates]
+                remedy = f"Choose among {able}" if name == "dist" else "Leave it at its default"
+                value = getattr(self.options, name)
                 raise ValueError(f"{name}={value!r} cannot follow a covariate. {remedy}.")
 
     def _check_takes_logarithms(self, units: str) -> None:
@@ -170,12 +168,8 @@ def return_level(series: Series, options: Options) -> xr.Dataset:
         is_papers = (options.dist, options.estimator, set(numbers.flat)) == ("gev", "mle", {100})
     study = Study(maxima_or_peaks(series, options), options, is_papers and not options.transform)
     study.points.add_periods(periods)
-    return study.run(
-        study.target(LevelsOrZero if options.transform else targets.Levels),
-        "return_level",
-        "return level",
-        study.plan.series.units,
-    )
+    target = study.target(LevelsOrZero if options.transform else targets.Levels)
+    return study.run(target, "return_level", "return level", study.plan.series.units)
 
 
 def return_period(series: Series, options: Options) -> xr.Dataset:

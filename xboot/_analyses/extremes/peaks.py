@@ -59,7 +59,7 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
         "shrinkage": layout.window,
         "most_joined": 3,
     }
-    settings = {"dist": None, "k": None, "peaks_per_year": rate, "separation": options.separation}
+    settings = {"k": None, "peaks_per_year": rate, "separation": options.separation}
     settings["min_valid"] = options.min_valid
     if threshold is not None:
         reading["companion"], settings["threshold"] = _on_every_series(plan, threshold)

@@ -140,11 +140,8 @@ class FitTarget:
         limits = self.reaching(estimate, limits)
         outcome = Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
         if maxima.excesses is not None:
-            outcome = _beyond(
-                outcome,
-                self.sign * self.heights(estimate, companions)
-                < maxima.excesses.thresholds[:, None],
-            )
+            heights = self.sign * self.heights(estimate, companions)
+            outcome = _beyond(outcome, heights < maxima.excesses.thresholds[:, None])
         if self.logs.are_advised:
             _advise_logarithms(maxima, fit.estimates.estimate)
         return self.tested(outcome, draws, maxima.rings)

@@ -49,24 +49,16 @@ class Declustering(NamedTuple):
         self, values: Array, first: int, skip: int, valid: Valid, *thresholds: Array
     ) -> tuple["Crests"]:
         layout, rows = self.layout, np.arange(skip - self.lead, len(values))
-        blocks = np.maximum(np.searchsorted(layout.block_starts, first + rows, "right") - 1, 0)
-        is_used = (first + rows >= layout.block_starts[0]) & (
-            first + rows < layout.block_stops[blocks]
-        )
-        rows, blocks = np.where(is_used & (rows >= 0), rows, -1), blocks[self.lead :]
+        steps = first + rows
+        blocks = np.maximum(np.searchsorted(layout.block_starts, steps, "right") - 1, 0)
+        in_block = (steps >= layout.block_starts[0]) & (steps < layout.block_stops[blocks])
+        rows, blocks = np.where(in_block & (rows >= 0), rows, -1), blocks[self.lead :]
         if not self.separation:  # a gap after each value parts it from the next
             rows, blocks = np.column_stack([rows, 0 * rows - 1]).ravel(), blocks.repeat(2)
         values, cells = values.view(), values.shape[1]
         values.flags.writeable = False  # or Numba would compile a second signature
-        heights = window_maxima(
-            rows.astype(np.int32),
-            np.array([0, len(rows)]),
-            self.lead + 1,
-            1,
-            self.sign,
-            valid,
-            values,
-        )
+        rows, bounds = rows.astype(np.int32), np.array([0, len(rows)])
+        heights = window_maxima(rows, bounds, self.lead + 1, 1, self.sign, valid, values)
         floors = self.sign * thresholds[0][0] if thresholds else np.full(cells, -np.inf)
         parts, width = [], max(_SLAB_VALUES // len(heights), 16)
         for start in range(0, cells, width):
@@ -107,14 +99,10 @@ class Crests(NamedTuple):
 def _turns(sizes: Array, blocks: Array, heights: Array, floors: Array, quota: Quota) -> Peaks:
     """Overwrites its arrays, and raises the floors as far as the quota allows."""
     sizes = sizes.astype(np.int64)
-    total, counts = (
-        _keep_turns(sizes, blocks, heights, floors, quota.clusters, np.empty(quota.crests + 1)),
-        sizes.astype(np.int32)[:, None],
-    )
+    total = _keep_turns(sizes, blocks, heights, floors, quota.clusters, np.empty(quota.crests + 1))
+    counts, kept = sizes.astype(np.int32)[:, None], (blocks[:total].copy(), heights[:total].copy())
     unused = np.zeros_like(counts), np.zeros(counts.shape, bool)
-    return Peaks(
-        np.zeros(1, np.int64), *unused, counts, blocks[:total].copy(), heights[:total].copy()
-    )
+    return Peaks(np.zeros(1, np.int64), *unused, counts, *kept)
 
 
 @leaf_kernel
