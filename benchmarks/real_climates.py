@@ -1,6 +1,8 @@
 """Coverage of 95% intervals on real files in ../shared, in which the truth is known."""
 
+import itertools
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -165,9 +167,14 @@ def basins():
                 continue
             truth = np.quantile(pooled, 0.99 if tail == "upper" else 0.01)
             records = yearly(random.choice(pooled, (500, 40)))
-            for interval in ("calibrated", "percentile"):
-                result = records.boot.return_level(tail=tail, interval=interval, seed=0)
-                tables.append(held(result, truth).assign(variable=name, interval=interval))
+            fits = {name: {}}
+            for dist in ("gev", "pearson3", "genlogistic") if tail == "lower" else ():
+                fits[f"{name}, log {dist}"] = {"dist": dist, "transform": "log"}
+            for fit, interval in itertools.product(fits, ("calibrated", "percentile")):
+                call = {"tail": tail, "interval": interval, "seed": 0, **fits[fit]}
+                with warnings.catch_warnings(action="ignore"):  # raw low flows often fail
+                    result = records.boot.return_level(**call)
+                tables.append(held(result, truth).assign(variable=fit, interval=interval))
     summary = pd.concat(tables).groupby(["variable", "interval"], sort=False).mean()
     show("The 100-year level in MOPEX basins", summary.reset_index(), 1)
 
