@@ -47,8 +47,7 @@ def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -
     (line,) = ax.plot(x, result.estimate.values, **{"label": "estimate", **line_options})
     label = None if "label" in line_options else _words.interval_name(result)
     shade(ax, x, result, line, label)
-    if (flagged := _inputs.flagged(result).broadcast_like(result.estimate).values).any():
-        ax.plot(x[flagged], result.estimate.values[flagged], "x", color="red", label="flagged")
+    mark_flagged(ax, x, result)
     ax.set_ylabel(_words.label(result.estimate, _words.quantity(result)))
     _words.set_title(ax, _words.heading(result), result)
     ax.legend()
@@ -106,6 +105,11 @@ def trend(result: xr.Dataset, series: xr.DataArray, *, ax: "Axes | None" = None)
     _words.set_title(ax, _words.heading(result), result, _inputs.flag_note(result))
     ax.legend()
     return ax
+
+
+def mark_flagged(ax: "Axes", x: Array, result: xr.Dataset) -> None:
+    if (flagged := _inputs.flagged(result).broadcast_like(result.estimate).values).any():
+        ax.plot(x[flagged], result.estimate.values[flagged], "x", color="red", label="flagged")
 
 
 def shade(

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xboot._plumbing import checks
 from xboot.plot import _axes, _inputs, _words
-from xboot.plot._lines import shade
+from xboot.plot._lines import mark_flagged, shade
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,10 +70,7 @@ def thresholds(
     for ax, result in ((above, levels), (below, shapes)):
         (line,) = ax.plot(heights, result.estimate.values, ".-", label="estimate")
         shade(ax, heights, result, line, _words.interval_name(result))
-        if (flagged := _inputs.flagged(result).values).any():
-            ax.plot(
-                heights[flagged], result.estimate.values[flagged], "x", color="red", label="flagged"
-            )
+        mark_flagged(ax, heights, result)
         ax.set_ylabel(_words.label(result.estimate, _words.quantity(result)))
     below.set_xlabel(_words.label(levels.threshold, "threshold"))
     top = above.secondary_xaxis("top")

@@ -15,7 +15,7 @@ from xboot._kernels.maxima.estimates import Maxima
 
 class LevelsOrZero(Levels):
     def screen(self, maxima: Maxima) -> Flags:
-        return {Status.CONSTANT: super().screen(maxima)[Status.CONSTANT]}
+        return {Status.CONSTANT: self.is_constant(maxima)}
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         (maxima,) = records

@@ -47,11 +47,11 @@ class Durations:
 
     @property
     def settings(self) -> dict[str, object]:
-        if self.running is None or self.labels is None:
+        if self.labels is None:
             return {DIM: None, "running": None}
         values = self.labels.values.ravel()
         names = [duration_name(v, "") if values.dtype.kind == "m" else int(v) for v in values]
-        kind = "mean" if self.running.is_mean else "sum"
+        kind = None if self.running is None else "mean" if self.running.is_mean else "sum"
         return {DIM: names if self.sizes else names[0], "running": kind}
 
     def selected(self, name: str, value: xr.DataArray) -> xr.DataArray:

@@ -105,10 +105,10 @@ def _maxima_of_runs(
 ) -> Array:
     cuts, found = np.flatnonzero(np.diff(steps) > 1) + 1, []
     parts = [columns(each, values.dtype) for each in np.split(values, cuts)]
+    firsts, is_wanted = steps[np.append(0, cuts)].tolist(), np.isin(steps, wanted)
     for length in running.lengths:
-        firsts = steps[np.append(0, cuts)].tolist()
         sums = [running.sums(length, *each, valid) for each in zip(parts, firsts, strict=True)]
-        found.append(compute(columns(np.concatenate(sums)[np.isin(steps, wanted)], values.dtype)))
+        found.append(compute(columns(np.concatenate(sums)[is_wanted], values.dtype)))
     return np.stack(found)
 
 

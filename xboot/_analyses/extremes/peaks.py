@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.options import Options
 from xboot._kernels.summaries.crests import MOST_BLOCKS, Declustering, Quota
@@ -90,5 +89,4 @@ def _on_every_series(plan: MaximaPlan, threshold: float | xr.DataArray) -> tuple
             f"threshold must be a number, or a map over {list(plan.grid.grid_dims)}; it also runs "
             f"along {sorted(map(str, others))}."
         )
-    sizes = {DIM: plan.durations.sizes.get(DIM, 1)} if plan.durations.sizes else {}
-    return on_grid(given.astype(np.float64), series, "threshold", sizes)[0], recorded
+    return on_grid(given.astype(np.float64), series, "threshold", plan.durations.sizes)[0], recorded

@@ -91,12 +91,13 @@ def _from_yearly_depths(series: Series, options: Options, factor: float, is_rate
     series, hours = in_named_blocks(series, options).with_last([DIM]), times / _HOUR
     plan = MaximaPlan.checked(series.without([DIM]), replace(options, duration=None))
     factors = factor * (hours if is_rate else np.ones(len(hours)))
+    durations = Durations(None, coordinate(DIM, times, long_name=DIM))
     plan = replace(
         plan,
         record=replace(plan.record, unpack=partial(_in_millimetres, factors, True)),
-        durations=Durations(None, coordinate(DIM, times, long_name=DIM)),
+        durations=durations,
         reading={"series": series.with_last([*plan.pool, DIM])},
-        settings=plan.settings | {DIM: [duration_name(each, "") for each in times]},
+        settings=plan.settings | durations.settings,
     )
     return Rainfall(plan, hours, _falling_cells(series, plan, factors, hours))
 

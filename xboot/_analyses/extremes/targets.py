@@ -73,13 +73,18 @@ class FitTarget:
     def screen(self, maxima: Maxima) -> Flags:
         if maxima.excesses is not None:
             return {}
+        flags = {Status.CONSTANT: self.is_constant(maxima)}
+        if self.logs.are_taken:
+            too_dry = cannot_be_fitted(maxima, self.sign, self.logs.min_wet_blocks)
+            flags[Status.TOO_FEW_BLOCKS] = too_dry
+        return flags
+
+    def is_constant(self, maxima: Maxima) -> Array:
+        """On logarithms, a cell with dry blocks is judged by its wet ones instead."""
         is_tied = largest_tie(maxima.ordered) > 0.5
-        if not self.logs.are_taken:
-            return {Status.CONSTANT: is_tied}
-        return {
-            Status.CONSTANT: is_tied & ~(self.sign * maxima.table <= 0).any(axis=(1, 2)),
-            Status.TOO_FEW_BLOCKS: cannot_be_fitted(maxima, self.sign, self.logs.min_wet_blocks),
-        }
+        if self.logs.are_taken:
+            is_tied &= ~(self.sign * maxima.table <= 0).any(axis=(1, 2))
+        return is_tied
 
     @property
     def law(self) -> Family:

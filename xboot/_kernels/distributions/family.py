@@ -5,11 +5,10 @@ describe maxima; for minima, those of the negated values.
 """
 
 from collections.abc import Mapping
-from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions import fiducial
@@ -133,10 +132,9 @@ def at_points(parameters: Array, points: Array) -> tuple[Array, Array, Array, Ar
     return location, scale, shape, points if points.ndim == 3 else points[..., None]
 
 
-@cache
-def scattered_scores(count: int, prime: int) -> Array:
-    """Evenly spread normal scores, in an order that is unrelated to that for another prime."""
-    return ndtri((np.argsort(np.argsort(np.arange(count) * np.sqrt(prime) % 1)) + 0.5) / count)
+def off_zero(shape: Array) -> Array:
+    """expm1 and log1p are exact for tiny shapes, so only zero itself needs moving."""
+    return np.where(shape == 0, 1e-100, shape)
 
 
 class Fitted(NamedTuple):

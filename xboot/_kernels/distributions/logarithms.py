@@ -12,11 +12,12 @@ import numpy as np
 from scipy.special import betaincinv, ndtr
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.family import Family, scattered_scores
+from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import Fit
 from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.l_moments import sample_moments
+from xboot._kernels.maxima.persistence import scattered_scores
 from xboot._kernels.maxima.samples import largest_tie
 
 _SCORES = np.linspace(-4.5, 4.5, 37)  # at which the share's quantiles are interpolated

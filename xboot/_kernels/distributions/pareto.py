@@ -11,9 +11,10 @@ import numpy as np
 from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.lanes import WIDTH
-from xboot._kernels.distributions.family import Family, Fitted, scattered_scores
+from xboot._kernels.distributions.family import Family, Fitted, off_zero
 from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.maxima.estimates import Estimates, Maxima
+from xboot._kernels.maxima.persistence import scattered_scores
 from xboot._kernels.maxima.samples import Sample
 from xboot._kernels.solver import off_limits
 from xboot._kernels.solver.excess_fits import Few, likeliest
@@ -103,7 +104,7 @@ class Pareto(Family):
 def _of_maxima(parameters: Array) -> Array:
     """The GEV that a block's greatest peak follows."""
     threshold, scale, log_rate, shape = parameters.swapaxes(0, 1)
-    shape = np.where(shape == 0, 1e-100, shape)
+    shape = off_zero(shape)
     rise = scale * np.expm1(shape * log_rate)
     return np.stack([threshold + rise / shape, scale + rise, shape], axis=1)
 
@@ -117,7 +118,7 @@ def _gamma_over_mean(order: Array | float, scores: Array) -> Array:
 def _design_effects(maxima: Maxima, sample: Sample, seen: Array, estimate: Array) -> Array:
     """How much more the rate and the peaks' sizes vary by whole blocks than by single peaks."""
     (cells, rings), (_, scale, log_rate, shape), own = seen.shape, estimate[..., 0].T, sample.cells
-    shape = np.where(shape == 0, 1e-100, shape)
+    shape = off_zero(shape)
     sizes = np.log1p((shape / scale)[own] * sample.values) / shape[own] - 1
     counts, totals = (sample.by_ring(each, rings) for each in (sample.weights, sizes))
     errors = np.stack([counts - np.exp(log_rate)[:, None] * seen, totals], axis=1)

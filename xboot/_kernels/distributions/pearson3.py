@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.family import Family, at_points
+from xboot._kernels.distributions.family import Family, at_points, off_zero
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.l_moments import product_moments
 from xboot._kernels.maxima.samples import Sample
@@ -52,7 +52,7 @@ class PearsonThree(Family):
         location, scale, skew, values = at_points(parameters, values)
         z, skew = np.broadcast_arrays((values - location) / scale, skew)
         # Wilson and Hilferty's cube root, which the gamma function would be slow to better here.
-        sixth = np.where(skew == 0, 1e-100, skew / 6)
+        sixth = off_zero(skew / 6)
         chance = special.ndtr(
             -np.expm1(np.log1p(np.maximum(3 * sixth * z, -1)) / 3) / sixth - sixth
         )
@@ -69,7 +69,7 @@ class PearsonThree(Family):
 def _frequency_factor(skew: Array, periods: Array | float) -> Array:
     """A level's distance from the mean, in standard deviations."""
     skew, chance = np.broadcast_arrays(skew, 1 / np.asarray(periods))
-    sixth = np.where(skew == 0, 1e-100, skew / 6)
+    sixth = off_zero(skew / 6)
     root = np.maximum(-sixth * (special.ndtri(chance) + sixth), -0.5)
     factor = np.expm1(3 * np.log1p(root)) / (3 * sixth)
     for side, inverse in ((1, special.gammainccinv), (-1, special.gammaincinv)):

@@ -19,8 +19,7 @@ def running_sums(
 
     A run with a gap, or one that begins before the first row, gives NaN.
     """
-    out, values = lanes.empty_like_columns(values, len(values) - skip, values.dtype), values.view()
-    values.flags.writeable = False  # or Numba would compile a second signature
+    out = lanes.empty_like_columns(values, len(values) - skip, values.dtype)
     work = lanes.workspace(2 * length + 1, np.float64)
     _sum_runs(values, valid, first_step % length, length, float(divisor), work, out)
     out.flags.writeable = False

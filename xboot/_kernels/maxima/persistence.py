@@ -193,7 +193,12 @@ def _disturb(
 
 
 @cache
+def scattered_scores(count: int, prime: int) -> Array:
+    """Evenly spread normal scores, in an order that is unrelated to that for another prime."""
+    return ndtri((np.argsort(np.argsort(np.arange(count) * np.sqrt(prime) % 1)) + 0.5) / count)
+
+
+@cache
 def _scores(count: int) -> Array:
     """Three more directions for the calibration's lattice of normal scores."""
-    turns = np.arange(count) * np.sqrt([[2], [3], [7]]) % 1
-    return ndtri((np.argsort(np.argsort(turns)) + 0.5) / count)
+    return np.array([scattered_scores(count, prime) for prime in (2, 3, 7)])

@@ -55,8 +55,7 @@ class Declustering(NamedTuple):
         rows, blocks = np.where(in_block & (rows >= 0), rows, -1), blocks[self.lead :]
         if not self.separation:  # a gap after each value parts it from the next
             rows, blocks = np.column_stack([rows, 0 * rows - 1]).ravel(), blocks.repeat(2)
-        values, cells = values.view(), values.shape[1]
-        values.flags.writeable = False  # or Numba would compile a second signature
+        cells = values.shape[1]
         rows, bounds = rows.astype(np.int32), np.array([0, len(rows)])
         heights = window_maxima(rows, bounds, self.lead + 1, 1, self.sign, valid, values)
         floors = self.sign * thresholds[0][0] if thresholds else np.full(cells, -np.inf)

@@ -134,6 +134,8 @@ class Runs(NamedTuple):
     def _shrunk(self, values: Array, first: int) -> tuple[Any, ...]:
         if len(values) <= (skip := self._unfinished(first)):
             return ()
+        values = values.view()
+        values.flags.writeable = False  # as chunks are, or Numba would compile a second signature
         return self.shrinker.summaries(values, first, skip, self.valid, *self.companions)
 
 
