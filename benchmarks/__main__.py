@@ -23,6 +23,7 @@ BENCHMARKS = [
     "armax_variances",
     "cycles_paper",
     "cycles_coverage",
+    "filters_coverage",
     "memory_coverage",
     "comparison_coverage",
     "block_lengths",

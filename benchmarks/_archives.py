@@ -25,6 +25,13 @@ def warmth(x):
     return years.copy(data=1.2 * shares**2 + 0.03 * np.sin(np.arange(len(years)))).rename("warmth")
 
 
+def index(x):
+    """One series of noise for the whole grid."""
+    return x.time.copy(data=np.random.default_rng(0).standard_normal(x.sizes["time"])).rename(
+        "index"
+    )
+
+
 def halves(x):
     """Two records which are read once between them."""
     middle = FIRST_YEAR + round(x.sizes["time"] / 365.25) // 2
@@ -63,7 +70,11 @@ JOBS = {
     "periodic_mean": lambda x: x.boot.periodic_mean("year", n_harmonics=3, seed=0),
     "monthly_means": lambda x: x.boot.seasonal_mean("year", by="month", seed=0),
     "seasonal_mean": lambda x: x.boot.seasonal_mean("year", seed=0),
+    "quantile": lambda x: x.boot.ci("quantile", q=0.95, seed=0),
+    "correlation": lambda x: x.boot.correlation(index(x), period="year", seed=0),
     "kz": lambda x: x.boot.kz(365, 3),
+    "smooth": lambda x: x.boot.smooth("5year", period="year", every="year"),
+    "envelope": lambda x: x.boot.envelope("year", every="year"),
 }
 
 

@@ -16,6 +16,7 @@ from benchmarks._common import run_named, show
 GRID, ERA5_CELLS = (144, 180), 721 * 1440
 WHOLE_YEARS = 40, (370, 370), (365, 370, 370)
 EXTREMES = ["return_level", "covariate", "attribution"]
+GATHERED = ["correlation", "quantile", "seasonal_mean"]
 CYCLES = ["mean", "trend", "difference", "harmonics", "periodic_mean", "monthly_means"]
 
 
@@ -39,6 +40,18 @@ def reads():
             table = against_reading(["block_maxima", *EXTREMES, *CYCLES], store)
         table["era5_minutes"] = table.seconds / 60 * ERA5_CELLS / (GRID[0] * GRID[1])
         show(f"Yearly chunks, {gaps:.0%} of the values missing; ERA5 is projected", table, 2)
+
+
+def bands():
+    """With a value a year."""
+    with archive(84, GRID, (365, *GRID)) as store:
+        show("84 years in yearly chunks", against_reading(["smooth", "envelope"], store), 2)
+
+
+def gathered():
+    """Jobs that gather whole series."""
+    with archive(84, GRID, (365, *GRID)) as store:
+        show("84 years in yearly chunks", against_reading(GATHERED, store), 2)
 
 
 def hourly():
@@ -76,7 +89,7 @@ def whole_years():
 def whole_series():
     """Jobs that hold the values themselves, on the same chunks, and then the threaded scheduler."""
     with archive(*WHOLE_YEARS) as store:
-        table = rows_of(["seasonal_mean", "kz"], store, memory_limit="1.5GB")
+        table = rows_of([*GATHERED, "kz"], store, memory_limit="1.5GB")
         show("Chunks of 200 MB, workers of 1.5 GB", table, 2)
         rows = []
         for job in ("return_level", "kz"):
@@ -103,7 +116,18 @@ def neighbours():
 
 def main(names=()):
     run_named(
-        [reads, hourly, runs_and_peaks, growth, whole_years, whole_series, ensemble, neighbours],
+        [
+            reads,
+            bands,
+            gathered,
+            hourly,
+            runs_and_peaks,
+            growth,
+            whole_years,
+            whole_series,
+            ensemble,
+            neighbours,
+        ],
         names,
     )
 

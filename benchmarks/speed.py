@@ -1,5 +1,6 @@
 """The speed of whole calls on one core, beside their peers in the same process."""
 
+import itertools
 import sys
 import warnings
 
@@ -153,6 +154,33 @@ def filters():
     show(f"Filters on {CELLS:,} cells of float32", rows, 2)
 
 
+def bands():
+    """Each beside its plain filter, with a value a year."""
+    whole, rows = rain(), []
+    gappy = whole.where(np.random.default_rng(0).random(whole.shape) > 0.01)
+    for (gaps, data), window in itertools.product({0: whole, 1: gappy}.items(), ("year", "5year")):
+        calls = {
+            "smooth": (
+                lambda x, w=window: x.boot.smooth(w, period="year", every="year"),
+                lambda x, w=window: x.boot.kz(w, 3),
+            ),
+            "envelope": (
+                lambda x, w=window: x.boot.envelope("year", w, every="year"),
+                lambda x, w=window: x.boot.kzft(w, 2, period="year"),
+            ),
+        }
+        for name, pair in calls.items():
+            ours, plain = (milliseconds(each, data) for each in pair)
+            row = {"call": name, "window": window, "percent_gaps": gaps, "ms_a_cell": ours}
+            rows.append(row | {"times_plain": ours / plain})
+    show("Filters with bands", rows, 2)
+    tested, plain = (
+        milliseconds(lambda x, n=name: getattr(x.boot, n)(), whole[:, :100])
+        for name in ("spectrum", "periodogram")
+    )
+    print(f"spectrum takes {tested:.2f} ms a cell, and periodogram {plain:.2f}.")
+
+
 def block_maxima():
     noleap, rows = rain(), []
     standard = noleap.assign_coords(time=xr.date_range("1981", periods=noleap.sizes["time"]))
@@ -269,6 +297,7 @@ def main(names=()):
             attribution,
             neighbours,
             filters,
+            bands,
             block_maxima,
             cycles,
             comparisons,

@@ -82,6 +82,9 @@ def rotated():
         "difference --other in.nc",
         "correlation --other in.nc --lag 1",
         "periodogram",
+        "smooth --window 13 --period year --every year --simultaneous",
+        "envelope --period year",
+        "spectrum",
     ],
 )
 def test_the_commands_files(xboot, rotated, line):

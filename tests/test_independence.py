@@ -45,6 +45,9 @@ OTHERS = {
     "periodic_mean": lambda x, y, **o: x.boot.periodic_mean("year", n_harmonics=2, **o),
     "vmbpbb": lambda x, y, **o: x.boot.periodic_mean("year", method="vmbpbb", **o),
     "harmonics": lambda x, y, **o: x.boot.harmonics("year", **o),
+    "smooth": lambda x, y, **o: x.boot.smooth(121, 6, period="year", simultaneous=True, **o),
+    "envelope": lambda x, y, **o: x.boot.envelope("year", 121, 6, **o),
+    "spectrum": lambda x, y, **o: x.boot.spectrum(**o),
 }
 
 

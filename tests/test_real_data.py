@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from scipy import optimize, stats
 
-from xboot import read_index
+from xboot import read_index, significant
 
 FILES = {
     "hohenpeissenberg.nc": "pr",
@@ -220,3 +220,10 @@ def test_swiss_gauges_are_worth_a_few_records(shared):
     shared, alone = (rain.boot.return_level(neighbours=each, seed=0) for each in ("auto", None))
     assert (shared.effective_neighbours < 8).all() and (shared.n_neighbours > 40).all()
     assert 0.4 < ((shared.upper - shared.lower) / (alone.upper - alone.lower)).median() < 0.65
+
+
+@pytest.mark.parametrize("name", ["tas", "tasmax", "pr"])
+def test_the_yearly_and_half_yearly_cycles_stand_out(shared, name):
+    result = xr.load_dataset(shared / "data" / "hohenpeissenberg.nc")[name].boot.spectrum()
+    periods = result.period[significant(result)].values
+    np.testing.assert_allclose(periods[periods < 10_000], [365.24, 182.62], rtol=1e-4)

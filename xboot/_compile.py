@@ -32,6 +32,9 @@ _CALLS: dict[str, Callable[[Any, xr.DataArray], list[Any]]] = {
     "kzft": lambda f, x: [f(31, 3, period=10)],
     "bandpass": lambda f, x: [f([10, 25])],
     "periodogram": lambda f, x: [f(), f(365)],
+    "smooth": lambda f, x: [f(365, period="year", every=30)],
+    "envelope": lambda f, x: [f("year", every=30)],
+    "spectrum": lambda f, x: [f(), f(365)],
     "block_maxima": lambda f, x: [
         f(method=each, duration=d)
         for each in ("disjoint", "sliding", "circular")

@@ -100,3 +100,20 @@ def test_a_trend_refuses_what_it_would_misdraw():
         plot.trend(series.boot.ci("mean", n_boot=0), series)
     with pytest.raises(ValueError, match="one of this series is in 'mm'"):
         plot.trend(series.boot.ci("trend", n_boot=0), series.drop_vars("time"))
+
+
+def test_a_spectrum_marks_its_significant_peaks(ax):
+    result = simulate.cycles(1000, periods=[10, 25], seed=0).boot.spectrum()
+    density, background, peaks = plot.spectrum(result, ax=ax).lines
+    np.testing.assert_array_equal(density.get_ydata(), result.estimate)
+    np.testing.assert_array_equal(background.get_ydata(), result.background)
+    assert sorted(peaks.get_xdata()) == [10, 25] and "25" in peaks.get_label()
+    with pytest.raises(ValueError, match="periodogram"):
+        plot.spectrum(result.estimate)
+
+
+def test_a_flagged_curve_says_so_in_its_title(ax):
+    result = simulate.cycles(200, seed=0).boot.smooth(101, simultaneous=True)
+    plot.band(result, ax=ax)
+    assert "record_too_short" in ax.get_title() and len(ax.lines) == 1
+    assert ax.collections[0].get_label() == "95% band for the whole curve"

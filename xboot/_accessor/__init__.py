@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
+from xboot._accessor.bands import BandMethods
 from xboot._accessor.cycles import CycleMethods
 from xboot._accessor.extremes import ExtremeMethods
 from xboot._accessor.filters import FilterMethods
@@ -15,7 +16,13 @@ from xboot._plumbing.series import Series
 
 
 class _AllMethods(
-    FilterMethods, MaximaMethods, ExtremeMethods, RainMethods, CycleMethods, ComparisonMethods
+    FilterMethods,
+    BandMethods,
+    MaximaMethods,
+    ExtremeMethods,
+    RainMethods,
+    CycleMethods,
+    ComparisonMethods,
 ):
     """What both accessors can do."""
 

@@ -6,7 +6,7 @@ from typing import Literal
 import xarray as xr
 
 from xboot._accessor.base import Methods
-from xboot._analyses import filters
+from xboot._analyses.filters import plain, spectra
 from xboot._plumbing.timeaxis import Duration
 
 
@@ -47,7 +47,7 @@ class FilterMethods(Methods):
         >>> xr.DataArray([0.0, 0, 0, 9, 0, 0, 0], dims="time").boot.kz(3, 2).values
         array([0., 1., 2., 3., 2., 1., 0.])
         """
-        return filters.kz(self._series(dim), window, iterations, edges)
+        return plain.kz(self._series(dim), window, iterations, edges)
 
     def kzft(
         self,
@@ -88,7 +88,7 @@ class FilterMethods(Methods):
         3.0
         """
         series = self._series(dim)
-        return filters.kzft(series, window, iterations, period, frequency, edges)
+        return plain.kzft(series, window, iterations, period, frequency, edges)
 
     def bandpass(
         self,
@@ -124,7 +124,7 @@ class FilterMethods(Methods):
         >>> parts.dims, parts.attrs["window"]
         (('period', 'time'), 51)
         """
-        return filters.bandpass(self._series(dim), periods, window, iterations, edges)
+        return plain.bandpass(self._series(dim), periods, window, iterations, edges)
 
     def periodogram(
         self, window: Duration | None = None, iterations: int = 1, *, dim: str = "time"
@@ -158,4 +158,4 @@ class FilterMethods(Methods):
         >>> float(1 / power.idxmax("frequency"))
         25.0
         """
-        return filters.periodogram(self._series(dim), window, iterations)
+        return spectra.periodogram(self._series(dim), window, iterations)

@@ -163,6 +163,7 @@ class Options:
     window: Any = _option("an odd number of steps, or a duration such as 31D")
     iterations: Any = _option("passes of the filter")
     edges: Any = _option("shrink or nan")
+    every: Any = _option("report only steps so far apart: a number, or a duration such as year")
     period: Any = _option("in steps, or a duration such as year")
     periods: Any = _option("one or more, in steps or as durations", words="list")
     frequency: Any = _option("in cycles per step")

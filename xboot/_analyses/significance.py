@@ -4,10 +4,13 @@ import numpy as np
 import xarray as xr
 
 from xboot._kernels.base.jit import Array
+from xboot._kernels.filters.records import MOST_HARMONICS
 from xboot._kernels.inference.status import Status
 from xboot._plumbing import checks
 
 _ASKED_ALONG = ("quantile", "return_period", "parameter", "value", "at", "counterfactual")
+# The harmonics of a peak are few, and expected. They are tested apart, at this share of the rate.
+_HARMONICS_SHARE = 0.1
 
 
 def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.DataArray:
@@ -22,7 +25,9 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     result : xarray.Dataset or xarray.DataArray
         A result that has ``pvalue``: a trend, a difference, a correlation or an attribution.
         Each quantile, return period, parameter and moving window is a map of its own. A
-        DataArray, such as ``trend_pvalue``, is taken as one map of p-values.
+        DataArray, such as ``trend_pvalue``, is taken as one map of p-values. A `spectrum` is
+        corrected over its frequencies, in each cell alone, and the harmonics of its clearest peak
+        need less. Select one frequency to test its map.
     rate : float, default 0.05
         The false discovery rate.
 
@@ -43,6 +48,7 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     """
     if not 0 < checks.number("rate", rate) < 1:
         raise ValueError(f"rate must lie between 0 and 1, such as 0.05; got {rate}.")
+    frequencies = None
     if isinstance(result, xr.DataArray):
         pvalues, grid = result, list(result.dims)
     elif not isinstance(result, xr.Dataset):
@@ -63,10 +69,12 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
         grid = [dim for dim in result.status.dims if dim != "window_end"]
         # Masking or joining results spreads the status along these.
         grid = [dim for dim in grid if dim not in _ASKED_ALONG]
+        if "background" in result and "frequency" in pvalues.dims:
+            grid, frequencies = ["frequency"], result.frequency.values
     mask = xr.apply_ufunc(
         _passing,
         pvalues if pvalues.chunks is None else pvalues.chunk(dict.fromkeys(grid, -1)),
-        kwargs={"rate": float(rate), "grid_ndim": len(grid)},
+        kwargs={"rate": float(rate), "grid_ndim": len(grid), "frequencies": frequencies},
         input_core_dims=[grid],
         output_core_dims=[grid],
         dask="parallelized",
@@ -78,7 +86,7 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     return mask.transpose(*pvalues.dims).rename("significant")
 
 
-def _passing(pvalues: Array, rate: float, grid_ndim: int) -> Array:
+def _passing(pvalues: Array, rate: float, grid_ndim: int, frequencies: Array | None) -> Array:
     from scipy.stats import false_discovery_control  # slow to import
 
     if ((pvalues < 0) | (pvalues > 1)).any():
@@ -89,4 +97,14 @@ def _passing(pvalues: Array, rate: float, grid_ndim: int) -> Array:
         tested = ~np.isnan(field)
         if tested.any():
             out[tested] = false_discovery_control(field[tested]) <= rate
+        if frequencies is not None and len(field) > 1 and out.any():
+            near = _harmonics(frequencies, frequencies[np.nanargmin(field)])
+            out |= near & (field * near.sum() <= _HARMONICS_SHARE * rate)
     return passing
+
+
+def _harmonics(frequencies: Array, peak: float) -> Array:
+    """Those that may be a multiple of the peak's, which is known to half of their spacing."""
+    multiples, spacing = np.rint(frequencies / peak), np.abs(np.diff(frequencies)).min()
+    is_near = np.abs(frequencies - multiples * peak) < multiples * spacing / 2 + spacing / 4
+    return is_near & (multiples > 1) & (multiples <= MOST_HARMONICS)

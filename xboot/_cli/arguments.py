@@ -31,6 +31,9 @@ _METHODS = (
     "difference",
     "correlation",
     "periodogram",
+    "smooth",
+    "envelope",
+    "spectrum",
 )
 
 

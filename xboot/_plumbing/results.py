@@ -72,6 +72,7 @@ def interval_dataset(
     is_difference: bool = False,
     coords: Mapping[str, xr.Variable | None] | None = None,
     extra_attrs: Mapping[str, Mapping[str, object]] | None = None,
+    is_resampled: bool = True,
 ) -> xr.Dataset:
     """Label the variables of `interval_outputs`, and any others that `extra_attrs` describes.
 
@@ -82,7 +83,7 @@ def interval_dataset(
         "estimate": long_name,
         "lower": f"lower {percent} bound of {long_name}",
         "upper": f"upper {percent} bound of {long_name}",
-        "std_error": f"bootstrap standard error of {long_name}",
+        "std_error": f"{'bootstrap ' * is_resampled}standard error of {long_name}",
         "replicates": f"bootstrap replicates of {long_name}",
     }
     attrs: dict[str, Mapping[str, object]] = {
@@ -151,6 +152,25 @@ def coordinate(dim: str, labels: ArrayLike | pd.Index, **attrs: object) -> xr.Va
     if values.dtype.kind == "U":  # Zarr has no stable fixed-width string
         values = values.astype(object)
     return xr.Variable(dim if values.ndim else (), values, attrs)
+
+
+def coordinates_along(series: Series, steps: Array) -> dict[str, xr.Variable | None]:
+    """The input's coordinates along time at these steps, or only dates if it lacks some steps."""
+    dim, positions = series.axis.dim, series.axis.positions
+    if np.isin(steps, positions).all():
+        stamps = {dim: np.searchsorted(positions, steps)}
+        coords = series.array.coords.items()
+        return {str(name): each.isel(stamps).variable for name, each in coords if dim in each.dims}
+    return {dim: time_coordinate(series, series.axis.labels(steps))}
+
+
+def time_coordinate(series: Series, labels: pd.Index | None) -> xr.Variable | None:
+    """Described and stored as the input's."""
+    if labels is None:
+        return None
+    time = coordinate(series.axis.dim, labels, **series.array[series.axis.dim].attrs)
+    time.encoding = dict(series.array[series.axis.dim].encoding)
+    return time
 
 
 def replicate_coordinate(n_boot: int) -> xr.Variable:

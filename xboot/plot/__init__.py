@@ -9,7 +9,7 @@ from xboot.plot._extremes import quantiles, return_levels
 from xboot.plot._lines import band, trend
 from xboot.plot._maps import estimate_map, width_map
 from xboot.plot._rain import idf
-from xboot.plot._spectra import energy_gain, periodogram
+from xboot.plot._spectra import energy_gain, periodogram, spectrum
 from xboot.plot._synthesis import synthesis
 from xboot.plot._thresholds import thresholds
 
@@ -23,6 +23,7 @@ __all__ = [
     "periodogram",
     "quantiles",
     "return_levels",
+    "spectrum",
     "synthesis",
     "thresholds",
     "trend",

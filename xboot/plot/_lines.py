@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -> "Axes":
     """Draw one cell's estimate and interval along time, season or moving window.
 
+    It serves ``smooth``, and ``envelope`` once its amplitude or phase is selected.
     A climatology's axis shows months, dates or hours.
 
     Parameters
@@ -47,9 +48,12 @@ def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -
     (line,) = ax.plot(x, result.estimate.values, **{"label": "estimate", **line_options})
     label = None if "label" in line_options else _words.interval_name(result)
     shade(ax, x, result, line, label)
-    mark_flagged(ax, x, result)
+    # A flag that holds for a whole filtered curve would hide it under crosses.
+    note = _inputs.flag_note(result) * (result.attrs.get("analysis") in ("smooth", "envelope"))
+    if not note:
+        mark_flagged(ax, x, result)
     ax.set_ylabel(_words.label(result.estimate, _words.quantity(result)))
-    _words.set_title(ax, _words.heading(result), result)
+    _words.set_title(ax, _words.heading(result), result, note)
     ax.legend()
     return ax
 

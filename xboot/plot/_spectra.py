@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.significance import significant
 from xboot._kernels.filters import kz
 from xboot.plot import _axes, _inputs, _words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_NAMED_PEAKS = 4
 
 
 def energy_gain(filtered: xr.DataArray, *, ax: "Axes | None" = None) -> "Axes":
@@ -81,5 +84,46 @@ def periodogram(power: xr.DataArray, *, ax: "Axes | None" = None) -> "Axes":
     ax.plot(float(peak.period), float(peak), "o", label=f"peak at {float(peak.period):.5g} steps")
     ax.set(xlabel=_words.label(power.period), ylabel=_words.label(power, "power"))
     _words.set_title(ax, str(power.attrs.get("long_name", "periodogram")), power)
+    ax.legend()
+    return ax
+
+
+def spectrum(result: xr.Dataset, *, rate: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    """Draw one cell's spectrum over its red-noise background, and mark the significant peaks.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From ``spectrum``, for one cell.
+    rate : float, default 0.05
+        The false discovery rate, as in `xboot.significant`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xboot
+    >>> ax = xboot.plot.spectrum(xboot.simulate.cycles(seed=0).boot.spectrum())
+    """
+    if not isinstance(result, xr.Dataset) or "background" not in result:
+        raise ValueError("spectrum needs the result of spectrum(). For an array, use periodogram.")
+    result = _inputs.along(result, 1)
+    _inputs.check_has_values(result)
+    peaks = result.isel(frequency=significant(result, rate).values)
+    ax = _axes.given_or_new(ax)
+    ax.loglog(result.period.values, result.estimate.values, linewidth=0.7, label="density")
+    ax.plot(result.period.values, result.background.values, color="0.2", label="red noise")
+    clearest = peaks.sortby("pvalue").period.values[:_MOST_NAMED_PEAKS]
+    named = ", ".join(f"{period:.5g}" for period in clearest) + ", …" * (
+        peaks.period.size > len(clearest)
+    )
+    label = f"significant: {named or 'none'}"
+    ax.plot(peaks.period.values, peaks.estimate.values, "o", color="C3", label=label)
+    ax.set(xlabel=_words.label(result.period), ylabel=_words.label(result.estimate, "power"))
+    _words.set_title(ax, _words.heading(result), result, _inputs.flag_note(result))
     ax.legend()
     return ax

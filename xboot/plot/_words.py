@@ -65,7 +65,8 @@ def label(variable: xr.DataArray, name: str | None = None) -> str:
 
 
 def interval_name(result: xr.Dataset) -> str:
-    return f"{100 * result.attrs['level']:g}% interval" if "level" in result.attrs else "interval"
+    name = "band for the whole curve" if result.attrs.get("simultaneous") else "interval"
+    return f"{100 * result.attrs['level']:g}% {name}" if "level" in result.attrs else name
 
 
 def bounds(result: xr.Dataset) -> str:

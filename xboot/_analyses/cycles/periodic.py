@@ -12,7 +12,7 @@ from xboot._analyses.cycles.periods import (
     list_harmonics,
     published_components,
 )
-from xboot._analyses.filters import MAX_ITERATIONS, period_coordinate
+from xboot._analyses.filters.plain import MAX_ITERATIONS, period_coordinate
 from xboot._analyses.series.plans import slow_bins
 from xboot._analyses.series.slabs import Screen, Slabs, summed_source
 from xboot._kernels.base.jit import Array
@@ -28,16 +28,15 @@ from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output, reduce_cells
 from xboot._plumbing.results import (
-    coordinate,
     interval_dataset,
     interval_outputs,
     parameter_coordinates,
+    time_coordinate,
 )
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis, cycle_lead
 
 _FEWEST_SLOW_CYCLES = 10
-_MOST_ARCS = 24  # of a cycle. So coarse that sampling every few steps still sees them all
 _METHODS = ("residual", "vmbpbb", "pbb")
 _MOST_WAVE_VALUES = 2**26  # a fit holds about eight times as many numbers for each cell
 
@@ -59,7 +58,7 @@ def periodic_mean(
     _check_method(method, n_harmonics, window, iterations, band)
     steps = common_cycle(axis, periods)
     sizes, sums = {axis.dim: steps}, [slice(0, len(listed))]
-    coords: dict[str, xr.Variable | None] = {axis.dim: _time_coordinate(series, steps)}
+    coords = {axis.dim: time_coordinate(series, axis.start_labels(np.arange(steps)))}
     if checks.flag("components", components):
         sizes, sums = (
             {"period": len(listed), **sizes},
@@ -215,18 +214,6 @@ def _flag_unseen_phases(
 ) -> Variables:
     """`analyse`'s results, flagged where most equal arcs of a cycle of (length, lead) are empty."""
     gaps = record.gaps if isinstance(record, WeightedSums) else Gaps.of_rows(record)
-    found, unseen = analyse(record), np.zeros(len(gaps.is_empty), bool)
-    for length, lead in cycles:
-        arcs = min(int(length), _MOST_ARCS)
-        places = np.floor((np.arange(gaps.stop) + lead) * arcs / length + 1e-9).astype(int) % arcs
-        unseen |= 2 * np.count_nonzero(gaps.totals(places, arcs), axis=1) < arcs
+    found = analyse(record)
+    unseen = np.any([gaps.unseen_share(*cycle) > 0.5 for cycle in cycles], axis=0)
     return found | {"flags": {**found["flags"], Status.MOST_PHASES_UNSEEN: unseen}}
-
-
-def _time_coordinate(series: Series, steps: int) -> xr.Variable | None:
-    dim, labels = series.axis.dim, series.axis.start_labels(np.arange(steps))
-    if labels is None:
-        return None
-    time = coordinate(dim, labels, **series.array[dim].attrs)
-    time.encoding = dict(series.array[dim].encoding)
-    return time

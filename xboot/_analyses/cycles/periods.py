@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._analyses.filters import MAX_PERIODS, band_window, period_lengths
+from xboot._analyses.filters.plain import MAX_PERIODS, band_window, period_lengths
 from xboot._analyses.series.plans import repeated_period, season_layout
 from xboot._kernels.cycles.vmbpbb import Component
 from xboot._kernels.resampling.schemes import SCHEMES, Resampler

@@ -24,6 +24,16 @@ def row_products(rows: Array) -> Array:
     return out
 
 
+@kernel
+def inner(rows: Array, others: Array) -> Array:
+    """Each cell's row times each of its (cells, i, j) others, of which one set may serve all."""
+    out = np.empty((len(rows), others.shape[1]))
+    for cell in range(len(rows)):
+        for i in range(others.shape[1]):
+            out[cell, i] = dot(rows[cell], others[cell % len(others), i])
+    return out
+
+
 def product(left: Array, right: Array) -> Array:
     """``left @ right`` for a (cells, i, j) array and a (cells, j, k) or shared (j, k) one."""
     stack = right if right.ndim == 3 else right[None]

@@ -88,6 +88,19 @@ def _polar(fit: WaveFit, wave: int, point: Array, level: float, degrees: Array) 
     along, across = np.sqrt(np.maximum(variances, 0)).T
     n_boot, score = fit.errors.shape[2], bounds.normal_score(level)
     score_t = score * bounds.widening(score, degrees, n_boot)
+    return polar_bounds(amplitude, phase, along, across, score_t, degrees, level)
+
+
+def polar_bounds(
+    amplitude: Array,
+    phase: Array,
+    along: Array,
+    across: Array,
+    score_t: Array,
+    degrees: Array,
+    level: float,
+) -> dict[str, Array]:
+    """Along a new last axis, from the errors along a wave's direction and across it."""
     # An amplitude is never negative, so noise alone lifts it off 0. Only a test in the plane of
     # both coefficients (the F quantile for 2 and `degrees`) keeps its level there.
     critical = np.sqrt(degrees * np.expm1(-2 * math.log1p(-level) / degrees))

@@ -38,6 +38,17 @@ _SHORTFALL_LIMITS = (0.5, 4.0)
 _LEAST_KEPT = 0.2  # of the blocks' variance. If the fit takes more, too little is left to scale up
 
 
+def wave_basis(frequencies: Array, leads: Array, steps: Array) -> Array:
+    """The cosine and the sine of each wave in turn, as (2 x waves, steps)."""
+    steps = np.append(0, steps)
+    leads = leads if leads.shape[1] == 1 else leads[:, steps]
+    angles = 2 * np.pi * (frequencies[:, None] * (leads + steps) % 1)
+    basis = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    for wave in np.flatnonzero(frequencies == 0.5):  # its two rows are proportional
+        basis[wave, np.abs(basis[wave, :, 0]).argmin()] = 0.0
+    return basis[..., 1:].reshape(2 * len(basis), len(steps) - 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Waves:
     """The waves to fit on a record of `size` steps."""
@@ -57,14 +68,7 @@ class Waves:
         return self.basis_at(np.arange(self.size))
 
     def basis_at(self, steps: Array) -> Array:
-        """The cosine and the sine of each wave in turn, as (2 x waves, steps)."""
-        steps = np.append(0, steps)
-        leads = self.leads if self.leads.shape[1] == 1 else self.leads[:, steps]
-        angles = 2 * np.pi * (self.frequencies[:, None] * (leads + steps) % 1)
-        basis = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-        for wave in np.flatnonzero(self.frequencies == 0.5):  # its two rows are proportional
-            basis[wave, np.abs(basis[wave, :, 0]).argmin()] = 0.0
-        return basis[..., 1:].reshape(2 * len(basis), -1)
+        return wave_basis(self.frequencies, self.leads, steps)
 
     def tables_at(self, steps: Array) -> list[SumTable]:
         """The sums that `fit_summed_waves` needs."""

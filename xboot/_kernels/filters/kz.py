@@ -195,14 +195,19 @@ def kz_weights(window: int, iterations: int) -> Array:
     return weights
 
 
+def segment_starts(size: int, window: int, span: int) -> Array:
+    """Where along a record the periodogram takes its KZFTs, each of `span` steps."""
+    room = size - span
+    places = min(math.ceil(_PLACES_PER_WINDOW * room / window), room) + 1
+    return np.linspace(0, room, places).round().astype(int)
+
+
 def spectral_density(window: int, iterations: int, rows: Array) -> Array:
     """The mean |KZFT|² at the frequencies j / window, scaled to a one-sided density."""
     weights = kz_weights(window, iterations)
     anomalies, valid = fit_seasons(rows, 1).anomalies, ~np.isnan(rows)
-    room = rows.shape[1] - len(weights)
-    places = min(math.ceil(_PLACES_PER_WINDOW * room / window), room) + 1
     power, energy = np.zeros((len(rows), window // 2)), np.zeros(len(rows))
-    for start in np.linspace(0, room, places).round().astype(int):
+    for start in segment_starts(rows.shape[1], window, len(weights)):
         span = slice(start, start + len(weights))
         # At these frequencies, steps one window apart have the same phase.
         weighted = np.pad(anomalies[:, span] * weights, ((0, 0), (0, -len(weights) % window)))

@@ -33,6 +33,7 @@ class Status(IntEnum):
     TOO_FEW_PEAKS = 20
     BELOW_THRESHOLD = 21
     FIT_CONTRADICTED = 22
+    RECORD_TOO_SHORT = 23
 
 
 Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
@@ -63,6 +64,7 @@ _PRECEDENCE = (
     Status.MANY_REPLICATES_FAILED,
     Status.MANY_TIES,
     Status.CONTROL_DIFFERS,
+    Status.RECORD_TOO_SHORT,
     Status.CURVED_TREND,
     Status.MEMORY_TOO_LONG,
     Status.TOO_SKEWED,

@@ -15,6 +15,7 @@ from xboot._kernels.base.lanes import first_lane
 WORD_STEPS = 32
 # Gaps stay in parts of about this length, or one missing day would cost a bit for every step.
 _PART_STEPS = 4096
+_MOST_ARCS = 24  # of a cycle. So coarse that sampling every few steps still sees them all
 
 
 class SomeCells(NamedTuple):
@@ -74,6 +75,17 @@ class Gaps(NamedTuple):
         counts = np.where(self.is_empty, 0, self.stop - self.start)
         counts[self.words.cells] -= np.bitwise_count(self.words.values).sum(axis=1, dtype=int)
         return counts
+
+    def missing(self, some: slice) -> Array:
+        """Of some of the cells that have words, as (cells, steps)."""
+        bits = np.unpackbits(self.words.values[some].view(np.uint8), axis=1, bitorder="little")
+        return bits[:, self.start % WORD_STEPS :][:, : self.stop - self.start].view(bool)
+
+    def unseen_share(self, length: float, lead: Array) -> Array:
+        """That of the equal arcs of a cycle in which each cell has no value."""
+        arcs = min(int(length), _MOST_ARCS)
+        places = np.floor((np.arange(self.stop) + lead) * arcs / length + 1e-9).astype(int) % arcs
+        return (self.totals(places, arcs) == 0).mean(axis=1)
 
     def totals(self, groups: Array, size: int, weights: Array | None = None) -> Array:
         """The (cells, size) sums of a weight for each step with a value, in that step's group."""

@@ -38,12 +38,13 @@ def map_stretches(
     dtype: DTypeLike,
     *,
     overlap: int,
+    stride: float = 1,
     leading: Mapping[str, int] | None = None,
     companions: Sequence[Data] = (),
 ) -> xr.Variable:
     """Compute `size` output steps, of which ``plan(start, stop)`` describes a stretch.
 
-    `overlap` is about how many more steps a stretch reads than it writes.
+    Output steps lie about `stride` apart, and a stretch reads about `overlap` more than it spans.
     """
     leading = leading or {}
     series.check_free_names(*leading)
@@ -58,7 +59,8 @@ def map_stretches(
         return tiling.like_input(series, dims, result.reshape(*lead, size, *series.data.shape[1:]))
 
     given = da.asarray(series.data)
-    length, tiles = _task_shape(given, size, overlap, step_bytes)
+    length, tiles = _task_shape(given, round(size * stride), overlap, step_bytes)
+    length = max(round(length / stride), 1)
     data = tiling.rechunked(given, (given.chunks[0], *tiles))
     extras = tiling.tiled(companions, tiles)
     grid = given.chunks[1:]

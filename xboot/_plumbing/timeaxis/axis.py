@@ -164,6 +164,18 @@ class TimeAxis:
             )
         return int(steps)
 
+    def thinned(self, every: Duration) -> Array:
+        """Steps that lie so far apart. Whole months and years keep to the calendar."""
+        if not is_duration(every) and checks.integer("every", every, 1) == 1:
+            return self.positions
+        steps = self.steps("every", every)
+        if steps < 1:
+            raise ValueError(f"every must be at least one step; got {in_steps(every, steps)}.")
+        months = parse_duration("every", every)[0] if is_duration(every) else 0
+        if months and not months % 1:
+            return np.unique(self.first_steps(np.array(self.months[:: int(months)])).clip(0))
+        return np.arange(0, self.size - 0.5, steps).round().astype(np.intp)
+
     def ticks(self, steps: Array) -> Array:
         """The time of each step."""
         calendar, cadence = self.dated()

@@ -1,4 +1,4 @@
-"""The KZ, KZFT and band-pass filters, and the KZ periodogram."""
+"""The KZ, KZFT and band-pass filters."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,24 +10,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xboot._analyses.series.slabs import Slabs
 from xboot._kernels.base.jit import Array
 from xboot._kernels.filters import kz as kernels
-from xboot._kernels.filters.kz import spectral_density
 from xboot._kernels.summaries.averages import BlockSums
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Output, Source, Stretch, map_stretches, reduce_cells
 from xboot._plumbing.results import coordinate, labelled_array
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import Duration, TimeAxis
-from xboot._plumbing.units import squared
 
 MAX_ITERATIONS = 100
 MAX_PERIODS = 5000
 
 
 @dataclass(frozen=True)
-class _Filter:
+class Filter:
     """A filter's checked settings."""
 
     window: int
@@ -35,7 +32,7 @@ class _Filter:
     edges: str
 
     @classmethod
-    def checked(cls, window: int, iterations: int, edges: str) -> "_Filter":
+    def checked(cls, window: int, iterations: int, edges: str) -> "Filter":
         iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
         return cls(window, iterations, checks.choice("edges", edges, ("shrink", "nan")))
 
@@ -44,16 +41,28 @@ class _Filter:
         return self.iterations * (self.window // 2)
 
     def run(
-        self, compute: Callable[..., Array], series: Series, dtype: DTypeLike, **options: Any
+        self,
+        compute: Callable[..., Array],
+        series: Series,
+        dtype: DTypeLike,
+        steps: Array | None = None,
+        **options: Any,
     ) -> xr.Variable:
+        """At these `steps`, or at all of them."""
         size = series.axis.size
-        plan = partial(self._plan, partial(compute, valid=series.valid), size)
-        return map_stretches(plan, series, size, dtype, overlap=2 * self.reach, **options)
+        steps = np.arange(size) if steps is None else steps
+        plan = partial(self._plan, partial(compute, valid=series.valid), size, steps)
+        options |= {"overlap": 2 * self.reach, "stride": size / len(steps)}
+        return map_stretches(plan, series, len(steps), dtype, **options)
 
-    def _plan(self, compute: Callable[..., Array], size: int, start: int, stop: int) -> Stretch:
+    def _plan(
+        self, compute: Callable[..., Array], size: int, wanted: Array, low: int, high: int
+    ) -> Stretch:
+        start, stop = int(wanted[low]), int(wanted[high - 1]) + 1
         first = max(start - self.reach, 0)
-        steps = np.arange(first, min(stop + self.reach, size))
-        return Stretch(steps, partial(self._compute, compute, size, first, start, stop))
+        rows = slice(None) if high - low == stop - start else wanted[low:high] - start
+        run = partial(self._compute, compute, size, first, start, stop, rows)
+        return Stretch(np.arange(first, min(stop + self.reach, size)), run)
 
     def _compute(
         self,
@@ -62,6 +71,7 @@ class _Filter:
         first: int,
         start: int,
         stop: int,
+        rows: slice | Array,
         *data: Array,
     ) -> Array:
         keep = slice(start - first, stop - first)
@@ -72,11 +82,11 @@ class _Filter:
             blank = np.nan * (1 + 1j) if result.dtype.kind == "c" else np.nan
             result[..., : max(self.reach - start, 0), :] = blank
             result[..., max(size - self.reach - start, 0) :, :] = blank
-        return result
+        return result[..., rows, :]
 
 
 def kz(series: Series, window: Duration, iterations: int, edges: str) -> xr.DataArray:
-    settings = _Filter.checked(series.axis.window(window), iterations, edges)
+    settings = Filter.checked(series.axis.window(window), iterations, edges)
     return labelled_array(
         series,
         settings.run(kernels.kz, series, series.dtype),
@@ -95,7 +105,7 @@ def kzft(
     frequency: float | None,
     edges: str,
 ) -> xr.DataArray:
-    settings = _Filter.checked(series.axis.window(window), iterations, edges)
+    settings = Filter.checked(series.axis.window(window), iterations, edges)
     if (period is None) == (frequency is None):
         raise ValueError("Give exactly one of period and frequency.")
     if period is not None:
@@ -124,7 +134,7 @@ def bandpass(
 ) -> xr.DataArray:
     lengths = period_lengths(series.axis, periods)
     frequencies = [1 / length for length in lengths]
-    settings = _Filter.checked(band_window(series.axis, frequencies, window), iterations, edges)
+    settings = Filter.checked(band_window(series.axis, frequencies, window), iterations, edges)
     source = Source(series, BlockSums.of_record, settings.window)
     means = reduce_cells(BlockSums.record_means, [source], {"mean": Output({"one": 1})})
     components = settings.run(
@@ -179,38 +189,3 @@ def band_window(axis: TimeAxis, frequencies: Sequence[float], window: Duration |
 def _components(frequencies: Sequence[float], values: Array, mean: Array, **options: Any) -> Array:
     transforms = (kernels.kzft(values, frequency=f, centre=mean[0], **options) for f in frequencies)
     return np.stack(list(map(kernels.real_component, transforms, frequencies)))
-
-
-def periodogram(series: Series, window: Duration | None, iterations: int) -> xr.DataArray:
-    size = series.axis.size
-    iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
-    widest = (size - 1) // iterations + 1
-    steps = widest if window is None else series.axis.window(window)
-    if not 2 <= steps <= widest:
-        raise ValueError(
-            f"With iterations={iterations}, the record's {size} steps hold a window of at most "
-            f"{widest}, and it must be above 1; got {steps}."
-        )
-    counts = np.arange(1, steps // 2 + 1)
-    outputs = {"density": Output({"frequency": len(counts)}, series.dtype)}
-    slabs = Slabs(partial(_density, steps, iterations), outputs, size, screen=False)
-    return labelled_array(
-        series,
-        slabs.over(series)["density"],
-        analysis="periodogram",
-        settings={"window": steps, "iterations": iterations},
-        attrs={
-            "long_name": f"spectral density of {series.long_name}",
-            "comment": "variance per unit of frequency, in cycles per time step",
-            "units": squared(series.units),
-        },
-        is_difference=True,
-        coords={
-            "frequency": coordinate("frequency", counts / steps, long_name="cycles per time step"),
-            "period": coordinate("frequency", steps / counts, long_name="period in time steps"),
-        },
-    )
-
-
-def _density(window: int, iterations: int, rows: Array) -> dict[str, Array]:
-    return {"density": spectral_density(window, iterations, rows)}

@@ -1,0 +1,1 @@
+"""Filters and spectra, alone and with intervals."""
