@@ -1,6 +1,6 @@
 """Coverage of the bands of `smooth` and `envelope`, and the p-values of `spectrum`.
 
-Records are synthetic. The methods were settled on seed 0.
+Records are synthetic. The methods were settled on seed 0, and the p-values of spectra on seed 1 too.
 """
 
 import itertools
@@ -150,7 +150,7 @@ def spectra():
     rows, sizes = [], (100, 480, 3650)
     patterns = ("none", "10% at random", "2 in 7", "a third")
     for size, phi, pattern in itertools.product(sizes, MEMORIES, patterns):
-        values = noise(size, RECORDS, [SEED, size], phi)
+        values = noise(size, RECORDS, [SEED + 1, size], phi)
         values = values.where(~gaps_of(size, pattern, SEED) + np.zeros(values.shape, bool))
         steps = xr.DataArray(np.arange(size), dims="time")
         busy = values + 5 * steps / size + 10 * np.cos(2 * np.pi * steps / 11.3)
@@ -175,7 +175,7 @@ def power():
             near = abs(marked.frequency - 1 / 11.3) < 1 / 480
             row[f"amplitude {amplitude}"] = 100 * float((marked & near).any("frequency").mean())
         rows.append(row)
-    show("Records in which `significant` finds the wave", rows, 0)
+    show("Records in which `significant` finds the wave", rows, 1)
 
 
 def hohenpeissenberg():

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, sparse, special
 
 from xboot._kernels.base.algebra import dot
 from xboot._kernels.base.jit import Array
@@ -48,16 +48,19 @@ class _Sampling:
         )
 
     @cached_property
-    def freedom(self) -> float:
-        """Of the density, by Satterthwaite's rule for the overlaps of the segments."""
-        tapers, starts = self._tapers, self._starts
-        energies, span = (tapers * tapers).sum(axis=1), tapers.shape[1]
-        shared = (energies * energies).sum()
+    def freedoms(self) -> tuple[float, float]:
+        """Those of the chi-squared laws that have the density's variance, and its skewness."""
+        tapers, starts, span = self._tapers, self._starts, self._tapers.shape[1]
+        shared = sparse.lil_array((len(starts), len(starts)))
         for first, start in enumerate(starts):
-            for second in range(first + 1, np.searchsorted(starts, start + span)):
+            for second in range(first, np.searchsorted(starts, start + span)):
                 apart = starts[second] - start
-                shared += 2 * dot(tapers[first, apart:], tapers[second, : span - apart]) ** 2
-        return 2 * energies.sum() ** 2 / shared
+                overlap = dot(tapers[first, apart:], tapers[second, : span - apart])
+                shared[first, second] = shared[second, first] = overlap
+        shared = shared.tocsr()
+        squared = shared @ shared
+        cubes = (squared * shared).sum()
+        return 2 * shared.trace() ** 2 / squared.trace(), 2 * squared.trace() ** 3 / cubes**2
 
 
 class _Rest:
@@ -132,7 +135,7 @@ def against_red_noise(
     gain = weights.sum() ** 2 / (weights * weights).sum() / size
     sides = np.where(2 * np.arange(1, window // 2 + 1) < window, 2, 1)  # as in the density
     estimate = spectral_density(window, iterations, rows)
-    background, tested, freedom = (np.full(estimate.shape, np.nan) for _ in range(3))
+    background, tested, freedom, of_tail = (np.full(estimate.shape, np.nan) for _ in range(4))
     whole = segments = None
     for cell, row in enumerate(rows):
         present = (~np.isnan(row)).astype(np.float64)
@@ -150,10 +153,11 @@ def against_red_noise(
         tested[cell] = spectral_density(window, iterations, (rest.values + 0 * row)[None])[0]
         for frequency, power in waves.items():
             tested[cell, min(max(round(frequency * window), 1), len(sides)) - 1] += gain * power
-        freedom[cell] = segments.freedom * sides / 2
+        freedom[cell], of_tail[cell] = np.outer(segments.freedoms, sides / 2)
+    score = of_tail + (tested / background - 1) * np.sqrt(freedom * of_tail)
     return _with_bounds(estimate, freedom, level) | {
         "background": background,
-        "pvalue": special.chdtrc(freedom, freedom * tested / background),
+        "pvalue": special.chdtrc(of_tail, np.maximum(score, 0)),
         "flags": {Status.FIT_FAILED: np.isnan(background).all(axis=1)},
     }
 

@@ -26,11 +26,12 @@ def weight_sums(
     width *= joined
     reach = math.ceil((window / width - 1) / 2)
     overlaps = np.minimum((window / width + 1) / 2 - np.abs(np.arange(-reach, reach + 1)), 1)
-    margin, firsts = iterations * reach + 1, np.arange(0, counts.shape[1], joined)
-    size, cells = len(firsts) + 2 * margin, len(counts)
-    totals, inside = np.zeros((3, size, cells)), slice(margin, -margin)
-    for total, each in zip(totals, (1, variances, variances * np.sqrt(variances)), strict=True):
-        total[inside] = np.add.reduceat(counts * each, firsts, axis=1).T
+    margin, (cells, bins) = iterations * reach + 1, counts.shape
+    size = -(-bins // joined) + 2 * margin
+    fine = np.zeros((3, size * joined, cells))
+    for each, power in zip(fine, (1, variances, variances * np.sqrt(variances)), strict=True):
+        each[margin * joined :][:bins] = (counts * power).T
+    totals = fine.reshape(3, size, joined, cells).sum(axis=2)
 
     before, part = np.divmod((steps + 0.5) / width - 0.5 + margin, 1)
     anchors, which = np.unique([before, before + (part > 0)], return_inverse=True)
