@@ -1,6 +1,6 @@
 """Coverage of the bands of `smooth` and `envelope`, and the p-values of `spectrum`.
 
-Records are synthetic. The methods were settled on seed 0, and the p-values of spectra on seed 1 too.
+Records are synthetic. The methods were settled on seed 0, and spectra on seed 1 too.
 """
 
 import itertools
