@@ -221,3 +221,12 @@ def test_no_label_falls_off_the_page(change, projection, stretch):
 def test_an_empty_selection_is_named(change):
     with pytest.raises(ValueError, match="latitudes often descend"):
         plot.estimate_map(change.sel(lat=slice(55, 45)))
+
+
+def test_a_small_patch_on_a_fine_grid_gets_a_small_dot(ax, change):
+    fine = change.reindex(lon=np.linspace(-12, 12, 300), method="nearest")
+    lone = (fine.lon == fine.lon[100]) & (fine.lat == fine.lat[1])
+    plot.estimate_map(fine, stipple=lone | (fine.lon > 3), ax=ax)
+    places, sizes = ax.collections[1].get_offsets(), ax.collections[1].get_sizes()
+    (own,) = np.flatnonzero(places[:, 0] < 3)
+    assert tuple(places[own]) == (fine.lon[100], fine.lat[1]) and 0 < sizes[own] < sizes.max() / 2

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_DOTS_ACROSS = 70  # more would merge into a grey wash
 _MOST_VECTOR_CELLS = 10_000  # more make a PDF large and slow
+_SMALLEST_DOT = 0.25  # of the usual area, so that one cell in a square still shows
 _LUMINANCE = np.array([0.3, 0.59, 0.11])  # of red, green and blue
 
 
@@ -157,9 +158,11 @@ def _map(
     scale.tidy(ax.figure.colorbar(colours, ax=ax, label=label, extend=scale.extend, shrink=shrink))
 
     dotted = dotted & np.isfinite(scale.values)
-    if (shown := dotted & _lattice(dotted.shape)).any():
+    if dotted.any():
+        shown, shares = _dots(dotted)
         is_dark = colours.to_rgba(scale.values[shown])[:, :3] @ _LUMINANCE < 0.35
-        size, ink = np.clip(3000 / dotted.size, 2, 8), np.where(is_dark, "white", "black")
+        size = np.clip(3000 / dotted.size, 4, 8) * np.maximum(shares, _SMALLEST_DOT)
+        ink = np.where(is_dark, "white", "black")
         ax.scatter(xs[shown], ys[shown], size, ink, linewidths=0, **placed)
     if flagged.any():
         cross: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "label": "flagged", **placed}
@@ -182,12 +185,18 @@ def _filled_height(ax: "Axes") -> float:
     return min(0.85 * slot.width * aspect * ax.get_data_ratio() / slot.height, 1.0)
 
 
-def _lattice(shape: tuple[int, ...]) -> Array:
-    """The cells that may get a dot."""
-    stride = math.ceil(max(shape) / _MOST_DOTS_ACROSS) if len(shape) > 1 else 1
-    chosen = np.zeros(shape, bool)
-    chosen[tuple(slice(min(stride, size) // 2, None, stride) for size in shape)] = True
-    return chosen
+def _dots(dotted: Array) -> tuple[tuple[Array, ...], Array]:
+    """The cells that get a dot, and the share of its square that each stands for.
+
+    A fine grid is cut into squares. Each that has marked cells shows the one nearest its middle.
+    """
+    stride = math.ceil(max(dotted.shape) / _MOST_DOTS_ACROSS) if dotted.ndim > 1 else 1
+    cells, shape = np.array(np.nonzero(dotted)), np.array(dotted.shape)[:, None]
+    cells = cells[:, np.argsort(((cells % stride - stride // 2) ** 2).sum(axis=0), kind="stable")]
+    squares = np.ravel_multi_index(tuple(cells // stride), dotted.shape)
+    _, firsts, counts = np.unique(squares, return_index=True, return_counts=True)
+    cells = cells[:, firsts]
+    return tuple(cells), counts / np.minimum(stride, shape - cells // stride * stride).prod(axis=0)
 
 
 def _keep_proportions(ax: "Axes", lons: Array, lats: Array, fit_figure: bool) -> None:

@@ -14,11 +14,10 @@ from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
 from xboot._analyses.series.slabs import Slabs
 from xboot._analyses.series.statistics import Statistic, StatisticOptions
 from xboot._kernels.base.jit import Array
-from xboot._kernels.inference.intervals import count_valid
 from xboot._kernels.inference.status import Variables
 from xboot._kernels.series import differences, findings, moments
-from xboot._kernels.series.correlation import anomalies, delayed, pearson
-from xboot._kernels.series.records import Design
+from xboot._kernels.series.correlation import anomalies, pearson
+from xboot._kernels.series.records import Design, in_common
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units, on_grid_of, paired_with
 from xboot._plumbing.checks import Bootstrap
@@ -102,7 +101,7 @@ def _difference(
     too_few: Array | bool = False
     both, control = rows[:2], rows[2:]
     if fewest_shared is not None:
-        both, too_few = _in_common(*both, fewest=fewest_shared)
+        both, too_few = in_common(rows[0], rows[1], fewest_shared)
     record, other = (make(data) for make, data in zip(makers, both, strict=True))
     found = []
     for ours, theirs in zip(finds[0](record, *control), finds[1](other, *control), strict=True):
@@ -146,7 +145,7 @@ def correlation(
         bootstrap.level,
     )
     outputs = plans.block_outputs({}, bootstrap, tested=True)
-    slabs = Slabs(task, outputs, max(bootstrap.n_boot, 2 * series.axis.size))
+    slabs = Slabs(task, outputs, max(bootstrap.n_boot, series.axis.size), repeats=False)
     return interval_dataset(
         series,
         map_cells(partial(slabs.run, screens), series, outputs, others=[other]),
@@ -165,25 +164,14 @@ def _correlation(
     lag: int,
     fewest: float,
     level: float,
-    *both: Array,
+    ours: Array,
+    theirs: Array,  # of which one row may serve all cells
 ) -> Variables:
-    ours, theirs = (anomalies(rows, design.resampler.layout, detrend) for rows in both)
-    (ours, theirs), too_few = _in_common(ours, delayed(theirs, lag), fewest=fewest)
+    layout = design.resampler.layout
+    ours, theirs = anomalies(ours, layout, detrend), anomalies(theirs, layout, detrend, lag)
+    (ours, theirs), too_few = in_common(ours, theirs, fewest)
     record = design.record(ours, length)
     return findings.report([pearson(record, theirs)], record, level, tested=True, too_few=too_few)
-
-
-def _in_common(*both: Array, fewest: float) -> tuple[tuple[Array, ...], Array]:
-    """The rows with each other's gaps, and the cells that would be left with too few values.
-
-    Those get stand-ins, as no kernel expects an empty row.
-    """
-    gaps = np.isnan(both[0]) | np.isnan(both[1])
-    masked = tuple(np.where(gaps, np.nan, rows) for rows in both)
-    too_few = count_valid(masked[0]) < fewest
-    for rows in masked:
-        rows[too_few] = np.cos(np.arange(rows.shape[1]))
-    return masked, too_few
 
 
 def _check_one_length(blocks: BlockOptions) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 
 from xboot._analyses.batches import run_batches
 from xboot._kernels.base.jit import Array
-from xboot._kernels.base.validity import Valid
+from xboot._kernels.base.validity import Valid, valid_rows
 from xboot._kernels.inference.status import Flags, Status, Variables
 from xboot._kernels.summaries.gaps import count_words
 from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums
@@ -49,9 +49,7 @@ class Screen(NamedTuple):
         """Some cells, as the kernels want them."""
         if isinstance(record, WeightedSums):
             return record.take(cells)
-        rows = np.array(record.T[cells], np.float64, order="C")
-        rows[~self.valid.mask(rows)] = np.nan
-        return rows
+        return valid_rows(record, cells, self.valid)
 
 
 @dataclass(frozen=True)
@@ -63,6 +61,7 @@ class Slabs:
     cell_values: int  # the most numbers that `analyse` holds in one array for one cell
     period: float = 1
     screen: bool = True  # whether sparse and constant cells are left out, besides empty ones
+    repeats: bool = True  # whether a record that serves all cells gets a row for each
 
     def over(self, series: Series, companions: Sequence[Data] = ()) -> dict[str, xr.Variable]:
         run = partial(self.run, [Screen.of_series(series, self.period)])
@@ -71,7 +70,7 @@ class Slabs:
     def run(self, screens: Sequence[Screen], *arrays: Any) -> dict[str, Array]:
         """Take a (steps, cells) record or its sums for each screen, then (1, cells) companions."""
         records, companions = list(zip(screens, arrays, strict=False)), arrays[len(screens) :]
-        counts = [screen.counts(record) for screen, record in records]
+        counts = np.broadcast_arrays(*(screen.counts(record) for screen, record in records))
         too_few = [
             (n < screen.fewest) & self.screen for screen, n in zip(screens, counts, strict=True)
         ]
@@ -86,14 +85,19 @@ class Slabs:
             results,
             known,
             max(_SLAB_VALUES // max(self.cell_values, *map(_cell_size, arrays)), 1),
-            lambda cells: [screen.take(record, cells) for screen, record in records],
+            lambda cells: [each.take(record, self._own(record, cells)) for each, record in records],
             self._constant,
             lambda taken, cells: self.analyse(*taken, *(each[0, cells] for each in companions)),
         )
         return results
 
+    def _own(self, record: Array | WeightedSums, cells: Array) -> Array:
+        if isinstance(record, WeightedSums) or record.shape[1] > 1:
+            return cells
+        return np.zeros_like(cells if self.repeats else cells[:1])
+
     def _constant(self, taken: Sequence[Array | WeightedSums]) -> Flags:
-        return {Status.CONSTANT: self.screen and ~np.all(list(map(_varies, taken)), axis=0)}
+        return {Status.CONSTANT: self.screen and ~reduce(np.logical_and, map(_varies, taken))}
 
 
 def _cell_size(record: Array | WeightedSums) -> int:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, inline
+from xboot._kernels.base.jit import Array, inline, kernel
 from xboot._kernels.base.lanes import Lanes
 
 # NetCDF fills what was never written with 9.96921e36, and some files use its negative.
 _LARGEST = float(np.float32(9.969e36))
+_STEPS_A_COPY = 128
 
 
 class Valid(NamedTuple):
@@ -31,3 +32,21 @@ ANY_NUMBER = Valid()
 def is_valid(value: Lanes | float, valid: Valid) -> Lanes | bool:
     """`Valid.mask` for one value or for lanes."""
     return (value >= valid.low) & (value <= valid.high) & (value != valid.fill)
+
+
+def valid_rows(values: Array, cells: Array, valid: Valid) -> Array:
+    """Some of the (time, cells) values as float64 rows, with NaN for those that are not valid."""
+    rows = np.empty((len(cells), len(values)))
+    _copy_valid(values, cells, valid, rows)
+    return rows
+
+
+@kernel
+def _copy_valid(values: Array, cells: Array, valid: Valid, rows: Array) -> None:
+    """A few steps at a time, so that neighbouring cells find theirs in the cache."""
+    for first in range(0, len(values), _STEPS_A_COPY):
+        for row in range(len(cells)):
+            some = values[first : first + _STEPS_A_COPY, cells[row]]
+            out = rows[row, first : first + _STEPS_A_COPY]
+            for i in range(len(some)):
+                out[i] = some[i] if is_valid(some[i], valid) else np.nan

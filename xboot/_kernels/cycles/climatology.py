@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels.base.jit import Array, kernel, summing_kernel
 from xboot._kernels.inference import bounds
 from xboot._kernels.inference.status import Status, Variables
 from xboot._kernels.memory.cosines import Bins, find_swings
@@ -115,9 +115,9 @@ def season_means(
     means, _, held, anomalies, slot_counts = record
     errors, flags = None, {}
     if lengths is None:
-        errors = _season_errors(
-            *_bin_seasons(anomalies, slot_counts, bins.edges, held.shape[1]), bins
-        )
+        binned = np.zeros((2, *held.shape, len(bins.edges) - 1))
+        _bin_seasons(anomalies, slot_counts, bins.edges, *binned)
+        errors = _season_errors(binned[0], binned[1], bins)
         lengths = interval_lengths(anomalies, held.sum(axis=1), resampler)
         most = _MOST_DOUBTFUL_SHARE * (held > 1).sum(axis=1)
         flags[Status.MEMORY_TOO_LONG] = errors.too_long.sum(axis=1) > most
@@ -162,33 +162,29 @@ def _season_errors(sums: Array, counts: Array, bins: Bins) -> _Errors:
     """From the (cells, seasons, bins) sums of the anomalies, and how many values each holds."""
     cells, seasons, size = sums.shape
     swings = find_swings(sums.reshape(-1, 1, size), counts.reshape(-1, size), bins.phases)
-    total, held = counts.sum(axis=2), (counts > 0).sum(axis=2)
-    variance = (sums**2 / np.maximum(counts, 1)).sum(axis=2) / (held - 1)
+    total, held, variance, squares, cubes = moments = np.empty((5, cells, seasons))
+    _bin_moments(sums, counts, moments)
     if bins.phases > 1:  # what a longer cycle adds to it is no error
         powers, found = (swings.terms[:, 0] ** 2).sum(1), (swings.frequencies > 0).sum(1)
         variance = (powers / found).reshape(cells, -1)
-    varies = (variance > 0)[..., None]
-    scores = np.where(
-        varies, swings.terms.reshape(cells, seasons, -1) / np.sqrt(variance)[..., None], 0
-    )
-    present = varies & (swings.frequencies > 0).reshape(scores.shape)
-    power = (_nearby(scores**2) / np.maximum(_nearby(present), 1)).reshape(cells * seasons, -1)
-    # Weather hides less of the memory in the mean of those seasons than in each one.
-    common = _nearby(scores) ** 2 / np.maximum(_nearby(present), 1) * present
+    terms, frequencies = (each.reshape(cells, seasons, -1) for each in swings[:2])
+    power, common = np.empty((2, *terms.shape))
+    pairs = np.empty((2, cells, seasons, min(MOST_SLOW, terms.shape[2])))
+    reach = int(seasons * _NEARBY_SHARE)
+    _pool_seasons(terms, frequencies, variance, reach, power, common, pairs)
+    power = power.reshape(cells * seasons, -1)
+    # Weather hides less of the memory in the mean of nearby seasons than in each one.
     memory = fit_memory(swings, common.reshape(power.shape), bins.years)
     ratio, slow, too_long = (
         each.reshape(cells, seasons)
         for each in (memory.variance(power), memory.freedom, memory.too_long)
     )
     # With one season this is the cosines' freedom, and with many independent ones the variance's.
-    freedom = 1 / (
-        1 / (held - 1) + (1 / slow - 1 / (held - 1)) / _independent_seasons(scores, slow)
-    )
+    freedom = 1 / (1 / (held - 1) + (1 / slow - 1 / (held - 1)) / _independent_seasons(pairs, slow))
 
-    squares, cubes = sums * sums, sums * sums * sums
     enough = held > 2
-    second = _nearby(np.where(enough, squares.sum(axis=2) * held / (held - 1), 0))
-    third = _nearby(np.where(enough, cubes.sum(axis=2) * held**2 / ((held - 1) * (held - 2)), 0))
+    second = _nearby(np.where(enough, squares * held / (held - 1), 0))
+    third = _nearby(np.where(enough, cubes * held**2 / ((held - 1) * (held - 2)), 0))
     lean = np.where(second > 0, third / second, 0) / total
     lean *= bounds.trust_in_skewness(_nearby(held))
     usual = np.sqrt(second / _nearby(total * enough) / total)
@@ -196,50 +192,105 @@ def _season_errors(sums: Array, counts: Array, bins: Bins) -> _Errors:
     return _Errors(np.sqrt(variance * ratio / total), freedom, lean, too_skewed, too_long)
 
 
-def _independent_seasons(scores: Array, slow: Array) -> Array:
+def _independent_seasons(pairs: Array, slow: Array) -> Array:
     """How many independent seasons those nearby are worth, by Satterthwaite's rule."""
-    first, second = np.triu_indices(min(MOST_SLOW, int(np.ceil(slow.max()))), 1)
-    products = _nearby(scores[..., first] * scores[..., second]) ** 2
-    powers = _nearby(scores[..., :MOST_SLOW] ** 2)
-    counted = second < slow[..., None]
-    worth = (powers[..., first] * powers[..., second] * counted).sum(axis=2) / (
-        products * counted
-    ).sum(axis=2)
-    return np.fmax(worth, 1)
+    last = np.maximum(np.ceil(slow).astype(np.intp) - 1, 0)
+    powers, products = np.take_along_axis(pairs, last[None, ..., None], axis=3)[..., 0]
+    return np.fmax(powers / products, 1)
 
 
 def _nearby(values: Array, share: float | None = None) -> Array:
-    """The sum over the seasons around each, for (cells, seasons, ...) values."""
-    flat = np.ascontiguousarray(values, np.float64).reshape(*values.shape[:2], -1)
-    return _circular_sums(flat, int(values.shape[1] * (share or _NEARBY_SHARE))).reshape(
-        values.shape
-    )
+    """The sum over the seasons around each, for (cells, seasons) values."""
+    seasons, reach = values.shape[1], int(values.shape[1] * (share or _NEARBY_SHARE))
+    totals = np.cumsum(values.take(np.arange(-reach, seasons + reach), axis=1, mode="wrap"), axis=1)
+    return totals[:, 2 * reach :] - np.pad(totals[:, : seasons - 1], ((0, 0), (1, 0)))
+
+
+@summing_kernel
+def _bin_moments(sums: Array, counts: Array, out: Array) -> None:
+    """Each season's values, bins with any, variance of a value, and squares and cubes of sums."""
+    for cell in range(len(sums)):
+        for season in range(sums.shape[1]):
+            own, sizes = sums[cell, season], counts[cell, season]
+            total = held = weighted = squares = cubes = 0.0
+            for i in range(len(own)):
+                square, divisor = own[i] * own[i], sizes[i] if sizes[i] > 1 else 1.0
+                total, held = total + sizes[i], held + (1.0 if sizes[i] > 0 else 0.0)
+                weighted, squares = weighted + square / divisor, squares + square
+                cubes += square * own[i]
+            for i, each in enumerate((total, held, weighted / (held - 1), squares, cubes)):
+                out[i, cell, season] = each
 
 
 @kernel
-def _circular_sums(values: Array, reach: int) -> Array:
-    cells, seasons, size = values.shape
-    sums, totals = np.empty_like(values), np.zeros((seasons + 2 * reach + 1, size))
-    for cell in range(cells):
+def _pool_seasons(
+    terms: Array,
+    frequencies: Array,
+    variances: Array,
+    reach: int,
+    power: Array,
+    common: Array,
+    pairs: Array,
+) -> None:
+    """Pool the standardised (cells, seasons, cosines) terms of the seasons within reach.
+
+    `power` is their mean square, and `common` their squared sum over their number. Up to each slow
+    cosine, `pairs` adds up the products of two cosines' powers, and the squares of their products.
+    """
+    seasons, size, slow = terms.shape[1], terms.shape[2], pairs.shape[3]
+    # Running totals of whether each cosine is there, its score, its square, and those products.
+    totals = np.zeros((seasons + 2 * reach + 1, 3 * size + slow * (slow - 1) // 2))
+    near = np.empty(totals.shape[1])
+    for cell in range(len(terms)):
         for place in range(seasons + 2 * reach):
-            row = values[cell, (place - reach) % seasons]
+            season, at = (place - reach) % seasons, 3 * size
+            own, speeds = terms[cell, season], frequencies[cell, season]
+            scale = variances[cell, season] ** -0.5 if variances[cell, season] > 0 else 0.0
+            held, scores, squares = near[:size], near[size:], near[2 * size :]
             for i in range(size):
-                totals[place + 1, i] = totals[place, i] + row[i]
+                held[i], scores[i] = 1.0 if scale * speeds[i] > 0 else 0.0, scale * own[i]
+                squares[i] = scores[i] * scores[i]
+            for second in range(slow):
+                for first in range(second):
+                    near[np.uint64(at + first)] = scores[first] * scores[second]
+                at += second
+            before, after = totals[place], totals[place + 1]
+            for i in range(len(near)):
+                after[i] = before[i] + near[i]
         for season in range(seasons):
+            before, after, at = totals[season], totals[season + 2 * reach + 1], 3 * size
+            for i in range(len(near)):
+                near[i] = after[i] - before[i]
+            held, scores, squares = near[:size], near[size:], near[2 * size :]
             for i in range(size):
-                sums[cell, season, i] = totals[season + 2 * reach + 1, i] - totals[season, i]
-    return sums
+                share = 1 / held[i] if held[i] > 1 else 1.0
+                is_there = variances[cell, season] * frequencies[cell, season, i] > 0
+                power[cell, season, i] = squares[i] * share
+                common[cell, season, i] = scores[i] * scores[i] * share if is_there else 0.0
+            earlier = of_powers = of_products = 0.0
+            for second in range(slow):
+                of_powers, earlier = (
+                    of_powers + earlier * squares[second],
+                    earlier + squares[second],
+                )
+                for first in range(second):
+                    of_products += near[np.uint64(at + first)] ** 2
+                pairs[0, cell, season, second], pairs[1, cell, season, second] = (
+                    of_powers,
+                    of_products,
+                )
+                at += second
 
 
 @kernel
-def _bin_seasons(anomalies: Array, held: Array, edges: Array, period: int) -> tuple[Array, Array]:
-    sums = np.zeros((len(held), period, len(edges) - 1))
-    counts = np.zeros_like(sums)
+def _bin_seasons(anomalies: Array, held: Array, edges: Array, sums: Array, counts: Array) -> None:
+    """Add to the (cells, seasons, bins) sums and counts."""
+    period = sums.shape[1]
     for cell in range(len(held)):
+        own, sizes, values, weights = sums[cell], counts[cell], anomalies[cell], held[cell]
         for place in range(len(edges) - 1):
             season = edges[place] % period
             for slot in range(edges[place], edges[place + 1]):
-                sums[cell, season, place] += anomalies[cell, slot]
-                counts[cell, season, place] += held[cell, slot]
+                own[np.uint64(season), place] += values[np.uint64(slot)]
+                sizes[np.uint64(season), place] += weights[np.uint64(slot)]
                 season = season + 1 if season + 1 < period else 0
-    return sums, counts

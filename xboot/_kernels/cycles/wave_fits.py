@@ -214,7 +214,8 @@ def _slow_swings(scores: Array, counts: Array, bins: Bins) -> tuple[Array, Array
         np.stack([memory.weights for memory in memories], axis=1)
         * counts.sum(axis=1)[:, None, None]
     )
-    scaled = (terms * np.sqrt(weights)[:, :, None]).reshape(swings.terms.shape)[..., :MOST_SLOW]
+    scaled = terms[..., :MOST_SLOW] * np.sqrt(weights)[:, :, None]
+    scaled = scaled.reshape(cells, -1, scaled.shape[3])
     freedom = np.stack([memory.freedom for memory in memories], axis=1)
     too_long = np.any([memory.too_long for memory in memories], axis=0)
     return scaled, freedom, too_long

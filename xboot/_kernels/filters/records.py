@@ -22,7 +22,7 @@ from xboot._kernels.summaries.weighted_sums import SumPlan, SumTable, WeightedSu
 MOST_HARMONICS = 6
 SLOW_TERMS = 3  # a parabola, which takes out the slope at each end
 _FEWEST_BINS_A_WINDOW = 6
-_LONGER_BATCHES = 32  # than usual, or a long record would leave the filter's lanes empty
+_BATCH_VALUES = 2**20  # enough to fill the filter's lanes on a long record
 _RIDGE = 1e-9  # settles the waves in phases that a cell never saw
 
 
@@ -157,7 +157,7 @@ class FilteredRecord:
         found = product(coefficients[:, None], whole.real)[:, 0]
         if np.iscomplexobj(whole):
             found = found + 1j * product(coefficients[:, None], whole.imag)[:, 0]
-        for some in batch_slices(len(gappy), self.gaps.stop // _LONGER_BATCHES + 1):
+        for some in batch_slices(len(gappy), self.gaps.stop, _BATCH_VALUES):
             rows = product(coefficients[gappy[some], None], self.tables.functions)[:, 0]
             rows[self.gaps.missing(some)] = np.nan
             found[gappy[some]] = self.tables.filtering.apply(rows.T)

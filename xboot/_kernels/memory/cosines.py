@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, summing_kernel
+from xboot._kernels.base.jit import Array, kernel, summing_kernel
 
 MOST_COSINES = 32
 MOST_BINS = 160
@@ -29,6 +29,12 @@ class Bins:
 
     def sums(self, rows: Array) -> Array:
         return np.add.reduceat(rows, self.edges[:-1], axis=-1, dtype=np.float64)
+
+    def counts(self, rows: Array) -> Array:
+        """Of the values that are not NaN."""
+        counts = np.empty((len(rows), len(self.edges) - 1))
+        _count(np.ascontiguousarray(rows), self.edges, counts)
+        return counts
 
 
 def cycle_bins(size: int, length: float, years: float, whole: bool) -> Bins:
@@ -58,7 +64,11 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
     sums, counts = (np.ascontiguousarray(each, np.float64) for each in (sums, counts))
     lines = np.zeros(counts.shape) if times is None else times / np.maximum(counts, 1)
     order, is_new = grouped_rows(counts if times is None else np.hstack([counts, lines]))
-    held, totals, bins = np.count_nonzero(counts, axis=1), counts.sum(axis=1), counts.shape[1]
+    held, totals, bins = (
+        (counts > 0).sum(1, np.int32).astype(np.intp),
+        counts.sum(axis=1),
+        counts.shape[1],
+    )
     # Without a line, the cosines on bins of equal counts are orthonormal as they are.
     is_even = (totals == held * counts.max(axis=1)) & (phases == 1 and times is None)
     most, new_waves = min(MOST_COSINES, bins), np.where(is_new, held[order], -1)
@@ -70,9 +80,23 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
 
 def grouped_rows(rows: Array) -> tuple[Array, Array]:
     """An order that brings equal rows together, and where in it a row differs from the last."""
-    order = np.argsort((rows * np.cos(np.arange(rows.shape[1]))).sum(axis=1))
-    ordered = rows[order]
-    return order, np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    differs = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+    heads, runs = rows[differs], np.cumsum(differs) - 1  # most rows are like the one before
+    ranked = np.argsort((heads * np.cos(np.arange(rows.shape[1]))).sum(axis=1))
+    kinds = np.empty_like(ranked)
+    kinds[ranked] = np.cumsum(np.append(0, (np.diff(heads[ranked], axis=0) != 0).any(axis=1)))
+    order = np.argsort(kinds[runs], kind="stable")
+    return order, np.diff(kinds[runs][order], prepend=-1) > 0
+
+
+@kernel
+def _count(rows: Array, edges: Array, counts: Array) -> None:
+    for row in range(len(rows)):
+        for place in range(len(edges) - 1):
+            part, count = rows[row, edges[place] : edges[place + 1]], 0
+            for i in range(len(part)):
+                count += not np.isnan(part[i])
+            counts[row, place] = count
 
 
 @summing_kernel

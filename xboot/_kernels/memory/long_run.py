@@ -32,15 +32,22 @@ _CLEARLY_BENT = 5.5
 class Memory(NamedTuple):
     """What each row's cosines show."""
 
-    weights: Array  # (rows, cosines): the long-run variance is the sum of weight x term²
+    weights: Array  # (rows, slow cosines): the long-run variance is the sum of weight x term²
     freedom: Array
     fitted: Array  # the e-folding time, as a share of the record
-    spectrum: Array  # (rows, cosines): the power that this memory leads one to expect
     too_long: Array
+    frequencies: Array  # (rows, cosines)
+    level: Array  # their mean power, with the memory undone
+
+    @property
+    def spectrum(self) -> Array:
+        """The (rows, cosines) power that this memory leads one to expect."""
+        weakening = 1 + (self.frequencies * self.fitted[:, None]) ** 2
+        return (self.frequencies > 0) * self.level[:, None] / weakening
 
     def variance(self, power: Array, long_tail: bool = False) -> Array:
         """The number of values times the variance of their mean."""
-        parts = self.weights * power
+        parts = self.weights * power[:, :MOST_SLOW]
         usual = parts.sum(axis=1)
         if not long_tail:
             return usual
@@ -51,25 +58,30 @@ class Memory(NamedTuple):
 def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     """`power` is the (rows, cosines) square of the terms, or its mean over related series."""
     frequencies = swings.frequencies
-    present = frequencies > 0
-    plain, fast = ((power * each).sum(axis=1, keepdims=True) for each in (present, frequencies**2))
-    # Without any power, all memories are alike.
-    likelihoods = np.where(plain > 0, _log_likelihoods(plain + _MEMORIES**2 * fast, frequencies), 0)
-    best = likelihoods.max(axis=1, keepdims=True)
-    chances = np.exp(likelihoods - best)
-    fitted = (chances * np.minimum(_MEMORIES, _LONGEST_MEMORY)).sum(axis=1) / chances.sum(axis=1)
+    present = (frequencies > 0).sum(axis=1, dtype=np.int8)
+    plain = np.einsum("ij->i", power)
+    fast = np.einsum("ij,ij,ij->i", power, frequencies, frequencies)
+    # Memories come first, as NumPy is slow along a short last axis.
+    # A climatology has hundreds of rows a cell, so the large arrays are reused.
+    totals = _MEMORIES[:, None] ** 2 * fast
+    likelihoods = _log_likelihoods(np.add(totals, plain, out=totals), frequencies)
+    likelihoods[:, ~(plain > 0)] = 0  # without any power, all memories are alike
+    chances = np.exp(np.subtract(likelihoods, likelihoods.max(axis=0), out=totals), out=totals)
+    # Adding row by row keeps a cell's rounding the same however many there are.
+    fitted = sum(map(np.multiply, chances, np.minimum(_MEMORIES, _LONGEST_MEMORY))) / sum(chances)
     served, endless = (
-        likelihoods[:, chosen].max(axis=1)
+        likelihoods[chosen].max(axis=0)
         for chosen in (_MEMORIES <= _LONGEST_MEMORY, _MEMORIES >= _ENDLESS_MEMORY)
     )
     # The last cosine counts in part, so that one year more or less moves no interval much.
     wanted = np.clip(years * swings.occupied / _YEARS_PER_COSINE, _FEWEST_SLOW, MOST_SLOW)
-    shares = np.clip(wanted[:, None] - np.arange(power.shape[1]), 0, 1) * present
-    freedom = shares.sum(axis=1)
-    weakening = 1 + (frequencies * fitted[:, None]) ** 2
-    level = (power * weakening).sum(axis=1) / present.sum(axis=1)
-    weights, spectrum = shares * weakening / freedom[:, None], present * level[:, None] / weakening
-    return Memory(weights, freedom, fitted, spectrum, endless - served > _CLEARLY_ENDLESS)
+    freedom, slow = np.minimum(wanted, present), frequencies[:, :MOST_SLOW]
+    weights = np.empty(slow.shape)
+    for number, speeds in enumerate(slow.T):
+        share = np.clip(freedom - number, 0, 1) if number >= freedom.min() - 1 else 1
+        weights[:, number] = share * (1 + (speeds * fitted) ** 2) / freedom
+    level = (plain + fitted**2 * fast) / present
+    return Memory(weights, freedom, fitted, endless - served > _CLEARLY_ENDLESS, frequencies, level)
 
 
 def is_bent(swings: Swings) -> Array:
@@ -84,7 +96,7 @@ def is_bent(swings: Swings) -> Array:
             bent[..., :curve, :curve] - shared * shared.swapaxes(2, 3) / bent[..., curve:, curve:]
         )
     without, with_curves = (
-        _log_likelihoods(np.maximum(each[..., 0, 0], 0), frequencies).max(axis=1)
+        _log_likelihoods(np.maximum(each[..., 0, 0].T, 0), frequencies).max(axis=0)
         for each in (straight, bent)
     )
     # Bartlett's factor keeps the test's size on few cosines.
@@ -92,9 +104,16 @@ def is_bent(swings: Swings) -> Array:
 
 
 def _log_likelihoods(totals: Array, frequencies: Array) -> Array:
-    """Whittle's, from the (rows, memories) sums of the power with each memory undone."""
+    """Whittle's, from the (memories, rows) sums of the power with each memory undone.
+
+    Those are overwritten.
+    """
     order, is_new = grouped_rows(frequencies)
     kinds = np.empty_like(order)
     kinds[order], distinct = np.cumsum(is_new) - 1, frequencies[order[is_new]]
     weakening = np.log((1 + (distinct[:, None] * _MEMORIES[:, None]) ** 2).prod(axis=2))
-    return (weakening[kinds] - np.count_nonzero(distinct, axis=1)[kinds, None] * np.log(totals)) / 2
+    np.multiply(
+        np.log(totals, out=totals), np.count_nonzero(distinct, axis=1)[kinds] / 2, out=totals
+    )
+    likelihoods = (weakening.T / 2).take(kinds, axis=1)
+    return np.subtract(likelihoods, totals, out=likelihoods)

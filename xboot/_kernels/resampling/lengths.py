@@ -18,6 +18,7 @@ _RUNGS_PER_DOUBLING = 4
 _SLOW_BLOCKS = 6  # in a record, as many as the fewest slow cosines
 _RANDOM_REACH = 1.5  # blocks of random lengths err as fixed ones that are so much longer
 _NEGLIGIBLE = 1e-7
+_PIECE_STEPS = 2048
 
 
 def best_lengths(
@@ -151,8 +152,11 @@ def autocovariances(rows: Array, lags: int) -> Array:
     cells, size = rows.shape
     covariances = np.zeros((cells, lags + 1))
     for cell in range(cells):
-        for lag in range(min(lags + 1, size)):
-            covariances[cell, lag] = dot(rows[cell, lag:], rows[cell, : size - lag]) / size
+        # A piece stays in the fastest cache for all its lags.
+        for first in range(0, size, _PIECE_STEPS):
+            piece = rows[cell, first : first + _PIECE_STEPS + lags]
+            for lag in range(min(lags + 1, len(piece))):
+                covariances[cell, lag] += dot(piece[lag : lag + _PIECE_STEPS], piece) / size
     return covariances
 
 

@@ -8,28 +8,34 @@ from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.resampling.schemes import Resampler, by_length
 
+# The running totals are made anew for each batch of replicates, so batches hold this many blocks.
+_BLOCKS_A_BATCH = 2**19
+_1, _2, _3 = np.arange(1, 4, dtype=np.uint64)  # an unsigned index needs no check for wrapping
+
 
 def replicate_sums(terms: Array, resampler: Resampler, lengths: Array) -> Array:
     """Each replicate's sum of (cells, terms, slots), as (cells, replicates, terms)."""
     sums = np.empty((len(terms), resampler.n_boot, terms.shape[1]))
+    rows, count = np.ascontiguousarray(terms).reshape(-1, terms.shape[2]), terms.shape[1]
     for length, cells in by_length(lengths):
-        totals = _running_totals(np.ascontiguousarray(terms), cells, resampler.circle(length))
-        for batch, blocks in resampler.batches(length):
-            sums[cells, batch] = _block_sums(totals, *blocks)
+        chosen = (count * cells[:, None] + np.arange(count)).ravel()
+        groups = np.resize(chosen, (-(-len(chosen) // 4), 4))
+        circle = resampler.circle(length).astype(np.uint32)
+        totals, usual = np.empty(4 * len(circle) + 4), 0 if resampler.scheme.geometric else length
+        for batch, blocks in resampler.batches(length, most=_BLOCKS_A_BATCH):
+            found = np.empty((groups.size, len(blocks.starts)))
+            _block_sums(rows, groups, circle, *blocks, usual, totals, found)
+            sums[cells, batch] = found[: len(chosen)].reshape(len(cells), count, -1).swapaxes(1, 2)
     return sums
 
 
 def replicate_ramps(rows: Array, resampler: Resampler, lengths: Array) -> Array:
     """Each replicate's sum of value x (the slot where it lands - the middle slot)."""
     sums = np.empty((len(rows), resampler.n_boot))
-    middle = (rows.shape[1] - 1) / 2
     for length, cells in by_length(lengths):
-        around = rows[cells].take(resampler.circle(length), axis=1)
-        places = np.arange(around.shape[1])
-        terms = np.stack([around, around * places], axis=1)
-        totals = _running_totals(terms, np.arange(len(cells)), places)
-        for batch, blocks in resampler.batches(length):
-            sums[cells, batch] = _ramp_sums(totals, *blocks, middle)
+        circle = resampler.circle(length).astype(np.uint32)
+        for batch, blocks in resampler.batches(length, most=_BLOCKS_A_BATCH):
+            sums[cells, batch] = _ramp_sums(rows, cells, circle, *blocks)
     return sums
 
 
@@ -78,36 +84,60 @@ def all_season_means(
 
 
 @kernel
-def _running_totals(terms: Array, cells: Array, circle: Array) -> Array:
-    totals = np.empty((len(cells), terms.shape[1], len(circle) + 1))
-    for i, cell in enumerate(cells):
-        for term in range(terms.shape[1]):
-            total = totals[i, term, 0] = 0.0
-            for place in range(len(circle)):
-                total += terms[cell, term, circle[place]]
-                totals[i, term, place + 1] = total
-    return totals
+def _block_sums(
+    rows: Array,
+    groups: Array,
+    circle: Array,
+    starts: Array,
+    ends: Array,
+    usual: int,
+    totals: Array,
+    out: Array,
+) -> None:
+    """The totals of a group's four rows lie side by side, so that one look-up serves them all.
+
+    If all blocks but the last have a `usual` length, their sums then take the totals' place.
+    """
+    alike = starts.shape[1] - 1 if usual else 0
+    for group in range(len(groups)):
+        own, sums = groups[group], out[4 * group :]
+        first, second, third, fourth = rows[own[0]], rows[own[1]], rows[own[2]], rows[own[3]]
+        a = b = c = d = totals[0] = totals[1] = totals[2] = totals[3] = 0.0
+        for place in range(len(circle)):
+            slot, at = circle[place], np.uint64(4 * place + 4)
+            a, b, c, d = a + first[slot], b + second[slot], c + third[slot], d + fourth[slot]
+            totals[at], totals[at + _1], totals[at + _2], totals[at + _3] = a, b, c, d
+        for i in range(len(starts)):
+            a = b = c = d = 0.0
+            for block in range(alike, starts.shape[1]):
+                start, end = np.uint64(starts[i, block]) << _2, np.uint64(ends[i, block]) << _2
+                a += totals[end] - totals[start]
+                b += totals[end + _1] - totals[start + _1]
+                c += totals[end + _2] - totals[start + _2]
+                d += totals[end + _3] - totals[start + _3]
+            sums[0, i], sums[1, i], sums[2, i], sums[3, i] = a, b, c, d
+        later = totals[4 * usual :]
+        for i in range(len(later) if usual else 0):
+            totals[i] = later[i] - totals[i]
+        for i in range(len(starts)):
+            a, b, c, d = sums[0, i], sums[1, i], sums[2, i], sums[3, i]
+            for block in range(alike):
+                at = np.uint64(starts[i, block]) << _2
+                a, b = a + totals[at], b + totals[at + _1]
+                c, d = c + totals[at + _2], d + totals[at + _3]
+            sums[0, i], sums[1, i], sums[2, i], sums[3, i] = a, b, c, d
 
 
 @kernel
-def _block_sums(totals: Array, starts: Array, ends: Array) -> Array:
-    sums = np.empty((len(totals), len(starts), totals.shape[1]))
-    for cell in range(len(totals)):
-        for term in range(totals.shape[1]):
-            running = totals[cell, term]
-            for replicate in range(len(starts)):
-                total = 0.0
-                for block in range(starts.shape[1]):
-                    total += running[ends[replicate, block]] - running[starts[replicate, block]]
-                sums[cell, replicate, term] = total
-    return sums
-
-
-@kernel
-def _ramp_sums(totals: Array, starts: Array, ends: Array, middle: float) -> Array:
-    sums = np.empty((len(totals), len(starts)))
-    for cell in range(len(totals)):
-        plain, ramped = totals[cell, 0], totals[cell, 1]
+def _ramp_sums(rows: Array, cells: Array, circle: Array, starts: Array, ends: Array) -> Array:
+    sums, totals = np.empty((len(cells), len(starts))), np.zeros((len(circle) + 1, 2))
+    plain, ramped, middle = totals[:, 0], totals[:, 1], (rows.shape[1] - 1) / 2
+    for cell in range(len(cells)):
+        total = moment = 0.0
+        for place in range(len(circle)):
+            value = rows[cells[cell], circle[place]]
+            total, moment = total + value, moment + value * place
+            plain[place + 1], ramped[place + 1] = total, moment
         for replicate in range(len(starts)):
             total, landing = 0.0, -middle
             for block in range(starts.shape[1]):

@@ -71,7 +71,9 @@ class Resampler:
         overhang = np.arange(size if self.scheme.geometric else length)
         return np.concatenate([np.arange(size), partial + overhang % (size - partial)])
 
-    def batches(self, length: int, width: int = 1) -> Iterator[tuple[slice, DrawnBlocks]]:
+    def batches(
+        self, length: int, width: int = 1, most: int = BATCH_VALUES
+    ) -> Iterator[tuple[slice, DrawnBlocks]]:
         """The replicates in turn, few enough at a time to keep `width` results for each."""
         count = math.ceil(self.layout.size / length)
         if self.scheme.geometric:
@@ -79,7 +81,7 @@ class Resampler:
         shape = (2, count) if self.scheme.geometric else (count,)
         draw = self._geometric_blocks if self.scheme.geometric else self._fixed_blocks
         generator = self.generator(math.prod(shape))
-        for batch in batch_slices(self.n_boot, max(count, width)):
+        for batch in batch_slices(self.n_boot, max(count, width), most):
             starts, sizes = draw(generator.random((batch.stop - batch.start, *shape)), length)
             yield batch, DrawnBlocks(starts, starts + sizes.astype(np.uint32))
 
@@ -91,7 +93,10 @@ class Resampler:
         first = landings % stride
         last = size - (1 if self.scheme.wraps else sizes)
         choices = (last - first) // stride + 1
-        return (uniform * choices).astype(np.uint32) * stride + first.astype(np.uint32), sizes
+        starts = np.multiply(uniform, choices, out=uniform).astype(np.uint32)
+        starts *= stride
+        starts += first.astype(np.uint32)
+        return starts, sizes
 
     def _geometric_blocks(self, uniform: Array, length: int) -> tuple[Array, Array]:
         size = self.layout.size
@@ -120,9 +125,9 @@ class Resampler:
         return 1 + 2 * lags - fallen, 1 + 2 * lags - fallen * (2 - fall * (2 * lags + 1) / 3)
 
 
-def batch_slices(count: int, width: int) -> Iterator[slice]:
+def batch_slices(count: int, width: int, most: int = BATCH_VALUES) -> Iterator[slice]:
     """Cut `count` items of `width` values each into batches that stay in the cache."""
-    step = max(BATCH_VALUES // width, 1)
+    step = max(most // width, 1)
     return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
 

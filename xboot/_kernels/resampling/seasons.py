@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels.base.jit import Array, kernel, summing_kernel
+from xboot._kernels.base.lanes import where
+
+_FEWEST_ABREAST = 64  # sums. Fewer would each wait for its last addition
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +28,20 @@ class SeasonLayout:
         """The season of each step."""
         return (self.slots + self.first_season) % self.period
 
+    @property
+    def empty(self) -> Array:
+        """The slots without a step."""
+        is_empty = np.ones(self.size, bool)
+        is_empty[self.slots] = False
+        return np.flatnonzero(is_empty)
+
     def spread(self, rows: Array) -> Array:
-        """The rows on the slots, with gaps where there is no step."""
-        if self.size == len(self.slots):
+        """The rows on the slots, with gaps where there is no step, unless they are so already."""
+        if rows.shape[1] == self.size:
             return rows
-        spread = np.full((len(rows), self.size), np.nan)
-        spread[:, self.slots] = rows
+        spread = np.empty((len(rows), self.size))
+        _spread(np.ascontiguousarray(rows, np.float64), self.slots, spread)
+        spread[:, self.empty] = np.nan
         return spread
 
     def by_season(self, values: Array) -> Array:
@@ -41,7 +52,7 @@ class SeasonLayout:
         """The step in each slot; an empty slot borrows from the nearest cycle with its season."""
         steps = np.full(self.size, -1)
         steps[self.slots] = np.arange(len(self.slots))
-        empty = np.flatnonzero(steps < 0)
+        empty = self.empty
         for phase in np.unique(empty % self.period):
             wanted = empty[empty % self.period == phase]
             held = self.slots[self.slots % self.period == phase]
@@ -57,9 +68,30 @@ class SeasonalFit(NamedTuple):
     anomalies: Array  # (cells, slots), with 0 in the gaps
 
 
-def fit_seasons(rows: Array, period: int) -> SeasonalFit:
+def fit_seasons(rows: Array, period: int, in_place: bool = False) -> SeasonalFit:
     """Split rows of slots into the mean of each phase and the rest."""
-    return SeasonalFit(*_fit_seasons(np.ascontiguousarray(rows), period))
+    anomalies = rows if in_place else np.empty(rows.shape)
+    return SeasonalFit(*_fitted(rows, period, np.zeros(1, np.intp), anomalies)[:2], anomalies)
+
+
+class BinnedFit(NamedTuple):
+    means: Array  # (cells, period)
+    counts: Array
+    sums: Array  # (cells, bins), of the anomalies
+    squares: Array  # their sum over all bins
+
+
+def fit_seasons_in_bins(rows: Array, period: int, edges: Array) -> BinnedFit:
+    """The same, for those who need only sums of the anomalies, which are then never stored."""
+    return _fitted(rows, period, edges, np.empty((1, rows.shape[1])))
+
+
+def _fitted(rows: Array, period: int, edges: Array, anomalies: Array) -> BinnedFit:
+    means, counts = np.zeros((2, len(rows), period))
+    fit = BinnedFit(means, counts, np.zeros((len(rows), len(edges) - 1)), np.zeros(len(rows)))
+    work = np.empty((2, period * -(-_FEWEST_ABREAST // period)))
+    _fit_seasons(np.ascontiguousarray(rows, np.float64), edges, work, anomalies, *fit)
+    return fit
 
 
 def fit_line(rows: Array, layout: SeasonLayout) -> tuple[Array, Array, Array]:
@@ -87,8 +119,10 @@ class SeasonalSums(NamedTuple):
 
     @classmethod
     def of_values(cls, rows: Array, period: int) -> "SeasonalSums":
-        means, counts, anomalies = fit_seasons(rows, period)
-        return cls(means, counts, counts, anomalies, (~np.isnan(rows)).astype(np.float64))
+        """The rows become the anomalies."""
+        present = ~np.isnan(rows)
+        means, counts, anomalies = fit_seasons(rows, period, in_place=True)
+        return cls(means, counts, counts, anomalies, present)
 
     @classmethod
     def of_months(cls, sums: Array, counts: Array, firsts: Array, period: int) -> "SeasonalSums":
@@ -114,21 +148,48 @@ def phase_totals(rows: Array, period: int) -> Array:
 
 
 @kernel
-def _fit_seasons(rows: Array, period: int) -> tuple[Array, Array, Array]:
-    means, counts = np.zeros((len(rows), period)), np.zeros((len(rows), period))
-    anomalies = np.empty_like(rows)
+def _spread(rows: Array, slots: Array, out: Array) -> None:
     for cell in range(len(rows)):
-        phase = 0
-        for value in rows[cell]:
-            if not np.isnan(value):
-                means[cell, phase] += value
-                counts[cell, phase] += 1
-            phase = phase + 1 if phase + 1 < period else 0
+        for step in range(len(slots)):
+            out[cell, np.uint64(slots[step])] = rows[cell, step]
+
+
+@summing_kernel
+def _fit_seasons(
+    rows: Array,
+    edges: Array,
+    work: Array,
+    anomalies: Array,
+    means: Array,
+    counts: Array,
+    sums: Array,
+    squares: Array,
+) -> None:
+    """`work` has a total and a count for each slot of some cycles. One row of anomalies may do."""
+    totals, held, period = work[0], work[1], means.shape[1]
+    for cell in range(len(rows)):
+        row, out = rows[cell], anomalies[cell % len(anomalies)]
+        for i in range(len(totals)):
+            totals[i] = held[i] = 0.0
+        for first in range(0, len(row), len(totals)):
+            part = row[first : first + len(totals)]
+            for i in range(len(part)):
+                totals[i] += 0.0 if np.isnan(part[i]) else part[i]
+                held[i] += 0.0 if np.isnan(part[i]) else 1.0
         for phase in range(period):
+            for i in range(phase, len(totals), period):
+                means[cell, phase] += totals[i]
+                counts[cell, phase] += held[i]
             means[cell, phase] /= counts[cell, phase]
-        phase = 0
-        for slot in range(rows.shape[1]):
-            value = rows[cell, slot]
-            anomalies[cell, slot] = 0.0 if np.isnan(value) else value - means[cell, phase]
-            phase = phase + 1 if phase + 1 < period else 0
-    return means, counts, anomalies
+            for i in range(phase, len(totals), period):
+                totals[i] = means[cell, phase]
+        for first in range(0, len(row), len(totals)):
+            part, left = row[first : first + len(totals)], out[first : first + len(totals)]
+            for i in range(len(part)):
+                left[i] = where(np.isnan(part[i]), 0.0, part[i] - totals[i])
+        for place in range(len(edges) - 1):
+            left, total, power = out[edges[place] : edges[place + 1]], 0.0, 0.0
+            for i in range(len(left)):
+                total, power = total + left[i], power + left[i] * left[i]
+            sums[cell, place] = total
+            squares[cell] += power

@@ -29,11 +29,9 @@ _TAIL_VALUES = 5  # whose spacing shows how a tail goes on beyond the record
 
 def quantiles(shares: Sequence[float], record: Record) -> list[Finding]:
     # A few extremes cannot show that they cluster, but the whole record's memory can.
-    anomalies = fit_seasons(record.values, record.layout.period).anomalies
-    memory = record.error_of_mean(record.values).spread * record.total
-    clustering = np.clip(
-        np.nan_to_num(memory / np.sqrt((anomalies**2).sum(axis=1))), 1, _MOST_CLUSTERING
-    )
+    fit = record.fit_in_bins(record.values)
+    memory = record.error_of_fit(fit).spread * record.total
+    clustering = np.clip(np.nan_to_num(memory / np.sqrt(fit.squares)), 1, _MOST_CLUSTERING)
     ordered = np.sort(record.rows, axis=1)
     return [_quantile(share, record, ordered, clustering) for share in shares]
 
@@ -41,7 +39,8 @@ def quantiles(shares: Sequence[float], record: Record) -> list[Finding]:
 def _quantile(q: float, record: Record, ordered: Array, clustering: Array) -> Finding:
     total = record.total
     estimate = at_ranks(ordered, total, 1 + q * (total - 1))
-    above = _above(record.values, estimate[:, None], (1 - q) * total)
+    above = np.empty(record.values.shape)
+    _mark_above(record.values, estimate, (1 - q) * total, above)
     linear = record.mean(above)
     spread, centre = linear.error.spread, q - linear.error.bias
     # Cornish and Fisher's term, for a share that is skewed as a binomial one is.
@@ -88,11 +87,16 @@ class _Tail:
         return np.where(beyond > 0, self._last + self.side * self._scale * beyond, bound)
 
 
-def _above(values: Array, level: Array, wanted: Array) -> Array:
+@kernel
+def _mark_above(values: Array, levels: Array, wanted: Array, out: Array) -> None:
     """1 above the level and 0 below. Ties go to the side that leaves nearer to `wanted` above."""
-    above, reached = values > level, values >= level
-    with_ties = above.sum(axis=1) + reached.sum(axis=1) < 2 * wanted
-    return np.where(np.isnan(values), np.nan, np.where(with_ties[:, None], reached, above))
+    for cell in range(len(values)):
+        row, marks, level, both = values[cell], out[cell], levels[cell], 0
+        for i in range(len(row)):
+            both += (row[i] > level) + (row[i] >= level)
+        least = level if both < 2 * wanted[cell] else np.nextafter(level, np.inf)
+        for i in range(len(row)):
+            marks[i] = 0 * row[i] + (1.0 if row[i] >= least else 0.0)  # NaN stays
 
 
 def count_pairs(layout: SeasonLayout) -> int:

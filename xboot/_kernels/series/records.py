@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array
+from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.inference import bounds, intervals
 from xboot._kernels.memory.cosines import Bins
 from xboot._kernels.memory.errors import Error, detrended, mean_error, trend_error
@@ -17,10 +17,12 @@ from xboot._kernels.resampling.lengths import slow_lengths
 from xboot._kernels.resampling.replicate_sums import replicate_ramps, replicate_sums
 from xboot._kernels.resampling.schemes import Resampler
 from xboot._kernels.resampling.seasons import (
+    BinnedFit,
     SeasonLayout,
     anomalies_of,
     fit_line,
     fit_seasons,
+    fit_seasons_in_bins,
     phase_totals,
 )
 
@@ -104,10 +106,14 @@ class Record(BinnedRecord):
 
     def __init__(self, design: Design, rows: Array) -> None:
         self.rows, self.values = rows, design.resampler.layout.spread(rows)
-        self.valid, self.terms = ~np.isnan(self.values), self.values
+        self.terms = self.values
         if design.durations is not None:
             self.terms = design.resampler.layout.spread(_weighted_terms(rows, design.durations))
-        super().__init__(design, design.bins.sums(self.valid))
+        super().__init__(design, design.bins.counts(self.values))
+
+    @cached_property
+    def valid(self) -> Array:
+        return ~np.isnan(self.values)
 
     def own_mean(self) -> Linearised:
         return self.mean(self.terms)
@@ -118,7 +124,7 @@ class Record(BinnedRecord):
     @cached_property
     def steps(self) -> Array:
         """The step of each value."""
-        steps = self.layout.spread(np.arange(self.rows.shape[1], dtype=np.float64)[None])
+        steps = self.layout.spread(np.arange(len(self.layout.slots), dtype=np.float64)[None])
         return np.where(self.valid, steps, np.nan)
 
     def times(self) -> Array:
@@ -142,8 +148,13 @@ class Record(BinnedRecord):
         return self._of_trend(slope, errors, residuals)
 
     def error_of_mean(self, terms: Array) -> Error:
-        means, counts, anomalies = fit_seasons(terms, self.layout.period)
-        return self.error_of_seasons(means, counts, self.noise(self.bins.sums(anomalies)))
+        return self.error_of_fit(self.fit_in_bins(terms))
+
+    def fit_in_bins(self, terms: Array) -> BinnedFit:
+        return fit_seasons_in_bins(terms, self.layout.period, self.bins.edges)
+
+    def error_of_fit(self, fit: BinnedFit) -> Error:
+        return self.error_of_seasons(fit.means, fit.counts, self.noise(fit.sums))
 
     def binned(self, terms: Array, detrend: bool) -> Array:
         """The (cells, bins) sums of the anomalies."""
@@ -176,9 +187,8 @@ class Record(BinnedRecord):
         if self.design.detrend:
             influence = fit_line(terms, layout)[2]
         elif layout.period > 1:
-            if layout.size > len(layout.slots):  # a slot without a step is no gap, and stays at 0
-                influence = layout.spread(influence.take(layout.slots, axis=1))
-            influence = fit_seasons(influence, layout.period).anomalies
+            influence[:, layout.empty] = np.nan  # a slot without a step is no gap, and stays at 0
+            influence = fit_seasons(influence, layout.period, in_place=True).anomalies
         sums = replicate_sums(influence[:, None], self.resampler, self.lengths)[..., 0]
         return means[:, 0], sums / self.total[:, None]
 
@@ -218,3 +228,26 @@ def _weighted_terms(rows: Array, weights: Array) -> Array:
     total = present.sum(axis=1, keepdims=True)
     centre = np.nansum(rows * present, axis=1, keepdims=True) / total
     return centre + (rows - centre) * present * (intervals.count_valid(rows)[:, None] / total)
+
+
+def in_common(ours: Array, theirs: Array, fewest: float) -> tuple[tuple[Array, ...], Array]:
+    """The rows with each other's gaps, and the cells that would be left with too few values.
+
+    Those get stand-ins, as no kernel expects an empty row. Ours are changed in place, and one row
+    of theirs may serve all cells.
+    """
+    both, counts = (ours, np.empty(ours.shape)), np.empty(len(ours))
+    _share_gaps(ours, theirs, both[1], counts)
+    for cell in np.flatnonzero(too_few := counts < fewest):
+        both[0][cell] = both[1][cell] = np.cos(np.arange(ours.shape[1]))
+    return both, too_few
+
+
+@kernel
+def _share_gaps(ours: Array, theirs: Array, out: Array, counts: Array) -> None:
+    for cell in range(len(ours)):
+        x, y, other, count = ours[cell], theirs[cell % len(theirs)], out[cell], 0
+        for i in range(len(x)):
+            x[i], other[i] = x[i] + 0 * y[i], y[i] + 0 * x[i]
+            count += not np.isnan(x[i])
+        counts[cell] = count

@@ -54,21 +54,39 @@ def map_cells(
 ) -> dict[str, xr.Variable]:
     """Apply ``analyse(values, *companions)``, which gives a (*sizes, cells) array for each output.
 
-    The values of `others` on the same grid come next. Time-chunked input is rechunked,
-    so prefer `reduce_cells` where a summary exists.
+    The values of `others` on the same grid come next; one without a grid comes as one column.
+    Time-chunked input is rechunked, so prefer `reduce_cells` where a summary exists.
     """
     records = [series, *others]
-    cell_bytes = sum(len(each.data) * each.dtype.itemsize for each in records)
-    max_cells = _tile_cells(series, outputs, cell_bytes)
     arrays = [*(each.data for each in records), *companions]
+    shared = {i for i, each in enumerate(others, 1) if not each.grid_dims and each.data.size}
+    for i in shared:
+        arrays[i] = arrays[i][(slice(None), *(0,) * len(series.grid_dims), None)]
+    cell_bytes = sum(
+        len(r.data) * r.dtype.itemsize for i, r in enumerate(records) if i not in shared
+    )
+    max_cells = _tile_cells(series, outputs, cell_bytes)
     dtypes: list[DTypeLike] = [*(each.dtype for each in records), *[np.float64] * len(companions)]
     run = partial(_analyse_blocks, analyse, dtypes)
     if not tiling.is_lazy(*arrays):
         flat = [tiling.flat_grid(each) for each in arrays]
-        return _eager(lambda cells: run(*(a[:, cells] for a in flat)), series, outputs, max_cells)
+
+        def analyse_cells(cells: slice) -> Mapping[str, Array]:
+            return run(*(each if i in shared else each[:, cells] for i, each in enumerate(flat)))
+
+        return _eager(analyse_cells, series, outputs, max_cells)
     tiles = tiling.split_grid(da.asarray(series.data).chunks[1:], max_cells)
-    sources = tiling.tiled(arrays, tiles)
-    tasks = {i: (run, *((each.name, 0, *i) for each in sources)) for i in tiling.indices(tiles)}
+    sources = [
+        da.asarray(each).rechunk(-1) if i in shared else tiling.tiled([each], tiles)[0]
+        for i, each in enumerate(arrays)
+    ]
+    tasks = {
+        index: (
+            run,
+            *((s.name, 0, *((0,) if i in shared else index)) for i, s in enumerate(sources)),
+        )
+        for index in tiling.indices(tiles)
+    }
     return _lazy(tokenize(run, sources), tasks, {}, sources, series, outputs, tiles)
 
 
