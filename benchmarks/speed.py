@@ -182,16 +182,22 @@ def bands():
 
 
 def block_maxima():
-    noleap, rows = rain(), []
-    standard = noleap.assign_coords(time=xr.date_range("1981", periods=noleap.sizes["time"]))
-    for dates, array in {"NumPy": standard, "cftime": noleap}.items():
-        for order, data in both_orders(array).items():
-            ours = milliseconds(lambda x: x.boot.block_maxima(), data, 15)
-            theirs = milliseconds(lambda x: x.resample(time="YS").max(), data, 15)
-            rows.append(
-                {"dates": dates, "time": order, "ms_a_cell": ours, "times_xarray": theirs / ours}
+    rows = []
+    for years, cells, dates in itertools.product(
+        (40, 84), (200, 2000, 10_000), ("NumPy", "cftime")
+    ):
+        time = xr.date_range("1940", f"{1939 + years}-12-31", use_cftime=dates == "cftime")
+        values = np.random.default_rng(0).random((len(time), cells), "f4")
+        row = {"years": years, "cells": cells, "dates": dates}
+        for order, data in both_orders(
+            xr.DataArray(values, {"time": time}, ("time", "cell"))
+        ).items():
+            ours = milliseconds(lambda x: x.boot.block_maxima(), data, 7)
+            row[f"time_{order}"] = ours / milliseconds(
+                lambda x: x.resample(time="YS").max(), data, 7
             )
-    show("block_maxima beside xarray's resample", rows)
+        rows.append(row)
+    show("block_maxima, as a share of the time of xarray's resample", rows, 2)
 
 
 def numpy_vmbpbb(series, harmonics=3):

@@ -280,6 +280,7 @@ def _transfer(
     kind: types.Array,
     args: _Values,
     move: Callable[..., None],
+    streams: bool = False,
 ) -> None:
     """Call ``move(pointer, lane)`` for each lane of a row, or once without a lane for them all.
 
@@ -299,7 +300,8 @@ def _transfer(
     if kind.layout == "F":  # a cache line lasts many steps, so the lanes take turns
         upcoming = [pointer(builder.urem(step, step.type(WIDTH)), 3 * _STEPS_AHEAD)]
     else:
-        upcoming = [pointer(lane, _STEPS_AHEAD) for lane in (0, WIDTH // 2, WIDTH - 1)]
+        lanes = () if streams else (0, WIDTH // 2, WIDTH - 1)
+        upcoming = [pointer(lane, _STEPS_AHEAD) for lane in lanes]
     for place in upcoming:
         address = builder.bitcast(place, cgutils.voidptr_t)
         builder.call(prefetch, [address, _INT32(0), _INT32(3), _INT32(1)])
@@ -312,27 +314,32 @@ def _transfer(
                 move(pointer(lane), _INT32(lane))
 
 
-@intrinsic
-def load(
-    typing: Context, values: types.Array, step: types.Integer, first: types.Integer
-) -> _Intrinsic:
-    """``values[step, first : first + WIDTH]``."""
+def _loader(streams: bool) -> Any:
+    def typed(
+        typing: Context, values: types.Array, step: types.Integer, first: types.Integer
+    ) -> _Intrinsic:
+        def emit(
+            context: BaseContext, builder: _Builder, signature: Signature, args: _Values
+        ) -> ir.Value:
+            row = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
 
-    def emit(
-        context: BaseContext, builder: _Builder, signature: Signature, args: _Values
-    ) -> ir.Value:
-        row = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
+            def move(pointer: ir.Value, lane: ir.Value | None) -> None:
+                part = builder.load(pointer, align=4)
+                if lane is not None:
+                    part = builder.insert_element(builder.load(row), part, lane)
+                builder.store(part, row)
 
-        def move(pointer: ir.Value, lane: ir.Value | None) -> None:
-            part = builder.load(pointer, align=4)
-            if lane is not None:
-                part = builder.insert_element(builder.load(row), part, lane)
-            builder.store(part, row)
+            _transfer(context, builder, values, args, move, streams)
+            return builder.load(row)
 
-        _transfer(context, builder, values, args, move)
-        return builder.load(row)
+        return Lanes(values.dtype)(values, types.intp, types.intp), emit
 
-    return Lanes(values.dtype)(values, types.intp, types.intp), emit
+    return intrinsic(typed)
+
+
+# ``values[step, first : first + WIDTH]``. `load` is for a sweep down time. `stream` is for one that
+# takes a few steps across all the cells, which the processor foresees by itself.
+load, stream = _loader(streams=False), _loader(streams=True)
 
 
 @intrinsic

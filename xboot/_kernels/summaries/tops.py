@@ -7,9 +7,12 @@ import numpy as np
 
 from xboot._kernels.base import lanes
 from xboot._kernels.base.jit import Array, kernel
-from xboot._kernels.base.lanes import as_lanes, load, store, where
-from xboot._kernels.base.validity import Valid, is_valid
-from xboot._kernels.summaries.contenders import BlockLayout, Peaks
+from xboot._kernels.base.lanes import WIDTH, as_lanes, read, stream, where, write
+from xboot._kernels.base.validity import Valid
+from xboot._kernels.summaries.contenders import BlockLayout, Peaks, ragged_ranges
+
+_STEPS_ABREAST = 8  # as many rows as the processor reads ahead in
+_CELLS_A_COPY = 256
 
 
 class Tops(NamedTuple):
@@ -37,10 +40,19 @@ class Tops(NamedTuple):
             for each in (layout.piece_starts, layout.piece_stops)
         )
         pieces = np.flatnonzero(stops > starts)
-        out = np.empty((3, len(pieces), values.shape[1]), values.dtype)
-        work = lanes.workspace(1, values.dtype)
-        _find_tops(values, valid, sign, starts[pieces], stops[pieces], work, *out)
-        return cls(pieces, out[0].copy(), out[1].copy(), out[2] == np.inf)
+        starts, stops = starts[pieces], stops[pieces]
+        highest, lowest, present = _ranges(values, starts, stops)
+        infinite = highest == np.inf if sign > 0 else lowest == -np.inf
+        # Testing each value would double the time, and most ranges show that all are valid.
+        may_hold_fill = (lowest <= valid.fill) & (valid.fill <= highest)
+        doubtful = ((highest > valid.high) | (lowest < valid.low) | may_hold_fill).any(axis=0)
+        cells = np.flatnonzero(doubtful)
+        for first in range(0, len(cells), _CELLS_A_COPY):
+            some = cells[first : first + _CELLS_A_COPY]
+            own = values.take(some, axis=1)
+            own[~valid.mask(own)], own.flags.writeable = np.nan, False
+            highest[:, some], lowest[:, some], present[:, some] = _ranges(own, starts, stops)
+        return cls(pieces, highest.copy() if sign > 0 else -lowest, present.copy(), infinite)
 
     @classmethod
     def join(cls, parts: Sequence["Tops"]) -> "Tops":
@@ -73,27 +85,30 @@ class Tops(NamedTuple):
         return maxima, present
 
 
+def _ranges(values: Array, starts: Array, stops: Array) -> Array:
+    """The (3, pieces, cells) greatest and least value, and the count, of those that are not NaN."""
+    length = _STEPS_ABREAST if values.flags.c_contiguous else len(values)
+    counts = -((starts - stops) // length)
+    pieces = np.repeat(np.arange(len(starts)), counts)
+    firsts = starts[pieces] + length * ragged_ranges(0 * counts, counts)
+    found = np.empty((3, len(starts), -(-values.shape[1] // WIDTH) * WIDTH), values.dtype)
+    found[0], found[1], found[2] = -np.inf, np.inf, (stops - starts)[:, None]
+    _widen_ranges(values, pieces, firsts, np.minimum(firsts + length, stops[pieces]), found)
+    return found[..., : values.shape[1]]
+
+
 @kernel
-def _find_tops(
-    values: Array,
-    valid: Valid,
-    sign: int,
-    starts: Array,
-    stops: Array,
-    work: Array,
-    maxima: Array,
-    present: Array,
-    highest: Array,
-) -> None:
-    zero, one, lowest = as_lanes(0, work), as_lanes(1, work), as_lanes(-np.inf, work)
+def _widen_ranges(values: Array, pieces: Array, starts: Array, stops: Array, found: Array) -> None:
+    highest, lowest, present = found[0], found[1], found[2]
+    one = as_lanes(1, found)
     for visit in range(lanes.count_visits(values, len(starts))):
-        piece, first = lanes.at_visit(values, len(starts), visit)
-        best, count, top = lowest, zero, lowest
-        for step in range(starts[piece], stops[piece]):
-            loaded = load(values, step, first)
-            counts, signed = is_valid(loaded, valid), loaded * sign
-            best, top = max(where(counts, signed, lowest), best), max(signed, top)
-            count = count + where(counts, one, 0)
-        store(maxima, piece, first, best)
-        store(present, piece, first, count)
-        store(highest, piece, first, top)
+        run, first = lanes.at_visit(values, len(starts), visit)
+        at = pieces[run], first
+        high, low, count = read(highest, at), read(lowest, at), read(present, at)
+        for step in range(starts[run], stops[run]):
+            loaded = stream(values, step, first)
+            high, low = max(loaded, high), min(loaded, low)
+            count = count - where(loaded != loaded, one, 0)
+        write(highest, at, high)
+        write(lowest, at, low)
+        write(present, at, count)

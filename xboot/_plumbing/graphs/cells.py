@@ -31,6 +31,7 @@ from xboot._plumbing.series import Series
 # A tile of this many cells takes a second or a few; a smaller one is mostly overhead.
 _MAX_TILE_CELLS = 2048
 _MIN_TILE_CELLS = 16
+_LEAST_SHRINKAGE = 4  # for which the summary of a whole grid is small beside the grid in memory
 
 
 class Output(NamedTuple):
@@ -113,20 +114,13 @@ def reduce_cells(
     shrinks = [partial(shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
     given = [[] if each.companion is None else [each.companion] for each in sources]
     if not tiling.is_lazy(*(each.data for each in inputs), *companions, *itertools.chain(*given)):
-        flat = [
-            [columns(each.data, each.dtype), *map(tiling.flat_grid, own)]
-            for each, own in zip(inputs, given, strict=True)
+        summarisers = [
+            _summariser(*each, max_cells) for each in zip(shrinks, sources, members, strict=True)
         ]
         flat_extras = [columns(companion, np.float64) for companion in companions]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
-            summaries = []
-            for shrink, values, n, source in zip(shrinks, flat, members, sources, strict=True):
-                block, *own = (each[:, n * cells.start : n * cells.stop] for each in values)
-                summaries.append(shrink(block, 0, *own))
-                if source.seasons is not None:
-                    sums = folded(source.seasons, block, source.series.valid)
-                    summaries[-1] = _with_seasons(summaries[-1:], sums)
+            summaries = (summarise(cells) for summarise in summarisers)
             return analyse(*summaries, *(extra[:, cells] for extra in flat_extras))
 
         return _eager(analyse_cells, series, outputs, max_cells)
@@ -170,6 +164,29 @@ def reduce_cells(
     return _lazy(
         token, tasks, layer, [*arrays, *extras, *itertools.chain(*beside)], series, outputs, tiles
     )
+
+
+def _summariser(
+    shrink: Callable[..., Any], source: Source, members: int, tile: int
+) -> Callable[[slice], Any]:
+    """What gives the summary of a tile of a series that is in memory."""
+    series = source.series
+    values = columns(series.data, series.dtype)
+    given = [] if source.companion is None else [tiling.flat_grid(source.companion)]
+
+    def summarise(cells: slice) -> Any:
+        own = slice(members * cells.start, members * cells.stop)
+        summary = shrink(values[:, own], 0, *(each[:, own] for each in given))
+        if source.seasons is None:
+            return summary
+        return _with_seasons([summary], folded(source.seasons, values[:, own], series.valid))
+
+    cells = values.shape[1] // max(members, 1)
+    # With time first a tile would have to be copied, which takes longer than shrinking it.
+    if cells <= tile or values.flags.f_contiguous or source.shrinkage < _LEAST_SHRINKAGE:
+        return summarise
+    whole, numbers = summarise(slice(0, cells)), np.arange(cells * members).reshape(cells, -1)
+    return lambda some: whole.take(numbers[some].ravel())
 
 
 def _with_seasons(parts: Sequence[Any], sums: Array) -> Any:
