@@ -20,18 +20,19 @@ from xboot._cli.demo import side_by_side
 
 DOCS = Path(__file__).resolve().parent
 PICTURES = DOCS / "pictures"
-WORKED_PAGES = ("tutorial.md", "rainfall.md")
+WORKED_PAGES = ("tutorial.md", "rainfall.md", "neighbours.md", "rivers.md")
 # The files of real data, under the names that the pages use.
 FILES = {
     "station.nc": "hohenpeissenberg.nc",
     "gmst.csv": "gmst.csv",
-    "goerlitz_5min.nc": "goerlitz_5min.nc",
+    **{name: name for name in ("goerlitz_5min.nc", "colorado_daily_rain.nc", "usgs_daily_flow.nc")},
 }
 _BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
 _STATION = "Data: Deutscher Wetterdienst (Hohenpeissenberg)"
 CREDITS = {
     "map.png": "Synthetic data",
     "attribution.png": f"{_STATION}, NASA GISTEMP v4",
+    "gauges.png": "Data: NOAA GHCN-Daily",
     "idf.png": "Data: Deutscher Wetterdienst (Görlitz), CC BY 4.0",
 }
 

@@ -84,11 +84,21 @@ def test_the_recipes(number):
         exec(recipes[number], {})
 
 
-def test_the_page_on_rainfall(shared):
-    Path("goerlitz_5min.nc").symlink_to(shared / "data/goerlitz_5min.nc")
-    text, names = run_page("rainfall.md")
-    assert text == (DOCS / "rainfall.md").read_text(encoding="utf-8")
-    assert (names["design"].n_blocks == 28).all() and Path("idf.png").exists()
+@pytest.mark.parametrize(
+    ("page", "file"),
+    [
+        ("rainfall.md", "goerlitz_5min.nc"),
+        ("neighbours.md", "colorado_daily_rain.nc"),
+        ("rivers.md", "usgs_daily_flow.nc"),
+    ],
+)
+def test_a_worked_page_prints_what_it_shows(shared, page, file):
+    Path(file).symlink_to(shared / "data" / file)
+    text, names = run_page(page)
+    assert "```text" in text and text == (DOCS / page).read_text(encoding="utf-8")
+    assert all(f"pictures/{each.name}" in text for each in Path().glob("*.png"))
+    if page == "rainfall.md":
+        assert (names["design"].n_blocks == 28).all() and Path("idf.png").exists()
 
 
 def test_the_tutorial():

@@ -93,7 +93,8 @@ def as_parameter(result, name, values):
 
 def test_titles_and_labels_are_words(ax, rain):
     plot.estimate_map(rain.boot.return_level([10, 100], n_boot=0).sel(return_period=100), ax=ax)
-    title = "100-year level of the yearly maximum of synthetic precipitation crosses: flagged"
+    title = "100-year level of the yearly maximum of synthetic precipitation"
+    title += " crosses: flagged constant"
     assert ax.get_title().replace("\n", " ") == title
     assert ax.collections[0].colorbar.ax.get_ylabel() == "100-year level [mm d$^{-1}$]"
 

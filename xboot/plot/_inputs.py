@@ -48,6 +48,14 @@ def flag_note(result: xr.Dataset) -> str:
     return "" if not code > Status.OK else f"flagged {Status(int(code)).name.lower()}"
 
 
+def crosses_note(result: xr.Dataset) -> str:
+    """What a map's crosses stand for, by name if that is one thing."""
+    codes = set(result.status.values[flagged(result).values].tolist())
+    if len(codes) == 1:
+        return f"crosses: flagged {Status(int(codes.pop())).name.lower()}"
+    return "crosses: flagged" * bool(codes)
+
+
 def check_has_values(result: xr.Dataset) -> None:
     if result.estimate.isnull().all():
         raise ValueError(f"This cell has no result to draw: it is {flag_note(result) or 'masked'}.")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_DOTS_ACROSS = 70  # more would merge into a grey wash
 _MOST_VECTOR_CELLS = 10_000  # more make a PDF large and slow
+_MOST_TICKS = 6  # more longitudes such as -105.75 would run into each other
 _SMALLEST_DOT = 0.25  # of the usual area, so that one cell in a square still shows
 _LUMINANCE = np.array([0.3, 0.59, 0.11])  # of red, green and blue
 
@@ -166,14 +167,16 @@ def _map(
         ax.scatter(xs[shown], ys[shown], size, ink, linewidths=0, **placed)
     if flagged.any():
         cross: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "label": "flagged", **placed}
-        size = np.clip(20_000 / flagged.size, 2, 30)
+        # At a station it must reach beyond the dot.
+        size = 2 * usual["s"] if values.ndim == 1 else np.clip(20_000 / flagged.size, 2, 30)
         ax.scatter(xs[flagged], ys[flagged], size, "green" if kind.has_white else "red", **cross)
     if not _places.has_projection(ax):
         ax.set(xlabel=_words.label(places.x), ylabel=_words.label(places.y))
+        ax.locator_params(axis="x", nbins=_MOST_TICKS)
     note = ""
     if {"rate", "long_name"} <= result.stipple.attrs.keys():
         note = f"{'dots:' if dotted.any() else 'no cell is'} {result.stipple.attrs['long_name']}"
-    _words.set_title(ax, words[1], result, note, "crosses: flagged" * bool(flagged.any()))
+    _words.set_title(ax, words[1], result, note, _inputs.crosses_note(result))
     return ax
 
 

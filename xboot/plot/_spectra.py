@@ -118,10 +118,10 @@ def spectrum(result: xr.Dataset, *, rate: float = 0.05, ax: "Axes | None" = None
     ax.loglog(result.period.values, result.estimate.values, linewidth=0.7, label="density")
     ax.plot(result.period.values, result.background.values, color="0.2", label="red noise")
     clearest = peaks.sortby("pvalue").period.values[:_MOST_NAMED_PEAKS]
-    named = ", ".join(f"{period:.5g}" for period in clearest) + ", …" * (
-        peaks.period.size > len(clearest)
-    )
-    label = f"significant: {named or 'none'}"
+    # A period is known to about one part in the number of its cycles.
+    digits = np.log10(result.attrs.get("window", 1e4) / clearest).clip(1).astype(int) + 2
+    named = [*map(_words.number, clearest, digits), *["…"] * (peaks.period.size > len(clearest))]
+    label = f"significant: {', '.join(named) or 'none'}"
     ax.plot(peaks.period.values, peaks.estimate.values, "o", color="C3", label=label)
     ax.set(xlabel=_words.label(result.period), ylabel=_words.label(result.estimate, "power"))
     _words.set_title(ax, _words.heading(result), result, _inputs.flag_note(result))

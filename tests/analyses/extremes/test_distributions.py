@@ -279,3 +279,11 @@ def test_the_distance_from_the_fit_is_scipys():
     location, scale, shape = fitted.estimate.values
     expected = stats.cramervonmises(maxima.values, stats.genextreme(-shape, location, scale).cdf)
     assert float(fitted.gof_statistic) == pytest.approx(expected.statistic)
+
+
+def test_winters_that_are_always_missing_get_advice():
+    daily = simulate.armax(15, seed=0).compute()
+    summers = daily.where(daily.time.dt.month.isin(range(4, 11)))
+    with pytest.warns(UserWarning, match=r"the fullest has 59%.*season="):
+        assert summers.boot.return_level(n_boot=0).status == Status.TOO_FEW_BLOCKS
+    assert summers.boot.return_level(season=range(4, 11), n_boot=0).status == Status.OK

@@ -105,3 +105,15 @@ def test_sliding_maxima_need_memory_in_proportion_to_the_input():
 def test_mistakes_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         noise(1095).boot.block_maxima(**options)
+
+
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_a_large_grid_in_memory_with_invalid_values(tail):
+    random, time = np.random.default_rng(0), xr.date_range("1981", "1983-12-31")
+    values = random.normal(size=(len(time), 2100)).astype("f4")
+    for code in (np.nan, np.inf, -np.inf, 99, -99):
+        values[random.integers(len(time), size=200), random.integers(2100, size=200)] = code
+    array = xr.DataArray(values, {"time": time}, ("time", "cell"), attrs={"valid_range": [-9, 9]})
+    years = array.where(abs(array) <= 9).resample(time="YS")
+    expected = years.max() if tail == "upper" else years.min()
+    np.testing.assert_array_equal(array.boot.block_maxima(tail=tail), expected)

@@ -271,3 +271,20 @@ def test_significant_of_one_series_and_its_mistakes(pair):
         xboot.significant(pair[0].boot.ci("trend"), rate=5)
     with pytest.raises(ValueError, match="lie outside 0 to 1"):
         xboot.significant(pair[0])
+
+
+def test_one_index_is_held_once_and_gives_what_its_copies_do():
+    random, time = np.random.default_rng(0), xr.date_range("1981", periods=1500)
+    field = xr.DataArray(random.normal(size=(1500, 8, 9)), {"time": time}, ("time", "y", "x"))
+    index = field[:, 0, 0] + random.normal(size=1500)
+    copies = index.broadcast_like(field).copy()
+    for name, options in (("correlation", {"lag": 2}), ("difference", {"paired": True})):
+        expected = getattr(field.boot, name)(copies, period="year", seed=0, **options)
+        for each in (field, field.chunk(time=400, y=3)):
+            found = getattr(each.boot, name)(index, period="year", seed=0, **options)
+            xr.testing.assert_equal(found.compute(), expected)
+    tasks = [
+        len(field.chunk(time=400).boot.correlation(each).__dask_graph__())
+        for each in (index, copies)
+    ]
+    assert tasks[0] < tasks[1]

@@ -19,6 +19,7 @@ from xboot._kernels.maxima.excesses import FEWEST_PEAKS, Excesses
 from xboot._kernels.maxima.long_events import is_biased
 from xboot._kernels.summaries.contenders import Peaks
 from xboot._kernels.summaries.crests import Crests
+from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import blank_results
@@ -143,6 +144,8 @@ class Task:
             if name in out:
                 out[name][0] = count
         has_data = np.all([tile.count(tile.present, window) for tile in tiles], axis=0)
+        if not counts[0].any():
+            _advise_season(tiles[0], window, self.min_blocks)
         known = {
             Status.NO_DATA: ~has_data,
             Status.TOO_FEW_BLOCKS: np.min(counts, axis=0) < self.min_blocks,
@@ -234,3 +237,14 @@ def _part(results: Mapping[str, Array], number: int, count: int) -> dict[str, Ar
 
 def _taken(records: Sequence[Maxima], cells: Array) -> list[Maxima]:
     return [each.take(cells) for each in records]
+
+
+def _advise_season(tile: _Tile, window: int, min_blocks: int) -> None:
+    """For a tile in which no block counts. Cells that are merely short need no advice."""
+    if tile.count(tile.present > 0, window).max(initial=0) >= min_blocks:
+        share = (tile.present / tile.record.sampling.sizes).max()
+        checks.warn(
+            f"Some series get no result because each of their blocks lacks values: the fullest has "
+            f"{share:.0%}. If the same months are always missing, name the others, as in "
+            "season=[4, 5, 6, 7, 8, 9, 10]. Otherwise lower min_valid."
+        )

@@ -16,9 +16,9 @@ from xboot._kernels.inference.status import Status, Variables
 # One pass leaves a rough curve. Seen at so many points a window, it wanders as far as it does.
 _POINTS_A_WINDOW = 40
 _LEAST_VARIANCE = 0.25  # as a share of the usual one, however low the curve falls
-_ROUNDS = 3
+_ROUNDS = 3  # of solving Rice's formula, which hardly depends on the last answer
 _LEAST_REACH = 0.75  # of a skewed error's short side, against a symmetric one. Set by simulation
-_MOST_SKEWNESS = 3
+_MOST_SKEWNESS = 3  # beyond it the cube is no longer near the gamma's quantile
 
 
 def path_length(filtering: Filtering) -> float:
@@ -33,10 +33,8 @@ def curve_band(
     record: FilteredRecord, filtered: Array, level: float, takes_cycle: bool, length: float
 ) -> Variables:
     """Around the (cells, steps) KZ. With a `length`, it holds the whole of such a path."""
-    own, noise = (
-        record.tables.filtering,
-        record.tables.slow_band.fit(record.scores, record.held),
-    )
+    own = record.tables.filtering
+    noise = record.tables.slow_band.fit(record.scores, record.held)
     is_unseen = _unseen_phases(record) > 0
     cycle = record.coefficients.copy()
     cycle[:, :SLOW_TERMS] = 0

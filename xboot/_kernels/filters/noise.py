@@ -51,10 +51,10 @@ class NoiseBand:
         edge, speeds = cutoff(window, iterations), np.arange(self._length) / (2 * self._length)
         distances = np.abs(speeds / width - frequency)
         is_beside = (distances > edge) & (distances <= BREADTH * edge) & (speeds > edge * width)
-        self.chosen = np.flatnonzero(is_beside)
-        groups = min(_GROUPS, len(self.chosen))
-        self._firsts = np.arange(groups) * len(self.chosen) // max(groups, 1)
-        self._sizes = np.diff(self._firsts, append=len(self.chosen))
+        self._chosen = np.flatnonzero(is_beside)
+        groups = min(_GROUPS, len(self._chosen))
+        self._firsts = np.arange(groups) * len(self._chosen) // max(groups, 1)
+        self._sizes = np.diff(self._firsts, append=len(self._chosen))
 
         memories = _MEMORIES / (2 * np.pi * edge)
         self._odds = np.exp(-_MEMORIES / (_USUAL_MEMORY + 2 * np.pi * edge * _USUAL_STEPS))
@@ -66,7 +66,7 @@ class NoiseBand:
         self._expected = self._grouped(spectra * (1 - slow) ** 2) / self._sizes
 
     def _grouped(self, powers: Array) -> Array:
-        return np.add.reduceat(powers[:, self.chosen], self._firsts, axis=1)
+        return np.add.reduceat(powers[:, self._chosen], self._firsts, axis=1)
 
     def slow_part(self, means: Array) -> Array:
         """Of (cells, bins) means, by about the same filter. Taking it out first stops leaks."""
@@ -77,13 +77,11 @@ class NoiseBand:
     def fit(self, scores: Array, held: Array) -> Noise:
         """From the rest, times the root of each bin's count. So many bins `held` values."""
         occupied = held / self._length
-        powers = (
-            self._grouped(fft.dct(scores, n=self._length, norm="ortho") ** 2) / occupied[:, None]
-            + _TINY
-        )
-        sizes = product(powers[:, None], (1 / self._expected).T)[:, 0] / len(self.chosen)
-        cosines = len(self.chosen) * occupied
-        usual = (np.log(self._expected) * self._sizes).sum(axis=1) / len(self.chosen)
+        terms = fft.dct(scores, n=self._length, norm="ortho")
+        powers = self._grouped(terms * terms) / occupied[:, None] + _TINY
+        sizes = product(powers[:, None], (1 / self._expected).T)[:, 0] / len(self._chosen)
+        cosines = len(self._chosen) * occupied
+        usual = (np.log(self._expected) * self._sizes).sum(axis=1) / len(self._chosen)
         likelihoods = -cosines[:, None] / 2 * (np.log(sizes) + usual)
         best = likelihoods.max(axis=1, keepdims=True)
         chances = np.exp(likelihoods - best) * self._odds

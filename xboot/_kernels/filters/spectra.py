@@ -23,7 +23,7 @@ _LEAST_LEFT = 1e-9  # of a function's sum of squares, once those before it have 
 _MOST_MEMORY = 0.999
 
 
-class _Sampling:
+class _Tapers:
     """How tapered segments see a series that has values at these steps."""
 
     def __init__(self, present: Array, weights: Array, starts: Array) -> None:
@@ -92,7 +92,7 @@ class _Rest:
         return fresh / (1 - memory**2), memory
 
 
-def _find_waves(rest: _Rest, whole: _Sampling, waves: dict[float, float]) -> _Rest:
+def _find_waves(rest: _Rest, whole: _Tapers, waves: dict[float, float]) -> _Rest:
     """Take out those that clearly stand above the rest's red noise, and note their power."""
     size = len(rest.values)
     steps, length = np.arange(size), fft.next_fast_len(2 * size, real=True)
@@ -140,8 +140,8 @@ def against_red_noise(
     for cell, row in enumerate(rows):
         present = (~np.isnan(row)).astype(np.float64)
         if whole is None or segments is None or not np.array_equal(present, whole.present):
-            whole = _Sampling(present, np.ones(size), np.zeros(1, int))
-            segments = _Sampling(present, weights, segment_starts(size, window, len(weights)))
+            whole = _Tapers(present, np.ones(size), np.zeros(1, int))
+            segments = _Tapers(present, weights, segment_starts(size, window, len(weights)))
         rest, waves = _Rest(np.nan_to_num(row - np.nanmean(row)), present).without(line), {}
         for frequency, wave in zip(frequencies, declared, strict=True):
             left = rest.without(wave)

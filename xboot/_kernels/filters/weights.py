@@ -31,7 +31,7 @@ def weight_sums(
     fine = np.zeros((3, size * joined, cells))
     for each, power in zip(fine, (1, variances, variances * np.sqrt(variances)), strict=True):
         each[margin * joined :][:bins] = (counts * power).T
-    totals = fine.reshape(3, size, joined, cells).sum(axis=2)
+    totals = np.ascontiguousarray(reduce(np.add, (fine[:, i::joined] for i in range(joined))))
 
     before, part = np.divmod((steps + 0.5) / width - 0.5 + margin, 1)
     anchors, which = np.unique([before, before + (part > 0)], return_inverse=True)

@@ -5,6 +5,7 @@ does. A long memory makes even these weaker than the mean itself, which a fitted
 See docs/methods.md, "Means and trends".
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,8 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     likelihoods[:, ~(plain > 0)] = 0  # without any power, all memories are alike
     chances = np.exp(np.subtract(likelihoods, likelihoods.max(axis=0), out=totals), out=totals)
     # Adding row by row keeps a cell's rounding the same however many there are.
-    fitted = sum(map(np.multiply, chances, np.minimum(_MEMORIES, _LONGEST_MEMORY))) / sum(chances)
+    fitted = reduce(np.add, map(np.multiply, chances, np.minimum(_MEMORIES, _LONGEST_MEMORY)))
+    fitted /= reduce(np.add, chances)
     served, endless = (
         likelihoods[chosen].max(axis=0)
         for chosen in (_MEMORIES <= _LONGEST_MEMORY, _MEMORIES >= _ENDLESS_MEMORY)

@@ -1,4 +1,4 @@
-"""Sums over replicates that are never built: a block costs two look-ups in running totals."""
+"""Sums over replicates that are never built: a block costs a look-up or two in running totals."""
 
 from collections.abc import Iterator
 
