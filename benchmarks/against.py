@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks._common import best_time, show
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = {"first_calls": 2, "in_memory": 3, "archive": 1}
+ROUNDS = {"first_calls": 1, "in_memory": 3, "archive": 1}
 
 
 def first_calls():

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import (
     Flags,
@@ -17,6 +18,7 @@ from xboot._kernels.inference.status import (
 _Taken = TypeVar("_Taken")
 
 
+@scratch.recycling()
 def run_batches(
     results: Mapping[str, Array],
     known: Flags,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel, summing_kernel
 from xboot._kernels.inference import bounds
 from xboot._kernels.inference.status import Status, Variables
@@ -115,7 +116,7 @@ def season_means(
     means, _, held, anomalies, slot_counts = record
     errors, flags = None, {}
     if lengths is None:
-        binned = np.zeros((2, *held.shape, len(bins.edges) - 1))
+        binned = scratch.filled((2, *held.shape, len(bins.edges) - 1), 0)
         _bin_seasons(anomalies, slot_counts, bins.edges, *binned)
         errors = _season_errors(binned[0], binned[1], bins)
         lengths = interval_lengths(anomalies, held.sum(axis=1), resampler)
@@ -168,8 +169,8 @@ def _season_errors(sums: Array, counts: Array, bins: Bins) -> _Errors:
         powers, found = (swings.terms[:, 0] ** 2).sum(1), (swings.frequencies > 0).sum(1)
         variance = (powers / found).reshape(cells, -1)
     terms, frequencies = (each.reshape(cells, seasons, -1) for each in swings[:2])
-    power, common = np.empty((2, *terms.shape))
-    pairs = np.empty((2, cells, seasons, min(MOST_SLOW, terms.shape[2])))
+    power, common = scratch.empty((2, *terms.shape))
+    pairs = scratch.empty((2, cells, seasons, min(MOST_SLOW, terms.shape[2])))
     reach = int(seasons * _NEARBY_SHARE)
     _pool_seasons(terms, frequencies, variance, reach, power, common, pairs)
     power = power.reshape(cells * seasons, -1)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel, summing_kernel
 
 MOST_COSINES = 32
@@ -72,7 +73,8 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
     # Without a line, the cosines on bins of equal counts are orthonormal as they are.
     is_even = (totals == held * counts.max(axis=1)) & (phases == 1 and times is None)
     most, new_waves = min(MOST_COSINES, bins), np.where(is_new, held[order], -1)
-    swings = Swings(np.zeros((*sums.shape[:2], most)), np.zeros((len(sums), most)), held / bins)
+    terms, frequencies = (scratch.filled((*sums.shape[:n], most), 0) for n in (2, 1))
+    swings = Swings(terms, frequencies, held / bins)
     rows, work = (counts, lines, totals, is_even), np.zeros((most + 6, bins))
     _project(sums, *rows, order, new_waves, phases, _LEAST_LEFT, work, *swings[:2])
     return swings

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xboot._kernels.base import scratch
 from xboot._kernels.base.algebra import row_products
 from xboot._kernels.base.jit import Array
 from xboot._kernels.memory.cosines import Swings, grouped_rows
@@ -64,7 +65,8 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     fast = np.einsum("ij,ij,ij->i", power, frequencies, frequencies)
     # Memories come first, as NumPy is slow along a short last axis.
     # A climatology has hundreds of rows a cell, so the large arrays are reused.
-    totals = _MEMORIES[:, None] ** 2 * fast
+    totals = scratch.filled((len(_MEMORIES), len(fast)), fast)
+    totals *= _MEMORIES[:, None] ** 2
     likelihoods = _log_likelihoods(np.add(totals, plain, out=totals), frequencies)
     likelihoods[:, ~(plain > 0)] = 0  # without any power, all memories are alike
     chances = np.exp(np.subtract(likelihoods, likelihoods.max(axis=0), out=totals), out=totals)
@@ -78,7 +80,7 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     # The last cosine counts in part, so that one year more or less moves no interval much.
     wanted = np.clip(years * swings.occupied / _YEARS_PER_COSINE, _FEWEST_SLOW, MOST_SLOW)
     freedom, slow = np.minimum(wanted, present), frequencies[:, :MOST_SLOW]
-    weights = np.empty(slow.shape)
+    weights = scratch.empty(slow.shape)
     for number, speeds in enumerate(slow.T):
         share = np.clip(freedom - number, 0, 1) if number >= freedom.min() - 1 else 1
         weights[:, number] = share * (1 + (speeds * fitted) ** 2) / freedom
@@ -117,5 +119,5 @@ def _log_likelihoods(totals: Array, frequencies: Array) -> Array:
     np.multiply(
         np.log(totals, out=totals), np.count_nonzero(distinct, axis=1)[kinds] / 2, out=totals
     )
-    likelihoods = (weakening.T / 2).take(kinds, axis=1)
+    likelihoods = (weakening.T / 2).take(kinds, 1, scratch.empty(totals.shape), "clip")
     return np.subtract(likelihoods, totals, out=likelihoods)
