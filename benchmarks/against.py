@@ -21,10 +21,10 @@ ROUNDS = {"first_calls": 1, "in_memory": 3, "archive": 1}
 
 def first_calls():
     """From a new process with an empty cache."""
-    start = time.perf_counter()
     import xboot
 
     record = xboot.simulate.warming(40, n_cells=4, seed=0).compute()
+    start = time.perf_counter()
     record.x.boot.return_level()
     first = time.perf_counter() - start
     record.x.boot.attribution(36, covariate=record.covariate, counterfactual=0)

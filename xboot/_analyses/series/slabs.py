@@ -12,6 +12,7 @@ from xboot._analyses.batches import run_batches
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid, valid_rows
 from xboot._kernels.inference.status import Flags, Status, Variables
+from xboot._kernels.resampling.schemes import batch_slices
 from xboot._kernels.summaries.gaps import count_words
 from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums
 from xboot._plumbing.graphs import Data, Output, Source, map_cells
@@ -20,6 +21,7 @@ from xboot._plumbing.series import Series
 
 # A kernel's largest array holds about this many numbers, unless one cell needs more.
 _SLAB_VALUES = 2**20
+_MASKED_VALUES = 2**16  # at a time, which stay in the cache
 _FEWEST_VALUES = 4
 _FEWEST_CYCLES = 4
 
@@ -43,7 +45,11 @@ class Screen(NamedTuple):
     def counts(self, record: Array | WeightedSums) -> Array:
         if isinstance(record, WeightedSums):
             return record.counts
-        return self.valid.mask(record).sum(axis=0, dtype=np.int32)
+        parts = (
+            record[some]
+            for some in batch_slices(len(record), max(record.shape[1], 1), _MASKED_VALUES)
+        )
+        return reduce(np.add, (self.valid.mask(part).sum(axis=0, dtype=np.int32) for part in parts))
 
     def take(self, record: Array | WeightedSums, cells: Array) -> Array | WeightedSums:
         """Some cells, as the kernels want them."""

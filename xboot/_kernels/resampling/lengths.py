@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from xboot._kernels.base.algebra import dot
-from xboot._kernels.base.jit import Array, kernel
+from xboot._kernels.base.jit import Array, kernel, summing_kernel
 from xboot._kernels.resampling.schemes import Resampler, Scheme
 from xboot._kernels.resampling.seasons import SeasonLayout, by_cycle, fit_seasons
 
@@ -18,7 +18,6 @@ _RUNGS_PER_DOUBLING = 4
 _SLOW_BLOCKS = 6  # in a record, as many as the fewest slow cosines
 _RANDOM_REACH = 1.5  # blocks of random lengths err as fixed ones that are so much longer
 _NEGLIGIBLE = 1e-7
-_PIECE_STEPS = 2048
 
 
 def best_lengths(
@@ -146,17 +145,24 @@ def _cut_off_weights(size: int) -> Array:
     return (np.arange(cut_offs[-1] + 1)[:, None] <= cut_offs).mean(axis=1)
 
 
-@kernel
+@summing_kernel
 def autocovariances(rows: Array, lags: int) -> Array:
     """At lags 0 to `lags`."""
     cells, size = rows.shape
     covariances = np.zeros((cells, lags + 1))
     for cell in range(cells):
-        # A piece stays in the fastest cache for all its lags.
-        for first in range(0, size, _PIECE_STEPS):
-            piece = rows[cell, first : first + _PIECE_STEPS + lags]
-            for lag in range(min(lags + 1, len(piece))):
-                covariances[cell, lag] += dot(piece[lag : lag + _PIECE_STEPS], piece) / size
+        row = rows[cell]
+        for lag in range(0, min(lags + 1, size), 4):  # four lags for each load of a value
+            later, a, b, c, d = row[lag:], 0.0, 0.0, 0.0, 0.0
+            shared = max(len(later) - 3, 0)
+            for i in range(shared):
+                a, b = a + row[i] * later[i], b + row[i] * later[i + 1]
+                c, d = c + row[i] * later[i + 2], d + row[i] * later[i + 3]
+            for more, total in enumerate((a, b, c, d)):
+                for i in range(shared, len(later) - more):
+                    total += row[i] * later[i + more]
+                if lag + more <= lags:
+                    covariances[cell, lag + more] = total / size
     return covariances
 
 

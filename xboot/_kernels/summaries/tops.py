@@ -52,14 +52,14 @@ class Tops(NamedTuple):
             own = values.take(some, axis=1)
             own[~valid.mask(own)], own.flags.writeable = np.nan, False
             highest[:, some], lowest[:, some], present[:, some] = _ranges(own, starts, stops)
-        return cls(pieces, highest.copy() if sign > 0 else -lowest, present.copy(), infinite)
+        return cls(pieces, sign * (highest if sign > 0 else lowest), present.copy(), infinite)
 
     @classmethod
     def join(cls, parts: Sequence["Tops"]) -> "Tops":
         return cls(*map(np.concatenate, zip(*parts, strict=True))).merged()
 
     def take(self, cells: Array) -> "Tops":
-        return Tops(self.pieces, *(each[:, cells] for each in self[1:]))
+        return Tops(self.pieces, *(each.take(cells, axis=1) for each in self[1:]))
 
     def merged(self, labels: Array | None = None) -> "Tops":
         """One row for each piece, or for each of the pieces' `labels`."""
@@ -80,6 +80,8 @@ class Tops(NamedTuple):
     def by_block(self, layout: BlockLayout) -> tuple[Array, Array]:
         """The (blocks, cells) maxima and numbers of values."""
         blocks, *found, _ = self.merged(layout.piece_blocks[self.pieces])
+        if len(blocks) == len(layout.block_starts):
+            return found[0], found[1]
         maxima, present = np.zeros((2, len(layout.block_starts), self.maxima.shape[1]))
         maxima[blocks], present[blocks] = found
         return maxima, present
