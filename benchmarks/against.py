@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +17,7 @@ import pandas as pd
 from benchmarks._common import best_time, show
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = {"first_calls": 1, "in_memory": 3, "archive": 1}
+ROUNDS = {"first_calls": 1, "in_memory": 2, "archive": 1}
 
 
 def first_calls():
@@ -32,10 +33,10 @@ def first_calls():
 
 
 def in_memory():
-    from benchmarks.speed import both_orders, rain
     from xboot import simulate
 
-    x, warming = rain(), simulate.warming(70, n_cells=200, seed=0).compute()
+    x = simulate.armax(40, shape=0.1, beta=0.5, n_cells=1000, seed=0).astype("f4").compute()
+    warming = simulate.warming(70, n_cells=200, seed=0).compute()
     few, other = (x[:, first : first + 200].astype(float) for first in (0, 200))
     years, masked = (
         simulate.armax(70, n_cells=500, seed=0).boot.block_maxima().compute(),
@@ -60,7 +61,7 @@ def in_memory():
     for model in ("shift", "scale", "shift_scale"):
         options = {"covariate": warming.covariate, "model": model, "counterfactual": 0}
         calls[model] = lambda o=options: warming.x.boot.attribution(36, **o)
-    for order, data in both_orders(x).items():
+    for order, data in {"first": x, "last": x.T.astype("f4", order="C")}.items():
         calls[f"kz, time {order}"] = lambda d=data: d.boot.kz(365, 3)
         calls[f"kzft, time {order}"] = lambda d=data: d.boot.kzft(365, 3, period=365)
         calls[f"circmax, time {order}"] = lambda d=data: d.boot.circmax(365)
@@ -81,7 +82,7 @@ def timed(study, package, cache):
     """In a new process, which takes xboot from the folder `package`."""
     paths = {
         "PYTHONPATH": os.pathsep.join(map(str, (package, ROOT))),
-        "NUMBA_CACHE_DIR": str(cache),
+        "NUMBA_CACHE_DIR": str(package / cache),
     }
     code = f"from benchmarks.against import *; print(json.dumps({study}()))"
     printed = subprocess.check_output(
@@ -99,9 +100,12 @@ def main(commit, *studies):
             subprocess.run(["tar", "-x"], input=files, cwd=package, check=True)
         for study in studies or ROUNDS:
             rows = []
+            if study == "in_memory":  # both compile side by side, and that round does not count
+                with ThreadPoolExecutor() as pool:
+                    list(pool.map(timed, [study] * 2, packages.values(), ["cache-0"] * 2))
             for turn in range(ROUNDS[study]):
                 for name, package in packages.items():
-                    cache = package / f"cache-{turn * (study == 'first_calls')}"
+                    cache = f"cache-{turn * (study == 'first_calls')}"
                     rows.append({"version": name, **timed(study, package, cache)})
             best = pd.DataFrame(rows).groupby("version").min().T
             show(f"{study}, in seconds", best.assign(ratio=best.now / best.then).reset_index())

@@ -270,3 +270,14 @@ def test_results_are_stored_as_they_are(data, name, tmp_path):
 def test_a_name_that_the_result_needs_is_refused(data, name):
     with pytest.raises(ValueError, match=f"name '{name}'"):
         data.rename(cell=name).boot.return_level([10, 20])
+
+
+@pytest.mark.parametrize(
+    "name", ["disjoint", "level", "attribution", "idf", "peaks", "summed", "by_month", "smooth"]
+)
+def test_a_grid_in_memory_is_shrunk_whole_and_then_cut_into_tiles(data, name, monkeypatch):
+    gappy = data.where(np.random.default_rng(0).random(data.shape) > 0.01)
+    expected = CALLS[name](gappy)
+    monkeypatch.setattr("xboot._plumbing.graphs.cells._MAX_TILE_CELLS", 4)
+    assert gappy.values.flags.c_contiguous
+    assert_same(CALLS[name](gappy), expected)
