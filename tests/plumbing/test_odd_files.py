@@ -45,7 +45,10 @@ def test_dates_without_an_index_or_beside_their_dimension():
         assert data.boot.correlation(each, n_boot=0).estimate == pytest.approx(1)
 
 
-@pytest.mark.skipif(not hasattr(xr.indexes, "NDPointIndex"), reason="this xarray has no such index")
+@pytest.mark.skipif(
+    not hasattr(getattr(xr, "indexes", None), "NDPointIndex"),
+    reason="this xarray has no such index",
+)
 def test_a_point_index():
     data = dated(NOISE.reshape(-1, 2, 2), freq="MS", dims=("time", "y", "x"))
     data = data.assign_coords(lat=(("y", "x"), [[1.0, 2], [3, 4]]), lon=(("y", "x"), np.eye(2)))

@@ -90,7 +90,7 @@ def test_a_true_formula_is_found_and_covered(scaling):
     found = warmed.boot.idf(None, 100, scaling=scaling, covariate=warmth, at=1, seed=0, n_boot=50)
     assert (covers(found, truth * np.exp(0.2)) > 0.92).all()
     names = ["formula_" + each for each in ("location", "scale", "exponent", "slope")]
-    np.testing.assert_allclose(found[names].median().to_array(), [4, 5, 0.7, 0.2], 0.06)
+    np.testing.assert_allclose(found[names].median().to_dataarray(), [4, 5, 0.7, 0.2], 0.06)
     hours = found.duration / np.timedelta64(1, "h")
     scale = found.formula_scale / (hours + found.formula_offset) ** found.formula_exponent
     growth = stats.genextreme.isf(0.01, -found.formula_shape, found.formula_location)

@@ -140,7 +140,8 @@ def test_one_crowded_year_raises_the_threshold_in_any_chunks():
 
 def test_a_season_that_is_never_seen_needs_to_be_named(data):
     summers = data.where(data.time.dt.season == "JJA")
-    assert (summers.boot.fit(threshold=3, **FEW).status == Status.TOO_FEW_BLOCKS).all()
+    with pytest.warns(UserWarning, match="season="):
+        assert (summers.boot.fit(threshold=3, **FEW).status == Status.TOO_FEW_BLOCKS).all()
     assert summers.boot.fit(threshold=3, season="JJA", **FEW).estimate.notnull().all()
 
 

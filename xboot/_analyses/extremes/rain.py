@@ -56,7 +56,7 @@ def _from_record(series: Series, options: Options, factor: float, is_rate: bool)
         )
     if options.duration is None:
         usual = np.array(_USUAL_MINUTES, "m8[m]")
-        times = usual[usual % step == 0].tolist() or [step]
+        times = usual[usual % step == np.timedelta64(0, "s")].tolist() or [step]
     else:
         listed = checks.listed(DIM, options.duration, MOST_DURATIONS)
         times = [series.axis.whole_steps(DIM, each) * step for each in listed]
