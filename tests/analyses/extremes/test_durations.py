@@ -40,7 +40,7 @@ def data():
 def test_each_duration_is_that_of_rolling_first(data, name, no_compute):
     found = CALLS[name](data, duration=[1, 40, 5], running="sum")
     for steps in (1, 5, 40):
-        rolled = data.rolling(time=steps).construct("run").sum("run", skipna=False)
+        rolled = data.rolling(time=steps).construct("run").sum("run", skipna=False, keep_attrs=True)
         xr.testing.assert_allclose(found.sel(duration=steps, drop=True), CALLS[name](rolled), 1e-4)
     with no_compute():
         lazy = CALLS[name](data.chunk(time=300, cell=2), duration=[1, 40, 5], running="sum")
