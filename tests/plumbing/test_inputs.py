@@ -149,7 +149,7 @@ def test_one_series_and_none(call, data, lazy):
 
 @pytest.mark.parametrize(("dtype", "seen_as"), [("int16", float), (">f8", float), (">f4", "f4")])
 def test_storage_types(call, data, dtype, seen_as):
-    stored = (100 * data).round().astype(dtype)
+    stored = (100 * data).round().astype(dtype).assign_attrs(data.attrs)
     stored.values.flags.writeable = False
     expected = call(stored.astype(seen_as))
     for result in (call(stored), call(stored.chunk(time=2000))):
@@ -177,7 +177,7 @@ def test_infinity_is_missing(call, data):
     ],
 )
 def test_fill_values_and_those_out_of_range_are_missing(call, data, dtype, fill, attrs):
-    clean = (100 * data).round().astype(dtype)
+    clean = (100 * data).round().astype(dtype).assign_attrs(data.attrs)
     present = xr.DataArray(np.random.default_rng(0).random(data.shape) > 0.02, dims=data.dims)
     present[:, 3] = False
     spoilt = clean.where(present, np.array(fill, dtype)).assign_attrs(attrs)
