@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from xboot._kernels.base import scratch
 from xboot._kernels.base.elementary import exp
 from xboot._kernels.base.jit import Array, fused_kernel, kernel
 from xboot._kernels.inference.intervals import standard_error
@@ -168,7 +169,7 @@ def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: 
 
 
 def with_errors(estimate: Array, errors: Array) -> Array:
-    draws = np.empty((len(errors), 3, errors.shape[2]))
+    draws = scratch.empty((len(errors), 3, errors.shape[2]))
     _add_errors(np.ascontiguousarray(estimate[..., 0]), np.ascontiguousarray(errors), draws)
     return draws
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
+from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.base.lanes import FIRST, WIDTH, add, as_lanes, read, where, write
 from xboot._kernels.solver.likelihood import OUTSIDE, Sums, Terms, add_up, find_terms
@@ -69,7 +70,7 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
         if points == _SCOUTS:
             centre, root = _recentred(centre, root, lattice[:, :points], shares, worth)
 
-    draws = np.full((cells, size, count), np.nan)
+    draws = scratch.filled((cells, size, count), np.nan)
     origin, spread = units.origin + units.unit * centre, units.unit[..., None] * root
     _resample(
         np.flatnonzero(worth > 0),
@@ -141,8 +142,8 @@ def _recentred(
 def _find_losses(
     problem: Problem, held: Array, wanted: Array, proposal: _Proposal, losses: Array
 ) -> None:
-    points = np.zeros((len(problem.moves), WIDTH), np.float32)
-    room = Terms.room(problem), points, np.zeros((2, WIDTH)), np.empty(WIDTH, np.int64)
+    points, scores = (np.zeros((len(problem.moves), WIDTH), kind) for kind in ("f4", "f8"))
+    room = Terms.room(problem), points, scores, np.zeros((2, WIDTH)), np.empty(WIDTH, np.int64)
     _fill_losses(problem, held.astype(np.float32), np.flatnonzero(wanted), proposal, room, losses)
 
 
@@ -152,7 +153,7 @@ def _fill_losses(
     held: Array,
     cells: Array,
     proposal: _Proposal,
-    room: tuple[Terms, Array, Array, Array],
+    room: tuple[Terms, Array, Array, Array, Array],
     losses: Array,
 ) -> None:
     """Fill in the (cells, points) losses that are NaN, with the shape's tilt.
@@ -160,7 +161,7 @@ def _fill_losses(
     A cell has `held` times each ring, of which the first is that of its real values. The loss is
     infinite if one of those lies beyond the support, and stays NaN if only a node does.
     """
-    (centre, root, lattice, tilt), (terms, points, total, chosen) = proposal, room
+    (centre, root, lattice, tilt), (terms, points, scores, total, chosen) = proposal, room
     (least, most), last = problem.shape_limits, len(points) - 1
     for cell in cells:
         point, origin = 0, problem.bounds[cell]
@@ -169,12 +170,14 @@ def _fill_losses(
             while lanes < WIDTH and point < losses.shape[1]:
                 chosen[lanes] = point
                 lanes, point = lanes + np.isnan(losses[cell, point]), point + 1
-            for p in range(last + 1):
+            for q in range(len(lattice)):
                 for lane in range(lanes):
-                    place = centre[cell, p]
-                    for q in range(len(lattice)):
-                        place += root[cell, p, q] * lattice[q, chosen[lane]]
-                    points[p, lane] = place
+                    scores[q, lane] = lattice[q, chosen[lane]]
+            for p in range(last + 1):
+                place = read(centre, (cell, p, 0))
+                for q in range(len(lattice)):
+                    place += root[cell, p, q] * read(scores, (q, 0))
+                write(points, (p, 0), place)
             find_terms(problem, cell, points, FIRST, terms)
             shape, worst, start = read(points, (last, 0)), as_lanes(0, points), origin
             write(total, (0, 0), tilt * shape)  # long sums need more digits than float32 has

@@ -6,6 +6,7 @@ steps, and `nodes` shortens the sums for replicates. This file puts those stages
 
 import numpy as np
 
+from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.lanes import WIDTH
 from xboot._kernels.maxima.draws import Draws
@@ -63,7 +64,7 @@ def maximise_replicates(regression: Regression, anchor: Array, draws: Draws) -> 
     """(cells, parameters, replicates), from the (cells, parameters) maximum of the whole sample."""
     problem, units, point = regression.about(anchor)
     is_known, size = np.isfinite(point.sum(axis=1)), anchor.shape[1]
-    found = np.full((*anchor.shape, draws.n_boot), np.nan)
+    found = scratch.filled((*anchor.shape, draws.n_boot), np.nan)
     # What the nodes leave open, all the values settle.
     stages = [(is_known, problem, np.empty((len(anchor), 1, 0), np.float32), EXACT.evaluations)]
     if nodes := find_nodes(problem, point, draws.rings, _MESHES[min(size - 3, 2)]):
@@ -101,7 +102,7 @@ def _least_gain(rings: float) -> float:
 
 def _in_lanes(rows: Array) -> Array:
     """(cells, ...) as (groups, ..., 16), with zeros in the spare lanes."""
-    padded = np.zeros((len(rows) + -len(rows) % WIDTH, *rows.shape[1:]))
+    padded = np.zeros((len(rows) + -len(rows) % WIDTH, *rows.shape[1:]), rows.dtype)
     padded[: len(rows)] = rows
     return np.ascontiguousarray(np.moveaxis(padded.reshape(-1, WIDTH, *rows.shape[1:]), 1, -1))
 
@@ -109,14 +110,13 @@ def _in_lanes(rows: Array) -> Array:
 def _cells_abreast(problem: Problem) -> Problem:
     """With 16 cells for each one. Shorter cells are filled up with values that have no weight."""
     sizes, longest = np.diff(problem.bounds), np.diff(problem.bounds).max()
-    cells = np.repeat(np.arange(len(sizes)), sizes)
-    rows = cells // WIDTH * longest + np.arange(len(cells)) - problem.bounds[cells]
-    bounds = longest * np.arange(-(-len(sizes) // WIDTH) + 1)
+    steps = np.arange(longest)
+    numbers = np.where(steps < sizes[:, None], problem.bounds[:-1, None] + steps + 1, 0)
+    numbers = _in_lanes(numbers).reshape(-1, WIDTH)  # of the values from 1 on, and 0 for none
+    bounds = np.arange(0, len(numbers) + 1, longest)
 
     def spread(values: Array) -> Array:
-        table = np.zeros((bounds[-1], *values.shape[1:], WIDTH))
-        table[rows, ..., cells % WIDTH] = values
-        return table
+        return np.append(0, values)[numbers]
 
     # No cell's sums may depend on the covariates of the others.
     ends = bounds[1:].repeat(longest) if len(problem.moves) == 3 else np.arange(bounds[-1]) + 1
@@ -124,7 +124,7 @@ def _cells_abreast(problem: Problem) -> Problem:
         bounds=bounds,
         values=spread(problem.values),
         weights=spread(problem.weights),
-        design=spread(problem.design),
+        design=np.stack([spread(each) for each in problem.design.T], axis=1),
         rings=np.zeros(bounds[-1], np.int64),
         run_ends=ends,
         offsets=_in_lanes(problem.offsets),

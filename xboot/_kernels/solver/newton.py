@@ -99,6 +99,15 @@ def search(
             for ring in range(WIDTH):
                 for row in range(len(sums.table)):
                     state.by_ring[lane + ring, row] = sums.table[row, ring]
+        # Without the ring that holds the greatest value, a replicate's own Hessian is too flat, and
+        # its step overshoots. So each ring's goes halfway to that of an average one of its weight.
+        for row in range(2 + size, len(sums.table) if is_shared else 0):
+            total = weight = 0.0
+            for ring in range(rings):
+                total, weight = total + state.by_ring[ring, row], weight + state.by_ring[ring, 1]
+            for ring in range(rings):
+                average = total / weight * state.by_ring[ring, 1]
+                state.by_ring[ring, row] = (state.by_ring[ring, row] + average) / 2
         for lane in range(0, lanes, WIDTH):
             for ring in range(rings):
                 write(state.counts, (ring, lane), read(draws, (ring, lane)))
