@@ -79,7 +79,8 @@ class FilterTables:
         around = partial(
             NoiseBand, len(self.edges) - 1, filtering.width, filtering.window, filtering.iterations
         )
-        self.slow_band, self.wave_band = around(0), around(filtering.frequency)
+        self.slow_band = around(0)
+        self.wave_band = around(filtering.frequency) if filtering.frequency else self.slow_band
 
     @cached_property
     def filtered(self) -> Array:

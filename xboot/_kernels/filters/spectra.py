@@ -140,8 +140,9 @@ def against_red_noise(
     for cell, row in enumerate(rows):
         present = (~np.isnan(row)).astype(np.float64)
         if whole is None or segments is None or not np.array_equal(present, whole.present):
-            whole = _Tapers(present, np.ones(size), np.zeros(1, int))
-            segments = _Tapers(present, weights, segment_starts(size, window, len(weights)))
+            whole = segments = _Tapers(present, np.ones(size), np.zeros(1, int))
+            if window < size:
+                segments = _Tapers(present, weights, segment_starts(size, window, len(weights)))
         rest, waves = _Rest(np.nan_to_num(row - np.nanmean(row)), present).without(line), {}
         for frequency, wave in zip(frequencies, declared, strict=True):
             left = rest.without(wave)

@@ -59,33 +59,22 @@ def map_cells(
     Time-chunked input is rechunked, so prefer `reduce_cells` where a summary exists.
     """
     records = [series, *others]
-    arrays = [*(each.data for each in records), *companions]
-    shared = {i for i, each in enumerate(others, 1) if not each.grid_dims and each.data.size}
-    for i in shared:
-        arrays[i] = arrays[i][(slice(None), *(0,) * len(series.grid_dims), None)]
-    cell_bytes = sum(
-        len(r.data) * r.dtype.itemsize for i, r in enumerate(records) if i not in shared
-    )
-    max_cells = _tile_cells(series, outputs, cell_bytes)
+    arrays = [*(r.data if r.grid_dims else tiling.first_cell(r.data) for r in records), *companions]
+    gridded = [series, *(each for each in others if each.grid_dims)]
+    max_cells = _tile_cells(series, outputs, sum(len(r.data) * r.dtype.itemsize for r in gridded))
     dtypes: list[DTypeLike] = [*(each.dtype for each in records), *[np.float64] * len(companions)]
     run = partial(_analyse_blocks, analyse, dtypes)
     if not tiling.is_lazy(*arrays):
         flat = [tiling.flat_grid(each) for each in arrays]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
-            return run(*(each if i in shared else each[:, cells] for i, each in enumerate(flat)))
+            return run(*(each if each.shape[1] == 1 else each[:, cells] for each in flat))
 
         return _eager(analyse_cells, series, outputs, max_cells)
     tiles = tiling.split_grid(da.asarray(series.data).chunks[1:], max_cells)
-    sources = [
-        da.asarray(each).rechunk(-1) if i in shared else tiling.tiled([each], tiles)[0]
-        for i, each in enumerate(arrays)
-    ]
+    sources = tiling.tiled(arrays, tiles)
     tasks = {
-        index: (
-            run,
-            *((s.name, 0, *((0,) if i in shared else index)) for i, s in enumerate(sources)),
-        )
+        index: (run, *(tiling.key_at(each, index) for each in sources))
         for index in tiling.indices(tiles)
     }
     return _lazy(tokenize(run, sources), tasks, {}, sources, series, outputs, tiles)

@@ -110,11 +110,27 @@ def cells_at(shape: tuple[int, ...], place: tuple[slice, ...]) -> Array:
 
 
 def tiled(arrays: Sequence[Data], tiles: Chunks) -> list[da.Array]:
-    """(n, *grid) arrays with one chunk for each tile."""
-    return [
-        _repeated(array, tiles) if _is_one_column(array) else _gathered(da.asarray(array), tiles)
-        for array in arrays
-    ]
+    """(n, *grid) arrays with one chunk for each tile. One with a single cell serves all tiles."""
+    return [_tiled(array, tiles) for array in arrays]
+
+
+def key_at(array: da.Array, index: Index) -> Key:
+    """That of a `tiled` array's chunk for one tile."""
+    return array.name, 0, *(i % count for i, count in zip(index, array.numblocks[1:], strict=True))
+
+
+def first_cell(array: Data) -> Data:
+    return array[(slice(None), *(slice(1),) * (array.ndim - 1))]
+
+
+def _tiled(array: Data, tiles: Chunks) -> da.Array:
+    if math.prod(array.shape[1:]) == 1:
+        return rechunked(da.asarray(array), array.shape)
+    if not _is_one_column(array):
+        return _gathered(da.asarray(array), tiles)
+    # What all cells share travels in the graph once.
+    column = da.from_array(first_cell(array), chunks=-1)
+    return da.broadcast_to(column, array.shape, ((len(array),), *tiles))
 
 
 def _is_one_column(array: Data) -> TypeGuard[Array]:
@@ -122,12 +138,6 @@ def _is_one_column(array: Data) -> TypeGuard[Array]:
         return False
     sides = zip(array.shape[1:], array.strides[1:], strict=True)
     return all(size == 1 or stride == 0 for size, stride in sides)
-
-
-def _repeated(array: Array, tiles: Chunks) -> da.Array:
-    """What all cells share travels in the graph once."""
-    column = da.from_array(array[(slice(None), *(slice(1),) * len(tiles))], chunks=-1)
-    return da.broadcast_to(column, array.shape, ((len(array),), *tiles))
 
 
 def rechunked(array: da.Array, chunks: tuple[int | tuple[int, ...], ...]) -> da.Array:
