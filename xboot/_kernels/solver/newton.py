@@ -86,7 +86,7 @@ def search(
             write(state.good, (size - 1, lane), 0)  # a retreat to Gumbel's holds any value
 
         # At the shared start a replicate's sums are those of its rings, which get a lane each.
-        is_shared = remaining > max(2 * rings, WIDTH)
+        is_shared = found.shape[2] > max(2 * rings, WIDTH)
         for lane in range(0, rings if is_shared else 0, WIDTH):
             for ring in range(rings):
                 write(state.counts, (ring, lane), 0)
@@ -109,6 +109,11 @@ def search(
                 average = total / weight * state.by_ring[ring, 1]
                 state.by_ring[ring, row] = (state.by_ring[ring, row] + average) / 2
         for lane in range(0, lanes, WIDTH):
+            is_open = False
+            for each in range(lane, min(lane + WIDTH, found.shape[2])):
+                is_open |= state.replicate[each] != _DONE
+            if not is_open:
+                continue
             for ring in range(rings):
                 write(state.counts, (ring, lane), read(draws, (ring, lane)))
             _over_rings(shares[cell], draws, lane, state.counts[rings:], lane)
