@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
 
-_FEWEST_VALUES = 2**14  # smaller arrays come from the heap
+_FEWEST_BYTES = 2**17  # smaller arrays come from the heap
 _spare: ContextVar[list[Array] | None] = ContextVar("spare", default=None)
 
 
@@ -28,15 +29,14 @@ def recycling() -> Iterator[None]:
         _spare.reset(token)
 
 
-def empty(shape: tuple[int, ...]) -> Array:
-    """As NumPy's, of float64."""
-    size, spare = math.prod(shape), _spare.get()
-    if spare is None or size < _FEWEST_VALUES:
-        return np.empty(shape)
+def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
+    size, spare = math.prod(shape) * np.dtype(dtype).itemsize, _spare.get()
+    if spare is None or size < _FEWEST_BYTES:
+        return np.empty(shape, dtype)
     fitting = [(len(each), i) for i, each in enumerate(spare) if size <= len(each) < 2 * size]
-    memory = spare.pop(min(fitting)[1]) if fitting else np.empty(size)
+    memory = spare.pop(min(fitting)[1]) if fitting else np.empty(size, np.uint8)
     # NumPy traces a view back no further than a buffer, so every view keeps this array alive.
-    owner = np.frombuffer(memory.data, count=size)
+    owner = np.frombuffer(memory.data, dtype, math.prod(shape))
     weakref.finalize(owner, spare.append, memory)
     return owner.reshape(shape)
 

@@ -116,8 +116,9 @@ def season_means(
     means, _, held, anomalies, slot_counts = record
     errors, flags = None, {}
     if lengths is None:
-        binned = scratch.filled((2, *held.shape, len(bins.edges) - 1), 0)
-        _bin_seasons(anomalies, slot_counts, bins.edges, *binned)
+        binned, starts = scratch.empty((2, *held.shape, len(bins.edges) - 1)), bins.edges[:-1]
+        firsts = starts + (np.arange(held.shape[1])[:, None] - starts) % held.shape[1]
+        _bin_seasons(anomalies, slot_counts, firsts, bins.edges[1:], *binned)
         errors = _season_errors(binned[0], binned[1], bins)
         lengths = interval_lengths(anomalies, held.sum(axis=1), resampler)
         most = _MOST_DOUBTFUL_SHARE * (held > 1).sum(axis=1)
@@ -284,14 +285,16 @@ def _pool_seasons(
 
 
 @kernel
-def _bin_seasons(anomalies: Array, held: Array, edges: Array, sums: Array, counts: Array) -> None:
-    """Add to the (cells, seasons, bins) sums and counts."""
-    period = sums.shape[1]
+def _bin_seasons(
+    anomalies: Array, held: Array, firsts: Array, stops: Array, sums: Array, counts: Array
+) -> None:
+    """Write the (cells, seasons, bins) sums and counts, from each season's first slot in a bin."""
     for cell in range(len(held)):
-        own, sizes, values, weights = sums[cell], counts[cell], anomalies[cell], held[cell]
-        for place in range(len(edges) - 1):
-            season = edges[place] % period
-            for slot in range(edges[place], edges[place + 1]):
-                own[np.uint64(season), place] += values[np.uint64(slot)]
-                sizes[np.uint64(season), place] += weights[np.uint64(slot)]
-                season = season + 1 if season + 1 < period else 0
+        for season in range(len(firsts)):
+            for place in range(len(stops)):
+                slot, total, count = firsts[season, place], 0.0, 0.0
+                while slot < stops[place]:
+                    total += anomalies[cell, np.uint64(slot)]
+                    count += held[cell, np.uint64(slot)]
+                    slot += len(firsts)
+                sums[cell, season, place], counts[cell, season, place] = total, count

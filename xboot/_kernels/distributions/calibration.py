@@ -91,7 +91,7 @@ class LawChain(NamedTuple):
     ) -> Array:
         """(cells, stages, count) draws of the errors, in an order that no seed affects."""
         laws = self.laws(evidence).astype(np.float32)
-        out = np.empty((*laws.shape[:2], count), np.float32)
+        out = scratch.empty((*laws.shape[:2], count), np.float32)
         units, law = (evidence.blocks**-0.5).astype(np.float32), np.empty((4, count), np.float32)
         _draw(laws, *_lattice(count, margins), units, law, out)
         return out

@@ -64,15 +64,13 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
     """
     sums, counts = (np.ascontiguousarray(each, np.float64) for each in (sums, counts))
     lines = np.zeros(counts.shape) if times is None else times / np.maximum(counts, 1)
-    order, is_new = grouped_rows(counts if times is None else np.hstack([counts, lines]))
-    held, totals, bins = (
-        (counts > 0).sum(1, np.int32).astype(np.intp),
-        counts.sum(axis=1),
-        counts.shape[1],
-    )
+    firsts, kinds = distinct_rows(counts if times is None else np.hstack([counts, lines]))
+    distinct, order, bins = counts[firsts], np.argsort(kinds, kind="stable"), counts.shape[1]
+    held, totals = np.count_nonzero(distinct > 0, axis=1)[kinds], distinct.sum(axis=1)[kinds]
     # Without a line, the cosines on bins of equal counts are orthonormal as they are.
-    is_even = (totals == held * counts.max(axis=1)) & (phases == 1 and times is None)
-    most, new_waves = min(MOST_COSINES, bins), np.where(is_new, held[order], -1)
+    is_even = (totals == held * distinct.max(axis=1)[kinds]) & (phases == 1 and times is None)
+    most = min(MOST_COSINES, bins)
+    new_waves = np.where(np.diff(kinds[order], prepend=-1), held[order], -1)
     terms, frequencies = (scratch.filled((*sums.shape[:n], most), 0) for n in (2, 1))
     swings = Swings(terms, frequencies, held / bins)
     rows, work = (counts, lines, totals, is_even), np.zeros((most + 6, bins))
@@ -80,15 +78,19 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
     return swings
 
 
-def grouped_rows(rows: Array) -> tuple[Array, Array]:
-    """An order that brings equal rows together, and where in it a row differs from the last."""
-    differs = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
-    heads, runs = rows[differs], np.cumsum(differs) - 1  # most rows are like the one before
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The index of one row of each kind, and every row's kind."""
+    differs = _differs(rows)  # most rows are like the one before
+    heads = rows[differs]
     ranked = np.argsort((heads * np.cos(np.arange(rows.shape[1]))).sum(axis=1))
-    kinds = np.empty_like(ranked)
-    kinds[ranked] = np.cumsum(np.append(0, (np.diff(heads[ranked], axis=0) != 0).any(axis=1)))
-    order = np.argsort(kinds[runs], kind="stable")
-    return order, np.diff(kinds[runs][order], prepend=-1) > 0
+    is_new, kinds = _differs(heads[ranked]), np.empty_like(ranked)
+    kinds[ranked] = np.cumsum(is_new) - 1
+    return np.flatnonzero(differs)[ranked[is_new]], kinds[np.cumsum(differs) - 1]
+
+
+def _differs(rows: Array) -> Array:
+    unequal = np.not_equal(rows[1:], rows[:-1], out=scratch.empty(rows[1:].shape, bool))
+    return np.append(True, unequal.any(axis=1))
 
 
 @kernel
@@ -163,8 +165,10 @@ def _project(
                     break
         for cosine in range(found):
             frequencies[row, cosine] = speeds[cosine]
-            for each in range(sums.shape[1]):
-                term = 0.0
+        for each in range(sums.shape[1]):
+            for a in range(0, found, 2):  # two for each load of a sum
+                b, of_a, of_b = min(a + 1, found - 1), 0.0, 0.0
                 for k in range(bins):
-                    term += basis[cosine + 1, k] * sums[row, each, k]
-                terms[row, each, cosine] = term
+                    of_a += basis[a + 1, k] * sums[row, each, k]
+                    of_b += basis[np.uint64(b + 1), k] * sums[row, each, k]
+                terms[row, each, a], terms[row, each, b] = of_a, of_b

@@ -13,7 +13,7 @@ import numpy as np
 from xboot._kernels.base import scratch
 from xboot._kernels.base.algebra import row_products
 from xboot._kernels.base.jit import Array
-from xboot._kernels.memory.cosines import Swings, grouped_rows
+from xboot._kernels.memory.cosines import Swings, distinct_rows
 
 # A slow cosine takes twelve years or more: faster ones understate a long memory. With fewer than
 # six Student's quantile grows fast, and more than twelve hardly lower it.
@@ -49,25 +49,26 @@ class Memory(NamedTuple):
 
     def variance(self, power: Array, long_tail: bool = False) -> Array:
         """The number of values times the variance of their mean."""
-        parts = self.weights * power[:, :MOST_SLOW]
-        usual = parts.sum(axis=1)
+        usual = np.einsum("ij,ij->i", self.weights, power[:, :MOST_SLOW])
         if not long_tail:
             return usual
-        slowest = parts[:, :_TAIL_COSINES].sum(axis=1) * np.maximum(self.freedom / _TAIL_COSINES, 1)
+        slowest = (self.weights[:, :_TAIL_COSINES] * power[:, :_TAIL_COSINES]).sum(axis=1)
+        slowest *= np.maximum(self.freedom / _TAIL_COSINES, 1)
         return np.clip(slowest, usual, _MOST_TAIL_GAIN * usual)
 
 
 def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     """`power` is the (rows, cosines) square of the terms, or its mean over related series."""
     frequencies = swings.frequencies
-    present = (frequencies > 0).sum(axis=1, dtype=np.int8)
+    firsts, kinds = distinct_rows(frequencies)
+    present = np.count_nonzero(frequencies[firsts], axis=1)[kinds]
     plain = np.einsum("ij->i", power)
     fast = np.einsum("ij,ij,ij->i", power, frequencies, frequencies)
     # Memories come first, as NumPy is slow along a short last axis.
     # A climatology has hundreds of rows a cell, so the large arrays are reused.
     totals = scratch.filled((len(_MEMORIES), len(fast)), fast)
     totals *= _MEMORIES[:, None] ** 2
-    likelihoods = _log_likelihoods(np.add(totals, plain, out=totals), frequencies)
+    likelihoods = _log_likelihoods(np.add(totals, plain, out=totals), frequencies[firsts], kinds)
     likelihoods[:, ~(plain > 0)] = 0  # without any power, all memories are alike
     chances = np.exp(np.subtract(likelihoods, likelihoods.max(axis=0), out=totals), out=totals)
     # Adding row by row keeps a cell's rounding the same however many there are.
@@ -80,10 +81,12 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     # The last cosine counts in part, so that one year more or less moves no interval much.
     wanted = np.clip(years * swings.occupied / _YEARS_PER_COSINE, _FEWEST_SLOW, MOST_SLOW)
     freedom, slow = np.minimum(wanted, present), frequencies[:, :MOST_SLOW]
-    weights = scratch.empty(slow.shape)
-    for number, speeds in enumerate(slow.T):
-        share = np.clip(freedom - number, 0, 1) if number >= freedom.min() - 1 else 1
-        weights[:, number] = share * (1 + (speeds * fitted) ** 2) / freedom
+    weights, shares = scratch.empty((2, *slow.shape))
+    np.square(np.multiply(slow, fitted[:, None], out=weights), out=weights)
+    weights += 1
+    np.subtract(freedom[:, None], np.arange(slow.shape[1]), out=shares)
+    weights *= np.clip(shares, 0, 1, out=shares)
+    weights /= freedom[:, None]
     level = (plain + fitted**2 * fast) / present
     return Memory(weights, freedom, fitted, endless - served > _CLEARLY_ENDLESS, frequencies, level)
 
@@ -99,22 +102,20 @@ def is_bent(swings: Swings) -> Array:
         bent = (
             bent[..., :curve, :curve] - shared * shared.swapaxes(2, 3) / bent[..., curve:, curve:]
         )
+    firsts, kinds = distinct_rows(frequencies)
     without, with_curves = (
-        _log_likelihoods(np.maximum(each[..., 0, 0].T, 0), frequencies).max(axis=0)
+        _log_likelihoods(np.maximum(each[..., 0, 0].T, 0), frequencies[firsts], kinds).max(axis=0)
         for each in (straight, bent)
     )
     # Bartlett's factor keeps the test's size on few cosines.
     return (with_curves - without) * (1 - 4 / np.count_nonzero(frequencies, axis=1)) > _CLEARLY_BENT
 
 
-def _log_likelihoods(totals: Array, frequencies: Array) -> Array:
+def _log_likelihoods(totals: Array, distinct: Array, kinds: Array) -> Array:
     """Whittle's, from the (memories, rows) sums of the power with each memory undone.
 
-    Those are overwritten.
+    Those are overwritten. `kinds` says which of the `distinct` frequencies each row has.
     """
-    order, is_new = grouped_rows(frequencies)
-    kinds = np.empty_like(order)
-    kinds[order], distinct = np.cumsum(is_new) - 1, frequencies[order[is_new]]
     weakening = np.log((1 + (distinct[:, None] * _MEMORIES[:, None]) ** 2).prod(axis=2))
     np.multiply(
         np.log(totals, out=totals), np.count_nonzero(distinct, axis=1)[kinds] / 2, out=totals

@@ -121,7 +121,7 @@ class SeasonalSums(NamedTuple):
     @classmethod
     def of_values(cls, rows: Array, period: int) -> "SeasonalSums":
         """The rows become the anomalies."""
-        present = ~np.isnan(rows)
+        present = np.equal(rows, rows, out=scratch.empty(rows.shape, bool))
         means, counts, anomalies = fit_seasons(rows, period, in_place=True)
         return cls(means, counts, counts, anomalies, present)
 
