@@ -5,7 +5,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import (
     Flags,
@@ -16,9 +15,10 @@ from xboot._kernels.inference.status import (
 )
 
 _Taken = TypeVar("_Taken")
+_BLOCK_BYTES = 120_000  # glibc maps larger ones apart from its heap
+_BLOCKS_A_CELL, _MOST_BLOCKS = 8, 1024
 
 
-@scratch.recycling()
 def run_batches(
     results: Mapping[str, Array],
     known: Flags,
@@ -41,6 +41,7 @@ def run_batches(
         return has_values(status[cells])
 
     usable = np.flatnonzero(has_values(status))
+    top = _room_in_heap(min(_BLOCKS_A_CELL * len(usable), _MOST_BLOCKS))
     for first in range(0, len(usable), size):
         cells = usable[first : first + size]
         taken = take(cells)
@@ -56,5 +57,15 @@ def run_batches(
         for name in results.keys() & found.keys():
             values = found[name].reshape(len(cells), *results[name].shape[:-1])
             results[name][..., cells[kept]] = np.moveaxis(values[kept], 0, -1)
+    del top
     if "status" in results:
         results["status"][...] = status
+
+
+def _room_in_heap(blocks: int) -> list[Array]:
+    """Leave so many free blocks beneath one that is held, where temporary arrays will find room.
+
+    A Dask worker has glibc hand freed memory straight back to the system, and mapping it again for
+    each array costs more than a pass over it. But a heap can shrink only from its top.
+    """
+    return [np.empty(_BLOCK_BYTES, np.uint8) for _ in range(blocks)][-1:]

@@ -28,9 +28,8 @@ BLOCK_COUNTS = {
     "n_blocks": "blocks with enough data",
     "other_n_blocks": "blocks of the other record with enough data",
 }
-# A batch's draws take some tens of MB. Most of its arrays then pass the 4 MB from which NumPy asks
-# for huge pages, which spares a worker most of its page faults.
-_BATCH_VALUES, _BATCH_CELLS = 2**22, 704
+# A batch's draws take at most some tens of MB. Larger ones gain nothing, as they leave the cache.
+_BATCH_VALUES, _BATCH_CELLS = 2**22, 256
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, inline, kernel
 from xboot._kernels.base.lanes import Lanes
 
@@ -37,7 +36,7 @@ def is_valid(value: Lanes | float, valid: Valid) -> Lanes | bool:
 
 def valid_rows(values: Array, cells: Array, valid: Valid) -> Array:
     """Some of the (time, cells) values as float64 rows, with NaN for those that are not valid."""
-    rows = scratch.empty((len(cells), len(values)))
+    rows = np.empty((len(cells), len(values)))
     _copy_valid(values, cells, valid, rows)
     return rows
 

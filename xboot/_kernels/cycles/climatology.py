@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel, summing_kernel
 from xboot._kernels.inference import bounds
 from xboot._kernels.inference.status import Status, Variables
@@ -116,7 +115,7 @@ def season_means(
     means, _, held, anomalies, slot_counts = record
     errors, flags = None, {}
     if lengths is None:
-        binned, starts = scratch.empty((2, *held.shape, len(bins.edges) - 1)), bins.edges[:-1]
+        binned, starts = np.empty((2, *held.shape, len(bins.edges) - 1)), bins.edges[:-1]
         firsts = starts + (np.arange(held.shape[1])[:, None] - starts) % held.shape[1]
         _bin_seasons(anomalies, slot_counts, firsts, bins.edges[1:], *binned)
         errors = _season_errors(binned[0], binned[1], bins)
@@ -170,8 +169,8 @@ def _season_errors(sums: Array, counts: Array, bins: Bins) -> _Errors:
         powers, found = (swings.terms[:, 0] ** 2).sum(1), (swings.frequencies > 0).sum(1)
         variance = (powers / found).reshape(cells, -1)
     terms, frequencies = (each.reshape(cells, seasons, -1) for each in swings[:2])
-    power, common = scratch.empty((2, *terms.shape))
-    pairs = scratch.empty((2, cells, seasons, min(MOST_SLOW, terms.shape[2])))
+    power, common = np.empty((2, *terms.shape))
+    pairs = np.empty((2, cells, seasons, min(MOST_SLOW, terms.shape[2])))
     reach = int(seasons * _NEARBY_SHARE)
     _pool_seasons(terms, frequencies, variance, reach, power, common, pairs)
     power = power.reshape(cells * seasons, -1)

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.elementary import exp
 from xboot._kernels.base.jit import Array, fused_kernel, kernel
 from xboot._kernels.inference.intervals import standard_error
@@ -91,7 +90,7 @@ class LawChain(NamedTuple):
     ) -> Array:
         """(cells, stages, count) draws of the errors, in an order that no seed affects."""
         laws = self.laws(evidence).astype(np.float32)
-        out = scratch.empty((*laws.shape[:2], count), np.float32)
+        out = np.empty((*laws.shape[:2], count), np.float32)
         units, law = (evidence.blocks**-0.5).astype(np.float32), np.empty((4, count), np.float32)
         _draw(laws, *_lattice(count, margins), units, law, out)
         return out
@@ -169,7 +168,7 @@ def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: 
 
 
 def with_errors(estimate: Array, errors: Array) -> Array:
-    draws = scratch.empty((len(errors), 3, errors.shape[2]))
+    draws = np.empty((len(errors), 3, errors.shape[2]))
     _add_errors(np.ascontiguousarray(estimate[..., 0]), np.ascontiguousarray(errors), draws)
     return draws
 

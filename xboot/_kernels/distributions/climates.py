@@ -5,7 +5,6 @@ See docs/methods.md, "With a covariate".
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.elementary import exp
 from xboot._kernels.base.jit import Array, fused_kernel, leaf_kernel
 from xboot._kernels.distributions.family import Family
@@ -17,7 +16,7 @@ _NEVER = 1e300  # a return period whose level is as good as the endpoint
 
 def distributions(model: Model, parameters: Array, covariates: Array) -> Array:
     """(cells, n, 3, draws): location, scale and shape at (cells, n, K) covariates."""
-    out = scratch.empty((*covariates.shape[:2], 3, parameters.shape[2]))
+    out = np.empty((*covariates.shape[:2], 3, parameters.shape[2]))
     parameters, covariates = map(np.ascontiguousarray, (parameters, covariates))
     _distributions(parameters, covariates, model.moves(covariates.shape[2]), out)
     return out
@@ -63,7 +62,7 @@ def attribute(
     that change in percent, and the return period in each climate. `bases` are the (cells, n) signs
     of the counterfactual levels: one that crosses zero from there makes the percentage infinite.
     """
-    out = scratch.empty((*events.shape, QUANTITIES, ours.shape[3]))
+    out = np.empty((*events.shape, QUANTITIES, ours.shape[3]))
     ratio, change, relative, period, other_period = np.moveaxis(out, 2, 0)
     if are_values:
         level = sign * events[..., None]
@@ -73,11 +72,8 @@ def attribute(
         period[...] = np.where(np.isnan(level), np.nan, events[..., None])
     other_period[...] = family.periods(theirs, level)
     other_level, side = family.carried(level, ours, theirs), bases[..., None]
-    np.subtract(level, other_level, out=change)
-    change *= sign
-    other_level *= side * sign
-    np.multiply(100 * side, change, out=relative)
-    relative /= np.maximum(other_level, 0, out=other_level)
+    np.multiply(level - other_level, sign, out=change)
+    np.divide(100 * side * change, np.maximum(side * sign * other_level, 0), out=relative)
     np.divide(other_period, period, out=ratio)
     if (never := np.isinf(period) & np.isinf(other_period)).any():
         # Nearing the higher endpoint, the event is first possible in that climate alone.

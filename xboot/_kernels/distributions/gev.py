@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import exprel, gammaln
 
 from xboot._kernels import solver
-from xboot._kernels.base import scratch
 from xboot._kernels.base.elementary import exp, expm1, log1p
 from xboot._kernels.base.jit import Array, fused_kernel, inline
 from xboot._kernels.distributions import calibration
@@ -63,14 +62,14 @@ class Gev(Family):
     def levels(self, parameters: Array, periods: Array) -> Array:
         parameters = _by_point(parameters)
         periods = np.broadcast_to(periods, (len(parameters), periods.shape[-1]))
-        out = scratch.empty((*periods.shape, parameters.shape[3]))
+        out = np.empty((*periods.shape, parameters.shape[3]))
         _levels(parameters, np.array(periods, np.float64, order="C"), out)
         return out
 
     def periods(self, parameters: Array, values: Array) -> Array:
         """Infinite beyond the upper endpoint."""
         parameters = _by_point(parameters)
-        out = scratch.empty((len(parameters), values.shape[1], parameters.shape[3]))
+        out = np.empty((len(parameters), values.shape[1], parameters.shape[3]))
         out[...] = values if values.ndim == 3 else values[..., None]
         _to_periods(out, parameters)
         return out

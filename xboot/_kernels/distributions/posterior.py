@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.base.lanes import FIRST, WIDTH, add, as_lanes, read, where, write
 from xboot._kernels.solver.likelihood import OUTSIDE, Sums, Terms, add_up, find_terms
@@ -70,7 +69,7 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
         if points == _SCOUTS:
             centre, root = _recentred(centre, root, lattice[:, :points], shares, worth)
 
-    draws = scratch.filled((cells, size, count), np.nan)
+    draws = np.full((cells, size, count), np.nan)
     origin, spread = units.origin + units.unit * centre, units.unit[..., None] * root
     _resample(
         np.flatnonzero(worth > 0),

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel, summing_kernel
 
 MOST_COSINES = 32
@@ -71,7 +70,7 @@ def find_swings(sums: Array, counts: Array, phases: int = 1, times: Array | None
     is_even = (totals == held * distinct.max(axis=1)[kinds]) & (phases == 1 and times is None)
     most = min(MOST_COSINES, bins)
     new_waves = np.where(np.diff(kinds[order], prepend=-1), held[order], -1)
-    terms, frequencies = (scratch.filled((*sums.shape[:n], most), 0) for n in (2, 1))
+    terms, frequencies = (np.zeros((*sums.shape[:n], most)) for n in (2, 1))
     swings = Swings(terms, frequencies, held / bins)
     rows, work = (counts, lines, totals, is_even), np.zeros((most + 6, bins))
     _project(sums, *rows, order, new_waves, phases, _LEAST_LEFT, work, *swings[:2])
@@ -89,8 +88,7 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
 
 
 def _differs(rows: Array) -> Array:
-    unequal = np.not_equal(rows[1:], rows[:-1], out=scratch.empty(rows[1:].shape, bool))
-    return np.append(True, unequal.any(axis=1))
+    return np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
 
 
 @kernel

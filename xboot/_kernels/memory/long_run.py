@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.algebra import row_products
 from xboot._kernels.base.jit import Array
 from xboot._kernels.memory.cosines import Swings, distinct_rows
@@ -65,12 +64,10 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     plain = np.einsum("ij->i", power)
     fast = np.einsum("ij,ij,ij->i", power, frequencies, frequencies)
     # Memories come first, as NumPy is slow along a short last axis.
-    # A climatology has hundreds of rows a cell, so the large arrays are reused.
-    totals = scratch.filled((len(_MEMORIES), len(fast)), fast)
-    totals *= _MEMORIES[:, None] ** 2
-    likelihoods = _log_likelihoods(np.add(totals, plain, out=totals), frequencies[firsts], kinds)
+    totals = plain + _MEMORIES[:, None] ** 2 * fast
+    likelihoods = _log_likelihoods(totals, frequencies[firsts], kinds)
     likelihoods[:, ~(plain > 0)] = 0  # without any power, all memories are alike
-    chances = np.exp(np.subtract(likelihoods, likelihoods.max(axis=0), out=totals), out=totals)
+    chances = np.exp(likelihoods - likelihoods.max(axis=0))
     # Adding row by row keeps a cell's rounding the same however many there are.
     fitted = reduce(np.add, map(np.multiply, chances, np.minimum(_MEMORIES, _LONGEST_MEMORY)))
     fitted /= reduce(np.add, chances)
@@ -81,12 +78,8 @@ def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
     # The last cosine counts in part, so that one year more or less moves no interval much.
     wanted = np.clip(years * swings.occupied / _YEARS_PER_COSINE, _FEWEST_SLOW, MOST_SLOW)
     freedom, slow = np.minimum(wanted, present), frequencies[:, :MOST_SLOW]
-    weights, shares = scratch.empty((2, *slow.shape))
-    np.square(np.multiply(slow, fitted[:, None], out=weights), out=weights)
-    weights += 1
-    np.subtract(freedom[:, None], np.arange(slow.shape[1]), out=shares)
-    weights *= np.clip(shares, 0, 1, out=shares)
-    weights /= freedom[:, None]
+    shares = np.clip(freedom[:, None] - np.arange(slow.shape[1]), 0, 1)
+    weights = shares * (1 + (slow * fitted[:, None]) ** 2) / freedom[:, None]
     level = (plain + fitted**2 * fast) / present
     return Memory(weights, freedom, fitted, endless - served > _CLEARLY_ENDLESS, frequencies, level)
 
@@ -114,11 +107,8 @@ def is_bent(swings: Swings) -> Array:
 def _log_likelihoods(totals: Array, distinct: Array, kinds: Array) -> Array:
     """Whittle's, from the (memories, rows) sums of the power with each memory undone.
 
-    Those are overwritten. `kinds` says which of the `distinct` frequencies each row has.
+    `kinds` says which of the `distinct` frequencies each row has.
     """
     weakening = np.log((1 + (distinct[:, None] * _MEMORIES[:, None]) ** 2).prod(axis=2))
-    np.multiply(
-        np.log(totals, out=totals), np.count_nonzero(distinct, axis=1)[kinds] / 2, out=totals
-    )
-    likelihoods = (weakening.T / 2).take(kinds, 1, scratch.empty(totals.shape), "clip")
-    return np.subtract(likelihoods, totals, out=likelihoods)
+    counts = np.count_nonzero(distinct, axis=1)[kinds]
+    return (weakening.T.take(kinds, axis=1) - counts * np.log(totals)) / 2

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.resampling.schemes import Resampler, by_length
@@ -16,16 +15,16 @@ _1, _2, _3 = np.arange(1, 4, dtype=np.uint64)  # an unsigned index needs no chec
 
 def replicate_sums(terms: Array, resampler: Resampler, lengths: Array) -> Array:
     """Each replicate's sum of (cells, terms, slots), as (cells, replicates, terms)."""
-    sums = scratch.empty((len(terms), resampler.n_boot, terms.shape[1]))
+    sums = np.empty((len(terms), resampler.n_boot, terms.shape[1]))
     rows, count = np.ascontiguousarray(terms).reshape(-1, terms.shape[2]), terms.shape[1]
     for length, cells in by_length(lengths):
         chosen = (count * cells[:, None] + np.arange(count)).ravel()
         groups = np.resize(chosen, (-(-len(chosen) // 4), 4))
         circle = resampler.circle(length).astype(np.uint32)
-        totals = scratch.empty((4 * len(circle) + 4,))
+        totals = np.empty(4 * len(circle) + 4)
         usual = 0 if resampler.scheme.geometric else length
         for batch, blocks in resampler.batches(length, most=_BLOCKS_A_BATCH):
-            found = scratch.empty((groups.size, len(blocks.starts)))
+            found = np.empty((groups.size, len(blocks.starts)))
             _block_sums(rows, groups, circle, *blocks, usual, totals, found)
             sums[cells, batch] = found[: len(chosen)].reshape(len(cells), count, -1).swapaxes(1, 2)
     return sums

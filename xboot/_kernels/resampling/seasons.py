@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel, summing_kernel
 from xboot._kernels.base.lanes import where
 
@@ -40,7 +39,7 @@ class SeasonLayout:
         """The rows on the slots, with gaps where there is no step, unless they are so already."""
         if rows.shape[1] == self.size:
             return rows
-        spread = scratch.empty((len(rows), self.size))
+        spread = np.empty((len(rows), self.size))
         _spread(np.ascontiguousarray(rows, np.float64), self.slots, spread)
         spread[:, self.empty] = np.nan
         return spread
@@ -71,7 +70,7 @@ class SeasonalFit(NamedTuple):
 
 def fit_seasons(rows: Array, period: int, in_place: bool = False) -> SeasonalFit:
     """Split rows of slots into the mean of each phase and the rest."""
-    anomalies = rows if in_place else scratch.empty(rows.shape)
+    anomalies = rows if in_place else np.empty(rows.shape)
     return SeasonalFit(*_fitted(rows, period, np.zeros(1, np.intp), anomalies)[:2], anomalies)
 
 
@@ -84,7 +83,7 @@ class BinnedFit(NamedTuple):
 
 def fit_seasons_in_bins(rows: Array, period: int, edges: Array) -> BinnedFit:
     """The same, for those who need only sums of the anomalies, which are then never stored."""
-    return _fitted(rows, period, edges, scratch.empty((1, rows.shape[1])))
+    return _fitted(rows, period, edges, np.empty((1, rows.shape[1])))
 
 
 def _fitted(rows: Array, period: int, edges: Array, anomalies: Array) -> BinnedFit:
@@ -121,7 +120,7 @@ class SeasonalSums(NamedTuple):
     @classmethod
     def of_values(cls, rows: Array, period: int) -> "SeasonalSums":
         """The rows become the anomalies."""
-        present = np.equal(rows, rows, out=scratch.empty(rows.shape, bool))
+        present = ~np.isnan(rows)
         means, counts, anomalies = fit_seasons(rows, period, in_place=True)
         return cls(means, counts, counts, anomalies, present)
 

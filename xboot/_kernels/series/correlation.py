@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel, summing_kernel
 from xboot._kernels.inference import bounds
 from xboot._kernels.inference.status import Status
@@ -37,7 +36,7 @@ def _largest(rows: Array) -> Array:
 
 def pearson(record: Record, y: Array) -> Finding:
     """On Fisher's scale. The other's slots have the same gaps. Both are standardised in place."""
-    x, terms = record.values, scratch.empty(y.shape)
+    x, terms = record.values, np.empty(y.shape)
     r, *spreads = moments = np.empty((3, len(y)))
     _standardise(x, y, record.total, terms, moments)
     linear = record.mean(terms)

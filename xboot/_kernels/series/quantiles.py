@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.base.order import at_ranks, midranks
 from xboot._kernels.inference import bounds
@@ -33,7 +32,7 @@ def quantiles(shares: Sequence[float], record: Record) -> list[Finding]:
     fit = record.fit_in_bins(record.values)
     memory = record.error_of_fit(fit).spread * record.total
     clustering = np.clip(np.nan_to_num(memory / np.sqrt(fit.squares)), 1, _MOST_CLUSTERING)
-    ordered = scratch.filled(record.rows.shape, record.rows)
+    ordered = np.array(record.rows, np.float64, order="C")
     ordered.sort(axis=1)
     return [_quantile(share, record, ordered, clustering) for share in shares]
 
@@ -41,7 +40,7 @@ def quantiles(shares: Sequence[float], record: Record) -> list[Finding]:
 def _quantile(q: float, record: Record, ordered: Array, clustering: Array) -> Finding:
     total = record.total
     estimate = at_ranks(ordered, total, 1 + q * (total - 1))
-    above = scratch.empty(record.values.shape)
+    above = np.empty(record.values.shape)
     _mark_above(record.values, estimate, (1 - q) * total, above)
     linear = record.mean(above)
     spread, centre = linear.error.spread, q - linear.error.bias

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.inference import bounds, intervals
 from xboot._kernels.memory.cosines import Bins
@@ -237,7 +236,7 @@ def in_common(ours: Array, theirs: Array, fewest: float) -> tuple[tuple[Array, .
     Those get stand-ins, as no kernel expects an empty row. Ours are changed in place, and one row
     of theirs may serve all cells.
     """
-    both, counts = (ours, scratch.empty(ours.shape)), np.empty(len(ours))
+    both, counts = (ours, np.empty(ours.shape)), np.empty(len(ours))
     _share_gaps(ours, theirs, both[1], counts)
     for cell in np.flatnonzero(too_few := counts < fewest):
         both[0][cell] = both[1][cell] = np.cos(np.arange(ours.shape[1]))

@@ -6,7 +6,6 @@ steps, and `nodes` shortens the sums for replicates. This file puts those stages
 
 import numpy as np
 
-from xboot._kernels.base import scratch
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.lanes import WIDTH
 from xboot._kernels.maxima.draws import Draws
@@ -64,7 +63,7 @@ def maximise_replicates(regression: Regression, anchor: Array, draws: Draws) -> 
     """(cells, parameters, replicates), from the (cells, parameters) maximum of the whole sample."""
     problem, units, point = regression.about(anchor)
     is_known, size = np.isfinite(point.sum(axis=1)), anchor.shape[1]
-    found = scratch.filled((*anchor.shape, draws.n_boot), np.nan)
+    found = np.full((*anchor.shape, draws.n_boot), np.nan)
     # What the nodes leave open, all the values settle.
     stages = [(is_known, problem, np.empty((len(anchor), 1, 0), np.float32), EXACT.evaluations)]
     if nodes := find_nodes(problem, point, draws.rings, _MESHES[min(size - 3, 2)]):
