@@ -1,5 +1,6 @@
 """Run an analysis on the cells that are worth it, a batch at a time, and give each its status."""
 
+import os
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -68,4 +69,6 @@ def _room_in_heap(blocks: int) -> list[Array]:
     A Dask worker has glibc hand freed memory straight back to the system, and mapping it again for
     each array costs more than a pass over it. But a heap can shrink only from its top.
     """
+    if "MALLOC_TRIM_THRESHOLD_" not in os.environ:  # by default, glibc keeps room by itself
+        return []
     return [np.empty(_BLOCK_BYTES, np.uint8) for _ in range(blocks)][-1:]

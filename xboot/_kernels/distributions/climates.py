@@ -72,8 +72,11 @@ def attribute(
         period[...] = np.where(np.isnan(level), np.nan, events[..., None])
     other_period[...] = family.periods(theirs, level)
     other_level, side = family.carried(level, ours, theirs), bases[..., None]
-    np.multiply(level - other_level, sign, out=change)
-    np.divide(100 * side * change, np.maximum(side * sign * other_level, 0), out=relative)
+    np.subtract(level, other_level, out=change)
+    change *= sign
+    other_level *= side * sign
+    np.multiply(100 * side, change, out=relative)
+    relative /= np.maximum(other_level, 0, out=other_level)
     np.divide(other_period, period, out=ratio)
     if (never := np.isinf(period) & np.isinf(other_period)).any():
         # Nearing the higher endpoint, the event is first possible in that climate alone.

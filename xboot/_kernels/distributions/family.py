@@ -71,7 +71,7 @@ class Family:
 
     def carried(self, values: Array, ours: Array, theirs: Array) -> Array:
         """The same places in distributions of the same shape, even beyond an endpoint."""
-        return theirs[:, :, 0] + theirs[:, :, 1] * (values - ours[:, :, 0]) / ours[:, :, 1]
+        return (values - ours[:, :, 0]) * theirs[:, :, 1] / ours[:, :, 1] + theirs[:, :, 0]
 
     def is_doubtful(self, fitted: "Fitted") -> Array | bool:
         """Whether a cell lies where its intervals have not been tried."""

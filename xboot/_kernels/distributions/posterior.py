@@ -71,15 +71,8 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
 
     draws = np.full((cells, size, count), np.nan)
     origin, spread = units.origin + units.unit * centre, units.unit[..., None] * root
-    _resample(
-        np.flatnonzero(worth > 0),
-        shares,
-        origin,
-        spread,
-        lattice,
-        np.empty(count + 1, np.uint32),
-        draws,
-    )
+    room = np.empty(count + 1, np.uint32), np.empty((len(lattice), count))
+    _resample(np.flatnonzero(worth > 0), shares, origin, spread, lattice, room, draws)
     return draws, np.nan_to_num(worth) / count
 
 
@@ -203,11 +196,11 @@ def _resample(
     origin: Array,
     root: Array,
     lattice: Array,
-    chosen: Array,
+    room: tuple[Array, Array],
     out: Array,
 ) -> None:
     """Take the points that lie under evenly spaced marks, with their shares end to end."""
-    count = out.shape[2]
+    (chosen, scores), count = room, out.shape[2]
     for cell in cells:
         for draw in range(count):
             chosen[draw] = 0
@@ -217,9 +210,13 @@ def _resample(
             chosen[np.uint64(min(int(reached * count + 0.5), count))] = i + 1
         for draw in range(1, count):
             chosen[draw] = max(chosen[draw - 1], chosen[draw])
+        for q in range(len(lattice)):
+            for draw in range(count):
+                scores[q, draw] = lattice[q, chosen[draw]]
         for p in range(out.shape[1]):
             for draw in range(count):
-                place = origin[cell, p]
-                for q in range(min(p + 1, len(lattice))):  # the root is a lower triangle
-                    place += root[cell, p, q] * lattice[q, chosen[draw]]
-                out[cell, p, draw] = place
+                out[cell, p, draw] = origin[cell, p]
+            for q in range(min(p + 1, len(lattice))):  # the root is a lower triangle
+                factor = root[cell, p, q]
+                for draw in range(count):
+                    out[cell, p, draw] += factor * scores[q, draw]
