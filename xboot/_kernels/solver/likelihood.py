@@ -173,9 +173,10 @@ def add_up(
             write(second, (BOTH, BOTH, 0), m * with_location + with_scale)
 
         for p in range(len(moves)):
-            along = read(problem.design, (start, p, 0))
-            add(sums.gradient, (p, 0), along * read(first, (moves[p], 0)))
+            along, own = read(problem.design, (start, p, 0)), moves[p]
+            add(sums.gradient, (p, 0), along * read(first, (own, 0)))
             for q in range(p + 1):
-                term = read(second, (max(moves[p], moves[q]), min(moves[p], moves[q]), 0))
+                other = moves[np.uint64(q)]  # which spares the test for a negative index
+                term = read(second, (max(own, other), min(own, other), 0))
                 add(sums.hessian, (p, q, 0), along * read(problem.design, (start, q, 0)) * term)
         start = problem.run_ends[start]

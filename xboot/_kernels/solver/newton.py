@@ -87,6 +87,8 @@ def search(
 
         # At the shared start a replicate's sums are those of its rings, which get a lane each.
         is_shared = found.shape[2] > max(2 * rings, WIDTH)
+        if is_shared:
+            find_terms(problem, cell, state.trial, FIRST, terms)
         for lane in range(0, rings if is_shared else 0, WIDTH):
             for ring in range(rings):
                 write(state.counts, (ring, lane), 0)
@@ -94,7 +96,6 @@ def search(
                 state.counts[ring, ring] = 1
                 for node in range(shares.shape[2]):
                     state.counts[rings + node, ring] = shares[cell, ring, node]
-            find_terms(problem, cell, state.trial, lane, terms)
             add_up(problem, cell, state.counts, state.trial, lane, terms, sums)
             for ring in range(WIDTH):
                 for row in range(len(sums.table)):
