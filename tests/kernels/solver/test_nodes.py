@@ -86,3 +86,18 @@ def test_nodes_neither_favour_far_draws_nor_rule_them_out(monkeypatch, shape):
     assert not np.array_equal(draws, exact)
     np.testing.assert_array_less(0.8 * exact_worth, worth)
     np.testing.assert_array_less(np.abs((draws - exact).mean(axis=2)), 0.1 * exact.std(axis=2))
+
+
+@pytest.mark.parametrize("model", [None, Model.SHIFT])
+def test_a_first_step_seldom_raises_the_loss(monkeypatch, model):
+    """On a replicate's own Hessian it often would."""
+    sample, draws = maxima(0.1), Draws(1, RINGS, 300)
+    regression, start = fitted(sample, model, 0.1)
+    monkeypatch.setattr(solver, "_least_gain", lambda rings: 1e30)  # the first step is the last
+    steps = solver.maximise_replicates(regression, start, draws)[0].T
+    worse = 0
+    for step, counts in zip(steps, draws.counts(np.ones(RINGS, bool)).T, strict=True):
+        weights = sample.weights * counts[sample.rings]
+        held = [each[weights > 0] for each in (sample.values, COVARIATE, weights)]
+        worse += loss(step, model, *held) > loss(start[0], model, *held)
+    assert worse < 0.01 * len(steps)

@@ -3,6 +3,7 @@
 import weakref
 from dataclasses import dataclass, replace
 from datetime import timedelta, tzinfo
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -169,6 +170,7 @@ def plain_dates(dates: pd.Index) -> Array:
     return (dates if getattr(dates, "tz", None) is None else dates.tz_convert(None)).values
 
 
+@lru_cache(8)  # making them takes longer than a few cells' values
 def daily_dates(days: int) -> pd.Index:
     """Days from 1 January 1981 in years of 365 days, for synthetic data."""
     dates = cftime.num2date(np.arange(days), "days since 1981-01-01", "noleap")
