@@ -287,3 +287,7 @@ def test_winters_that_are_always_missing_get_advice():
     with pytest.warns(UserWarning, match=r"the fullest has 59%.*season="):
         assert summers.boot.return_level(n_boot=0).status == Status.TOO_FEW_BLOCKS
     assert summers.boot.return_level(season=range(4, 11), n_boot=0).status == Status.OK
+    gauges = summers.expand_dims(lon=[0.0, 0.1]).assign_coords(lat=("lon", [0.0, 0.0]))
+    with pytest.warns(UserWarning, match="the fullest") as heard:
+        gauges.boot.return_level(neighbours=1, n_boot=0)
+    assert len(heard) == 1

@@ -143,7 +143,7 @@ class Task:
             if name in out:
                 out[name][0] = count
         has_data = np.all([tile.count(tile.present, window) for tile in tiles], axis=0)
-        if not counts[0].any():
+        if "status" in out and not counts[0].any():  # and so once with neighbours
             _advise_season(tiles[0], window, self.min_blocks)
         known = {
             Status.NO_DATA: ~has_data,
