@@ -17,7 +17,7 @@ import pandas as pd
 from benchmarks._common import best_time, show
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = {"first_calls": 1, "in_memory": 2, "archive": 1}
+ROUNDS = {"first_calls": 1, "in_memory": 4, "archive": 2}
 
 
 def first_calls():

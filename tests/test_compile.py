@@ -54,19 +54,16 @@ def test_every_method_can_be_compiled():
     assert set(_compile._CALLS) == {name for name, _ in methods if not name.startswith("_")}
 
 
-@pytest.fixture
-def empty_cache(tmp_path, monkeypatch):
+def test_after_the_command_a_new_process_compiles_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setenv("NUMBA_OPT", "0")  # which is quicker, and compiles the same functions
-
-
-def test_after_the_command_a_new_process_compiles_nothing(empty_cache):
     subprocess.run([sys.executable, "-m", "xboot", "compile", "circmax"], check=True)
     assert subprocess.check_output([sys.executable, "-c", ORDINARY_CALLS], text=True) == "0\n"
 
 
-def test_the_first_fits_compile_few_specialisations(empty_cache):
+def test_the_first_fits_compile_few_specialisations(tmp_path, monkeypatch):
     """Each costs a newcomer about half a second. Disjoint maxima add one, and other models none."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("NUMBA_OPT", "0")  # which is quicker, and counts the same
     counts = subprocess.check_output([sys.executable, "-c", FIRST_FITS], text=True).split()
     level, attribution, *others = map(int, counts)
     assert 0 < level <= 29 and 0 < attribution <= 7 and others == [1, 0]
