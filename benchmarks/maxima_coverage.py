@@ -12,6 +12,7 @@ from benchmarks._common import run_named, show
 from benchmarks._scoring import in_batches, rows, score
 from benchmarks.return_level_coverage import armax_study, stacked, summarise
 from xboot import simulate
+from xboot._kernels.inference.status import Status
 
 RECORDS = 2000
 
@@ -77,6 +78,20 @@ def rounded_maxima():
     show("Percent of gof_pvalue below 0.05 for rounded values", table, 1)
 
 
+def contradicted():
+    """Sound records with heavy tails, beside those of a river that is nearly dry in some years."""
+    table = []
+    scenarios = itertools.product([20, 40, 90], [0.3, 0.6, 0.9], [0, 0.3])
+    for seed, (years, shape, dry) in enumerate(scenarios, 370):
+        rng, size = np.random.default_rng(seed), (years, RECORDS)
+        floods = stats.genextreme(-shape, 1 / shape).rvs(size, rng)  # from zero up
+        floods = np.where(rng.random(size) < dry, floods / 100, floods)
+        found = xr.DataArray(floods, dims=("time", "cell")).boot.fit(block=1, n_boot=0)
+        flagged = 100 * float((found.status == Status.FIT_CONTRADICTED).mean())
+        table.append({"years": years, "shape": shape, "dry": dry, "flagged": flagged})
+    show("Percent with the status fit_contradicted", table, 2)
+
+
 def frechet():
     """The paper's model F.1: 1,000 values of an ARMAX series with Pareto margins."""
     table = []
@@ -118,7 +133,7 @@ def spearman():
 
 
 def main(names=()):
-    run_named([one_variable, rounded_maxima, frechet, spearman], names)
+    run_named([one_variable, rounded_maxima, contradicted, frechet, spearman], names)
 
 
 if __name__ == "__main__":

@@ -177,6 +177,21 @@ def test_no_absurd_fit_is_reported_as_fine():
     assert (abs(fine.T - [50, 10, 0.25]) < [12, 10, 0.8]).all()
 
 
+def test_a_misfit_that_inflates_the_flood_is_flagged(shared):
+    flow = xr.load_dataset(shared / "data/usgs_daily_flow.nc").discharge
+    found = flow.boot.return_level(100, n_boot=0)
+    assert (found.estimate > 5 * flow.max("time")).values.tolist() == [False, True]
+    assert found.status.values.tolist() == [Status.OK, Status.FIT_CONTRADICTED]
+
+
+def test_neither_a_heavy_tail_nor_a_misfit_alone_contradicts_the_fit():
+    heavy = yearly(0.7, 90, 500).boot.fit(n_boot=0)
+    assert (heavy.status == Status.FIT_CONTRADICTED).mean() < 0.01
+    sound = yearly(0, 300, 20)
+    humps = sound.where(np.arange(300)[:, None] % 2, sound + 60).boot.fit(n_boot=0)
+    assert (humps.gof_pvalue < 0.001).all() and (humps.status != Status.FIT_CONTRADICTED).all()
+
+
 def test_tied_maxima_fit_like_untied_ones():
     data = yearly(-0.1, 24, 50) / 25
     exact, rounded = (x.boot.return_level(10, seed=0) for x in (data, data.round(1)))

@@ -22,6 +22,7 @@ from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.solver.problems import SHAPE_LIMITS, Regression
 
 _LOG_2 = np.log(2)
+_REJECTED = 0.001  # the p-value below which a fit counts as wrong
 
 
 class Gev(Family):
@@ -79,8 +80,13 @@ class Gev(Family):
         _to_rates(rates, np.ascontiguousarray(parameters))
         return np.exp(-rates)
 
-    def is_contradicted(self, fitted: Fitted) -> bool:
-        return False  # the likelihood never is, and the statuses of L-moments are released
+    def is_contradicted(self, fitted: Fitted) -> Array:
+        """A misfit that comes with a tail of infinite variance inflates rare levels many times.
+
+        Others do far less harm, and long records show them nearly everywhere.
+        """
+        is_heavy = fitted.estimates.estimate[:, 2, 0] > 0.5
+        return is_heavy & (self.goodness(fitted)[1] < _REJECTED) if is_heavy.any() else is_heavy
 
     def draws_if_independent(self, fitted: Fitted, count: int) -> Array:
         evidence = calibration.parameter_evidence(fitted.maxima, fitted.estimates)
