@@ -102,10 +102,10 @@ def main(commit, *studies):
             rows = []
             if study == "in_memory":  # both compile side by side, and that round does not count
                 with ThreadPoolExecutor() as pool:
-                    list(pool.map(timed, [study] * 2, packages.values(), ["cache-0"] * 2))
+                    list(pool.map(timed, [study] * 2, packages.values(), [f"{study}-0"] * 2))
             for turn in range(ROUNDS[study]):
                 for name, package in packages.items():
-                    cache = f"cache-{turn * (study == 'first_calls')}"
+                    cache = f"{study}-{turn * (study == 'first_calls')}"
                     rows.append({"version": name, **timed(study, package, cache)})
             best = pd.DataFrame(rows).groupby("version").min().T
             show(f"{study}, in seconds", best.assign(ratio=best.now / best.then).reset_index())
