@@ -22,6 +22,7 @@ from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.solver.problems import SHAPE_LIMITS, Regression
 
 _LOG_2 = np.log(2)
+_HEAVY_SHAPE = 0.5  # beyond which the variance is infinite
 _REJECTED = 0.001  # the p-value below which a fit counts as wrong
 
 
@@ -81,12 +82,14 @@ class Gev(Family):
         return np.exp(-rates)
 
     def is_contradicted(self, fitted: Fitted) -> Array:
-        """A misfit that comes with a tail of infinite variance inflates rare levels many times.
+        """Whether a misfit comes with a heavy tail, which inflates rare levels many times.
 
-        Others do far less harm, and long records show them nearly everywhere.
+        The likelihood never rules out a value, and L-moments that do keep their released status.
         """
-        is_heavy = fitted.estimates.estimate[:, 2, 0] > 0.5
-        return is_heavy & (self.goodness(fitted)[1] < _REJECTED) if is_heavy.any() else is_heavy
+        is_heavy = fitted.estimates.estimate[:, 2, 0] > _HEAVY_SHAPE
+        if not is_heavy.any():  # which spares the test, and compiling it
+            return is_heavy
+        return is_heavy & (self.goodness(fitted)[1] < _REJECTED)
 
     def draws_if_independent(self, fitted: Fitted, count: int) -> Array:
         evidence = calibration.parameter_evidence(fitted.maxima, fitted.estimates)
