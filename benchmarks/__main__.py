@@ -19,6 +19,7 @@ BENCHMARKS = [
     "families_coverage",
     "peaks_coverage",
     "real_climates",
+    "flags",
     "long_memory",
     "armax_variances",
     "cycles_paper",

@@ -9,6 +9,7 @@ from xboot._analyses.idf_table import idf_table
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
 from xboot._compile import compile as compile
+from xboot._plumbing.flags import flagged
 from xboot._plumbing.tables import read_index
 from xboot._version import VERSION as __version__
 
@@ -16,6 +17,7 @@ from xboot._version import VERSION as __version__
 __all__ = [
     "BootAccessor",
     "__version__",
+    "flagged",
     "idf_table",
     "plot",
     "read_index",

@@ -28,6 +28,7 @@ count(lambda: run_batches({"estimate": np.zeros(100)}, {}, 1, len, lambda taken:
 def test_only_worthwhile_cells_are_analysed_and_only_those_with_values_are_kept():
     numbers, batches = np.arange(8), []
     results = {"estimate": np.full((2, 8), np.nan), "status": np.zeros(8, np.int8)}
+    results["flags"] = np.zeros(8, np.int32)
 
     def analyse(taken, cells):
         batches.append(cells.tolist())
@@ -41,6 +42,7 @@ def test_only_worthwhile_cells_are_analysed_and_only_those_with_values_are_kept(
     run_batches(results, known, 2, numbers.take, screen, analyse)
     assert batches == [[4], [5, 6], [7]]
     assert results["status"].tolist() == [1, 3, 3, 3, 0, 4, 9, 7]
+    assert results["flags"].tolist() == [1, 4 + 64, 4, 4 + 64, 0, 8 + 64 + 256, 256, 64 + 256]
     kept = np.where(np.isin(numbers, [4, 6, 7]), numbers, np.nan)
     np.testing.assert_array_equal(results["estimate"], [kept, -kept])
 

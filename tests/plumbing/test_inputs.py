@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from tests.oracles import daily_noise
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Status, mask_of
 
 
 def itself(x):
@@ -164,6 +164,7 @@ def test_infinity_is_missing(call, data):
     if "n_blocks" in getattr(expected, "data_vars", ()):  # a fit has lost its greatest maximum
         first = {dim: 0 for dim in expected.status.dims if dim != "duration"}
         expected.status[first] = Status.INFINITE_EXTREMES
+        expected["flags"][first] |= mask_of(Status.INFINITE_EXTREMES)
     assert_same(call(spoilt), expected)
 
 

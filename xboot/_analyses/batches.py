@@ -1,5 +1,6 @@
-"""Run an analysis on the cells that are worth it, a batch at a time, and give each its status."""
+"""Run an analysis on the cells that are worth it, a batch at a time, and flag them."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from typing import TypeVar
@@ -7,13 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.inference.status import (
-    Flags,
-    Variables,
-    choose_status,
-    has_values,
-    joined_flags,
-)
+from xboot._kernels.inference.status import Flags, Variables, has_values, packed, status_of
 
 _Taken = TypeVar("_Taken")
 _BLOCK_BYTES = 120_000  # glibc maps larger ones apart from its heap
@@ -34,14 +29,14 @@ def run_batches(
     them have been taken. ``analyse(take(cells), cells)`` gets the rest.
     """
     total = next(iter(results.values())).shape[-1]
-    status = choose_status(known, total)
+    points = math.prod(results["flags"].shape[:-1]) if "flags" in results else 1
+    bits = packed(known, total).repeat(points, axis=1)
 
     def judge(cells: Array, flags: Flags) -> Array:
-        own = {each: np.broadcast_to(holds, total)[cells] for each, holds in known.items()}
-        status[cells] = choose_status(joined_flags(own, flags), len(cells))
-        return has_values(status[cells])
+        bits[cells] |= packed(flags, len(cells))
+        return has_values(bits[cells, 0])
 
-    usable = np.flatnonzero(has_values(status))
+    usable = np.flatnonzero(has_values(bits[:, 0]))
     top = _room_in_heap(min(_BLOCKS_A_CELL * len(usable), _MOST_BLOCKS))
     for first in range(0, len(usable), size):
         cells = usable[first : first + size]
@@ -55,12 +50,13 @@ def run_batches(
             found = analyse(taken, cells)
         passed = judge(cells, found.get("flags", {}))
         kept = slice(None) if passed.all() else passed
-        for name in results.keys() & found.keys():
+        for name in results.keys() & found.keys() - {"flags"}:
             values = found[name].reshape(len(cells), *results[name].shape[:-1])
             results[name][..., cells[kept]] = np.moveaxis(values[kept], 0, -1)
     del top
     if "status" in results:
-        results["status"][...] = status
+        results["status"][...] = status_of(np.bitwise_or.reduce(bits, axis=1))
+        results["flags"][...] = bits.T.reshape(results["flags"].shape)
 
 
 def _room_in_heap(blocks: int) -> list[Array]:

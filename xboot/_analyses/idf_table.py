@@ -1,14 +1,18 @@
 """The result of `idf` as a table for a spreadsheet."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Status, first_flag, mask_of
+from xboot._plumbing.flags import ADVICE, NAMES, flag_bits
 from xboot._plumbing.timeaxis import duration_name
 
 _AXES = {"duration", "return_period"}
 _MOST_ROWS = 2**20 - 1  # what a spreadsheet holds
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # what a spreadsheet would run
 
 
 def idf_table(result: xr.Dataset) -> pd.DataFrame:
@@ -23,7 +27,9 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The estimates, then the lower and the upper bounds, to four figures and with their units
-        in the headings; and last each row's ``status`` in words. Save it with ``.to_csv()``.
+        in the headings; and each row's ``status`` in words, or else its notice. If any row has a
+        notice, a last column gives ``advice``. Save it with ``.to_csv()``. A name that a
+        spreadsheet would run as a formula gets an apostrophe in front.
 
     Examples
     --------
@@ -34,7 +40,9 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     (['1 d', '3 d'], '100-year depth (mm)')
     """
     check_table(result)
-    result = result[["estimate", "lower", "upper", "status"]].compute()
+    is_masked = result.status.isnull()
+    bits = flag_bits(result).where(~is_masked, mask_of(Status.NO_DATA))
+    result = result[["estimate", "lower", "upper"]].assign(flags=bits.variable).compute()
     result = result.expand_dims(list(_AXES - set(result.dims)))
     rows = [dim for dim in result.estimate.dims if dim not in _AXES]
     block = "block" if result.return_period.attrs.get("units") == "1" else "year"
@@ -53,9 +61,7 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
         for name, text in names.items()
         for i, period in enumerate(result.return_period.values)
     }
-    codes = result.status.fillna(Status.NO_DATA).astype(int).variable
-    codes = codes.max([dim for dim in codes.dims if dim == "return_period"])
-    columns["status"] = codes.copy(data=np.array([each.name.lower() for each in Status])[codes])
+    columns |= _flags_in_words(result, block)
     # Stations' names and places come along, and the covariates' values.
     coords = {
         name: each.variable
@@ -64,7 +70,32 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     }
     durations = list(map(duration_name, result.duration.values))
     table = xr.Dataset(columns, coords | {"duration": durations}).to_dataframe([*rows, "duration"])
-    return table[[*(name for name in coords if name not in rows), *columns]]
+    names_of_rows = [name for name in coords if name not in rows]
+    table = table[[*names_of_rows, *columns]]
+    for name in table[names_of_rows].select_dtypes(exclude="number"):
+        table[name] = table[name].map(_as_text)
+    return table.rename(index=_as_text, columns=_as_text).rename_axis(index=_as_text)
+
+
+def _flags_in_words(result: xr.Dataset, block: str) -> dict[str, xr.Variable]:
+    """The columns for each row's first flag, and for any notices with their return periods."""
+    flags = result["flags"].broadcast_like(result.estimate).variable.transpose(..., "return_period")
+    rows, bits, periods = flags.dims[:-1], flags.values, result.return_period.values
+    codes = first_flag(np.bitwise_or.reduce(bits, axis=-1))
+    columns = {"status": xr.Variable(rows, np.vectorize(NAMES.get, otypes=[object])(codes))}
+    advice = np.full(codes.shape, "", object)
+    for notice, text in ADVICE.items():
+        holds = bits & mask_of(notice) != 0
+        for row in zip(*np.nonzero(holds.any(axis=-1)), strict=True):
+            named = ", ".join(f"{period:g}" for period in periods[holds[row]])
+            advice[row] = f"{advice[row]} {NAMES[notice]} at {named} {block}s: {text}.".lstrip()
+    return columns | ({"advice": xr.Variable(rows, advice)} if advice.any() else {})
+
+
+def _as_text(label: Any) -> Any:
+    if isinstance(label, bytes):  # as classic NetCDF holds names
+        label = label.decode(errors="backslashreplace")
+    return f"'{label}" if isinstance(label, str) and label.startswith(_FORMULA_STARTS) else label
 
 
 def check_table(result: xr.Dataset) -> None:

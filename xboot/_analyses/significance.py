@@ -1,19 +1,24 @@
 """Which cells of a map stand out, when all of them are tested at once."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.filters.records import MOST_HARMONICS
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import FLAGS, Notice, Status, mask_of
 from xboot._plumbing import checks
+from xboot._plumbing.flags import flag_bits, named_flags
 
 _ASKED_ALONG = ("quantile", "return_period", "parameter", "value", "at", "counterfactual")
 # The harmonics of a peak are few, and expected. They are tested apart, at this share of the rate.
 _HARMONICS_SHARE = 0.1
 
 
-def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.DataArray:
+def significant(
+    result: xr.Dataset | xr.DataArray, rate: float = 0.05, *, ignore: str | Iterable[str] = ()
+) -> xr.DataArray:
     """Mark the cells that differ from zero, at a false discovery rate over the whole grid.
 
     Of m sorted p-values, those up to the last with ``p[i] <= rate * i / m`` pass (Benjamini and
@@ -30,13 +35,16 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
         need less. Select one frequency to test its map.
     rate : float, default 0.05
         The false discovery rate.
+    ignore : str or list of str, optional
+        Statuses that shall not keep a cell from passing, such as ``"memory_too_long"``. The cell's
+        other flags still do. Notices never do.
 
     Returns
     -------
     xarray.DataArray
-        True where a cell passes, and lazy if the result is. A cell whose ``status`` is not 0 is
-        False. If it has a p-value it still counts among the m, as a test that did not pass. Cells
-        without one, such as those masked by ``.where``, do not count.
+        True where a cell passes, and lazy if the result is. A doubtful cell, whose ``status``
+        is not 0, is False. If it has a p-value it still counts among the m, as a test that did not
+        pass. Cells without one, such as those masked by ``.where``, do not count.
 
     Examples
     --------
@@ -48,6 +56,7 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
     """
     if not 0 < checks.number("rate", rate) < 1:
         raise ValueError(f"rate must lie between 0 and 1, such as 0.05; got {rate}.")
+    counted = set(FLAGS) - {*named_flags("ignore", ignore), *Notice}
     frequencies = None
     if isinstance(result, xr.DataArray):
         pvalues, grid = result, list(result.dims)
@@ -65,7 +74,8 @@ def significant(result: xr.Dataset | xr.DataArray, rate: float = 0.05) -> xr.Dat
         # A flag may follow from a large p-value, so leaving those cells out would favour the rest.
         # Nor may a doubtful small one ease their threshold, so it counts as 1.
         tested = result.pvalue.notnull() & result.status.notnull()
-        pvalues = result.pvalue.where(result.status == Status.OK, 1).where(tested)
+        is_sound = (result.status == Status.OK) | (flag_bits(result) & mask_of(*counted) == 0)
+        pvalues = result.pvalue.where(is_sound, 1).where(tested)
         grid = [dim for dim in result.status.dims if dim != "window_end"]
         # Masking or joining results spreads the status along these.
         grid = [dim for dim in grid if dim not in _ASKED_ALONG]

@@ -8,11 +8,12 @@ import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.bounds import normal_score
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Status, mask_of, status_of
 from xboot._kernels.inference.synthesis import synthesise
 from xboot._plumbing import checks, matching
 from xboot._plumbing.chunks import loaded
-from xboot._plumbing.results import CONVENTIONS, STATUS_ATTRS, coordinate, parameter_coordinates
+from xboot._plumbing.flags import FLAGS_ATTRS, STATUS_ATTRS, flag_bits
+from xboot._plumbing.results import CONVENTIONS, coordinate, parameter_coordinates
 from xboot._plumbing.units import spelled_alike
 from xboot._version import VERSION
 
@@ -20,6 +21,8 @@ EVIDENCE = ("observations", "models", "synthesis")
 _INTERVAL = ("estimate", "lower", "upper")
 _PLAIN, _RATIO, _PERCENT = range(3)
 _RESULT = "_result"
+_PERIODS = ("shortest_period", "longest_period")
+_ALIKE = 0.2  # the share by which the questions that are put to two data sets may differ
 
 
 def synthesis(
@@ -50,7 +53,7 @@ def synthesis(
         ``estimate``, ``lower``, ``upper`` and ``n_results`` along ``evidence``: ``observations``,
         ``models`` and ``synthesis``. It has the parameters that all results have, but for return
         periods, and is lazy if one of them is. A result that is NaN in a cell is left out there,
-        and a doubtful one passes its ``status`` on. ``n_infinite`` counts those that needed a
+        and a doubtful one passes its ``flags`` on. ``n_infinite`` counts those that needed a
         stand-in for an infinity.
 
     Examples
@@ -96,9 +99,19 @@ def synthesis(
     result = xr.Dataset(dict(zip((*_INTERVAL, "n_results"), found, strict=True)))
     infinite = (abs(joined[list(_INTERVAL)].to_dataarray()) == np.inf).any("variable")
     result["n_infinite"] = infinite.sum(_RESULT).astype(np.int32)
-    doubts = joined.status.where(joined.estimate.notnull(), 0).max([_RESULT, "parameter"])
-    is_known = result.estimate.isel(evidence=-1).notnull().any("parameter")
-    result["status"] = doubts.where(is_known, Status.NO_DATA).astype(np.int8)
+    by_value = any("value" in each.coords for each in (*observed.values(), *models.values()))
+    result["status"], result["flags"] = xr.apply_ufunc(
+        _flags_of_all,
+        joined["flags"].where(joined.estimate.notnull(), 0),
+        *(joined[name] for name in _PERIODS),
+        result.estimate.isel(evidence=-1).notnull().any("parameter"),
+        kwargs={"names": [name for name, _ in named if by_value]},
+        input_core_dims=[["parameter", _RESULT]] * 3 + [[]],
+        output_core_dims=[[], []],
+        dask="parallelized",
+        output_dtypes=[np.int8, np.int32],
+        keep_attrs=False,
+    )
     result = _labelled(result.transpose("evidence", "parameter", ...), results[0], units, level)
     names = {"observed": ", ".join(map(str, observed)), "models": ", ".join(map(str, models))}
     result.attrs |= {"analysis": "synthesis", **names, "spread": spread, "level": level}
@@ -123,11 +136,43 @@ def _checked(option: str, results: Mapping[str, xr.Dataset]) -> list[tuple[str, 
             )
         if each.attrs.get("n_boot") == 0:
             raise ValueError(f"{name!r} has no bounds, as it was computed with n_boot=0.")
-        status = each.get("status", xr.DataArray(0)).fillna(0)
+        flags = flag_bits(each) if {"flags", "status"} & set(each) else xr.DataArray(np.int32(0))
         own = each[list(_INTERVAL)].astype(float)
         own = own if "parameter" in own.dims else own.expand_dims("parameter")
-        found.append((str(name), own.assign(status=status.variable)))
+        found.append((str(name), own.assign({"flags": flags.variable, **_event_periods(each)})))
     return found
+
+
+def _event_periods(result: xr.Dataset) -> dict[str, xr.Variable]:
+    """The bounds of the event's return period, which an event that is given by its value has."""
+    if "return_period" not in np.atleast_1d(result.parameter) or "parameter" not in result.dims:
+        return dict.fromkeys(_PERIODS, xr.Variable((), np.nan))
+    period = result.sel(parameter="return_period")
+    bounds = period.lower.variable, period.upper.variable
+    return dict(zip(_PERIODS, bounds, strict=True))
+
+
+def _flags_of_all(
+    flags: Array, shortest: Array, longest: Array, is_known: Array, names: Sequence[str]
+) -> tuple[Array, Array]:
+    """The status and the flags, from arrays that end with the parameters and the results."""
+    _warn_of_other_events(shortest[..., 0, :], longest[..., 0, :], names)
+    bits = np.where(is_known, np.bitwise_or.reduce(flags, (-2, -1)), mask_of(Status.NO_DATA))
+    return status_of(bits), bits.astype(np.int32)
+
+
+def _warn_of_other_events(shortest: Array, longest: Array, names: Sequence[str]) -> None:
+    """Called as the synthesis is computed, since the events' return periods may be lazy."""
+    for number, name in enumerate(names):
+        ratios = shortest[..., number, None] / longest
+        rarer = (ratios > 1 + _ALIKE).reshape(-1, len(names)).mean(axis=0)
+        if rarer.max() > 0.5:
+            checks.warn(
+                f"The event of {name!r} is clearly rarer than that of {names[rarer.argmax()]!r}, "
+                "so their synthesis mixes answers to different questions. Give the models the "
+                "return period of the observed event."
+            )
+            break
 
 
 def _warn_of_other_questions(results: Mapping[str, xr.Dataset]) -> None:
@@ -151,7 +196,7 @@ def _warn_of_other_questions(results: Mapping[str, xr.Dataset]) -> None:
             asked["change of climate"].append((name, change))
     for what, answers in asked.items():
         for name, value in answers[1:]:
-            if not np.isclose(value, answers[0][1], rtol=0.2):
+            if not np.isclose(value, answers[0][1], rtol=_ALIKE):
                 checks.warn(
                     f"{name!r} and {answers[0][0]!r} differ in their {what}, so their synthesis "
                     "mixes answers to different questions."
@@ -234,7 +279,7 @@ def _labelled(
         result[name].attrs = {"long_name": bound + title, "units": "1"}
     result.n_results.attrs = {"long_name": "results that were combined", "units": "1"}
     result.n_infinite.attrs = {"long_name": "results with an infinite number", "units": "1"}
-    result.status.attrs = dict(STATUS_ATTRS)
+    result.status.attrs, result["flags"].attrs = dict(STATUS_ATTRS), dict(FLAGS_ATTRS)
     known = {
         name: each or ("%" if _kind(name) == _PERCENT else "1") for name, each in units.items()
     }

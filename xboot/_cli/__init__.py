@@ -71,12 +71,14 @@ def _run_method(arguments: Namespace, command: str) -> str:
     dataset = outputs.as_file(result, record, dim, command)
     with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
         if target.suffix == ".csv":
-            status = outputs.write_table(dataset, staging, compute).status
-            return outputs.count_cells(status, status.dims, compute)
+            written = outputs.write_table(dataset, staging, compute)
+            return outputs.count_cells(written["flags"], written.status.dims, compute)
         outputs.write(dataset, staging, compute)
-        counted = "status" if isinstance(result, xr.Dataset) else str(next(iter(dataset)))
+        counted, cells = str(next(iter(dataset))), set(record[name].dims) - {dim}
+        if isinstance(result, xr.Dataset):
+            counted, cells = "flags", set(result.status.dims)
         with inputs.open_chunked(staging, counted, list(dataset.variables)) as stored:
-            line = outputs.count_cells(stored[counted], set(record[name].dims) - {dim}, compute)
+            line = outputs.count_cells(stored[counted], cells, compute)
         if "trend_pvalue" in dataset:
             with inputs.open_chunked(staging, "trend_pvalue", list(dataset.variables)) as stored:
                 line += outputs.remark_on_drift(stored.trend_pvalue, compute)
@@ -89,7 +91,7 @@ def _run_significant(arguments: Namespace, command: str) -> str:
         raise ValueError(f"{arguments.result} must match one result, and matches several.")
     target = outputs.checked_target(arguments.output, arguments.overwrite, [source])
     with inputs.open_file(source, None) as result:
-        mask = significant(result, arguments.rate).load()
+        mask = significant(result, arguments.rate, ignore=arguments.ignore).load()
         dataset = outputs.as_file(mask.chunk(), result, "", command)
     with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
         outputs.write(dataset, staging, compute)
@@ -111,8 +113,8 @@ def _run_synthesis(arguments: Namespace, command: str) -> str:
         result = synthesis(observed, models, spread=arguments.spread)
         with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
             outputs.write(outputs.as_file(result, result, "", command), staging, compute)
-            with inputs.open_chunked(staging, "status", list(result.variables)) as stored:
-                return outputs.count_cells(stored.status, stored.status.dims, compute)
+            with inputs.open_chunked(staging, "flags", list(result.variables)) as stored:
+                return outputs.count_cells(stored["flags"], result.status.dims, compute)
 
 
 def _cluster(arguments: Namespace) -> contextlib.AbstractContextManager[Compute]:

@@ -62,6 +62,9 @@ def parse(argv: Sequence[str]) -> Namespace:
     mask.add_argument("result", metavar="RESULT", help="a file or store that holds pvalue")
     _add_output_flags(mask)
     mask.add_argument("--rate", type=float, default=0.05, help="(default: 0.05)")
+    mask.add_argument(
+        "--ignore", nargs="+", default=(), metavar="STATUS", help="that shall not exclude a cell"
+    )
     _add_cluster_flags(mask)
     summary = "Combine attribution results from observations and from models."
     both = commands.add_parser("synthesis", help=summary, description=summary)

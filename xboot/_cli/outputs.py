@@ -14,8 +14,9 @@ import xarray as xr
 
 from xboot._analyses.idf_table import check_table, idf_table
 from xboot._cli.inputs import is_zarr, zarr_store
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import first_flag
 from xboot._plumbing import datasets
+from xboot._plumbing.flags import ADVICE, NAMES
 from xboot._plumbing.graphs.cluster import Compute
 from xboot._plumbing.results import CONVENTIONS
 
@@ -134,16 +135,20 @@ def write_table(result: xr.Dataset, path: Path, compute: Compute) -> xr.Dataset:
 
 
 def count_cells(stored: xr.DataArray, grid: Collection[Hashable], compute: Compute) -> str:
-    """How many cells have each status. Where there is none, how many hold any value."""
-    if "flag_meanings" in stored.attrs:
-        codes, names = stored, [status.name.lower() for status in Status]
+    """How many cells have each status, or else a notice, given ``flags``; or how many any value."""
+    others, names = [dim for dim in stored.dims if dim not in grid], NAMES
+    if "flag_masks" in stored.attrs:
+        bits = compute(stored.variable.chunk().data, False)
+        codes = first_flag(np.asarray(np.bitwise_or.reduce(bits, stored.get_axis_num(others))))
     else:
-        codes = stored.isnull().all([dim for dim in stored.dims if dim not in grid])
-        names = ["ok", "without a value"]
-    counts = np.bincount(compute(codes.variable.chunk().data, False).ravel(), minlength=len(names))
-    found = ", ".join(f"{n:,} {name}" for n, name in zip(counts, names, strict=True) if n)
-    what = "window" if "window_end" in codes.dims else "fit" if "duration" in codes.dims else "cell"
-    return f"{codes.size:,} {what}{'s' * (codes.size != 1)}: {found or 'none'}"
+        codes = compute(stored.isnull().all(others).variable.chunk().data, False).astype(int)
+        names = {0: "ok", 1: "without a value"}
+    counts = dict(zip(*np.unique(codes, return_counts=True), strict=True))
+    found = ", ".join(f"{n:,} {names[code]}" for code, n in counts.items())
+    advice = "".join(f". Where {NAMES[each]}, {ADVICE[each]}" for each in ADVICE if each in counts)
+    kept = set(stored.dims) & set(grid)
+    what = "window" if "window_end" in kept else "fit" if "duration" in kept else "cell"
+    return f"{codes.size:,} {what}{'s' * (codes.size != 1)}: {found or 'none'}{advice}"
 
 
 def remark_on_drift(pvalues: xr.DataArray, compute: Compute) -> str:

@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.inference.status import Status
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.datasets import projection_names
+from xboot._plumbing.flags import FLAGS_ATTRS, STATUS_ATTRS
 from xboot._plumbing.graphs import Output, evenly_chunked
 from xboot._plumbing.graphs.tiles import MIN_TASKS, TASK_BYTES, rechunked, split_grid
 from xboot._plumbing.series import Series
@@ -26,11 +26,6 @@ CONVENTIONS = "CF-1.11"
 _LARGE_CHUNK_CELLS, _LARGE_CHUNK_BYTES = MIN_TASKS * 2048, MIN_TASKS * TASK_BYTES
 _ChunkSizes = Mapping[Hashable, tuple[int, ...]]
 LENGTH_ATTRS = {"long_name": "block length in time steps", "units": "1"}
-STATUS_ATTRS = {
-    "long_name": "why a cell has no result or a doubtful one",
-    "flag_values": np.array(list(Status), np.int8),
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
-}
 
 
 def interval_outputs(
@@ -38,6 +33,7 @@ def interval_outputs(
     bootstrap: Bootstrap,
     *,
     status_sizes: Mapping[str, int] | None = None,
+    flag_sizes: Mapping[str, int] | None = None,
     dtype: DTypeLike = np.float64,
     tested: bool = False,
 ) -> dict[str, Output]:
@@ -46,6 +42,7 @@ def interval_outputs(
     if tested:
         outputs["pvalue"] = Output(sizes)
     outputs["status"] = Output(status_sizes or {}, np.int8)
+    outputs["flags"] = Output(flag_sizes or {}, np.int32)
     outputs["n_replicates"] = Output(status_sizes or {}, np.int32)
     if bootstrap.keep_replicates:
         outputs["replicates"] = Output({"replicate": bootstrap.n_boot, **sizes}, dtype)
@@ -91,7 +88,7 @@ def interval_dataset(
         for name, text in names.items()
     }
     attrs["pvalue"] = {"long_name": f"two-sided p-value of {long_name}", "units": "1"}
-    attrs["status"], attrs["block_length"] = STATUS_ATTRS, LENGTH_ATTRS
+    attrs |= {"status": STATUS_ATTRS, "flags": FLAGS_ATTRS, "block_length": LENGTH_ATTRS}
     attrs["n_replicates"] = {"long_name": "replicates that entered the interval", "units": "1"}
     attrs.update(extra_attrs or {})
     coords = dict(coords or {})

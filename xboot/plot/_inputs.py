@@ -2,9 +2,11 @@
 
 from typing import TypeVar
 
+import numpy as np
 import xarray as xr
 
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Status, first_flag, mask_of
+from xboot._plumbing.flags import NAMES, flag_bits
 
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 
@@ -15,7 +17,7 @@ def intervals(result: object) -> xr.Dataset:
         raise TypeError(
             f"This picture needs a Dataset with {names}. For an array, use its .plot()."
         )
-    return result[names]
+    return result[names + ["flags"] * ("flags" in result)]
 
 
 def along(data: _Data, ndim: int) -> _Data:
@@ -37,23 +39,27 @@ def along(data: _Data, ndim: int) -> _Data:
 
 
 def flagged(result: xr.Dataset) -> xr.DataArray:
-    """Not what shows as a gap already: no data, a mask, or a level below the threshold."""
-    plain = [Status.OK, Status.NO_DATA, Status.BELOW_THRESHOLD]
-    return result.status.notnull() & ~result.status.isin(plain)
+    return _crossed(result) != 0
 
 
 def flag_note(result: xr.Dataset) -> str:
-    """One cell's status in words, unless it is sound."""
-    code = result.status.max()
-    return "" if not code > Status.OK else f"flagged {Status(int(code)).name.lower()}"
+    """One cell's first flag in words, unless it is sound."""
+    code = int(first_flag(np.bitwise_or.reduce(flag_bits(result).values.reshape(-1, 1)))[0])
+    return f"flagged {NAMES[code]}" if code else ""
 
 
 def crosses_note(result: xr.Dataset) -> str:
     """What a map's crosses stand for, by name if that is one thing."""
-    codes = set(result.status.values[flagged(result).values].tolist())
+    codes = set(np.unique(first_flag(_crossed(result).values)).tolist()) - {Status.OK}
     if len(codes) == 1:
-        return f"crosses: flagged {Status(int(codes.pop())).name.lower()}"
+        return f"crosses: flagged {NAMES[codes.pop()]}"
     return "crosses: flagged" * bool(codes)
+
+
+def _crossed(result: xr.Dataset) -> xr.DataArray:
+    """Not what shows as a gap already: no data, a mask, or a level below the threshold."""
+    bits = flag_bits(result)
+    return bits.where(bits & mask_of(Status.NO_DATA, Status.BELOW_THRESHOLD) == 0, 0)
 
 
 def check_has_values(result: xr.Dataset) -> None:

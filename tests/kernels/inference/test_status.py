@@ -4,7 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from xboot._kernels.inference.status import Status, choose_status, with_failures
+from xboot._kernels.inference.status import Status, packed, status_of, with_failures
+
+
+def choose_status(flags, cells):
+    return status_of(packed(flags, cells)[:, 0])
 
 
 def test_every_pair_of_flags_follows_the_manuals_order():

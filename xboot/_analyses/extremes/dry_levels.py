@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from xboot._analyses.extremes import bounds
-from xboot._analyses.extremes.targets import Levels
+from xboot._analyses.extremes.targets import Levels, wide
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.logarithms import DryShare, cannot_be_fitted, wet_periods
@@ -23,18 +23,20 @@ class LevelsOrZero(Levels):
         if not is_dry.any():
             return super().evaluate(records, companions)
         outcome, cells = self._by_share_alone(maxima, companions[0]), np.flatnonzero(~is_dry)
-        flags = {status: holds & is_dry for status, holds in outcome.flags.items()}
+        flags = {flag: holds & is_dry for flag, holds in outcome.flags.items()}
         extras = dict(outcome.extras)
         if cells.size:
             fitted = super().evaluate([maxima.take(cells)], [each[cells] for each in companions])
             ours, theirs = ((*each[:2], *each.bounds) for each in (outcome, fitted))
             for whole, part in zip(ours, theirs, strict=True):
                 whole[cells] = part
-            for status, holds in fitted.flags.items():
-                flags.setdefault(status, np.zeros(len(is_dry), bool))[cells] = holds
+            for flag, holds in fitted.flags.items():
+                blank = np.zeros((len(is_dry), *np.shape(holds)[1:]), bool)
+                flags.setdefault(flag, blank)[cells] = holds
             for name, values in fitted.extras.items():
                 extras.setdefault(name, np.full(len(is_dry), np.nan))[cells] = values
-        return outcome._replace(flags=flags, extras=extras)
+        outcome = outcome._replace(flags=flags, extras=extras)
+        return outcome.flagged(wide(outcome.width, maxima.extent))
 
     def _by_share_alone(self, maxima: Maxima, periods: Array) -> Outcome:
         """A level that is not zero is unknown, and so infinite as a bound."""

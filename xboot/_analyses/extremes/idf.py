@@ -1,6 +1,6 @@
 """Depths of rain for several durations and return periods. See docs/methods.md, "Durations"."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, get_args
@@ -20,8 +20,8 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.fits import Fit, OwnFit
 from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.distributions.scaling import FormulaFit
-from xboot._kernels.inference.curves import in_order
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.curves import in_order, passed_on
+from xboot._kernels.inference.status import Flags, Status, status_of
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.neighbours.shared_fits import SharedFit
 from xboot._kernels.summaries.contenders import Peaks
@@ -70,6 +70,7 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         neighbours=study.neighbours,
     )
 
+    result = _with_flags_passed_on(result, rain.hours)
     hours = xr.Variable(DIM, rain.hours)
     for name in result.keys() & _VALUES:
         values = depths = result[name].variable
@@ -85,6 +86,32 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         values = values if is_depth else values / hours
         result[name] = depths.copy(data=values.transpose(*depths.dims).data)
     return result
+
+
+def _with_flags_passed_on(result: xr.Dataset, hours: Array) -> xr.Dataset:
+    """A depth that is moved to suit a doubtful duration shares that one's doubts."""
+    flags, status = result["flags"].variable, result.status.variable
+    points = [dim for dim in flags.dims if dim not in (DIM, *status.dims)]
+    bits, codes = xr.apply_ufunc(
+        partial(_flags_and_status, hours=hours, point_ndim=len(points)),
+        flags,
+        *(result[name].variable for name in _VALUES[:3]),
+        input_core_dims=[[*points, DIM]] * 4,
+        output_core_dims=[[*points, DIM]] * 2,
+        dask="parallelized",
+        output_dtypes=[flags.dtype, status.dtype],
+    )
+    # These statuses hold at all of a cell's points, and a formula's at all its durations.
+    codes = codes.isel({dim: 0 for dim in flags.dims if dim not in status.dims})
+    return result.assign(
+        flags=flags.copy(data=bits.transpose(*flags.dims).data),
+        status=status.copy(data=codes.transpose(*status.dims).data),
+    )
+
+
+def _flags_and_status(*arrays: Array, **options: Any) -> tuple[Array, Array]:
+    bits = passed_on(*arrays, **options)
+    return bits, status_of(bits)
 
 
 def _as_a_fit(options: Options) -> Options:
@@ -110,8 +137,7 @@ class _Depths(Levels):
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         outcome = super().evaluate(records, companions[:-1])
-        falls = {Status.DEPTHS_FALL: companions[-1][:, 0] > 0}
-        return outcome._replace(flags={**outcome.flags, **falls})
+        return outcome.flagged({Status.DEPTHS_FALL: companions[-1][:, 0] > 0})
 
 
 class _Leaning(Study):
@@ -161,13 +187,20 @@ class _FormulaDepths(_OfFormula, _Depths):
         found = _formula(fit).coefficients(fit.estimates.estimate)
         return dict(zip(self.names, found, strict=True)) | {"n_blocks": self._years(fit)}
 
-    def flags(self, fit: Fit) -> Mapping[Status, Array | bool]:
+    def flags(self, fit: Fit) -> Flags:
         return {**super().flags(fit), Status.TOO_FEW_BLOCKS: self._years(fit) < self.min_blocks}
 
+    def extent(self, maxima: Maxima, count: int) -> Array:
+        table = self._by_duration(maxima)
+        extents = np.fmax.reduce(table, (1, 3)) - np.fmin.reduce(table, (1, 3))
+        return np.repeat(extents, count // len(self.hours), axis=1)
+
     def _years(self, fit: Fit) -> Array:
-        table = fit.maxima.table
-        by_duration = table.reshape(len(table), -1, len(self.hours), table.shape[2])
-        return (~np.isnan(by_duration)).any(axis=2).sum(axis=(1, 2))
+        return (~np.isnan(self._by_duration(fit.maxima))).any(axis=2).sum(axis=(1, 2))
+
+    def _by_duration(self, maxima: Maxima) -> Array:
+        """(cells, members, durations, blocks)."""
+        return maxima.table.reshape(len(maxima.table), -1, len(self.hours), len(maxima.span))
 
 
 def _formula(fit: Fit) -> FormulaFit:

@@ -59,8 +59,10 @@ def estimate_intervals(
             "window_end", starts[spans[0][-1] :], long_name="start of the window's last block"
         )
     counts = dict(list(BLOCK_COUNTS.items())[: 1 if paired else len(plans)])
+    sizes = {**windows, **labels.sizes}
+    points = {dim: size for dim, size in sizes.items() if dim != "parameter"}
     outputs = interval_outputs(
-        {**windows, **labels.sizes}, plan.bootstrap, status_sizes=windows, tested=labels.tested
+        sizes, plan.bootstrap, status_sizes=windows, flag_sizes=points, tested=labels.tested
     )
     outputs |= dict.fromkeys(counts, Output(windows, np.int32))
     outputs |= dict.fromkeys(labels.extras, Output(windows))

@@ -1,6 +1,6 @@
 """What is asked of a fit, with covariates or without: parameters, levels, periods and changes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import ClassVar, NamedTuple
@@ -20,7 +20,7 @@ from xboot._kernels.distributions.logarithms import (
     cannot_be_fitted,
     wet_logarithms,
 )
-from xboot._kernels.inference.status import Flags, Status, joined_flags
+from xboot._kernels.inference.status import Flags, Notice, Status, joined_flags
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.maxima.samples import largest_tie
 from xboot._kernels.memory.errors import trend_pvalue
@@ -30,6 +30,9 @@ from xboot._kernels.neighbours.sharing import Sharing
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
+
+# An interval this many times as wide as all the record's extremes lie apart says little.
+_MOST_WIDTH = 10
 
 
 class Logarithms(NamedTuple):
@@ -91,9 +94,9 @@ class FitTarget:
         """In the data's units."""
         return Logarithmic(self.family, self.sign) if self.logs.are_taken else self.family
 
-    def heights(self, estimate: Array, points: Sequence[Array]) -> Array:
+    def heights(self, estimate: Array, points: Sequence[Array]) -> Array | None:
         """The (cells, n) values of the data that the estimates are about, if they are about any."""
-        return np.full(estimate.shape, np.nan)
+        return None
 
     @property
     def is_calibrated(self) -> bool:
@@ -113,7 +116,7 @@ class FitTarget:
             return StationaryFit(maxima, self.family, self.estimator)
         return CovariateFit(maxima, self.family, self.model)
 
-    def flags(self, fit: Fit) -> Mapping[Status, Array | bool]:
+    def flags(self, fit: Fit) -> Flags:
         untried: Array | bool = self.is_calibrated and self.bootstrap.level > bounds.MOST_LEVEL
         if self.interval == "corrected":
             untried = bounds.Enlargement.outside(fit.maxima.blocks, fit.estimates.estimate[:, 2, 0])
@@ -144,9 +147,9 @@ class FitTarget:
             )
         limits = self.reaching(estimate, limits)
         outcome = Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
-        if maxima.excesses is not None:
-            heights = self.sign * self.heights(estimate, companions)
-            outcome = _beyond(outcome, heights < maxima.excesses.thresholds[:, None])
+        heights = self.heights(estimate, companions)
+        if maxima.excesses is not None and heights is not None:
+            outcome = _beyond(outcome, self.sign * heights < maxima.excesses.thresholds[:, None])
         if self.logs.are_advised:
             _advise_logarithms(maxima, fit.estimates.estimate)
         return self.tested(outcome, draws, maxima.rings)
@@ -166,8 +169,12 @@ def _beyond(outcome: Outcome, is_below: Array) -> Outcome:
     """Without what lies below the threshold, of which peaks say nothing."""
     for each in (outcome.estimate, outcome.replicates, *outcome.bounds):
         each[is_below] = np.nan
-    flags = {Status.BELOW_THRESHOLD: np.asarray(is_below.any(axis=1))}
-    return outcome._replace(flags=joined_flags(outcome.flags, flags))
+    return outcome.flagged({Status.BELOW_THRESHOLD: is_below})
+
+
+def wide(width: Array, extent: Array) -> Flags:
+    """The notice for (cells, n) intervals in the data's units, given the record's `extent`."""
+    return {Notice.WIDE_INTERVAL: width > _MOST_WIDTH * extent.reshape(len(extent), -1)}
 
 
 def _advise_logarithms(minima: Maxima, estimate: Array) -> None:
@@ -225,6 +232,14 @@ class Levels(FitTarget):
     def heights(self, estimate: Array, points: Sequence[Array]) -> Array:
         return estimate
 
+    def extent(self, maxima: Maxima, count: int) -> Array:
+        """Of each cell's record, or of the part of it behind each of `count` levels."""
+        return maxima.extent
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        outcome = super().evaluate(records, companions)
+        return outcome.flagged(wide(outcome.width, self.extent(records[0], outcome.width.shape[1])))
+
     def replicates(self, fit: Fit, quantity: Quantity) -> Array:
         if self.model is not None or self.logs.are_taken:
             return super().replicates(fit, quantity)
@@ -258,6 +273,10 @@ class Attribution(FitTarget):
 
         bases[~np.isfinite(compare(fit.estimates.estimate)[:, 2::QUANTITIES, 0])] *= -1
         return compare(parameters)
+
+    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
+        outcome = super().evaluate(records, companions)
+        return outcome.flagged(wide(outcome.width[:, 1::QUANTITIES], records[0].extent))
 
     def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
         """The ratio passes 1 where the changes pass 0, unless the event is certain in both."""
@@ -315,7 +334,9 @@ class LevelDifference(Levels):
         flags = joined_flags(self.flags(ours), self.flags(theirs))
         if self.relative:
             unknown = np.asarray(np.isinf([estimate, *limits]).any(axis=0))
-            flags[Status.BASE_NEAR_ZERO] = np.asarray(unknown.any(axis=1))
+            flags[Status.BASE_NEAR_ZERO] = unknown
             for each in (estimate, replicates, *limits):
                 each[unknown] = np.nan
-        return Outcome(estimate, replicates, limits, flags, pvalue=pvalue)
+        outcome = Outcome(estimate, replicates, limits, flags, pvalue=pvalue)
+        unit = np.abs(second.estimate[..., 0]) / 100 if self.relative else 1
+        return outcome.flagged(wide(unit * outcome.width, records[0].extent + records[1].extent))

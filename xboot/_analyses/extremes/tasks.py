@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -38,10 +39,17 @@ class Outcome(NamedTuple):
     estimate: Array  # (cells, n); NaN throughout where it failed
     replicates: Array  # (cells, n, n_boot)
     bounds: Sequence[Array]
-    flags: Mapping[Status, Array | bool] = {}
+    flags: Flags = MappingProxyType({})
     extras: Mapping[str, Array] = {}
     pvalue: Array | None = None
     null: Array | float = 0  # what that is against
+
+    @property
+    def width(self) -> Array:
+        return np.asarray(self.bounds[1] - self.bounds[0])
+
+    def flagged(self, flags: Flags) -> "Outcome":
+        return self._replace(flags=joined_flags(self.flags, flags))
 
 
 class Target(Protocol):

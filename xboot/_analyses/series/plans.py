@@ -61,7 +61,9 @@ def season_layout(axis: TimeAxis, period: Duration | None) -> SeasonLayout:
 def block_outputs(
     sizes: Mapping[str, int], bootstrap: Bootstrap, tested: bool = False
 ) -> dict[str, Output]:
-    return interval_outputs(sizes, bootstrap, tested=tested) | {"block_length": Output({})}
+    quantiles = {dim: size for dim, size in sizes.items() if dim == "quantile"}
+    outputs = interval_outputs(sizes, bootstrap, flag_sizes=quantiles, tested=tested)
+    return outputs | {"block_length": Output({})}
 
 
 def season_coordinate(layout: SeasonLayout) -> xr.Variable:

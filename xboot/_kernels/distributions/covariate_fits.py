@@ -7,7 +7,7 @@ covariates. Picking it among unmoved values would favour warm blocks, and bias t
 See docs/methods.md, "With a covariate".
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,7 +19,7 @@ from xboot._kernels.distributions import calibration
 from xboot._kernels.distributions.climates import distributions
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.posterior import likely_parameters
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Flags, Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample
@@ -119,7 +119,7 @@ class CovariateFit:
         stacked = np.stack(np.broadcast_arrays(*rows), axis=2)
         return stacked.reshape(len(stacked), stacked.shape[1] * len(rows), stacked.shape[3])
 
-    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+    def flags(self, is_calibrated: bool, sign: int) -> Flags:
         location, *_, shape = parameters = self.estimates.estimate[..., 0].T
         location = np.where(np.isnan(shape), np.nanmean(self._table, axis=1), location)
         free = len(parameters) - (len(set(self._family.shape_limits)) == 1)

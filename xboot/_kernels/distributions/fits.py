@@ -1,6 +1,6 @@
 """The registry of families, and what a fit offers, with covariates or without."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +14,7 @@ from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.distributions.gumbel import Gumbel
 from xboot._kernels.distributions.normal import Normal
 from xboot._kernels.distributions.pearson3 import PearsonThree
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Flags, Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 
 FAMILIES: dict[str, Family] = {
@@ -41,7 +41,7 @@ class Fit(Protocol):
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         """(cells, n x parameters, draws), as users know them."""
 
-    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+    def flags(self, is_calibrated: bool, sign: int) -> Flags:
         """For calibrated bounds, ask after those have been drawn."""
 
     def goodness(self) -> tuple[Array, Array]: ...
@@ -83,7 +83,7 @@ class StationaryFit:
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         return self._family.reported(parameters, sign)
 
-    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+    def flags(self, is_calibrated: bool, sign: int) -> Flags:
         doubtful = self._family.is_doubtful(self._fitted)
         found = {Status.FIT_CONTRADICTED: self._family.is_contradicted(self._fitted)}
         if is_calibrated:

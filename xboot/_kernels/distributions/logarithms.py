@@ -4,7 +4,7 @@ A block is dry if its maximum, or for the lower tail its minimum, is at or below
 gain a last row for that share. See docs/methods.md, "Logarithms and dry blocks".
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from scipy.special import betaincinv, ndtr
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import Fit
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Flags
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.l_moments import sample_moments
 from xboot._kernels.maxima.persistence import scattered_scores
@@ -106,7 +106,7 @@ class LogarithmFit:
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         return self.inner.reported(parameters[:, :-1], climate, sign)
 
-    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+    def flags(self, is_calibrated: bool, sign: int) -> Flags:
         return self.inner.flags(is_calibrated, sign)
 
     def goodness(self) -> tuple[Array, Array]:

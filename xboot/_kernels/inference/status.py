@@ -1,6 +1,6 @@
-"""Why a cell has no result, or a doubtful one. The codes are stored in users' files."""
+"""Why a cell has no result, or a doubtful one. The codes and bits are stored in users' files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, TypeAlias
 
@@ -36,7 +36,15 @@ class Status(IntEnum):
     RECORD_TOO_SHORT = 23
 
 
-Flags: TypeAlias = Mapping[Status, Array | bool]  # for each status, the cells where it holds
+class Notice(IntEnum):
+    """Of a number that is right but easy to misuse. They count down from an int32's last bit."""
+
+    WIDE_INTERVAL = 31
+
+
+Flag: TypeAlias = Status | Notice
+# Where each `Flag` holds: in all cells, in some, or at some of the (cells, points) asked about.
+Flags: TypeAlias = Mapping[Any, Array | bool]
 # What an analysis makes of some cells: arrays with the cells first, and any `Flags` under "flags".
 Variables: TypeAlias = dict[str, Any]
 
@@ -70,36 +78,68 @@ _PRECEDENCE = (
     Status.TOO_SKEWED,
     Status.OUTSIDE_CALIBRATED_RANGE,
 )
+FLAGS: tuple[Flag, ...] = (*sorted(_PRECEDENCE), *Notice)
+# The statuses that may concern only some return periods, values or quantiles of a cell.
+OF_SOME_POINTS = (Status.BASE_NEAR_ZERO, Status.BELOW_THRESHOLD)
 # These say why values are missing.
-CAUSES = (*_WITHOUT_VALUES, Status.BASE_NEAR_ZERO, Status.BELOW_THRESHOLD)
+CAUSES = (*_WITHOUT_VALUES, *OF_SOME_POINTS)
 # Above this share of failed replicates a cell is flagged.
 _MAX_FAILED_SHARE = 0.1
 
 
-def choose_status(flags: Flags, cells: int) -> Array:
-    status = np.zeros(cells, np.int8)
-    for each in sorted(flags, key=_PRECEDENCE.index, reverse=True):
-        status[np.broadcast_to(flags[each], cells).astype(bool)] = each
-    return status
+def mask_of(*flags: Flag) -> int:
+    return sum(1 << (each - 1) for each in set(flags))
 
 
-def has_values(status: Array) -> Array:
-    return ~np.isin(status, _WITHOUT_VALUES)
+def packed(flags: Flags, cells: int) -> Array:
+    """One integer for each of the (cells, points), or (cells, 1) if no flag tells them apart."""
+    bits = np.zeros((cells, 1), np.int32)
+    for each, holds in flags.items():
+        bits = bits | np.where(_by_point(holds), np.int32(mask_of(each)), np.int32(0))
+    # Without data, all else goes without saying.
+    return np.where(bits & mask_of(Status.NO_DATA), np.int32(mask_of(Status.NO_DATA)), bits)
 
 
-def joined_flags(*flags: Flags) -> dict[Status, Array | bool]:
-    """Each status holds for the cells where it does in any of these."""
-    joined: dict[Status, Array | bool] = {}
+def status_of(bits: Array) -> Array:
+    return _first_of(bits, _PRECEDENCE)
+
+
+def first_flag(bits: Array) -> Array:
+    """What to show where there is room for one word: the status, or else a notice."""
+    return _first_of(bits, (*_PRECEDENCE, *Notice))
+
+
+def _first_of(bits: Array, order: Sequence[Flag]) -> Array:
+    codes = np.zeros(bits.shape, np.int8)
+    held = int(np.bitwise_or.reduce(bits, axis=None))
+    for each in reversed(order):
+        if held & mask_of(each):
+            codes[bits & mask_of(each) != 0] = each
+    return codes
+
+
+def has_values(bits: Array) -> Array:
+    return np.asarray(bits & mask_of(*_WITHOUT_VALUES) == 0)
+
+
+def joined_flags(*flags: Flags) -> dict[Flag, Array | bool]:
+    """Each flag holds where it does in any of these."""
+    joined: dict[Flag, Array | bool] = {}
     for each in flags:
-        joined |= {status: joined.get(status, False) | holds for status, holds in each.items()}
+        joined |= {flag: joined.get(flag, False) | holds for flag, holds in each.items()}
     return joined
 
 
 def with_failures(flags: Flags, no_estimate: Array, n_replicates: Array, n_boot: int) -> Flags:
     """Add the fits and the replicates that failed. A NaN with a known cause is no failure."""
+    unexplained = missing = _by_point(no_estimate)
     for cause in flags.keys() & CAUSES:
-        no_estimate = no_estimate & np.logical_not(flags[cause])
-    too_many = n_replicates < (1 - _MAX_FAILED_SHARE) * n_boot
-    return joined_flags(
-        flags, {Status.FIT_FAILED: no_estimate, Status.MANY_REPLICATES_FAILED: too_many}
-    )
+        unexplained = unexplained & ~_by_point(flags[cause])
+    too_many = (n_replicates < (1 - _MAX_FAILED_SHARE) * n_boot) & ~missing.all(axis=1)
+    failed = np.asarray(unexplained.any(axis=1))
+    return joined_flags(flags, {Status.FIT_FAILED: failed, Status.MANY_REPLICATES_FAILED: too_many})
+
+
+def _by_point(holds: Array | bool) -> Array:
+    holds = np.asarray(holds, bool)
+    return holds if holds.ndim == 2 else holds.reshape(-1, 1)

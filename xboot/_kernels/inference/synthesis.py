@@ -61,22 +61,27 @@ def synthesise(
 def _finite(estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
     """With stand-ins for infinities on either side, and NaN for a result that says nothing."""
     below, above = _INFINITE_REACH * (estimate - lower), _INFINITE_REACH * (upper - estimate)
+    given = lower, upper
     lower, upper = (
         np.where(np.isinf(lower) & np.isfinite(estimate), estimate - above, lower),
         np.where(np.isinf(upper) & np.isfinite(estimate), estimate + below, upper),
     )
-    estimate, upper = _brought_in(estimate, lower, upper)
-    estimate, lower = (-each for each in _brought_in(-estimate, -upper, -lower))
+    estimate, upper = _brought_in(estimate, lower, upper, given[1])
+    estimate, lower = (-each for each in _brought_in(-estimate, -upper, -lower, -given[0]))
     is_known = np.isfinite(estimate + lower + upper) & (lower < upper)
     return np.where(is_known, estimate, np.nan), lower, upper
 
 
-def _brought_in(estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """An estimate of +infinity goes to the others' highest bound, if that is above its own."""
-    highest, widest = (
+def _brought_in(estimate: Array, lower: Array, upper: Array, given: Array) -> tuple[Array, Array]:
+    """An estimate of +infinity goes to the others' highest bound, if that is above its own.
+
+    A stand-in for a bound counts only if none was `given` as finite.
+    """
+    highest, inferred, widest = (
         np.fmax.reduce(np.where(np.isfinite(each), each, np.nan), axis=-1, keepdims=True)
-        for each in (upper, estimate - lower)
+        for each in (given, upper, estimate - lower)
     )
+    highest = np.where(np.isnan(highest), inferred, highest)
     stand_in = np.where(highest > lower, highest, lower + widest)
     reach, is_infinite = _INFINITE_REACH * (stand_in - lower), estimate == np.inf
     return np.where(is_infinite, stand_in, estimate), np.where(is_infinite, stand_in + reach, upper)

@@ -97,6 +97,13 @@ class Maxima:
         table = block_table(self.peaks, self.layout, self.valid, self.span)
         return table.reshape(-1, self.members, len(self.span))
 
+    @property
+    def extent(self) -> Array:
+        """How far apart each cell's maxima lie, or how far its peaks reach over their threshold."""
+        if self.excesses is not None:
+            return np.maximum.reduceat(self.excesses.values, self.excesses.bounds[:-1])
+        return np.asarray(np.fmax.reduce(self.table, (1, 2)) - np.fmin.reduce(self.table, (1, 2)))
+
     @cached_property
     def persistence(self) -> Persistence:
         return Persistence.of(self.table)

@@ -3,7 +3,7 @@
 See docs/methods.md, "With neighbours".
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 from functools import cache
 
@@ -14,7 +14,7 @@ from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import OwnFit
-from xboot._kernels.inference.status import Status, joined_flags
+from xboot._kernels.inference.status import Flags, Status, joined_flags
 from xboot._kernels.maxima.estimates import Estimates
 from xboot._kernels.maxima.l_moments import sample_moments
 from xboot._kernels.neighbours.sharing import Sharing, as_records
@@ -77,7 +77,7 @@ class SharedFit:
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         return self.own.reported(parameters, climate, sign)
 
-    def flags(self, is_calibrated: bool, sign: int) -> Mapping[Status, Array | bool]:
+    def flags(self, is_calibrated: bool, sign: int) -> Flags:
         ours = {Status.UNLIKE_NEIGHBOURS: self._is_unlike}
         return joined_flags(
             self.own.flags(is_calibrated, sign), ours, self._sharing.flags(self.own, sign)

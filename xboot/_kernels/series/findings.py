@@ -113,14 +113,17 @@ def report(
         inferred["pvalue"] = pvalues.agreeing(pvalue, (lower, upper), level)
 
     flags = joined_flags(*(each.flags for each in found))
+    if Status.BASE_NEAR_ZERO in flags:
+        near_zero = [each.flags[Status.BASE_NEAR_ZERO] for each in found]
+        flags[Status.BASE_NEAR_ZERO] = np.stack(near_zero, axis=1)
     # A bend counts as noise, and misleads only where that hides the change.
     hidden = np.asarray(pvalues.holds_zero(lower, upper).any(axis=1))
     flags[Status.CURVED_TREND] = flags.get(Status.CURVED_TREND, False) & hidden
     count = intervals.count_valid(replicates).max(axis=1)
-    failed = ~np.isfinite(estimate).all(axis=1)
+    failed = ~np.isfinite(estimate)
     unbounded = np.any([~(each.freedom >= bounds.MIN_FREEDOM) for each in found], 0) & (n_boot > 0)
     # One record's estimate fails on its own. Two records may fail for want of values.
-    too_few = unbounded & ~failed if too_few is None else unbounded | too_few
+    too_few = unbounded & ~failed.any(axis=1) if too_few is None else unbounded | too_few
     final = with_failures(
         joined_flags(flags, {Status.TOO_FEW_BLOCKS: too_few}), failed, count, n_boot
     )
