@@ -20,7 +20,7 @@ def main(path=None, variable=None):
     cells = rain.boot.maxima_statistic("mean", keep_replicates=True, seed=0)
 
     # A replicate draws the same years in every cell, so its mean keeps the spatial dependence.
-    sound = cells[["estimate", "replicates"]].where(cells.status == 0)
+    sound = cells[["estimate", "replicates"]].where(~xboot.flagged(cells))
     area = np.cos(np.deg2rad(cells.lat))
     region = sound.weighted(area).mean(cells.status.dims).compute()
     # This plain interval is not calibrated; on 40 years it is a little narrow.

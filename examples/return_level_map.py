@@ -19,7 +19,9 @@ def main(path=None, variable=None):
         rain = xboot.simulate.climate(40, seed=0).pr
 
     levels = rain.boot.return_level(100, seed=0).compute()
-    print(f"{int((levels.status == 0).sum())} of {levels.status.size} cells have a sound interval")
+    print(
+        f"{int((~xboot.flagged(levels)).sum())} of {levels.status.size} cells have a sound interval"
+    )
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
     xboot.plot.estimate_map(levels, ax=left)

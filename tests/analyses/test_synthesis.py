@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import optimize
 
 from xboot import plot, simulate, synthesis
-from xboot._kernels.inference.status import Status
+from xboot._kernels.inference.status import Status, mask_of
 
 RATIO, CHANGE = "probability_ratio", "intensity_change"
 Z = 1.959964
@@ -157,3 +157,29 @@ def test_bad_input(studies):
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             synthesis(good, models)
+
+
+def test_an_infinite_ratio_goes_to_the_highest_bound_that_was_finite():
+    observed, others = [(5, 2, 30)], [(20, 2, np.inf), (4, 1.5, 40)]
+    stand_in = (40, 3, 40 * (40 / 3) ** 3)
+    np.testing.assert_allclose(
+        combined(observed, [(np.inf, 3, np.inf), *others], RATIO),
+        combined(observed, [stand_in, *others], RATIO),
+    )
+
+
+def test_doubts_are_joined_in_the_manuals_order():
+    first, second = Status.MANY_REPLICATES_FAILED, Status.OUTSIDE_CALIBRATED_RANGE
+    observed, model = (result(1, 0, 2).assign(status=np.int8(each)) for each in (first, second))
+    found = synthesis({"a": observed}, {"b": model})
+    assert found.status == first and found["flags"] == mask_of(first, second)
+
+
+def test_an_event_that_is_given_by_its_value_is_compared_by_its_period():
+    record = simulate.warming(70, location_slope=1, seed=0)
+    options = {"covariate": record.covariate, "at": 1, "counterfactual": 0, "n_boot": 20, "seed": 0}
+    level = record.x.boot.return_level(100, covariate=record.covariate, at=1, n_boot=0).estimate
+    observed = {"station": record.x.boot.attribution(float(level), **options)}
+    synthesis(observed, {"A": record.x.boot.attribution(return_period=50, **options)}).compute()
+    with pytest.warns(UserWarning, match="'station' is clearly rarer than that of 'A'"):
+        synthesis(observed, {"A": record.x.boot.attribution(return_period=2, **options)}).compute()

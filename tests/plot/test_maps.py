@@ -15,7 +15,8 @@ def test_maps_mark_flagged_land_and_not_the_sea(ax, rain, draw):
     mesh, crosses = ax.collections
     expected = result.estimate if draw is plot.estimate_map else result.upper - result.lower
     np.testing.assert_array_equal(mesh.get_array().filled(np.nan), expected.T)
-    assert crosses.get_offsets().tolist() == [[rain.lon[2], rain.lat[1]]]
+    wide, constant = [rain.lon[3], rain.lat[0]], [rain.lon[2], rain.lat[1]]
+    assert crosses.get_offsets().tolist() == [constant, wide]
     assert ax.get_xlabel().startswith("longitude")
 
 

@@ -4,7 +4,8 @@ import pytest
 import xarray as xr
 
 from tests.oracles import daily_noise
-from xboot._plumbing.missing import masked
+from xboot._kernels.base.validity import ANY_NUMBER
+from xboot._plumbing.missing import masked, missing_code
 
 PACKED = {"scale_factor": np.float32(0.01), "add_offset": np.float32(280)}
 
@@ -146,3 +147,40 @@ def test_a_map_of_values_is_masked_too():
     event = xr.DataArray([7, 9999, 9.969209968386869e36], dims="cell", attrs={"valid_max": 100})
     periods = daily_noise(20).boot.return_period(event, n_boot=0).estimate
     assert periods.isnull().values.tolist() == [False, True, True]
+
+
+def packed(array, path, scale, offset):
+    encoding = {"dtype": "i2", "scale_factor": scale, "add_offset": offset, "_FillValue": -32767}
+    array.to_netcdf(path / "packed.nc", encoding={"x": encoding})
+    return xr.load_dataarray(path / "packed.nc")
+
+
+@pytest.mark.parametrize("chunks", [None, {"time": 1000}])
+def test_packed_values_at_zero_and_at_a_threshold(tmp_path, chunks):
+    exact = (daily_noise(20, cells=1).clip(min=0) * 4).round() / 4
+    exact[:730] = 0
+    stored = packed(exact, tmp_path, 0.003, 90.001)
+    assert stored.min() > 0 and (abs(stored.where(exact == 6) - 6.001) < 1e-6).any()
+    stored = stored.chunk(chunks) if chunks else stored
+    logs = {"transform": "log", "method": "disjoint", "n_boot": 0}
+    assert stored.boot.fit(**logs).dry_share == 0.1
+    assert stored.boot.ci("quantile", q=0.1, n_boot=0).estimate == 0
+    counts = [each.boot.fit(threshold=6, n_boot=0).n_peaks for each in (stored, exact)]
+    assert counts[0] == counts[1]
+
+
+@pytest.mark.parametrize("codes", [[-999], [-9999, -888], [-1], [-999 * 0.0283]])
+def test_undeclared_codes_are_warned_of(codes):
+    flow = np.exp(daily_noise(3, cells=1))
+    flow[: 3 * len(codes), 0] = np.repeat(codes, 3)
+    with pytest.warns(UserWarning, match="as a code for missing values") as said:
+        flow.boot.ci("mean", n_boot=0)
+    remedy = str(said[0].message).split("as with ")[1].removesuffix(".")
+    np.testing.assert_array_equal(eval(f"x{remedy}", {"x": flow}).isnull(), flow < 0)
+
+
+def test_negative_values_are_no_codes():
+    noise = daily_noise(3, cells=1)
+    tails = np.random.default_rng(0).standard_cauchy(noise.shape)
+    for values in (noise, (10 * noise).round(), np.sign(noise), noise.clip(min=-1), tails):
+        assert missing_code(ANY_NUMBER, np.asarray(values)) is None

@@ -8,7 +8,7 @@ from cf_units import Unit
 from pint_xarray import unit_registry as pint
 
 from tests.oracles import daily_noise
-from xboot._plumbing.units import TEMPERATURE_DIFFERENCE, in_units_of, spelled_alike
+from xboot._plumbing.units import TEMPERATURE_DIFFERENCE, in_units_of, is_rate, spelled_alike
 
 
 @pytest.fixture(scope="module")
@@ -195,3 +195,27 @@ def test_the_usual_spellings_are_known_without_the_library(monkeypatch):
     monkeypatch.setitem(sys.modules, "cf_units", None)
     assert spelled_alike("mm/day", "mm d-1") and spelled_alike("Celsius", "°C")
     assert not spelled_alike("mm/day", "mm h-1")
+
+
+@pytest.mark.parametrize(
+    ("value", "data", "expected"),
+    [
+        (labelled(2, "K"), labelled([0, 1], "degC"), 2),
+        (labelled(2, "degC"), labelled([-0.4, 1], "K"), 2),
+        (labelled(3.6, "degF"), labelled([0, 1], "K", long_name="Anomaly").chunk(), 2),
+        (labelled(300, "K"), labelled([0, 1], "degC"), 26.85),
+        (labelled(2, "degC"), labelled([270, 290], "K"), 275.15),
+    ],
+)
+def test_anomalies_are_known_by_their_name_or_their_size(value, data, expected):
+    assert float(in_units_of(value, data, None, "at")) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("units", ["m**3 s**-1", "m^3 s^-1", "m3/s", "m3 per second"])
+def test_a_power_is_no_count_of_time(units):
+    assert spelled_alike(units, "m3 s-1") and is_rate(units)
+
+
+def test_rates_in_any_spelling():
+    assert all(map(is_rate, ["kg m-2s-1", "m3s-1", "mm per day", "mm/24h", "mm.day-1", "psu/day"]))
+    assert not any(map(is_rate, ["mm", "kg m-2", "K", "W m-2", "psu"]))

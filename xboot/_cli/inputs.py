@@ -75,6 +75,8 @@ def _open_variable(
         name = variable or names[0]
         if name not in whole.data_vars:
             raise ValueError(f"{path} has no variable {name!r}. Choose from {names}.")
+        laid_out = datasets.by_station(whole, name, dim)
+        whole = laid_out or whole
         dataset = datasets.variable_of(whole, name, dim).to_dataset().assign_attrs(whole.attrs)
         if bounds := datasets.bounds_name(whole, dim):
             dataset = dataset.assign_coords({bounds: whole.variables[bounds]})
@@ -82,6 +84,8 @@ def _open_variable(
             dataset = dataset.assign_coords(places.fixed_places(dataset[name], *dataset[dim].dims))
         for each in dataset.coords.values():
             each.variable.load()
+        if laid_out:
+            return timeaxis.with_dates(dataset.assign({name: dataset[name].load().chunk()}))
     # Its chunks open it again. HDF5 can crash if a file with text is opened while it is still open.
     with open_chunked(path, name, list(whole.variables), engine) as chunked:
         dataset[name] = chunked.variables[name]

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xboot._kernels.base.jit import Array
+from xboot._plumbing import ragged
 from xboot._plumbing.chunks import loaded
 from xboot._plumbing.places import identifies_cells
 from xboot._plumbing.series import Series
@@ -19,12 +20,21 @@ _BOUNDS_SUFFIXES = ("_bnds", "_bounds", "_bound")
 
 
 def series_of(dataset: xr.Dataset, name: Hashable, dim: str) -> Series:
+    dataset = by_station(dataset, name, dim) or dataset
     return Series.of(variable_of(dataset, name, dim), dim, time_bounds(dataset, dim))
+
+
+def by_station(dataset: xr.Dataset, name: Hashable, dim: str) -> xr.Dataset | None:
+    """If stations have stamps of their own, in one of CF's layouts, the variable on common ones."""
+    if (found := ragged.owners(dataset, dim)) is None:
+        return None
+    return ragged.on_common_stamps(dataset, name, dim, bounds_name(dataset, dim), *found)
 
 
 def candidates(dataset: xr.Dataset, dim: str) -> list[str]:
     """The variables of numbers along `dim`, or failing that any, that describe no other."""
     helpers = {bounds_name(dataset, name) for name in dataset.coords}
+    helpers.update(map(str, ragged.layout_names(dataset)))
     for variable in dataset.variables.values():
         known = {**variable.encoding, **variable.attrs}
         helpers.update(word for key in _REFERENCES for word in str(known.get(key, "")).split())
@@ -35,7 +45,8 @@ def candidates(dataset: xr.Dataset, dim: str) -> list[str]:
         if name not in helpers and each.ndim and each.dtype.kind in "fiub"
     ]
     numbers = [name for name in names if dataset[name].dtype.kind != "b"] or names
-    return [name for name in numbers if dim in dataset[name].dims] or numbers
+    along = set(dataset[dim].dims) if dim in dataset.variables else {dim}
+    return [name for name in numbers if along & set(dataset[name].dims)] or numbers
 
 
 def only_variable(dataset: xr.Dataset, dim: str) -> str:

@@ -24,8 +24,10 @@ _DEFAULT_FILLS = {
     "uint32": 2**32 - 1,
     "uint64": 2**64 - 2,
 }
-_SAMPLE_VALUES = 2**18
+_SAMPLE_VALUES, _CODE_SAMPLE_VALUES = 2**18, 2**15
 _MOST_FILL_CODES = 10
+# A record uses so many codes at most, and they are so many times as far below zero as any value.
+_CODES_IN_USE, _CODE_REACH = 3, 5
 
 
 def float_type(dtype: np.dtype) -> np.dtype:
@@ -53,6 +55,23 @@ def masked(array: xr.DataArray) -> xr.DataArray:
     kept = values.where(valid.mask(values.data) | np.isinf(values.data))
     kept.attrs = {key: value for key, value in array.attrs.items() if key not in RANGE_ATTRS}
     return kept
+
+
+def packing_step(array: xr.DataArray) -> float:
+    """How far apart the values lie that packing into integers can hold; 0 without it."""
+    is_packed = np.dtype(array.encoding.get("dtype", array.dtype)).kind in "iu"
+    return abs(float(array.encoding.get("scale_factor", 0))) if is_packed else 0.0
+
+
+def with_exact_zeros(array: xr.DataArray) -> xr.DataArray:
+    """With an ``add_offset`` a zero comes back as a small number, which would count as wet."""
+    step, (_, offset) = packing_step(array), _packing(array.encoding)
+    if not (step and offset):
+        return array
+    if abs(offset) > step * np.iinfo(array.encoding.get("dtype", array.dtype)).max * 1.001:
+        return array  # zero is out of reach, as for kelvins
+    variable = array.variable
+    return array.copy(data=variable.where(~(abs(variable) <= step / 2), 0).data)
 
 
 def valid_values(array: xr.DataArray) -> Valid:
@@ -150,8 +169,7 @@ def range_check(array: xr.DataArray, valid: Valid) -> Callable[[Array], None] | 
 
 def _warn_if_stale(valid: Valid, offset: float, reach: float, values: Array) -> None:
     """A range outlives arithmetic and joins. Unlike data, fill codes are few and fit the type."""
-    strides = itertools.count(values.size // _SAMPLE_VALUES + 1)
-    sample = np.ravel(values, "K")[:: next(n for n in strides if math.gcd(n, values.size) == 1)]
+    sample = _sample(values, _SAMPLE_VALUES)
     outside = sample[(sample < valid.low) | (sample > valid.high)].astype(np.float64)
     outside = np.unique(outside[ANY_NUMBER.mask(outside)])
     if len(outside) > _MOST_FILL_CODES or (np.abs(outside - offset) > reach).any():
@@ -160,6 +178,41 @@ def _warn_if_stale(valid: Valid, offset: float, reach: float, values: Array) -> 
             "valid_min or valid_max, and count as missing. If the values were converted, summed "
             "or joined from files with other ranges, delete those attributes."
         )
+
+
+def warn_of_codes(valid: Valid, values: Array) -> None:
+    if (code := missing_code(valid, values)) is not None:
+        warn(
+            f"The value {code:g} lies far below the others, as a code for missing values does, but "
+            "no _FillValue or valid_min declares it. If it is one, mask it, as with "
+            f".where(x > {code / 2:g})."
+        )
+
+
+def missing_code(valid: Valid, values: Array) -> float | None:
+    """An undeclared one, such as -999, is a round or repeated number far below all the others."""
+    sample = _sample(values, _CODE_SAMPLE_VALUES)
+    sample = sample[valid.mask(sample)]
+    if (lowest := float(sample.min(initial=0))) > -1:
+        return None
+    is_round = math.isclose(lowest, float(f"{lowest:.5g}"), rel_tol=1e-7)
+    if not is_round and np.count_nonzero(sample == lowest) == 1:
+        return None
+    distinct = np.unique(sample).astype(np.float64)[: 2 * _MOST_FILL_CODES]
+    if len(distinct) < 2 * _MOST_FILL_CODES:  # classes, such as the signs of an index
+        return None
+    codes, gaps = distinct[:_CODES_IN_USE], np.diff(distinct)
+    spacings = _CODE_REACH * np.where(codes > -9, 10, 1)  # a small number is more often a value
+    least = np.maximum(-codes * (1 - 1 / _CODE_REACH), spacings * np.median(gaps))
+    found = codes[(codes <= -1) & (gaps[:_CODES_IN_USE] > least)]
+    return float(found[-1]) if found.size else None
+
+
+def _sample(values: Array, size: int) -> Array:
+    """With a stride that meets every cell and step alike."""
+    strides = itertools.count(values.size // size + 1)
+    stride = next(n for n in strides if math.gcd(n, max(values.size, 1)) == 1)
+    return values.flat[::stride] if not values.flags.forc else np.ravel(values, "K")[::stride]
 
 
 def _packing(encoding: Mapping[Hashable, Any]) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,13 +35,14 @@ class Series:
             raise TypeError(f"xboot needs real numbers; this array holds {array.dtype}.")
         quantity = pint_units(array)
         array = missing.unpacked(with_usable_chunks(without_pint(array)))
-        array = with_time_index(array, dim)
+        array = with_time_index(missing.with_exact_zeros(array), dim)
         if fixed := places.fixed_places(array, dim):
             array = array.assign_coords(fixed)
         axis, valid = read_axis(array, dim, bounds), missing.valid_values(array)
         if axis.order is not None:
             array = array.isel({dim: axis.order})
-        return cls._laid_out(array, axis, valid, quantity)
+        series = cls._laid_out(array, axis, valid, quantity)
+        return replace(series, data=inspected(series.data, partial(missing.warn_of_codes, valid)))
 
     @classmethod
     def _laid_out(cls, array: xr.DataArray, axis: TimeAxis, valid: Valid, units: Any) -> "Series":

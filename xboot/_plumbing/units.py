@@ -12,6 +12,7 @@ import xarray as xr
 from xboot._plumbing.missing import masked
 
 TEMPERATURE_DIFFERENCE = {"units_metadata": "temperature: difference"}
+TELLING_ATTRS = ("units", "units_metadata", "long_name", "standard_name")  # to `in_units_of`
 _TEMPERATURE = re.compile(
     r"(?<![A-Za-z])(?:K|(?i:kelvins?|celsius|fahrenheit|(?:°|deg|degrees?)[ _]?[cfk]))(?![A-Za-z])"
     r"|[℃℉]|^[CF]$|^\([CF]\)\^|^[CF] \w+-1$"  # a lone C is never a coulomb in a climate file
@@ -27,7 +28,14 @@ _LONG_STEP = 2.0**80
 _MILLIMETRES = {"mm": 1.0, "kg m-2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 _HOURS = {"": 1.0, "h-1": 1.0, "d-1": 24.0, "s-1": 1 / 3600}
 _TIMES = "(?:s|sec|second|min|minute|h|hr|hour|d|day)"
-_PER_TIME = re.compile(rf"/\s*{_TIMES}\b|\b{_TIMES}(?:\^|\*\*)?-1\b")
+_PER_TIME = re.compile(rf"/\s*{_TIMES}\b|(?<![A-Za-z]){_TIMES}(?:\^|\*\*)?-1\b")
+# UDUNITS and Pint would read the 3 of "mm 3h-1" and "mm/3h" as a factor, or the h as one.
+_COUNTED = r"(\d+\.?\d*)[ -]*(min|minute|h|hr|hour|d|day)s?"
+_PER_COUNT = re.compile(
+    rf"\s*(?:/|\bper\b)\s*{_COUNTED}\b|(?:\s+|(?<=[A-Za-z])[.*]|(?<=-\d)[.*]){_COUNTED}(?:\^|\*\*)?-1\b",
+    re.IGNORECASE,
+)
+_COLDEST_KELVINS = 100  # nothing in the climate is so cold, so fewer are a difference
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")
 
 
@@ -51,10 +59,18 @@ def _parsed(units: str) -> Any:
         return None
     try:
         with cf_units.suppress_errors():
-            unit = cf_units.Unit(_with_plain_degrees(units, _ANY_SCALE))
+            unit = cf_units.Unit(_with_plain_degrees(_with_counts_bound(units), _ANY_SCALE))
     except ValueError:
         return None
     return unit if unit.is_udunits() else None
+
+
+def _with_counts_bound(units: str) -> str:
+    def bound(found: re.Match[str]) -> str:
+        count, time = filter(None, found.groups())
+        return f"/({count} {time.lower()})"
+
+    return _PER_COUNT.sub(bound, units)
 
 
 def _with_plain_degrees(units: str, scales: str) -> str:
@@ -83,7 +99,15 @@ def amount_in_a_step(units: str, step: str) -> str | None:
     """The units of a sum over steps such as "1 d" or "3 h", if these are those of a rate."""
     time = step.removeprefix("1 ") if step.startswith("1 ") else f"({step})"
     depths = (each for each in _MILLIMETRES if spelled_alike(units, f"{each} {time}-1"))
-    return next(depths, f"{units} {time}" if _PER_TIME.search(units) else None)
+    return next(depths, f"{units} {time}" if is_rate(units) else None)
+
+
+def is_rate(units: str) -> bool:
+    """Whether these are per time. A watt is too, but nobody means its sum to be joules."""
+    if (rain := as_rain(units)) is not None:
+        return rain[1]
+    unit = _parsed(units)
+    return bool(_PER_TIME.search(units) or (unit and re.search(r"\bs-1\b", unit.definition)))
 
 
 def as_rain(units: str) -> tuple[float, bool] | None:
@@ -159,7 +183,8 @@ def in_units_of(value: Any, data: xr.DataArray, ours: Any, name: str) -> Any:
             "same, give it the data's units attribute."
         )
     marks = [attrs, data.attrs, {} if ours is None else _unit_attrs(ours)]
-    if any(map(_is_difference, marks)):
+    unmarked = [(data, target), *[(value, source)] * (theirs is None)]  # a quantity says what it is
+    if any(map(_is_difference, marks)) or any(_few_kelvins(*each) for each in unmarked):
         convert = partial(np.multiply, convert(np.array(_LONG_STEP)) / _LONG_STEP)
     if not isinstance(value, xr.DataArray):
         return np.asarray(convert(np.asarray(value, np.float64)))[()]
@@ -170,7 +195,15 @@ def in_units_of(value: Any, data: xr.DataArray, ours: Any, name: str) -> Any:
 
 def _is_difference(attrs: Mapping[Any, Any]) -> bool:
     mark = str(attrs.get("units_metadata")).replace(" ", "")
-    return "temperature:difference" in mark
+    names = f"{attrs.get('long_name')} {attrs.get('standard_name')}".lower()
+    return "temperature:difference" in mark or ("anomal" in names and "on_scale" not in mark)
+
+
+def _few_kelvins(values: xr.DataArray, units: str) -> bool:
+    """Whether values in memory are differences, to judge by their size."""
+    if not spelled_alike(units, "K") or values.chunks is not None or not values.size:
+        return False
+    return bool(abs(masked(values)).max() < _COLDEST_KELVINS)
 
 
 def _by_pint(theirs: Any, ours: Any, source: str, target: str) -> Callable[[Any], Any] | None:
@@ -178,8 +211,8 @@ def _by_pint(theirs: Any, ours: Any, source: str, target: str) -> Callable[[Any]
     if ours is None and theirs is None:
         return None
     make = type(ours if theirs is None else theirs)
-    source = _BARE_POWER.sub(r"^\1", source) if theirs is None else source
-    target = _BARE_POWER.sub(r"^\1", target) if ours is None else target
+    source = _BARE_POWER.sub(r"^\1", _with_counts_bound(source)) if theirs is None else source
+    target = _BARE_POWER.sub(r"^\1", _with_counts_bound(target)) if ours is None else target
     try:
         make(1.0, source).to(target)
     except Exception:  # Pint's parser raises errors of many kinds

@@ -139,3 +139,20 @@ def test_a_new_statistic_is_one_entry_of_the_table(block_length, monkeypatch):
     )
     assert ((found.lower < found.estimate) & (found.estimate < found.upper)).all()
     assert ((2 * x).boot.difference(x, "power", paired=True, **options).lower > 0).all()
+
+
+@pytest.mark.parametrize("block_length", ["auto", 3])
+def test_a_function_that_uses_the_order_of_the_steps_is_flagged(block_length):
+    index = np.random.default_rng(1).normal(size=60)
+    record = dated(index[:, None] + 0.3 * noise(60, 40, seed=2, phi=0).values, freq="YS")
+    options = {"block_length": block_length, "n_boot": 200, "seed": 0}
+
+    def slope(values, axis):
+        return np.moveaxis(values, axis, -1) @ index / (index @ index)
+
+    with pytest.warns(UserWarning, match="depends on the order of the steps"):
+        assert (record.boot.ci(slope, **options).status == Status.REPLICATES_OFF_CENTRE).all()
+    for function in (np.max, np.ptp, np.std):
+        assert not (
+            record.boot.ci(function, **options).status == Status.REPLICATES_OFF_CENTRE
+        ).any()

@@ -17,7 +17,7 @@ from xboot._plumbing.alignment import in_order_of, on_grid, second_record
 from xboot._plumbing.graphs import Output, Source, reduce_cells
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import block_extents, edges_for_blocks, with_time_index
-from xboot._plumbing.units import in_units_of, pint_units
+from xboot._plumbing.units import TELLING_ATTRS, in_units_of, pint_units
 
 _MOST_COVARIATES = 8
 _FARTHEST_RANGES = 20  # a climate further from the covariate's values is most likely a mistake
@@ -122,7 +122,8 @@ class Covariates:
 
 
 def _warn_if_far(option: str, value: Climate, name: str, means: xr.DataArray) -> None:
-    if means.chunks is not None or isinstance(value, xr.DataArray) or not means.count():
+    is_lazy = means.chunks is not None or getattr(value, "chunks", None) is not None
+    if is_lazy or not means.count():
         return
     values, low, high = np.ravel(np.asarray(value)), float(means.min()), float(means.max())
     if values.dtype.kind in "fiu" and high > low:
@@ -163,7 +164,7 @@ def _block_means(
     overlaps = Overlaps.of(extents, edges_for_blocks(series.axis, extents))
     source, output = Source(series, overlaps.shrink, 1), Output({_BLOCK: len(plan.blocks)})
     variable = reduce_cells(overlaps.means, [source], {"mean": output})["mean"]
-    attrs = {k: v for k, v in series.array.attrs.items() if k in ("units", "units_metadata")}
+    attrs = {k: v for k, v in series.array.attrs.items() if k in TELLING_ATTRS}
     means = xr.DataArray(variable, attrs=attrs)
     if means.chunks is not None:
         return means, overlaps.covered

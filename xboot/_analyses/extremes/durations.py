@@ -4,18 +4,26 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from xboot._analyses.extremes.screening import check_steps, refuse_totals, steps_to_see_totals
 from xboot._analyses.options import Options
+from xboot._kernels.base.jit import Array
 from xboot._kernels.summaries.runs import Running, Runs
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Source
 from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import duration_name, is_duration
-from xboot._plumbing.units import amount_in_a_step
+from xboot._plumbing.units import amount_in_a_step, as_rain
 
 DIM, MOST_DURATIONS = "duration", 100
+
+
+def in_whole_seconds(labels: Array) -> Array:
+    """Times without the rounding of float32 hours, as a file may hold them."""
+    return pd.TimedeltaIndex(labels).round("s").values if labels.dtype.kind == "m" else labels
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,7 @@ class Durations:
     @classmethod
     def checked(cls, series: Series, options: Options) -> "Durations":
         given, axis = options.duration, series.axis
+        check_steps(series, None if given is None else options.running)
         if given is None:
             if options.running != "mean":
                 raise ValueError("running says what to take over a duration. Give a duration too.")
@@ -36,6 +45,9 @@ class Durations:
         if len(set(lengths)) < len(lengths):
             raise ValueError(f"duration repeats a length, of {lengths.tolist()} steps.")
         running = Running(tuple(lengths.tolist()), options.running == "mean")
+        if not running.is_mean and as_rain(series.units) and axis.step_time is not None:
+            steps = steps_to_see_totals(axis.step_time)
+            running = running._replace(look=partial(refuse_totals, steps), least_steps=steps)
         lengths = lengths if np.ndim(np.array(given, object)) else lengths[0]
         if axis.step_time is not None and any(map(is_duration, listed)):
             return cls(running, coordinate(DIM, lengths * axis.step_time, long_name=DIM))
@@ -58,6 +70,7 @@ class Durations:
         """An option with a value for each duration, in the order of the result."""
         if self.labels is None or DIM not in value.dims:
             return value
+        value = value.assign_coords({DIM: in_whole_seconds(value[DIM].values)})
         held, wanted = value[DIM].values, self.labels.values
         if held.dtype.kind != wanted.dtype.kind or not np.isin(wanted, held).all():
             raise ValueError(
@@ -80,8 +93,9 @@ class Durations:
         """The source with each duration's runs shrunk in place of its values."""
         if self.running is None:
             return source
+        shrinks = self.running.shrinks or (source.shrink,) * len(self.running.lengths)
         return source._replace(
-            shrink=partial(Runs.of, self.running._replace(shrink=source.shrink)),
+            shrink=partial(Runs.of, self.running._replace(shrinks=shrinks)),
             join_steps=max(source.join_steps, 8 * self.running.lead),
             shrinkage=source.shrinkage / len(self.running.lengths),
             most_joined=min(source.most_joined, 4),

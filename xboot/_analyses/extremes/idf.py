@@ -12,7 +12,7 @@ from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.fitting import Study
 from xboot._analyses.extremes.neighbours import Borrowing
 from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
-from xboot._analyses.extremes.rain import Rainfall
+from xboot._analyses.extremes.rain import Rainfall, is_impossible
 from xboot._analyses.extremes.targets import FitTarget, Levels, Quantity, Reports
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._analyses.options import Options, Scaling
@@ -62,11 +62,14 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         points.sizes,
         points.coords,
     )
-    falls, _ = on_grid(rain.falls, study.plan.grid, "depths", study.plan.durations.sizes)
+    falls, own_hours = (
+        on_grid(each, study.plan.grid, "depths", study.plan.durations.sizes)[0]
+        for each in (rain.falls, xr.DataArray(rain.hours, dims=DIM))
+    )
     result = estimate_intervals(
         study.plan,
         *study.depths(labels),
-        companions=[*points.companions(), falls],
+        companions=[*points.companions(), falls, own_hours],
         neighbours=study.neighbours,
     )
 
@@ -130,14 +133,20 @@ def _as_a_fit(options: Options) -> Options:
 
 
 class _Depths(Levels):
-    """The last companion marks the cells whose yearly depths fall with the duration."""
+    """The last companions mark the cells whose yearly depths fall, and give the hours."""
 
     def extras(self, fit: Fit) -> dict[str, Array]:
         return {}
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
-        outcome = super().evaluate(records, companions[:-1])
-        return outcome.flagged({Status.DEPTHS_FALL: companions[-1][:, 0] > 0})
+        *points, falls, hours = companions
+        table = records[0].table
+        depths = table.reshape(len(table), -1, hours.shape[1], table.shape[2])
+        flags = {
+            Status.DEPTHS_FALL: falls[:, 0] > 0,
+            Status.IMPOSSIBLE_DEPTH: is_impossible(depths, hours[0]),
+        }
+        return super().evaluate(records, points).flagged(flags)
 
 
 class _Leaning(Study):
@@ -193,6 +202,9 @@ class _FormulaDepths(_OfFormula, _Depths):
     def extent(self, maxima: Maxima, count: int) -> Array:
         table = self._by_duration(maxima)
         extents = np.fmax.reduce(table, (1, 3)) - np.fmin.reduce(table, (1, 3))
+        # A duration with few years, or none, goes by the least that the others imply for it.
+        least = np.minimum(np.divide.outer(self.hours, self.hours), 1)
+        extents = np.fmax.reduce(extents[:, None] * least, axis=2)
         return np.repeat(extents, count // len(self.hours), axis=1)
 
     def _years(self, fit: Fit) -> Array:

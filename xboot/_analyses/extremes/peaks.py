@@ -1,6 +1,7 @@
 """The options for peaks over a threshold, checked and turned into a plan."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._analyses.extremes.screening import warn_of_short_gaps
 from xboot._analyses.options import Options
 from xboot._kernels.summaries.crests import MOST_BLOCKS, Declustering, Quota
 from xboot._kernels.summaries.runs import Runs
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import aligned, on_grid
 from xboot._plumbing.graphs import Data
+from xboot._plumbing.missing import packing_step
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import is_duration
 from xboot._plumbing.units import in_units_of
@@ -52,17 +55,30 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
             )
         crests = _SPARE_CRESTS + math.ceil(_CRESTS_A_PEAK * rate) if separation else 0
         quota = Quota(math.ceil(rate * len(plan.blocks) * record.members), crests)
-    declustering = Declustering(layout, plan.sampling.sign, separation, quota)
-    reading = {
-        "shrink": partial(Runs.of, declustering),
-        "shrinkage": layout.window,
-        "most_joined": 3,
-    }
+    # Values that share some of their steps belong to one event.
+    covers, running = plan.series.axis.covers, plan.durations.running
+    overlap = 0 if covers is None else max(round(float(np.median(covers))) - 1, 0)
+
+    def shrink(length: int) -> Callable[..., Runs]:
+        steps = separation and max(separation, overlap + length - 1)
+        look = partial(warn_of_short_gaps, steps) if steps else None
+        return partial(Runs.of, Declustering(layout, plan.sampling.sign, steps, quota, look))
+
+    reading = {"shrink": shrink(1), "shrinkage": layout.window, "most_joined": 3}
+    if running is not None:
+        running = running._replace(shrinks=tuple(map(shrink, running.lengths)))
+        plan = replace(plan, durations=replace(plan.durations, running=running))
     settings = {"k": None, "peaks_per_year": rate, "separation": options.separation}
     settings["min_valid"] = options.min_valid
     if threshold is not None:
         reading["companion"], settings["threshold"] = _on_every_series(plan, threshold)
-    record = replace(record, takes_peaks=True, peaks_per_block=rate, nearly_whole=options.min_valid)
+    record = replace(
+        record,
+        takes_peaks=True,
+        peaks_per_block=rate,
+        rounding=packing_step(plan.series.array) / 2,
+        nearly_whole=options.min_valid,
+    )
     return replace(plan, record=record, reading=reading, settings=plan.settings | settings)
 
 

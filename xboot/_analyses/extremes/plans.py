@@ -98,6 +98,7 @@ class RecordPlan:
     n_covariates: int = 0
     takes_peaks: bool = False  # over a threshold
     peaks_per_block: float | None = None  # if that is to be found
+    rounding: float = 0  # by which packing may have moved a value
     nearly_whole: float = 0  # the share from which a block with peaks counts towards min_blocks
     unpack: Callable[[Any], Sequence[Any]] = by_duration  # a summary for each sample to be fitted
 

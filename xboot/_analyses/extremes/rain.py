@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.durations import DIM, MOST_DURATIONS, Durations
+from xboot._analyses.extremes.durations import DIM, MOST_DURATIONS, Durations, in_whole_seconds
 from xboot._analyses.extremes.plans import MaximaPlan, in_named_blocks
+from xboot._analyses.extremes.screening import check_steps, refuse_negatives
 from xboot._analyses.options import Options
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.summaries.contenders import Peaks
-from xboot._kernels.summaries.runs import by_duration
+from xboot._kernels.summaries.runs import Look, by_duration
 from xboot._plumbing import checks
+from xboot._plumbing.chunks import inspected
 from xboot._plumbing.missing import masked
 from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
@@ -25,8 +27,9 @@ from xboot._plumbing.units import as_rain
 _HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 _USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 4320, 7200, 10080)
 _ROUNDING_MM, _ROUNDING_SHARE = 0.3, 0.02  # over a hundredth of an inch, or two figures' worth
-# Running totals are sought in a few cells and stretches, and believed from so many rises.
-_CELLS_SEEN, _STRETCHES_SEEN, _STEPS_SEEN, _DAYS_SEEN, _RISES = 8, 16, 96, 6, 24
+# The world's greatest depths in mm are about this size times the hours to this power (Jennings,
+# 1950). Later storms have passed that by a third.
+_WORLD_RECORDS, _BEYOND_RECORDS = (422, 0.475), 2
 
 
 class Rainfall(NamedTuple):
@@ -54,21 +57,27 @@ def _from_record(series: Series, options: Options, factor: float, is_rate: bool)
             "idf needs rain in equal steps of up to a week, with their dates; or else yearly "
             f"greatest depths along a dimension {DIM!r}."
         )
+    check_steps(series, "sum")  # before a step that misleads makes the durations seem wrong
     if options.duration is None:
         usual = np.array(_USUAL_MINUTES, "m8[m]")
         times = usual[usual % step == np.timedelta64(0, "s")].tolist() or [step]
     else:
         listed = checks.listed(DIM, options.duration, MOST_DURATIONS)
         times = [series.axis.whole_steps(DIM, each) * step for each in listed]
+    factor *= step / _HOUR if is_rate else 1
     plan = MaximaPlan.checked(series, replace(options, duration=times, running="sum"))
     running, labels = plan.durations.running, plan.durations.labels
     assert running is not None and labels is not None
-    steps = max(_STEPS_SEEN, int(_DAYS_SEEN * _DAY // step))
-    running = running._replace(look=partial(_refuse_running_totals, steps), least_steps=steps)
-    factors = np.full(len(times), factor * (step / _HOUR if is_rate else 1))
+    running = running._replace(look=partial(_refuse_other_than_rain, factor, running.look))
+    plan, factors = replace(plan, durations=Durations(running, labels)), np.full(len(times), factor)
     record = replace(plan.record, unpack=partial(_in_millimetres, factors, False))
-    plan = replace(plan, record=record, durations=Durations(running, labels))
-    return Rainfall(plan, labels.values / _HOUR, xr.DataArray(0.0))
+    return Rainfall(replace(plan, record=record), labels.values / _HOUR, xr.DataArray(0.0))
+
+
+def _refuse_other_than_rain(factor: float, look: Look | None, values: Array, valid: Valid) -> None:
+    refuse_negatives(_ROUNDING_MM / factor, valid, values)
+    if look is not None:
+        look(values, valid)
 
 
 def _from_yearly_depths(series: Series, options: Options, factor: float, is_rate: bool) -> Rainfall:
@@ -88,9 +97,13 @@ def _from_yearly_depths(series: Series, options: Options, factor: float, is_rate
         order = np.array([np.flatnonzero(times == each)[0] for each in dict.fromkeys(wanted)])
         series, times = series.taken({DIM: order}), times[order]
     checks.at_most(DIM, len(times), MOST_DURATIONS)
-    series, hours = in_named_blocks(series, options).with_last([DIM]), times / _HOUR
-    plan = MaximaPlan.checked(series.without([DIM]), replace(options, duration=None))
+    hours = times / _HOUR
     factors = factor * (hours if is_rate else np.ones(len(hours)))
+    series = replace(
+        series, data=inspected(series.data, partial(refuse_negatives, 0, series.valid))
+    )
+    series = in_named_blocks(series, options).with_last([DIM])
+    plan = MaximaPlan.checked(series.without([DIM]), replace(options, duration=None))
     durations = Durations(None, coordinate(DIM, times, long_name=DIM))
     plan = replace(
         plan,
@@ -114,6 +127,7 @@ def _labelled_times(array: xr.DataArray) -> Array:
             f"The labels along {DIM!r} must be times. For minutes, use "
             ".assign_coords(duration=pd.to_timedelta(depths.duration.values, 'min'))."
         )
+    times = in_whole_seconds(times)
     if len(np.unique(times)) < len(times) or not (times > np.timedelta64(0, "s")).all():
         raise ValueError(f"The labels along {DIM!r} must be positive and all differ.")
     return times.astype("m8[ns]")
@@ -168,24 +182,14 @@ def _falls(depths: Array) -> Array:
     return depths < (1 - _ROUNDING_SHARE) * most - _ROUNDING_MM
 
 
-def _refuse_running_totals(steps: int, values: Array, valid: Valid) -> None:
-    """Rain falls about as often as it rises, and at any step. Totals fall only as they restart."""
-    sample = values[:, :: values.shape[1] // _CELLS_SEEN + 1]
-    stretches = np.array_split(sample, max(len(sample) // (8 * steps), 1))
-    for stretch in stretches[:: len(stretches) // _STRETCHES_SEEN + 1]:
-        changes = np.diff(np.where(valid.mask(stretch), stretch, np.nan), axis=0)
-        sizes = np.abs(changes)[np.abs(changes) > 0]
-        noise = 0.1 * sizes.sum(dtype=float) / max(len(sizes), 1)  # such as packing leaves
-        rises, falls = changes > noise, changes < -noise
-        rising, falling = (np.flatnonzero(each.any(axis=1)) for each in (rises, falls))
-        if (
-            len(rising) >= _RISES
-            and np.ptp(rising) > steps / 3
-            and rises.sum() > 1.2 * falls.sum()
-            and np.gcd.reduce(np.diff(falling)) != 1
-        ):
-            raise ValueError(
-                "These look like totals that accumulate through the day or the forecast: they "
-                "rise, and fall only when they start again. idf needs the rain of each step. Take "
-                "differences along time, and keep the value itself at the first step of each total."
-            )
+def is_impossible(depths: Array, hours: Array) -> Array:
+    """Whether any of the (cells, members, durations, blocks) depths in mm is far past any known."""
+    size, power = _WORLD_RECORDS
+    found = (depths > _BEYOND_RECORDS * size * hours[:, None] ** power).any(axis=(1, 2, 3))
+    if found.any():
+        checks.warn(
+            "Some depths are far greater than any rain on record, and get the status "
+            "impossible_depth. Check that the units attribute still holds, since it outlives "
+            "arithmetic such as pr * 86400, and mask codes such as 9999."
+        )
+    return np.asarray(found)

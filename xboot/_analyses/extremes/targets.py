@@ -32,7 +32,7 @@ from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 
 # An interval this many times as wide as all the record's extremes lie apart says little.
-_MOST_WIDTH = 10
+_MOST_WIDTH = 15
 
 
 class Logarithms(NamedTuple):

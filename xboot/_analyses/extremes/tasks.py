@@ -24,6 +24,7 @@ from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import blank_results
+from xboot._plumbing.timeaxis.spacing import ONLY_WET_STEPS
 
 BLOCK_COUNTS = {
     "n_blocks": "blocks with enough data",
@@ -197,7 +198,7 @@ class Task:
             excesses = None
             if isinstance(crests := summaries[number], Crests):
                 seen = (present / record.sampling.sizes).reshape(-1, record.members, valid.shape[1])
-                excesses = Excesses.of(crests, seen, record.peaks_per_block)
+                excesses = Excesses.of(crests, seen, record.peaks_per_block, record.rounding)
             tiles.append(_Tile(record, each, present, valid, covariates, draws, loan, excesses))
         return tiles
 
@@ -253,5 +254,5 @@ def _advise_season(tile: _Tile, window: int, min_blocks: int) -> None:
         checks.warn(
             f"Some series get no result because each of their blocks lacks values: the fullest has "
             f"{share:.0%}. If the same months are always missing, name the others, as in "
-            "season=[4, 5, 6, 7, 8, 9, 10]. Otherwise lower min_valid."
+            f"season=[4, 5, 6, 7, 8, 9, 10]. {ONLY_WET_STEPS} Otherwise lower min_valid."
         )

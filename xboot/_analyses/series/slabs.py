@@ -15,6 +15,7 @@ from xboot._kernels.inference.status import Flags, Status, Variables
 from xboot._kernels.resampling.schemes import batch_slices
 from xboot._kernels.summaries.gaps import count_words
 from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums
+from xboot._plumbing import checks
 from xboot._plumbing.graphs import Data, Output, Source, map_cells
 from xboot._plumbing.results import blank_results
 from xboot._plumbing.series import Series
@@ -95,6 +96,12 @@ class Slabs:
             self._constant,
             lambda taken, cells: self.analyse(*taken, *(each[0, cells] for each in companions)),
         )
+        if "status" in results and (results["status"] == Status.REPLICATES_OFF_CENTRE).any():
+            checks.warn(
+                "The replicates of your function do not scatter about its estimate, so its "
+                "interval means little. Most likely it depends on the order of the steps, through "
+                "dates, lags or another series, and resampling changes that order."
+            )
         return results
 
     def _own(self, record: Array | WeightedSums, cells: Array) -> Array:

@@ -128,6 +128,7 @@ def _design(maxima: Maxima) -> list[Array]:
 
 
 def _log_spread(maxima: Maxima, spread: Array) -> Array:
+    """Of a `spread` that has no units."""
     if maxima.members > 1:  # few rings of many members each give spreads unlike the table's
         return np.full(len(spread), np.nan)
     unbiased = np.sqrt(maxima.blocks * maxima.rings / (maxima.rings - 1))
@@ -138,8 +139,7 @@ def parameter_evidence(maxima: Maxima, fits: Estimates) -> Evidence:
     _, scale, shape = fits.estimate[..., 0].T
     locations, _, shapes = standard_error(fits.replicates).T
     scales = standard_error(np.log(fits.replicates[:, 1]))
-    spreads = [_log_spread(maxima, each) for each in (shapes, scales, locations)]
-    spreads[2] -= np.log(scale)
+    spreads = [_log_spread(maxima, each) for each in (shapes, scales, locations / scale)]
     return Evidence(shape, maxima.blocks, np.column_stack([*_design(maxima), *spreads]))
 
 

@@ -34,6 +34,8 @@ class Status(IntEnum):
     BELOW_THRESHOLD = 21
     FIT_CONTRADICTED = 22
     RECORD_TOO_SHORT = 23
+    IMPOSSIBLE_DEPTH = 24
+    REPLICATES_OFF_CENTRE = 25
 
 
 class Notice(IntEnum):
@@ -61,6 +63,7 @@ _WITHOUT_VALUES = (
 # Doubts about the estimate come before those about its bounds, and specific before general ones.
 _PRECEDENCE = (
     *_WITHOUT_VALUES,
+    Status.IMPOSSIBLE_DEPTH,
     Status.DEPTHS_FALL,
     Status.INFINITE_EXTREMES,
     Status.MOST_PHASES_UNSEEN,
@@ -70,6 +73,7 @@ _PRECEDENCE = (
     Status.LONG_EVENTS,
     Status.UNLIKE_NEIGHBOURS,
     Status.MANY_REPLICATES_FAILED,
+    Status.REPLICATES_OFF_CENTRE,
     Status.MANY_TIES,
     Status.CONTROL_DIFFERS,
     Status.RECORD_TOO_SHORT,

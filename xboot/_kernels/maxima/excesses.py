@@ -23,7 +23,10 @@ class Excesses(NamedTuple):
     is_crowded: Array  # whether one block's crests kept the threshold from leaving those peaks
 
     @classmethod
-    def of(cls, crests: Crests, seen: Array, peaks_per_block: float | None) -> "Excesses":
+    def of(
+        cls, crests: Crests, seen: Array, peaks_per_block: float | None, rounding: float = 0
+    ) -> "Excesses":
+        """A value within `rounding` of a given threshold equals it."""
         (cells, members, blocks), turns = seen.shape, crests.turns
         ends = np.cumsum(turns.sizes[:, 0])
         series = np.repeat(np.arange(cells * members), turns.sizes[:, 0])
@@ -37,7 +40,7 @@ class Excesses(NamedTuple):
         )
         if peaks_per_block is None:
             thresholds = floors
-            limits = thresholds + _ROUNDING * np.abs(thresholds)
+            limits = thresholds + np.maximum(_ROUNDING * np.abs(thresholds), rounding)
         else:
             wanted = np.maximum(np.round(peaks_per_block * seen.sum(axis=(1, 2))), 1)
             found = np.array([*map(_leaving, np.split(heights, edges[1:-1]), wanted)])

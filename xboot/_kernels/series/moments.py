@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference import bounds, intervals
+from xboot._kernels.inference.status import Flags, Status, joined_flags
 from xboot._kernels.resampling.replicates import Function, resampled
 from xboot._kernels.series.findings import BlockFinding, Finding
 from xboot._kernels.series.records import BinnedRecord, Linearised, Record
@@ -71,6 +72,13 @@ def of_function(function: Function, record: Record) -> list[Finding]:
     return [of_replicates(record, estimate, replicates)]
 
 
+def _off_centre(estimate: Array, replicates: Array) -> Flags:
+    """Bounds are moved to the estimate, which is sound only if the replicates tell of its error."""
+    low, high = intervals.quantiles(replicates, 0.025, 0.975)
+    is_off = ((estimate < low) | (estimate > high)) & ~np.isclose(low, high, rtol=1e-9, atol=0)
+    return {Status.REPLICATES_OFF_CENTRE: is_off}
+
+
 def of_replicates(record: Record, estimate: Array, replicates: Array) -> Finding:
     """Bounds that are as lopsided as the replicates' usual percentiles."""
     low, middle, high = intervals.quantiles(replicates, 0.025, 0.5, 0.975)
@@ -81,7 +89,7 @@ def of_replicates(record: Record, estimate: Array, replicates: Array) -> Finding
         lambda score: (estimate - score * below, estimate + score * above),
         error.freedom,
         replicates,
-        error.flags,
+        joined_flags(error.flags, _off_centre(estimate, replicates)),
     )
 
 
@@ -122,4 +130,5 @@ def block_percentiles(function: Function | None, record: Record) -> list[Finding
         low, middle, high = intervals.quantiles(replicates, ndtr(-score), 0.5, ndtr(score))
         return estimate + wider * (low - middle), estimate + wider * (high - middle)
 
-    return [BlockFinding(estimate, ends, freedom, replicates, {})]
+    flags = {} if function is None else _off_centre(estimate, replicates)
+    return [BlockFinding(estimate, ends, freedom, replicates, flags)]

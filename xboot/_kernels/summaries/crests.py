@@ -15,6 +15,7 @@ from xboot._kernels.base.lanes import FIRST, where
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.filters.moving_maxima import window_maxima
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
+from xboot._kernels.summaries.runs import Look
 from xboot._kernels.summaries.tops import Tops
 
 MOST_BLOCKS = 2**16  # a turn's block is stored in 16 bits
@@ -38,7 +39,7 @@ class Declustering(NamedTuple):
     sign: int
     separation: int
     quota: Quota
-    look: None = None
+    look: Look | None = None
     least_steps: int = 0
 
     @property

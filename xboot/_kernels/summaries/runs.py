@@ -40,7 +40,7 @@ class Running(NamedTuple):
 
     lengths: tuple[int, ...]  # in steps
     is_mean: bool
-    shrink: Callable[..., Any] | None = None  # for the runs of one length
+    shrinks: tuple[Callable[..., Any], ...] = ()  # for the runs of each length
     look: Look | None = None
     least_steps: int = 0
 
@@ -55,10 +55,10 @@ class Running(NamedTuple):
         self, values: Array, first: int, skip: int, valid: Valid, *companions: Array
     ) -> tuple[Any, ...]:
         """A companion has a row for each length."""
-        assert self.shrink is not None
+        own = (each[:, None] for each in companions)
         return tuple(
-            self.shrink(self.sums(n, values, first, valid, skip), first + skip, ANY_NUMBER, *rows)
-            for n, *rows in zip(self.lengths, *(each[:, None] for each in companions), strict=True)
+            shrink(self.sums(n, values, first, valid, skip), first + skip, ANY_NUMBER, *rows)
+            for n, shrink, *rows in zip(self.lengths, self.shrinks, *own, strict=True)
         )
 
 

@@ -81,6 +81,7 @@ class TimeAxis:
     stamp_cadence: Cadence | None = None  # where absent stamps would be, if bounds move the steps
     starts: Array | None = None  # the lower bounds in ticks, if the stamps are the upper ones
     span: Span | None = None  # if there is one value a year
+    covers: Array | None = None  # how many steps each value stands for, if bounds say so
 
     @property
     def size(self) -> int:

@@ -12,9 +12,11 @@ import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
+from xboot._plumbing.chunks import loaded
+from xboot._plumbing.places import counts_cells, identifies_cells
 from xboot._plumbing.timeaxis.axis import TimeAxis
 from xboot._plumbing.timeaxis.blocks import recorded_months
-from xboot._plumbing.timeaxis.cadences import Monthly
+from xboot._plumbing.timeaxis.cadences import Fixed, Monthly
 from xboot._plumbing.timeaxis.calendars import DATE_INDEXES, DAY, GREGORIAN, Calendar
 from xboot._plumbing.timeaxis.decoding import (
     counts_from_a_date,
@@ -37,6 +39,7 @@ from xboot._plumbing.timeaxis.spans import ATTRIBUTE, Span
 _YEAR_NAME = re.compile(r"(?!.*of_?y).*(year|yr)s?", re.IGNORECASE)  # but not dayofyear
 _TIME_NAME = re.compile(r".*time.*|t|dates?|days?|months?|steps?", re.IGNORECASE)
 _CENTURY = 36_500 * DAY
+_MANY_REPEATS = 0.1  # of the stamps; files that overlap at their ends repeat fewer
 _MOST_YEARS = 200_000  # ticks would overflow beyond
 
 
@@ -69,13 +72,35 @@ def _dates_along(coordinate: xr.DataArray, dims: Iterable[Hashable]) -> bool:
 
 def with_time_index(array: xr.DataArray, dim: str) -> xr.DataArray:
     """With `dim` as a dimension that has an index, if it is a coordinate in any form."""
-    if dim not in array.coords or array[dim].ndim != 1:
+    spanned = array[dim].dims if dim in array.coords else ()
+    if len(spanned) > 1 and not any(counts_cells(array, each) for each in spanned):
+        array = array.stack(_time=spanned, create_index=False)  # forecast runs, end to end
+    elif len(spanned) != 1:
         return array
+    _refuse_several_records(array, dim)
     if dim not in array.dims:
         array = array.swap_dims({array[dim].dims[0]: dim})
     if spells_dates(array[dim].attrs):
         return array.assign_coords(with_dates(xr.Dataset(coords={dim: array[dim].variable})).coords)
     return array if dim in array.xindexes else array.set_xindex(dim)
+
+
+def _refuse_several_records(array: xr.DataArray, dim: str) -> None:
+    """Dropping the repeated stamps of stations that follow one another would splice them."""
+    (along,) = array[dim].dims
+    names = [
+        name
+        for name, each in array.coords.items()
+        if each.dims == (along,) and name != dim and identifies_cells(name, each)
+    ]
+    may_be_several = names or (along != dim and not _TIME_NAME.fullmatch(str(along)))
+    if may_be_several and pd.Index(loaded(array[dim].variable)).duplicated().mean() > _MANY_REPEATS:
+        raise ValueError(
+            f"Many stamps along {dim!r} are repeated, as when stations follow one another. If the "
+            "file has one of CF's ragged layouts, call ds.boot[name] on the Dataset. Otherwise "
+            "give each station its own series, with .to_dataframe().reset_index()"
+            f".set_index([{dim!r}, {next(iter(names), 'station')!r}]).to_xarray()."
+        )
 
 
 def read_axis(array: xr.DataArray, dim: str, bounds: Array | None = None) -> TimeAxis:
@@ -202,7 +227,9 @@ def _along_ticks(axis: TimeAxis, ticks: Array, calendar: Calendar | None) -> Tim
             f"The sampling along {axis.dim!r} changes at {axis.stamps[change.at]}, between steps "
             f"of {coarse} and of {fine}. The coarser part counts as mostly missing, so its years "
             "drop out of maxima and weigh little in means. Bring the record to one step first, "
-            f"as with .resample({axis.dim}={coarse!r}).mean()."
+            f"with .resample({axis.dim}={coarse!r}) and then .sum(min_count=1) for amounts, such "
+            "as rain in mm, or .mean() for rates and levels. If each stamp ends its step, resample "
+            "with closed='right' and label='right'."
         )
     return replace(axis, positions=positions, calendar=calendar, cadence=cadence, span=span)
 
@@ -243,6 +270,8 @@ def _between_bounds(axis: TimeAxis, ticks: Array, edges: Array, calendar: Calend
     if axis.span is not None:
         axis = replace(axis, span=axis.span.between(calendar.exact_months(edges)))
     start, stop = edges
+    if isinstance(axis.cadence, Fixed):
+        axis = replace(axis, covers=(stop - start) / axis.cadence.length)
     if (ticks - start > (1 - JITTER / 10) * (stop - start)).mean() > 0.5:
         axis = replace(axis, starts=start)
     if not axis.is_complete and (np.diff(ticks) > 0).all():

@@ -23,6 +23,10 @@ _ROUND_LENGTHS = (DAY, HOUR, *(n * MINUTE for n in (30, 15, 10, 5, 1)), SECOND, 
 # The dates' scatter about evenly spaced ones, in steps. Six pentads a month reach 0.6.
 _MOST_SCATTER = 0.7
 _FEWEST_STAMPS = 12
+ONLY_WET_STEPS = (
+    "If only the steps with rain are listed, fill the others with zeros, as with "
+    ".resample(time=step).sum().fillna(0), and then mask any outages."
+)
 
 
 class Spacing(NamedTuple):
@@ -64,15 +68,16 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
         )
         raise ValueError(
             f"The stamps along {dim!r} are not evenly spaced: {stamps[off.argmax()]} is "
-            f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first, and on "
-            "each member before joining them if they are stamped at different times."
+            f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first, with "
+            ".sum() for amounts and .mean() for rates and levels, and on each member before "
+            "joining them if they are stamped at different times."
         )
     if found.positions[-1] > _MAX_STEPS_PER_STAMP * len(ticks):
         raise ValueError(
             f"Over 99% of the steps along {dim!r} are absent, most of them after "
             f"{stamps[gaps.argmax()]} and before {stamps[gaps.argmax() + 1]}. Check those dates, "
             "or select one stretch. Members that are stamped at different times need the same "
-            "stamps before they are joined."
+            f"stamps before they are joined. {ONLY_WET_STEPS}"
         )
     return found
 
