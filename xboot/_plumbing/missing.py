@@ -198,13 +198,17 @@ def missing_code(valid: Valid, values: Array) -> float | None:
     is_round = math.isclose(lowest, float(f"{lowest:.5g}"), rel_tol=1e-7)
     if not is_round and np.count_nonzero(sample == lowest) == 1:
         return None
-    distinct = np.unique(sample).astype(np.float64)[: 2 * _MOST_FILL_CODES]
+    distinct, counts = (
+        each[: 2 * _MOST_FILL_CODES] for each in np.unique(sample, return_counts=True)
+    )
     if len(distinct) < 2 * _MOST_FILL_CODES:  # classes, such as the signs of an index
         return None
-    codes, gaps = distinct[:_CODES_IN_USE], np.diff(distinct)
-    spacings = _CODE_REACH * np.where(codes > -9, 10, 1)  # a small number is more often a value
-    least = np.maximum(-codes * (1 - 1 / _CODE_REACH), spacings * np.median(gaps))
-    found = codes[(codes <= -1) & (gaps[:_CODES_IN_USE] > least)]
+    codes, gaps = distinct[:_CODES_IN_USE], np.diff(distinct.astype(np.float64))
+    # A small number is more often a value, unless it is far commoner than the next.
+    is_likely = (codes <= -9) | (counts[:-1] > _CODE_REACH * counts[1:])[:_CODES_IN_USE]
+    spacings = _CODE_REACH * np.where(is_likely, 1, 10) * np.median(gaps)
+    is_apart = gaps[:_CODES_IN_USE] > np.maximum(-codes * (1 - 1 / _CODE_REACH), spacings)
+    found = codes[(codes <= -1) & is_apart]
     return float(found[-1]) if found.size else None
 
 

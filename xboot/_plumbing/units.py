@@ -30,10 +30,10 @@ _HOURS = {"": 1.0, "h-1": 1.0, "d-1": 24.0, "s-1": 1 / 3600}
 _TIMES = "(?:s|sec|second|min|minute|h|hr|hour|d|day)"
 _PER_TIME = re.compile(rf"/\s*{_TIMES}\b|(?<![A-Za-z]){_TIMES}(?:\^|\*\*)?-1\b")
 # UDUNITS and Pint would read the 3 of "mm 3h-1" and "mm/3h" as a factor, or the h as one.
-_COUNTED = r"(\d+\.?\d*)[ -]*(min|minute|h|hr|hour|d|day)s?"
+_COUNTED = r"(\d+\.?\d*)[ -]*(min|minute|h|hr|hour|d|day|(?:(?<=\d\d)|(?<=\d\d ))s)s?"
+_TIMES_SIGN = r"(?:\s+|(?:(?<=[a-z])|(?<=-\d))[.*·])"
 _PER_COUNT = re.compile(
-    rf"\s*(?:/|\bper\b)\s*{_COUNTED}\b|(?:\s+|(?<=[A-Za-z])[.*]|(?<=-\d)[.*]){_COUNTED}(?:\^|\*\*)?-1\b",
-    re.IGNORECASE,
+    rf"\s*(?:/|\bper\b)\s*{_COUNTED}\b|{_TIMES_SIGN}{_COUNTED}(?:\^|\*\*)?-1\b", re.IGNORECASE
 )
 _COLDEST_KELVINS = 100  # nothing in the climate is so cold, so fewer are a difference
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])")

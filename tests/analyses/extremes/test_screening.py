@@ -38,7 +38,17 @@ def with_bounds(record, spans):
 
 @pytest.mark.parametrize(
     "units",
-    ["mm 3h-1", "mm/3h", "mm/3hr", "mm / 3 hours", "mm per 3 h", "mm.3h^-1", "mm/180min"],
+    [
+        "mm 3h-1",
+        "mm/3h",
+        "mm/3hr",
+        "mm / 3 hours",
+        "mm per 3 h",
+        "mm.3h^-1",
+        "mm/180min",
+        "mm·3h-1",
+        "mm 10800s-1",
+    ],
 )
 def test_a_count_of_time_in_the_units(rain, units):
     sums = rain.coarsen(time=3).sum().assign_attrs(units="mm")
@@ -64,6 +74,8 @@ def test_sums_that_overlap(rain):
 def test_sums_over_part_of_a_step_or_over_several(rain):
     with pytest.raises(ValueError, match=r"sum over 0\.33 of a step"):
         depths(with_bounds(rain[::3], HOUR))
+    with pytest.warns(UserWarning, match=r"sum over 0\.67 of a step"):
+        depths(with_bounds(rain[::3], 2 * HOUR))
     depths(with_bounds(rain[::3].assign_attrs(units="mm h-1"), HOUR))  # a sample of a rate
     daily = rain.coarsen(time=24).sum().assign_attrs(units="mm").drop_isel(time=[100, 101])
     spans = np.where(np.arange(len(daily)) == 100, 72, 24) * HOUR
@@ -118,9 +130,9 @@ def test_negative_rain_is_refused(rain, chunks):
     totals = rain.copy(data=rain.to_series().groupby(pd.Grouper(freq="1D")).cumsum())
     for each in (
         rain.where(rain.time.dt.year != 1990, -999),
-        rain.where(rain.time.dt.year != 1990, -9.9),
+        rain.where(rain.time.dt.year != 1990, -1),
         totals.diff("time").assign_attrs(units="mm"),
-        yearly.where(yearly > yearly.min(), -99.9),
+        yearly.where(yearly.time != yearly.time[3], -9.9),
     ):
         with pytest.raises(ValueError, match="no rain is negative"):
             depths(each.chunk(chunks) if chunks else each)

@@ -9,7 +9,6 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._plumbing import checks
 from xboot._plumbing.chunks import loaded
-from xboot._plumbing.missing import missing_code
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import as_time
 from xboot._plumbing.timeaxis.spacing import JITTER
@@ -48,11 +47,14 @@ def check_steps(series: Series, running: str | None) -> None:
             f"each step that often. Keep those that do not overlap, as with "
             f".isel({series.axis.dim}=slice(None, None, {round(usual)})), or leave out duration."
         )
-    if is_amount and running == "sum" and 0 < usual <= 0.5:
-        raise ValueError(
+    if is_amount and running == "sum" and 0 < usual < 1 - JITTER:
+        message = (
             f"By its time bounds each value is the sum over {usual:.2g} of a step, so the rest of "
             "each duration is unknown. If they are sums over whole steps, drop the bounds."
         )
+        if usual <= 0.5:
+            raise ValueError(message)
+        checks.warn(message)  # some programs end the bounds at the last stamp that they summed
     if is_amount and (is_long := covers > 1.5 * max(usual, 1)).any():
         assert series.axis.stamps is not None
         raise ValueError(
@@ -94,7 +96,8 @@ def refuse_negatives(rounding: float, valid: Valid, values: Array) -> None:
         return
     kept = values[valid.mask(values)]
     lowest, highest = kept.min(initial=0), kept.max(initial=0)
-    if lowest < -max(highest, _FLUTTER * rounding) or missing_code(valid, values) is not None:
+    is_code = lowest <= -1 and np.count_nonzero(kept < 0) == np.count_nonzero(kept == lowest) > 1
+    if is_code or lowest < -max(highest, _FLUTTER * rounding):
         raise ValueError(
             f"The rain falls to {lowest:g}, and no rain is negative. Mask codes for missing values "
             "with .where(x >= 0), and set those for a trace to zero. If these are differences of "
