@@ -8,7 +8,9 @@ import pytest
 import xarray as xr
 
 from xboot import read_index
+from xboot._plumbing.series import Series
 from xboot._plumbing.tables import is_table
+from xboot._plumbing.timeaxis.extents import step_edges
 
 VALUES = np.random.default_rng(0).normal(size=36).round(2)
 MONTHS = pd.date_range("1990", periods=36, freq="MS")
@@ -50,6 +52,10 @@ MONTHLY = {
     "no name for the year": (f"  {NAMES}\n{by_year()}", None),
     "numbered months": (f"{' '.join(map(str, range(1, 13)))}\n{by_year()}", None),
     "running seasons": (f"Year {' '.join(SEASONS)}\n{by_year()}", None),
+    "seasons over a bare year": (f"An index\n{' '.join(SEASONS)}\n{by_year()}", None),
+    "marks on years": (by_year().replace("1991", "1991*").replace("1992", "1992**"), None),
+    "a station first": ("nr yr mon v\n" + by_month("2345 {t.year} {t.month} {v}"), "v"),
+    "a station and no header": (by_month("2345 {t.year} {t.month} {v}"), "4"),
     "no header": (f"# t [K] an index\n# history :: none\n{by_year()}", None),
     "a comment of 13 words": (f"# {'word ' * 11}of words\n{by_year()}", None),
     "no header and a mean": (by_year(after=" {mean:.2f}"), None),
@@ -196,8 +202,79 @@ def test_real_values_that_look_like_codes(read, values):
 def test_doubts_are_told(read):
     with pytest.warns(UserWarning, match=r"keeping 99\.9, .* '# missing: 99\.9'"):
         assert read(yearly([20, 150, 99.9, 99.9, 99.9])).notnull().all()
-    with pytest.warns(UserWarning, match="Line 4 .* is left out"):
-        assert read(yearly([1, 2]) + "1952*,3\n").size == 2
+    with pytest.warns(UserWarning, match="Line 4 .* is left out.* 3 of 5 rows"):
+        assert read(yearly([1, 2]) + "1952a,3\n(1953),4\n1954 p,NA\n").size == 2
+
+
+def test_only_a_declared_code_is_missing(read):
+    tenths = [-99, -9999, 999, *range(-130, 1100, 7)]
+    with pytest.warns(UserWarning, match=r"taking -9999 for missing\.$"):
+        index = read("(MISSING VALUE CODE IS -9999)\n" + yearly(tenths))
+    np.testing.assert_array_equal(index[:3], [-99, np.nan, 999])
+    with pytest.warns(UserWarning, match=r"keeping -99\.9"):
+        assert read("Missing: -999\n" + yearly([1, 2, -99.9]))[2] == -99.9
+
+
+@pytest.mark.parametrize("station", ["2345", "44", "101101", "12010000"])
+@pytest.mark.parametrize("form", ["%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%d.%m.%Y"])
+def test_a_stations_number_before_the_date(read, station, form):
+    times = pd.date_range("1991-12-20", periods=36, freq="h" if "H" in form else "D")
+    lines = [f" {station};{t:{form}};9;{v};eor" for t, v in zip(times, VALUES, strict=True)]
+    index = read("\n".join(["NR;MESS_DATUM;QN;RS;eor", *lines]), "RS")
+    np.testing.assert_array_equal(index, VALUES)
+    np.testing.assert_array_equal(index.time, times)
+
+
+def test_blanks_in_columns_of_fixed_widths(read):
+    text = f"year {NAMES} ann\n" + by_year(after="   7.00").replace(f"{VALUES[4]:7.2f}", " " * 7, 1)
+    text += f"1993   0.50{' ' * 77}   8.00\n"
+    expected = np.r_[VALUES[:4], np.nan, VALUES[5:], 0.5, [np.nan] * 11]
+    np.testing.assert_array_equal(read(text), expected)
+    assert list(read(text, "ann")) == [7, 7, 7, 8]
+
+
+@pytest.mark.parametrize("header", ["   a   b", '"a" "b"', "\ta\tb"])
+def test_any_names_over_a_bare_year(read, header):
+    text = f"{header}\n1990 1 2\n1991 3 4\n"
+    assert list(read(text, "b")) == list(read(text, "3")) == [2, 4]
+
+
+def first_months(index):
+    """Where the library takes each value to begin, in months from January 1990."""
+    return list(step_edges(Series.of(index, index.dims[0]).axis)[:-1] - 12 * 1990)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "length"),
+    [
+        ("DJF", -1, 3),
+        ("NDJ", 10, 3),
+        ("jja (degC)", 5, 3),
+        ("NAO_DJFM", -1, 4),
+        ("Oct-Mar", -3, 6),
+        ("D-N", -1, 12),
+        ("Dec", 11, 1),
+        ("J-D", 0, 12),
+        ("sum", 0, 12),
+        ("AM", 0, 12),
+    ],
+)
+def test_a_seasons_column_stands_for_its_months(read, name, first, length):
+    index = read(f"year,{name}\n1990,1\n1991,2\n")
+    assert first_months(index) == [first, first + 12]
+    assert Series.of(index, "year").axis.span.length == length
+
+
+def test_a_seasons_rows_stand_for_its_months(read):
+    assert first_months(read("seas,yr,t\nDJF,1990,1\nDJF,1991,2\n")) == [-1, 11]
+    text = "".join(f"{season} {year} 1\n" for year in (1990, 1991) for season in SEASONS[::3])
+    assert first_months(read(f"SEAS YR T\n{text}")) == list(range(-1, 23, 3))
+
+
+@pytest.mark.parametrize("names", ["spr,sum,aut,win", "MAM,JJA,SON,DJF"])
+def test_a_season_in_doubt_is_told(read, names):
+    with pytest.warns(UserWarning, match=r"\[12, 1, 2\], from the year before its row"):
+        assert first_months(read(f"year,{names}\n1990,1,2,3,4\n1991,1,2,3,4", names[-3:]))[0] == -1
 
 
 @pytest.mark.parametrize(
@@ -225,6 +302,10 @@ def test_doubts_are_told(read):
         (f"Year {NAMES}\n1989 1 2\n{by_year()}", "Line 2 .* does not fit"),
         (f"{NAMES} Mean\n{by_year(after=' 1')}1993 1{' ' * 70}1\n", "Line 5 .* does not fit"),
         (f"Year {NAMES[36:]} {NAMES[:35]}\n{by_year()}", "do not begin in January"),
+        (f"{NAMES[36:]} {NAMES[:35]}\n(in K)\n{by_year()}", "do not begin in January"),
+        (f"10 11 12 1 2 3 4 5 6 7 8 9\n{by_year()}", "do not begin in January"),
+        (f"Okt Nov Dez Jan Feb Mrz Apr Mai Jun Jul Aug Sep\n{by_year()}", "several columns"),
+        (f"YY {NAMES}\n{by_year(after=' 1')}", "does not fit"),
         (f"Year {'a zone ' * 12}\n{by_year()}", "does not fit"),
     ],
 )

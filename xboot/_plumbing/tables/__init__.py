@@ -13,6 +13,7 @@ from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
 from xboot._plumbing.tables import rows
 from xboot._plumbing.tables.rows import TextTable
+from xboot._plumbing.tables.seasons import season_attrs
 from xboot._plumbing.tables.stamps import month_starts, read_stamps
 from xboot._plumbing.units import holds_temperature, spelled_alike
 
@@ -52,6 +53,7 @@ def read_index(path: str | os.PathLike[str], column: str | None = None) -> xr.Da
         Floats in the order of time: along whole numbers ``year`` for a yearly table, and else
         along the dates ``time``, with each month on its first day. It is named after its column,
         or else after the file, and has ``units`` and ``long_name`` if the file states them.
+        The years of a season, such as DJF, hold its months as ``span_months``.
 
     Raises
     ------
@@ -79,10 +81,11 @@ def read_index(path: str | os.PathLike[str], column: str | None = None) -> xr.Da
         places = [_choose(names, column, table)]
         name = names[places[0]] if table.names else ""
         is_only_series = places == _series_among(names, table)
-    numbers = _without_codes(_read_numbers(table, places), table)
+    numbers = without_codes(read_numbers(table, places), table)
     numbers, attrs = _with_units(numbers, name, table, is_only_series)
     coords = {"year": stamps} if stamps.dtype.kind == "i" else {"time": stamps.astype("M8[us]")}
     index = xr.DataArray(numbers, coords, name=name or table.path.stem, attrs=attrs)
+    index[index.dims[0]].attrs = season_attrs(name, table) if "year" in coords else {}
     return index.sortby(list(coords))
 
 
@@ -132,6 +135,8 @@ def _choose(names: dict[int, str], column: str | None, table: TextTable) -> int:
         matches = [i for i, name in names.items() if spelled(name) == spelled(str(column))]
         if len(matches) == 1:
             return matches[0]
+    if table.names[:1] == [""] and str(column) in {str(place + 1) for place in names}:
+        return int(str(column)) - 1  # what passes for the header may be a title
     if not series:
         raise ValueError(f"{table.path} has times but no values. Add a column of them.")
     cause = "has several columns" if column is None else f"has no single column {column!r}"
@@ -169,13 +174,13 @@ def _month_places(names: dict[int, str], table: TextTable) -> list[int]:
 
 def _ends_in_total(places: list[int], table: TextTable) -> bool:
     """Whether the last column is mostly the mean or the sum of the others, but for rounding."""
-    values = _read_numbers(table, places).reshape(-1, len(places))
+    values = read_numbers(table, places).reshape(-1, len(places))
     months, last = values[:, :-1], values[:, -1]
     error = np.minimum(abs(months.mean(1) - last), abs(months.sum(1) - last))
     return bool(np.mean(error <= 0.05 * months.std(1)) > 0.7)
 
 
-def _read_numbers(table: TextTable, places: list[int]) -> Array:
+def read_numbers(table: TextTable, places: list[int]) -> Array:
     """The cells of these columns, row after row."""
     lines = table.cells.index.repeat(len(places))
     cells = pd.Series(table.cells[places].to_numpy().ravel(), lines, dtype=object)
@@ -201,33 +206,31 @@ def _check_commas(cells: pd.Series, table: TextTable) -> None:
         warn(f"{doubt}: taking the comma for a decimal mark.")
 
 
-def _without_codes(values: Array, table: TextTable) -> Array:
+def without_codes(values: Array, table: TextTable, how: str = "the line '# missing: {}'") -> Array:
+    """If the notes declare a code, others are only pointed out. `how` is the way to declare one."""
     found = (code for line in table.notes for form in _DECLARATIONS for code in form.findall(line))
     declared = {float(code.replace(",", ".")) for code in found if rows.NUMBER.fullmatch(code)}
-    has_own_mark = any(re.search(r"\* *= *missing", line) for line in table.notes)
+    declares = bool(declared) or any(re.search(r"\* *= *missing", line) for line in table.notes)
     counts = pd.Series(values).value_counts()
     codes = {each for each in counts.index if each in declared or abs(each) >= _HUGE}
+    counts = counts.drop(list(codes))
     forms = (_SURE_CODE, _LIKELY_CODE, _POSSIBLE_CODE)
     suspects = {v: f for v in counts.index for f in forms if f.fullmatch(f"{v:.7g}")}
-    plain = counts.drop(list(codes | set(suspects)))
-    others = plain.index.to_numpy()
+    plain = counts.drop(list(suspects))
+    others = plain.index.to_numpy() if plain.size else np.zeros(1)
     for value, form in suspects.items():
-        if value in codes or not others.size or (form is _SURE_CODE and not has_own_mark):
-            codes.add(value)
-            continue
         gap, spread = max(others.min() - value, value - others.max()), np.ptp(others)
         is_far = gap > max(abs(value) / 10, spread if form is _POSSIBLE_CODE else spread / 4)
-        is_finer = round(value, 1) != value and (others.round(1) == others).all()
-        if is_far or (is_finer and others.size > 20):
+        is_finer = others.size > 20 and round(value, 1) != value and all(others.round(1) == others)
+        is_odd = form is _LIKELY_CODE and (gap > abs(value) / 50 or counts[value] > 2 * plain.max())
+        if not declares and (is_far or is_finer or form is _SURE_CODE):
             codes.add(value)
-        elif form is _LIKELY_CODE and (gap > abs(value) / 50 or counts[value] > 2 * plain.max()):
-            warn(
-                f"{table.path}: keeping {value:g}, which is close to the other values. If it is a "
-                f"code, add the line '# missing: {value:g}'."
-            )
+        elif is_far or is_finer or is_odd:
+            warn(f"{table.path}: keeping {value:g}, but if it is a code, add {how.format(value)}.")
     if codes:
         listed = ", ".join(f"{each:.7g}".replace("e+", "e") for each in sorted(codes))
-        warn(f"{table.path}: taking {listed} for missing.")
+        advice = "" if declares else f" To name the only code, add {how.format('CODE')}."
+        warn(f"{table.path}: taking {listed} for missing.{advice}")
     return np.where(np.isin(values, list(codes)), np.nan, values)
 
 

@@ -18,7 +18,7 @@ YEAR = re.compile(r"\d{1,4}(?:[.,]\d+)?")
 _CLOCK = r"(?:[ T](?P<clock>\d[\d:.]*)(?:Z|\+00:?00)?)?"
 YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/](?P<m>\d\d?)(?:[-/](?P<d>\d\d?){_CLOCK})?")
 YEAR_LAST = re.compile(rf"(?P<d>\d\d?)[-/.](?P<m>\d\d?)[-/.](?P<y>\d{{4}}){_CLOCK}")
-PACKED = re.compile(r"(?P<y>[12]\d{3})(?P<m>[01]\d)(?P<d>[0-3]\d)?(?:\.0+)?")
+PACKED = re.compile(r"(?P<y>[12]\d{3})(?P<m>[01]\d)((?P<d>[0-3]\d)(?P<clock>\d\d|\d{4})?)?(\.0+)?")
 
 YEAR_NAME = re.compile(r"(?i)(?:(?:water|model|decimal)[ _]?)?(?:years?|yr|yyyy|jahr|jaar)")
 TIME_NAME = re.compile(rf"{YEAR_NAME.pattern}|(?:decimal.?|valid_)?(?:date|time)|yyyymm.*")
@@ -36,6 +36,7 @@ _Lines = dict[int, list[str]]  # the fields of each line, by its number
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _LIKELY_STAMP = re.compile(r"[012]\d{3}|\d+[-/.]\d+[-/.]")
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d+\.\d|\*{3})")  # full fields of a fixed width
+_FOOTNOTE_MARK = re.compile(r"(?<=^\d{4}) ?(\*\*?|[†‡¹²³]+)$")
 
 
 @dataclass(frozen=True)
@@ -52,29 +53,33 @@ class TextTable:
 
 
 def split_table(path: Path) -> TextTable:
-    numbered = enumerate(_decoded(path).replace("\N{MINUS SIGN}", "-").splitlines(), 1)
+    numbered = enumerate(decoded(path).replace("\N{MINUS SIGN}", "-").splitlines(), 1)
     text = {n: line for n, line in numbered if re.search(r"\w", line)}
     separator, place, rows = _find_rows(text, path)
     first, last = min(rows), max(rows)
-    above = [line for n, line in text.items() if n < first]
+    notes = {n: line for n, line in text.items() if n not in rows}
+    others = {n: _fields(line, separator) for n, line in notes.items() if not _is_comment(line)}
+    lost = [n for n, fields in others.items() if _is_nearly_a_row(fields, place)]
+    above = [line for n, line in notes.items() if n < first and n not in lost]
     repeatable = [_fields(line, separator) for line in above]
-    for n in sorted(text.keys() - rows.keys()):
-        fields = _fields(text[n], separator)
-        if first < n < last and not _is_comment(text[n]) and fields not in repeatable:
+    for n, fields in others.items():
+        if first < n < last and fields not in repeatable:
             raise ValueError(
                 f"Line {n} of {path} is neither a row nor the header: {text[n].strip()!r}. Mend "
                 "it, begin it with #, or, if a second table starts there, keep one in the file."
             )
-        if n in (first - 1, last + 1) and _is_nearly_a_row(fields, place):
-            warn(f"Line {n} of {path} has no year or date, and is left out: {text[n].strip()!r}.")
-            above = [line for line in above if line != text[n]]
+    if lost:
+        warn(
+            f"Line {lost[0]} of {path} has no plain year or date, and is left out: "
+            f"{text[lost[0]].strip()!r}. That goes for {len(lost)} of {len(lost) + len(rows)} rows."
+        )
+    rows = _with_blanks(rows, text) if separator == " " else rows
     width = max(multimode(_data_width(fields) for fields in rows.values()))
     names = _header(above, separator, place, width, max(map(len, rows.values())))
     width = len(names) or width
     _check_fit(rows, text, width, separator, path)
     cells = pd.DataFrame([(row + [""] * width)[:width] for row in rows.values()], list(rows))
-    notes = [line for n, line in text.items() if n not in rows]
-    return TextTable(path, cells, names, notes, separator, place)
+    return TextTable(path, cells, names, list(notes.values()), separator, place)
 
 
 def is_stamp(word: str) -> bool:
@@ -85,7 +90,7 @@ def _is_datum(word: str) -> bool:
     return bool(NUMBER.fullmatch(word) or (word and BLANK.fullmatch(word))) or is_stamp(word)
 
 
-def _decoded(path: Path) -> str:
+def decoded(path: Path) -> str:
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
@@ -106,7 +111,8 @@ def _fields(line: str, separator: str) -> list[str]:
         line = _RUN_TOGETHER.sub(" ", " ".join(line.split()))
         line = re.sub(r"(?<=\d) (?=\d\d:\d\d)", "T", line)
     (row,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
-    return [field.strip() for field in row]
+    fields = [field.strip() for field in row]
+    return [_FOOTNOTE_MARK.sub("", each) for each in fields[:1]] + fields[1:]
 
 
 def _find_rows(text: dict[int, str], path: Path) -> tuple[str, int, _Lines]:
@@ -126,7 +132,7 @@ def _rows_among(text: dict[int, str], separator: str) -> tuple[int, _Lines]:
     lines = {n: _fields(line, separator) for n, line in usable.items() if not _is_comment(line)}
     place = _stamp_place(lines)
     rows = {n: row for n, row in lines.items() if len(row) > max(place, 1) and is_stamp(row[place])}
-    rows = {n: row for n, row in rows.items() if [*map(MONTH_NUMBERS.get, row[:12])] != TWELVE}
+    rows = {n: row for n, row in rows.items() if {*map(MONTH_NUMBERS.get, row[:12])} != {*TWELVE}}
     counts = Counter(i for row in rows.values() for i, each in enumerate(row) if _is_datum(each))
     del counts[place]
     if not counts:
@@ -154,7 +160,15 @@ def _stamp_place(lines: _Lines) -> int:
     heads = (row[:12] for row in lines.values() if not any(map(is_stamp, row)))
     named = {i for row in heads for i, word in enumerate(row) if TIME_NAME.fullmatch(word)}
     places = sorted(i for i in likely if 2 * likely[i] > max(counts.values()))
-    return max(places, key=lambda i: (i in named, likely[i]), default=0)
+    moving = {i for i in places if _moves_on([word for at, word in stamps if at == i])}
+    return max(places, key=lambda i: (i in named, i in moving, likely[i]), default=0)
+
+
+def _moves_on(stamps: list[str]) -> bool:
+    """A station's number may look like a year but stays the same, and values go up and down."""
+    rises = sum(map(str.__lt__, stamps, stamps[1:]))
+    falls = sum(map(str.__gt__, stamps, stamps[1:]))
+    return rises > 5 * falls or falls > 5 * rises
 
 
 def _without_frame(rows: _Lines) -> _Lines:
@@ -169,8 +183,19 @@ def _without_frame(rows: _Lines) -> _Lines:
 
 def _is_nearly_a_row(fields: list[str], place: int) -> bool:
     others = [each for each in fields[place + 1 :] if each]
-    has_numbers = bool(others) and all(map(NUMBER.fullmatch, others))
-    return has_numbers and fields[place][:1].isdigit() and not is_stamp(fields[place])
+    has_numbers = 2 * sum(map(_is_datum, others)) > len(others)
+    return has_numbers and bool(re.match(r"\W*\d", fields[place])) and not is_stamp(fields[place])
+
+
+def _with_blanks(rows: _Lines, text: dict[int, str]) -> _Lines:
+    """In padded columns of fixed widths, where a field ends tells which column it is in."""
+    ends = {n: [each.end() for each in re.finditer(r"\S+", text[n])] for n in rows}
+    longest = max(rows, key=lambda n: len(rows[n]))
+    line_up = all(len(ends[n]) == len(rows[n]) and {*ends[n]} <= {*ends[longest]} for n in rows)
+    if not line_up or "  " not in text[longest].strip():
+        return rows
+    placed = {n: dict(zip(ends[n], row, strict=True)) for n, row in rows.items()}
+    return {n: [row.get(end, "") for end in ends[longest]] for n, row in placed.items()}
 
 
 def _data_width(fields: list[str]) -> int:
@@ -188,17 +213,22 @@ def _header(above: list[str], separator: str, place: int, width: int, longest: i
             names = re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(names))
         if len(names) < 2 or "::" in line or re.match(r"#\s*\S+ \[", line):
             continue
-        if names[0] == "1" or names[0].lower() in ("jan", "january"):
-            names = ["", *names] if len(names) >= 12 and not place else names
+        is_delimited = separator != " " and separator in line and not _is_comment(line)
+        are_months = [name.lower() in MONTHS | SEASONS | MONTH_NUMBERS for name in names]
+        # The years may have no name. Unlike most titles, such a header is set off or long.
+        is_set_off = line[0] in ' \t"' or is_delimited or width > 12 or all(are_months)
+        is_bare = len(names) == width - 1 and is_set_off and not _is_comment(line)
+        names_years = TIME_NAME.match(names[0]) or (sum(are_months) >= 12 and not are_months[0])
+        if (is_bare or sum(are_months) >= 12) and not (place or names_years):
+            names = ["", *names]
         if is_stamp(names[0]) and not place:
             continue
         upper = above[-back - 1].split() if back < len(above) else []
         if sum(name.startswith("-") for name in names) == len(upper):  # GISTEMP's 24N above -90N
             names = [upper.pop(0) + name if name.startswith("-") else name for name in names]
-        is_delimited = separator != " " and separator in line and not _is_comment(line)
         fits = is_delimited or width <= len(names) <= longest
         stamp_name = "".join(names[place : place + 1])
-        if TIME_NAME.fullmatch(stamp_name) and fits:
+        if (TIME_NAME.fullmatch(stamp_name) and fits) or sum(are_months) >= 12:
             return names
         # Twelve columns under a header that is not understood must not pass for months.
         is_meant = YEAR_NAME.fullmatch(stamp_name) and (width > 12 or not _is_comment(line))

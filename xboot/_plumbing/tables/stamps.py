@@ -15,7 +15,7 @@ def read_stamps(table: TextTable) -> tuple[Array, list[int]]:
     for place in _stamp_places(table):
         column, places = table.cells[place], [place]
         are_years = all(map(rows.YEAR.fullmatch, column))
-        stamps = _from_years(column) if are_years else _from_dates(column, table)
+        stamps = _from_years(column) if are_years else from_dates(column, table)
         if stamps.dtype.kind == "i" and _repeats(stamps).any():
             stamps, places = _with_months(stamps, place, table)
         if not _repeats(stamps).any():
@@ -72,7 +72,7 @@ def _from_years(column: pd.Series) -> Array:
     return start + (fraction * (end - start).astype(np.int64) + 0.25).astype(np.int64)
 
 
-def _from_dates(column: pd.Series, table: TextTable) -> Array:
+def from_dates(column: pd.Series, table: TextTable) -> Array:
     forms = (rows.YEAR_FIRST, rows.PACKED, rows.YEAR_LAST)
     form = next((each for each in forms if all(map(each.fullmatch, column))), None)
     problem = f"Cannot read the times in {table.path}"
@@ -96,8 +96,9 @@ def _dates(parts: pd.DataFrame, table: TextTable) -> Array:
     dates = []
     for line, year, month, day, clock in parts[["y", "m", "d", "clock"]].itertuples():
         text = f"{year:0>4}-{month:0>2}-{day:0>2}"
+        clock = re.sub(r"^(\d\d?):?(?=\d\d)", lambda hour: f"{hour[1]:0>2}:", clock)
         try:
-            dates.append(np.datetime64(f"{text}T{re.sub(r'^(?=.:)', '0', clock)}", "us"))
+            dates.append(np.datetime64(f"{text}T{clock}", "us"))
         except ValueError:
             raise ValueError(
                 f"Line {line} of {table.path} has the time {text} {clock}, which the standard "
@@ -120,8 +121,11 @@ def _with_months(years: Array, place: int, table: TextTable) -> tuple[Array, lis
             continue
         stamps = month_starts(years, months.astype(np.int64))
         steps = np.diff(stamps).astype(np.int64)
-        if column.str.lower().isin(rows.SEASONS).all() and steps.min() < 0 < steps.max():
-            return years, [place]  # a winter may then belong to either year
+        if column.str.lower().isin(rows.SEASONS).all():
+            if steps.min() < 0 < steps.max():
+                return years, [place]  # a winter may then belong to either year
+            if abs(steps).min() >= 3:  # seasons that do not overlap begin at their stamps
+                return stamps - 1, [place, at]
         days = [at + 1] if is_guess and _repeats(stamps).any() else table.named(rows.DAY_NAME)
         if not days or not table.cells[days[0]].str.fullmatch(r"\d\d?").all():
             return stamps, [place, at]

@@ -32,7 +32,7 @@ from xboot._plumbing.timeaxis.spacing import (
     find_stray,
     middles,
 )
-from xboot._plumbing.timeaxis.spans import ATTRIBUTE, Span
+from xboot._plumbing.timeaxis.spans import ATTRIBUTE, OFFSET, Span
 
 _YEAR_NAME = re.compile(r"(?!.*of_?y).*(year|yr)s?", re.IGNORECASE)  # but not dayofyear
 _TIME_NAME = re.compile(r".*time.*|t|dates?|days?|months?|steps?", re.IGNORECASE)
@@ -84,7 +84,8 @@ def read_axis(array: xr.DataArray, dim: str, bounds: Array | None = None) -> Tim
     if axis.span is None or axis.span.source == "declared":
         return axis
     months = recorded_months(array[dim].attrs.get(ATTRIBUTE), array.attrs)
-    span = axis.span if months is None else axis.span.recorded(*months)
+    offset = array[dim].attrs.get(OFFSET)
+    span = axis.span if months is None else axis.span.recorded(*months, offset)
     block = array.attrs.get("block") if array.attrs.get("analysis") == "block_maxima" else None
     if isinstance(block, int | np.integer) and block > 1:
         span = span.from_each_stamp()

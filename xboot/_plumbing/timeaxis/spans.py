@@ -1,7 +1,7 @@
 """The months for which each value of a yearly record stands.
 
-Time bounds give them, and so do maxima that xboot took. Otherwise they follow from all the stamps
-together, unless the user's `block` or `season` says them.
+Time bounds give them, and so do maxima that xboot took and the seasons that it read from a table.
+Otherwise they follow from all the stamps together, unless the user's `block` or `season` says them.
 """
 
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ import numpy as np
 from xboot._kernels.base.jit import Array
 
 ATTRIBUTE = "span_months"  # of a time coordinate: the months of each value, from 1 to 12
+OFFSET = "span_offset"  # beside it: the months from January of a label's year to the first of those
 _JULY, _OCTOBER = 6, 9
 _DAY = 1 / 28  # in months, at most
 
@@ -65,8 +66,11 @@ class Span:
             np.interp(steps, self.positions, dates) if self.drifts else self.start
         )
 
-    def recorded(self, first: int, length: int) -> "Span":
+    def recorded(self, first: int, length: int, offset: object = None) -> "Span":
         """Attributes outlive new labels, which leave open the year of a span that crosses one."""
+        if self.source == "labels" and isinstance(offset, int | np.integer):
+            start = _start_before(self.stamps[0], 0) + int(offset)
+            return replace(self, start=start, length=length, source="declared")
         if (found := self.within(first, length)) is None:
             return self
         is_moved = self.source == "labels" and np.floor(self.stamps[0]) % 12 != first
