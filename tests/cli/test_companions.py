@@ -152,3 +152,24 @@ def test_maxima_that_the_command_stored_keep_their_months(xboot, record):
         covariate=record.covariate, season="SON", method="disjoint", n_boot=0
     )
     np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, direct.estimate, 1e-6)
+
+
+def test_a_winter_index_goes_with_its_own_winter(xboot, record):
+    winters = np.random.default_rng(0).normal(size=31).round(2)
+    rows = (f"{year},0,{each}\n" for year, each in enumerate(winters, 1981))
+    Path("index.csv").write_text("Year,J-D,DJF\n" + "".join(rows))
+    line = "fit in.nc -o out.nc --n-boot 0 --season DJF --covariate index.csv:DJF"
+    assert xboot(line) == 0
+    time = record.time.dt
+    own = record.time.copy(data=winters[time.year + (time.month == 12) - 1981]).drop_attrs()
+    expected = record.x.boot.fit(season="DJF", covariate=own.rename("DJF"), n_boot=0).estimate
+    np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, expected, rtol=1e-5)
+
+
+def test_regions_are_matched_by_the_stations_names(xboot, record):
+    names = "station", ["a", "b", "c"], {"cf_role": "timeseries_id"}
+    xr.Dataset({"x": record.x.rename(member="station"), "id": names}).to_netcdf("in.nc")
+    regions = xr.Dataset({"basin": ("station", [1, 1, 2]), "id": names})
+    regions.isel(station=[2, 0, 1]).to_netcdf("regions.nc")
+    assert xboot("return-level in.nc -o out.nc --n-boot 0 --neighbours regions.nc") == 0
+    assert list(xr.load_dataset("out.nc").n_neighbours) == [1, 1, 0]

@@ -3,7 +3,7 @@
 import os
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -12,7 +12,7 @@ import xarray as xr
 
 from xboot._cli import inputs
 from xboot._cli.arguments import Word, listed_words
-from xboot._plumbing import alignment, datasets, tables, timeaxis
+from xboot._plumbing import alignment, datasets, places, tables, timeaxis
 from xboot._plumbing.checks import warn
 from xboot._plumbing.timeaxis import TimeAxis
 
@@ -61,11 +61,13 @@ class Companions:
         self.paths += inputs.find_inputs([pattern])
         with inputs.open_file(self.paths[-1], None) as file:
             names = [name] if name else [k for k, each in file.data_vars.items() if each.ndim]
+            if len(names) > 1:  # the others may only say which cell is which
+                names = [k for k in names if not _labels_cells(k, file[k])]
             if len(names) != 1 or names[0] not in file.variables:
                 raise ValueError(
                     f"Name the regions as FILE:NAME; {path.name} has {list(file.variables)}."
                 )
-            return file[names[0]].load()
+            return datasets.variable_of(file, names[0], self._arguments.dim).load()
 
     def _climate(self, words: Sequence[str]) -> _Numbers | dict[str, _Numbers]:
         named = [_split_name(word) for word in words]
@@ -112,10 +114,14 @@ class Companions:
                 remedy = f"{paths[0].name}:NAME"
                 raise ValueError(str(error).replace("column='NAME'", remedy)) from error
             (own,) = index.dims
-            index[own].attrs = {"units": "year"} if own == "year" else {}
+            index[own].attrs |= {"units": "year"} if own == "year" else {}
             return index.rename({own: self._arguments.dim}).to_dataset()
         dim = inputs.time_dimension(paths[0], self._arguments.dim, None, name)
         return inputs.open_record(paths, name, dim, None, "FILE:NAME")
+
+
+def _labels_cells(name: Hashable, variable: xr.DataArray) -> bool:
+    return "cf_role" in variable.attrs or places.kind_of(name, variable) is not None
 
 
 def _if_held(path: Path, arguments: Namespace) -> str | None:
