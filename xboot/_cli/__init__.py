@@ -9,6 +9,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import xarray as xr
 
@@ -58,7 +59,7 @@ def _run_method(arguments: Namespace, command: str) -> str:
         sources + companions.paths,
         arguments.function == "idf",
     )
-    record = inputs.open_record(sources, arguments.variable, dim, arguments.engine)
+    record = inputs.open_input(sources, arguments)
     if arguments.drop_duplicates:
         record = record.drop_duplicates(dim)
     (name,) = record.data_vars
@@ -69,7 +70,9 @@ def _run_method(arguments: Namespace, command: str) -> str:
     # The call comes first, so that a mistake in it does not wait for a cluster.
     result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     dataset = outputs.as_file(result, record, dim, command)
-    with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+    # Gauges from CSV are in memory, so their result is at hand.
+    workers = _cluster(arguments) if record[name].chunks else contextlib.nullcontext(_compute_here)
+    with outputs.staged(target, arguments.overwrite) as staging, workers as compute:
         if target.suffix == ".csv":
             status = outputs.write_table(dataset, staging, compute).status
             return outputs.count_cells(status, status.dims, compute)
@@ -119,6 +122,10 @@ def _cluster(arguments: Namespace) -> contextlib.AbstractContextManager[Compute]
     return cluster(
         arguments.scheduler, arguments.scheduler_file, arguments.workers, arguments.memory_limit
     )
+
+
+def _compute_here(work: Any, show_progress: bool) -> Any:
+    return work.compute()
 
 
 @contextlib.contextmanager

@@ -35,6 +35,7 @@ _METHODS = (
     "envelope",
     "spectrum",
 )
+CSV_FLAGS = ("units", "time_column", "station_column", "date_format", "missing")
 
 
 class _Parser(ArgumentParser):
@@ -55,6 +56,7 @@ def parse(argv: Sequence[str]) -> Namespace:
         command = commands.add_parser(name.replace("_", "-"), help=summary, description=summary)
         command.set_defaults(function=name)
         _add_file_flags(command, ", or in .csv for a table" * (name == "idf"))
+        _add_csv_flags(command)
         _add_method_flags(command, name)
         _add_cluster_flags(command)
     summary = "Mark the cells of a result that pass at a false discovery rate."
@@ -123,12 +125,26 @@ def _add_output_flags(command: ArgumentParser, more: str = "") -> None:
 
 def _add_file_flags(command: ArgumentParser, more_outputs: str) -> None:
     add = command.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="files, a quoted glob or a Zarr store")
+    add("inputs", nargs="+", metavar="INPUT", help="files, a quoted glob, a Zarr store or CSV")
     _add_output_flags(command, more_outputs)
-    add("--variable", help="needed only if the input has several")
+    add("--variable", help="needed only if the input has several; in CSV, the columns of values")
     add("--engine", help="the xarray engine that reads the input (default: guessed)")
     add("--dim", default="time", help="the time dimension (default: time)")
     add("--drop-duplicates", action="store_true", help="keep the first of repeated timestamps")
+
+
+def _add_csv_flags(command: ArgumentParser) -> None:
+    add = command.add_argument_group("gauges in CSV files").add_argument
+    add("--units", help="those of the values, such as mm or mm/h")
+    add(
+        "--time-column",
+        nargs="+",
+        metavar="NAME",
+        help="one, or a date and a time, or year, month, day and so on (default: by such names)",
+    )
+    add("--station-column", metavar="NAME", help="names each row's gauge (default: as 'station')")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, if the dates leave a doubt")
+    add("--missing", nargs="+", metavar="CODE", help="numbers or words that mark a gap")
 
 
 def _add_method_flags(command: ArgumentParser, method: str) -> None:

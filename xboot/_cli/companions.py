@@ -12,6 +12,8 @@ import xarray as xr
 
 from xboot._cli import inputs
 from xboot._cli.arguments import Word, listed_words
+from xboot._cli.csv_rows import have_same_columns
+from xboot._cli.gauges import read_gauges
 from xboot._plumbing import alignment, datasets, places, tables, timeaxis
 from xboot._plumbing.checks import warn
 from xboot._plumbing.timeaxis import TimeAxis
@@ -92,15 +94,27 @@ class Companions:
 
     def _other(self, words: Sequence[str]) -> xr.Dataset:
         arguments = self._arguments
-        if len(words) == 1 and _is_table(_split_variable(words[0])[0]):
-            return self._dataset(words[0])
         patterns, names = zip(*map(_split_variable, words), strict=True)
         paths = inputs.find_inputs(patterns)
         self.paths += paths
+        if self._are_like_the_input(paths):
+            return read_gauges(paths, next(filter(None, names), arguments.variable), arguments)
+        if len(words) == 1 and _is_table(patterns[0]):
+            return self._dataset(words[0])
         name = next(filter(None, names), None) or _if_held(paths[0], arguments)
         dim = inputs.time_dimension(paths[0], arguments.dim, arguments.engine, name)
         record = inputs.open_record(paths, name, dim, arguments.engine, "FILE:NAME")
         return record.drop_duplicates(dim) if arguments.drop_duplicates else record
+
+    def _are_like_the_input(self, paths: Sequence[Path]) -> bool:
+        """Beside gauges in CSV, text holds gauges too. But a correlation may be with an index."""
+        arguments = self._arguments
+        sources = inputs.find_inputs(arguments.inputs)
+        if not all(inputs.are_gauges(each, arguments) for each in (sources, paths)):
+            return False
+        if not arguments.function.endswith("correlation") or len(paths) > 1:
+            return True
+        return have_same_columns(sources[0], paths[0], arguments.time_column or [])
 
     def _dataset(self, word: str) -> xr.Dataset:
         """One variable from FILE, or from FILE:NAME if it holds several variables or columns."""

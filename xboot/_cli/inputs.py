@@ -4,14 +4,17 @@ import contextlib
 import glob
 import importlib.util
 import os
+from argparse import Namespace
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from xboot._cli.arguments import CSV_FLAGS
+from xboot._cli.gauges import read_gauges
 from xboot._cli.joining import joined
-from xboot._plumbing import datasets, places, timeaxis
+from xboot._plumbing import datasets, places, tables, timeaxis
 from xboot._plumbing.graphs.cluster import reading_chunks
 
 if TYPE_CHECKING:
@@ -29,6 +32,28 @@ def find_inputs(patterns: Sequence[str]) -> list[Path]:
             raise FileNotFoundError(f"No file matches {pattern}.")
         paths += [Path(match).resolve() for match in matches]
     return list(dict.fromkeys(paths))
+
+
+def open_input(paths: Sequence[Path], arguments: Namespace) -> xr.Dataset:
+    """The record that a command is about."""
+    if are_gauges(paths, arguments):
+        if arguments.function == "idf" and not arguments.units:
+            raise ValueError(
+                "idf must know what the values are. Give --units mm for the amount in each step, "
+                "or a rate such as --units mm/h."
+            )
+        return read_gauges(paths, arguments.variable, arguments)
+    if given := [name.replace("_", "-") for name in CSV_FLAGS if getattr(arguments, name)]:
+        raise ValueError(f"--{given[0]} is for input in CSV files only. Leave it out.")
+    return open_record(paths, arguments.variable, arguments.dim, arguments.engine)
+
+
+def are_gauges(paths: Sequence[Path], arguments: Namespace) -> bool:
+    are_text = [arguments.engine is None and tables.is_table(path) for path in paths]
+    if any(are_text) and not all(are_text):
+        text, other = (paths[are_text.index(each)] for each in (True, False))
+        raise ValueError(f"{text} is text and {other} is not. Give files of one kind.")
+    return all(are_text)
 
 
 def open_record(
@@ -153,6 +178,8 @@ def _engine(path: Path) -> str:
         with contextlib.suppress(Exception):  # a guess that fails is a no
             if name != "zarr" and backend.guess_can_open(str(path)):
                 return name
+    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
+        raise ValueError(f"{path} is a spreadsheet. Save its sheet as CSV.")
     if path.is_dir():
         raise ValueError(
             f"{path} is a folder but no Zarr store. For files in it, use '{path}/*.nc'."
