@@ -4,6 +4,7 @@ Second records, covariates, maps of events and joined files all come through her
 position only where no label says otherwise. Coordinates are read for this, even lazy ones.
 """
 
+import itertools
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -98,7 +99,16 @@ def _common_labels(other: xr.DataArray, grid: xr.DataArray) -> list[tuple[Hashab
         ours, theirs = (places.geographic(each, kind) for each in (grid, other))
         if ours is not None and theirs is not None:
             pairs.setdefault(ours, theirs)
+    for ours, theirs in itertools.product(_station_names(grid), _station_names(other)):
+        if ours not in pairs and {*_texts(grid[ours].values)} == {*_texts(other[theirs].values)}:
+            pairs[ours] = theirs
     return [(ours, theirs) for ours, theirs in pairs.items() if grid[ours].ndim]
+
+
+def _station_names(array: xr.DataArray) -> list[Hashable]:
+    """Files call them by many names, such as station, station_id and name."""
+    texts = {key: each for key, each in array.coords.items() if each.dtype.kind in "OSUT"}
+    return [key for key, each in texts.items() if each.ndim == 1 and places.names_cells(key, each)]
 
 
 def _are_one_dimension(
