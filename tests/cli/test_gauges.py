@@ -138,6 +138,8 @@ def test_gaps_and_repeats(read):
         (PLAIN + "1993-01-01,T", "", "Line 32 .* 'T' .* --missing"),
         ("Rain\n" + PLAIN + "1993-01-01,1,5", "", "Line 33 .* more fields"),
         ("Rain\n" + PLAIN + "1993-01-01,1,5,5", "", "in line 33"),
+        ("year,q,\n1990,1,5", "", "Line 2 .* more fields"),
+        ("year,q\n1990,1\nMean 1961-90,5", "", "Line 3 .* where a date belongs"),
         (PLAIN + "rain,date\n1993-01-01,1", "", "Line 32 .* no time"),
         (PLAIN + "1991-12-25,77", "", "line 32 gives another value .* line 2"),
         ("year;q\n1990;1.234\n1991;98,5", "", "thousands"),
@@ -190,6 +192,16 @@ def test_commands_give_what_their_methods_do(xboot, network, line, call):
     assert xboot(f"{line} --units mm --n-boot 0 -o out.nc") == 0
     expected = call(network, n_boot=0).estimate
     xr.testing.assert_allclose(xr.load_dataset("out.nc").estimate, expected)
+
+
+def test_a_map_finds_the_gauges_under_another_heading(xboot, network):
+    names = "station", ["b", "007"]
+    xr.Dataset({"depth": ("station", [40, 60]), "station_name": names}).to_netcdf("map.nc")
+    assert xboot("return-period wide.csv --value map.nc --n-boot 0 -o out.nc") == 0
+    expected = network.boot.return_period(
+        network[0].copy(data=[60, 40]).drop_vars("time"), n_boot=0
+    )
+    np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, expected.estimate)
 
 
 def test_units_are_asked_for_and_never_ignored(xboot, network, capsys):

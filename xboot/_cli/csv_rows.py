@@ -24,6 +24,7 @@ CALENDAR_PARTS = ("year", "month", "day", "hour", "minute")
 _DATE_NAME = re.compile(r"(?i)(?<![a-z])(date|datum|datetime|timestamp|yyyymmdd)(?![a-z])")
 _CLOCK_NAME = re.compile(r"(?i)(valid_|local.)?(time|hour|zeit|uhrzeit)\b(?!.zone)")
 _MOST_TITLE_LINES = 500
+_YEAR = re.compile(r"\d{4}(\.0)?")
 _DAY_AND_CLOCK = re.compile(
     r"(?i)^(?P<day>.*?)"
     r"(?:[ T,]+(?P<clock>\d\d?:\d\d?(?::[\d.]+)?(?: ?[AP]M)?) ?(?P<zone>Z|UTC|[+-][\d:]+)?)?$"
@@ -153,7 +154,8 @@ def _without_notes(table: TextTable) -> TextTable:
             f"{table.path}: leaving out {len(lost)} of the lines for having no time, from line "
             f"{lost[0]}: {lines[lost[0]]!r}."
         )
-    if (surplus := cells.pop(len(table.names)) != "").any():
+    width = max(place for place, name in enumerate(table.names) if name) + 1
+    if (surplus := (cells.iloc[:, width:] != "").any(axis=1)).any():
         raise ValueError(
             f"Line {surplus.idxmax()} of {table.path} has more fields than the header. Name every "
             f"column, and put quotes around any field that holds {separator!r}."
@@ -176,7 +178,7 @@ def _check_quotes(cells: pd.DataFrame, table: TextTable) -> None:
 def read_times(table: TextTable, places: list[int], date_format: str | None) -> pd.Index:
     """Dates, or whole years."""
     codes, distinct = _distinct(_joined(table.cells[places]))
-    if date_format is None and distinct.str.fullmatch(r"\d{4}(\.0)?").all():
+    if date_format is None and distinct.str.fullmatch(_YEAR).all():
         return pd.Index(distinct.to_numpy(np.float64).astype(np.int64)[codes])
     if date_format is not None and re.search("%[HI]", date_format):
         return pd.Index(_by_format(distinct, date_format, table)[codes])
@@ -198,7 +200,7 @@ def _distinct(column: pd.Series) -> tuple[Array, pd.Series]:
 def _joined(columns: pd.DataFrame) -> pd.Series:
     """A date, or a year, a month and a day; then a clock, or an hour and a minute."""
     text, *others = (column for _, column in columns.items())
-    marks = "-- :" if others and text.str.fullmatch(r"\d{4}").all() else " :"
+    marks = "-- :" if others and text.str.fullmatch(_YEAR).all() else " :"
     if len(others) > len(marks):
         raise ValueError(f"--time-column takes the columns in the order {CALENDAR_PARTS}.")
     for mark, column in zip(marks, others, strict=False):
@@ -218,7 +220,7 @@ def _dates(days: pd.Series, table: TextTable) -> Array:
             f"The times in {table.path}, such as {days.iloc[0]}, look like a spreadsheet's count "
             "of days. Format that column as dates there, and save the file again."
         )
-    forms = (rows.YEAR_FIRST, rows.YEAR_LAST, rows.PACKED)
+    forms = (rows.YEAR_FIRST, rows.YEAR_LAST, rows.PACKED, _YEAR)
     for line, day in days.items():
         if not any(form.fullmatch(day) for form in forms):
             raise ValueError(

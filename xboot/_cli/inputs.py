@@ -16,6 +16,7 @@ from xboot._cli.gauges import read_gauges
 from xboot._cli.joining import joined
 from xboot._plumbing import datasets, places, tables, timeaxis
 from xboot._plumbing.graphs.cluster import reading_chunks
+from xboot._plumbing.units import as_rain
 
 if TYPE_CHECKING:
     from zarr.storage import LocalStore
@@ -37,7 +38,7 @@ def find_inputs(patterns: Sequence[str]) -> list[Path]:
 def open_input(paths: Sequence[Path], arguments: Namespace) -> xr.Dataset:
     """The record that a command is about."""
     if are_gauges(paths, arguments):
-        if arguments.function == "idf" and not arguments.units:
+        if arguments.function == "idf" and as_rain(arguments.units or "1") is None:
             raise ValueError(
                 "idf must know what the values are. Give --units mm for the amount in each step, "
                 "or a rate such as --units mm/h."
