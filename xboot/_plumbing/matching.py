@@ -100,8 +100,11 @@ def _common_labels(other: xr.DataArray, grid: xr.DataArray) -> list[tuple[Hashab
         if ours is not None and theirs is not None:
             pairs.setdefault(ours, theirs)
     for ours, theirs in itertools.product(_station_names(grid), _station_names(other)):
-        if ours not in pairs and {*_texts(grid[ours].values)} == {*_texts(other[theirs].values)}:
-            pairs[ours] = theirs
+        mine, given = grid[ours].variable, other[theirs].variable
+        if ours not in pairs and mine.size == given.size:
+            label = _Label.of(ours, mine, xr.Variable(mine.dims, given.data))
+            if _order([label]) is not None:
+                pairs[ours] = theirs
     return [(ours, theirs) for ours, theirs in pairs.items() if grid[ours].ndim]
 
 
