@@ -3,7 +3,7 @@
 import os
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -12,7 +12,9 @@ import xarray as xr
 
 from xboot._cli import inputs
 from xboot._cli.arguments import Word, listed_words
-from xboot._plumbing import alignment, datasets, tables, timeaxis
+from xboot._cli.csv_rows import have_same_columns
+from xboot._cli.gauges import read_gauges
+from xboot._plumbing import alignment, datasets, places, tables, timeaxis
 from xboot._plumbing.checks import warn
 from xboot._plumbing.timeaxis import TimeAxis
 
@@ -61,11 +63,13 @@ class Companions:
         self.paths += inputs.find_inputs([pattern])
         with inputs.open_file(self.paths[-1], None) as file:
             names = [name] if name else [k for k, each in file.data_vars.items() if each.ndim]
+            if len(names) > 1:  # the others may only say which cell is which
+                names = [k for k in names if not _labels_cells(k, file[k])]
             if len(names) != 1 or names[0] not in file.variables:
                 raise ValueError(
                     f"Name the regions as FILE:NAME; {path.name} has {list(file.variables)}."
                 )
-            return file[names[0]].load()
+            return datasets.variable_of(file, names[0], self._arguments.dim).load()
 
     def _climate(self, words: Sequence[str]) -> _Numbers | dict[str, _Numbers]:
         named = [_split_name(word) for word in words]
@@ -90,15 +94,27 @@ class Companions:
 
     def _other(self, words: Sequence[str]) -> xr.Dataset:
         arguments = self._arguments
-        if len(words) == 1 and _is_table(_split_variable(words[0])[0]):
-            return self._dataset(words[0])
         patterns, names = zip(*map(_split_variable, words), strict=True)
         paths = inputs.find_inputs(patterns)
         self.paths += paths
+        if self._are_like_the_input(paths):
+            return read_gauges(paths, next(filter(None, names), arguments.variable), arguments)
+        if len(words) == 1 and _is_table(patterns[0]):
+            return self._dataset(words[0])
         name = next(filter(None, names), None) or _if_held(paths[0], arguments)
         dim = inputs.time_dimension(paths[0], arguments.dim, arguments.engine, name)
         record = inputs.open_record(paths, name, dim, arguments.engine, "FILE:NAME")
         return record.drop_duplicates(dim) if arguments.drop_duplicates else record
+
+    def _are_like_the_input(self, paths: Sequence[Path]) -> bool:
+        """Beside gauges in CSV, text holds gauges too. But a correlation may be with an index."""
+        arguments = self._arguments
+        sources = inputs.find_inputs(arguments.inputs)
+        if not all(inputs.are_gauges(each, arguments) for each in (sources, paths)):
+            return False
+        if not arguments.function.endswith("correlation") or len(paths) > 1:
+            return True
+        return have_same_columns(sources[0], paths[0], arguments.time_column or [])
 
     def _dataset(self, word: str) -> xr.Dataset:
         """One variable from FILE, or from FILE:NAME if it holds several variables or columns."""
@@ -112,10 +128,14 @@ class Companions:
                 remedy = f"{paths[0].name}:NAME"
                 raise ValueError(str(error).replace("column='NAME'", remedy)) from error
             (own,) = index.dims
-            index[own].attrs = {"units": "year"} if own == "year" else {}
+            index[own].attrs |= {"units": "year"} if own == "year" else {}
             return index.rename({own: self._arguments.dim}).to_dataset()
         dim = inputs.time_dimension(paths[0], self._arguments.dim, None, name)
         return inputs.open_record(paths, name, dim, None, "FILE:NAME")
+
+
+def _labels_cells(name: Hashable, variable: xr.DataArray) -> bool:
+    return "cf_role" in variable.attrs or places.kind_of(name, variable) is not None
 
 
 def _if_held(path: Path, arguments: Namespace) -> str | None:
