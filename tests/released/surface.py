@@ -1,6 +1,6 @@
 """Describe the public surface of the xboot that is imported.
 
-A release records it: ``python tests/released/surface.py > tests/released/surface_0.2.json``.
+A release records it: ``python tests/released/surface.py > tests/released/surface_0.3.json``.
 """
 
 import argparse
@@ -63,6 +63,19 @@ CALLS = {
     "by_season": lambda x: x.boot.seasonal_mean("year", by="season", **INTERVAL),
     "dataset": lambda x: x.to_dataset().boot.ci("mean", **INTERVAL),
     "dataset_variable": lambda x: x.to_dataset().assign(y=x).boot["y"].block_maxima(),
+    "durations": lambda x: x.boot.return_level(duration=[1, 3], running="sum", **INTERVAL),
+    "peaks": lambda x: x.boot.fit(peaks_per_year=2, **INTERVAL),
+    "peak_levels": lambda x: x.boot.return_level([2, 10], threshold=1, **INTERVAL),
+    "logarithms": lambda x: x.boot.fit(dist="pearson3", transform="log", **INTERVAL),
+    "genlogistic": lambda x: x.boot.fit(dist="genlogistic", **INTERVAL),
+    "normal": lambda x: x.boot.fit(dist="normal", **WARMING),
+    "neighbours": lambda x: x.boot.return_level(neighbours=xr.ones_like(x.cell), **INTERVAL),
+    "idf": lambda x: daily(x).boot.idf(**INTERVAL),
+    "formula": lambda x: daily(x).boot.idf(scaling="offset", **WARMING),
+    "smooth": lambda x: x.boot.smooth(13, seed=0),
+    "envelope": lambda x: x.boot.envelope("year", seed=0),
+    "spectrum": lambda x: x.boot.spectrum(25, seed=0),
+    "synthesis": lambda x: xboot.synthesis(*[{"a": CALLS["attribution"](x)}] * 2),
     "simulate.warming": lambda x: xboot.simulate.warming(20, n_members=2, n_cells=2),
     "simulate.armax": lambda x: xboot.simulate.armax(2),
     "simulate.cycles": lambda x: xboot.simulate.cycles(),
@@ -70,8 +83,16 @@ CALLS = {
 }
 
 
+def daily(x):
+    values = np.ones((3 * 365, 2))
+    time = xr.date_range("1981", periods=len(values))
+    return xr.DataArray(values, {"time": time}, x.dims, x.name, x.attrs).chunk()
+
+
 def functions():
-    yield "significant", xboot.significant
+    for name in xboot.__all__:
+        if inspect.isfunction(getattr(xboot, name)):
+            yield name, getattr(xboot, name)
     for name, method in inspect.getmembers(xboot.BootAccessor, inspect.isfunction):
         if not name.startswith("_"):
             yield f"boot.{name}", method
