@@ -10,14 +10,14 @@ from distributed import Client
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
-def best_time(function, repeats=5):
+def best_time(function, repeats=5, clock=time.perf_counter):
     """The shortest of several runs in seconds, after one run to compile and warm up."""
     function()
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

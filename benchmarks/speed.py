@@ -2,7 +2,9 @@
 
 import itertools
 import sys
+import time
 import warnings
+from functools import partial
 
 import bottleneck
 import numpy as np
@@ -95,6 +97,38 @@ def neighbours():
         seconds = best_time(lambda o=options: field.pr.boot.return_level(seed=0, **o), 3)
         rows.append({"call": name, "ms_a_cell": 1000 * seconds / field.pr_shape.size})
     show("return_level with neighbours", rows, 2)
+
+
+def network(remote_share, count=50_000):
+    """30 yearly maxima at stations in one country, but for a share that lie all over the world."""
+    rng = np.random.default_rng(0)
+    home, world = rng.uniform(25, 45, (count, 2)), rng.uniform([-180, -60], [180, 60], (count, 2))
+    lon, lat = np.where(rng.random((count, 1)) < remote_share, world, home).T
+    coords = {"year": np.arange(1991, 2021), "lon": ("station", lon), "lat": ("station", lat)}
+    return xr.DataArray(rng.gumbel(30, 10, (30, count)), coords, ("year", "station"))
+
+
+def remote_stations():
+    """Without replicates, so that the search for neighbours is as much of the time as it can be."""
+
+    def fit(stations):
+        result = stations.boot.return_level(100, dim="year", neighbours=30, n_boot=0)
+        return result.compute(scheduler="sync")
+
+    layouts = {
+        "in memory": lambda x: x,
+        "50 chunks": lambda x: x.chunk(station=1000),
+        "50 chunks, by latitude": lambda x: x.sortby("lat").chunk(station=1000),
+        "250 chunks, by latitude": lambda x: x.sortby("lat").chunk(station=200),
+    }
+    rows = []
+    for name, lay_out in layouts.items():
+        even, uneven = (
+            best_time(partial(fit, lay_out(network(share))), 2, time.process_time)
+            for share in (0, 0.05)
+        )
+        rows.append({"layout": name, "even_s": even, "uneven_s": uneven, "ratio": uneven / even})
+    show("neighbours=30 on 50,000 stations, with none or 5% of them remote", rows, 2)
 
 
 def thrice(function):
@@ -302,6 +336,7 @@ def main(names=()):
             families,
             attribution,
             neighbours,
+            remote_stations,
             filters,
             bands,
             block_maxima,

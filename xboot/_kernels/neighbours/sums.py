@@ -1,8 +1,15 @@
 """Sums of rows of numbers over nearby cells. A cell whose first number is 0 has no data."""
 
+from typing import TYPE_CHECKING, TypeAlias
+
 import numpy as np
 
 from xboot._kernels.base.jit import Array
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+_Pairs: TypeAlias = tuple[Array, tuple[Array, Array]]  # weights, and who takes them from whom
 
 # Distances that differ by less are equal, as on a regular grid whose coordinates were rounded.
 SLACK = 1e-5
@@ -21,22 +28,33 @@ def nearby_sums(places: Array, rows: Array, own: slice, reach: float, count: int
     sums, wanted = np.zeros_like(rows[own]), np.flatnonzero(has_data[own])
     if not wanted.size:
         return sums
-    tree, lent = KDTree(places[has_data], balanced_tree=False), rows[has_data].astype(np.float64)
+    tree, lenders = KDTree(places[has_data], balanced_tree=False), np.flatnonzero(has_data)
     for cells in np.array_split(wanted, -(-len(wanted) // _BATCH)):
-        points, radii = places[own][cells], np.full(len(cells), reach)
-        if count is not None:
-            radii = np.minimum(tree.query(points, [count + 1])[0][:, 0], reach)
-        widest = radii.max() * (1 + SLACK)
-        pairs = KDTree(points).sparse_distance_matrix(tree, widest, output_type="ndarray")
-        weights = np.ones(len(pairs)) if count is None else _shares(pairs, radii, count + 1)
-        matrix = csr_array((weights, (pairs["i"], pairs["j"])), (len(cells), len(lent)))
-        sums[cells] = matrix @ lent
+        points = places[own][cells]
+        pairs = (
+            _within(tree, points, reach) if count is None else _nearest(tree, points, reach, count)
+        )
+        matrix = csr_array(pairs, (len(cells), tree.n))
+        used = np.flatnonzero(np.bincount(matrix.indices))  # often few of the tree's cells
+        sums[cells] = matrix[:, used] @ rows[lenders[used]].astype(np.float64)
     return sums
 
 
-def _shares(pairs: Array, radii: Array, count: int) -> Array:
-    cells, distances = pairs["i"], pairs["v"]
-    inside = distances < radii[cells] * (1 - SLACK)
-    tied = ~inside & (distances <= radii[cells] * (1 + SLACK))
-    left, ties = count - np.bincount(cells, inside), np.bincount(cells, tied)
-    return inside + tied * np.minimum(left / np.maximum(ties, 1), 1)[cells]
+def _within(tree: "KDTree", points: Array, reach: float) -> _Pairs:
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(points).sparse_distance_matrix(tree, reach * (1 + SLACK), output_type="ndarray")
+    return np.ones(len(pairs)), (pairs["i"], pairs["j"])
+
+
+def _nearest(tree: "KDTree", points: Array, reach: float, count: int) -> _Pairs:
+    """Listed by rank, since one radius for all would take in a whole dense network."""
+    ranks = count + 1  # a cell is its own nearest
+    radii = np.minimum(tree.query(points, [ranks])[0], reach)
+    outer = radii * (1 + SLACK)
+    most = tree.query_ball_point(points, outer[:, 0], return_length=True).max()
+    distances, others = tree.query(points, np.arange(1, most + 1))
+    inside, is_near = distances < radii * (1 - SLACK), distances <= outer
+    left, ties = ranks - inside.sum(axis=1), (is_near & ~inside).sum(axis=1)
+    weights = np.where(inside, 1, np.minimum(left / np.maximum(ties, 1), 1)[:, None])
+    return weights[is_near], (np.nonzero(is_near)[0], others[is_near])

@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from xboot._kernels.base.jit import Array
 from xboot._kernels.neighbours.sums import SLACK, nearby_sums
 from xboot._plumbing.chunks import Data
-from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, indices, shape_at
+from xboot._plumbing.graphs.tiles import MIN_TASKS, Chunks, Index, Key, Layer, indices, shape_at
 
 # Makes (*places, 3) points from coordinates that broadcast against each other.
 Locate: TypeAlias = Callable[..., Array]
@@ -33,10 +33,16 @@ def sum_nearby(
         return add([rows], [coordinates], 0)
     ndim = coordinates[0].ndim
     slices, tiles = rows.chunks[: -1 - ndim], rows.chunks[-1 - ndim : -1]
+    nearby = _within_reach(locate(*coordinates), tiles, reach)
+    if len(nearby) > MIN_TASKS and 2 * sum(map(len, nearby)) > len(nearby) ** 2:
+        # Each task would read most of the field, so the work would grow with the tiles' square.
+        fewer = rows.rechunk((*slices, *map(_in_pairs, tiles), -1), method="tasks")
+        sums: Any = sum_nearby(fewer, locate, coordinates, reach, count)
+        return sums.rechunk(rows.chunks, method="tasks")
     parts, every = [_in_tiles(each, tiles) for each in coordinates], list(indices(tiles))
     name, layer = f"nearby-{tokenize(add, rows, parts)}", dict[Any, object]()
     keys = [[_key(each, tile) for each in parts] for tile in every]
-    for number, near in enumerate(_within_reach(locate(*coordinates), tiles, reach)):
+    for number, near in enumerate(nearby):
         for lead in indices(slices):
             blocks = [(rows.name, *lead, *every[each], 0) for each in near]
             task = add, blocks, [keys[each] for each in near], near.index(number)
@@ -75,6 +81,10 @@ def _in_tiles(array: Array, tiles: Chunks) -> da.Array:
     return da.from_array(
         array, [s if n > 1 else (1,) for s, n in zip(tiles, array.shape, strict=True)]
     )
+
+
+def _in_pairs(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(sum(sizes[i : i + 2]) for i in range(0, len(sizes), 2))
 
 
 def _key(array: da.Array, tile: Index) -> Key:
