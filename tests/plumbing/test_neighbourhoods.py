@@ -1,7 +1,10 @@
 """Sums over neighbourhoods, against all pairs of cells."""
 
+import tracemalloc
+
 import dask.array
 import numpy as np
+import pandas as pd
 import pint
 import pytest
 import xarray as xr
@@ -114,6 +117,70 @@ def test_regions_in_another_order_and_cells_in_none(names):
     same = (numbers.ravel() == numbers.reshape(-1, 1)) & (numbers.ravel() < 2)
     sums = summed(labels, grid_of(lat=LAT, lon=LON), rows, (4, 5))
     np.testing.assert_allclose(sums, same @ rows.reshape(2, -1, 3), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        np.array(["Rhine", "Rhine ", "Po", "Po\0 ", "", "", "  ", "  "], "S"),
+        np.array(["Rhine", " Rhine", "Po", "Po", " ", " ", "", ""]),
+        np.array([b"Rh\xf4ne", b"Rh\xf4ne", b"Rh\xe2ne", b"Rh\xe2ne", b"", b"", None, np.nan], "O"),
+        *(pd.array([1, 1, 0, 0, *[None] * 4], kind) for kind in ("Int64", "UInt8", "Float32")),
+        pd.array([True, True, False, False, *[None] * 4], "boolean"),
+        pd.array(["a", "a", "b", "b", None, None, "", ""], "string"),
+        pd.Categorical(["a", "a", "b", "b", None, None, " ", " "]),
+        pd.Categorical([5, 5, 7, 7, *[None] * 4]),
+    ],
+)
+def test_regions_of_any_type_leave_unnamed_cells_alone(labels):
+    regions, rows = xr.DataArray(labels, dims="station"), np.ones((2, 8, 3), "f4")
+    sums = summed(regions, grid_of(station=range(8)), rows, (3,))
+    assert sums[0, :, 0].tolist() == [2] * 4 + [0] * 4
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ([7, 8, 9], pd.array([9, 7, 8], "Int64")),
+        ([7, 8, np.nan], pd.array([None, 7, 8], "Int64")),
+        (pd.array([7, 8, None], "Int64"), [np.nan, 7, 8]),
+        (["a", "b", ""], pd.array([None, "a", "b"], "string")),
+        (np.array(["a ", "b", ""], "S"), pd.Categorical([None, "a", "b"])),
+    ],
+)
+def test_stations_are_matched_by_labels_of_any_type(ours, theirs):
+    regions = xr.DataArray([2, 1, 1], {"station_id": ("station", theirs)}, "station")
+    grid = grid_of(station_id=("station", ours))
+    assert summed(regions, grid, np.ones((2, 3, 3), "f4"), (2,))[0, :, 0].tolist() == [2, 2, 1]
+
+
+def uneven_network(count):
+    """In one country, but for one station in twenty."""
+    random = np.random.default_rng(4)
+    lon, lat = random.uniform(25, 45, (2, count))
+    lon[::20], lat[::20] = random.uniform(-60, 60, (2, count // 20)) * [[3], [1]]
+    return lon, lat, grid_of(lon=("station", lon), lat=("station", lat))
+
+
+def test_remote_stations_find_their_nearest_without_listing_all_pairs():
+    lon, lat, grid = uneven_network(2000)
+    ((neighbourhood,), _) = neighbourhoods(5, grid)
+    rows = np.column_stack([np.ones(2000), lon]).astype("f4")
+    neighbourhood.sums(rows)  # so that imports do not count
+    tracemalloc.start()
+    sums, peak = neighbourhood.sums(rows), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2000 * 1000
+    nearest = np.argpartition(great_circles(lon, lat)[:200], 6)[:, :6]
+    np.testing.assert_allclose(sums[:200], rows[nearest].sum(axis=1), atol=1e-3)
+
+
+def test_tiles_that_all_reach_each_other_are_joined():
+    grid, rows = uneven_network(400)[2], rows_for(400)
+    summed(5, grid, rows, (2,))
+    lazy = neighbourhoods(5, grid)[0][0].sums(dask.array.from_array(rows[0], (2, 3)))
+    assert lazy.chunks[0] == (2,) * 200
+    assert sum(map(len, lazy.dask.get_all_dependencies().values())) < 200 * 30
 
 
 def test_a_tile_waits_only_for_those_nearby():

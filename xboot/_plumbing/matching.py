@@ -151,7 +151,7 @@ class _Label(NamedTuple):
                 west = np.fmin.reduce(both[0], None) - 2 * slack
                 both = [west + (each - west) % 360 for each in both]
         else:
-            flat = [np.ravel(each) if kinds <= set("iuMm") else _texts(each) for each in both]
+            flat = [np.ravel(each) if kinds <= set("iuMm") else places.texts(each) for each in both]
             codes = pd.factorize(np.concatenate([each.astype(object) for each in flat]))[0]
             both = list(codes.astype(np.float64).reshape(2, *ours.shape))
         is_name = places.names_cells(key, ours)
@@ -188,12 +188,6 @@ def _slack(ours: Array, theirs: Array, is_listed: bool) -> float:
         return 0.0
     spacing = np.diff(np.unique(ours[np.isfinite(ours)])) if is_listed else np.empty(0)
     return float(min(_ROUNDING * np.abs(values).max(), spacing.min(initial=np.inf) / 4))
-
-
-def _texts(values: Array) -> Array:
-    """Formats differ in how they store and pad text."""
-    words = (w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in values.flat)
-    return np.array([word.strip() for word in words], object)
 
 
 def _agreed_order(labels: Sequence[_Label], strict: bool) -> Array | None:

@@ -4,8 +4,10 @@ import re
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from xboot._kernels.base.jit import Array
 from xboot._plumbing.chunks import loaded
 
 GEOGRAPHIC = ("longitude", "latitude")
@@ -62,6 +64,15 @@ def names_cells(name: Hashable, variable: xr.Variable | xr.DataArray) -> bool:
 def identifies_cells(name: Hashable, variable: xr.Variable | xr.DataArray) -> bool:
     is_text = variable.dtype.kind in "OSUT"
     return is_text or names_cells(name, variable) or kind_of(name, variable) is not None
+
+
+def texts(labels: Array) -> Array:
+    """Formats differ in how they store and pad text. A missing label is empty."""
+    words = (
+        w.decode(errors="backslashreplace") if isinstance(w, bytes) else w for w in labels.flat
+    )
+    bare = np.array([str(word).replace("\0", " ").strip() for word in words], object)
+    return np.where(pd.isna(labels).ravel(), "", bare)
 
 
 def counts_cells(data: xr.DataArray, dim: Hashable) -> bool:

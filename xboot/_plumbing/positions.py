@@ -1,0 +1,139 @@
+"""Where cells lie, and how far apart they are on the ground."""
+
+import math
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xboot._kernels.base.jit import Array
+from xboot._plumbing import checks, places
+from xboot._plumbing.chunks import loaded
+from xboot._plumbing.graphs import halos
+from xboot._plumbing.projections import degrees_if_distorted
+
+_SAMPLE = 200  # cells at which a grid's spacing is measured
+_EARTH_KM = 6371.0088
+_KM_IN = {r"km|kilomet(er|re)s?": 1.0, r"m|met(er|re)s?": 1e-3, r"mi|miles?": 1.609344}
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """Two coordinates, each with an axis for every one of `dims`, which may have the size 1."""
+
+    dims: tuple[Hashable, ...]
+    coordinates: Sequence[Array]  # degrees east and north, or else kilometres
+    on_sphere: bool
+
+    @classmethod
+    def of(cls, data: xr.DataArray, grid_dims: Sequence[Hashable], option: str) -> "Positions":
+        """Errors name the `option` that needs them."""
+        coords = {k: v.variable for k, v in data.coords.items() if set(v.dims) <= set(grid_dims)}
+        if (best := _best_pair(coords)) is None:
+            raise ValueError(
+                f"{option} needs to know where the cells lie, and these have only the coordinates "
+                f"{list(coords)}. Assign lon and lat, or x and y with units, or give regions. "
+                "Pooled dimensions are no places."
+            )
+        names, on_sphere = best
+        pair = [_in_usual_units(name, coords[name], on_sphere, option) for name in names]
+        dims = tuple(dim for dim in grid_dims if any(dim in each.dims for each in pair))
+        first, second = (each.set_dims(dims).values for each in pair)
+        if on_sphere and (np.abs(second) > 90.001).any():
+            raise ValueError(
+                f"The latitudes {names[1]!r} must lie from -90 to 90 degrees, or be NaN."
+            )
+        if not on_sphere:
+            unit_km = km_in(coords[names[0]].attrs["units"])
+            assert unit_km is not None
+            if degrees := degrees_if_distorted(data, first, second, unit_km):
+                return cls(dims, degrees, on_sphere=True)
+        return cls(dims, [first, second], on_sphere)
+
+    @property
+    def locate(self) -> halos.Locate:
+        return _on_sphere if self.on_sphere else _on_plane
+
+    def chord(self, km: float) -> float:
+        """The straight line between points that are so far apart."""
+        diameter = 2 * _EARTH_KM
+        return diameter * math.sin(min(km / diameter, math.pi / 2)) if self.on_sphere else km
+
+    @cached_property
+    def _survey(self) -> tuple[Any, Array]:
+        """A tree of the places, and a sample of them that does not depend on their order."""
+        from scipy.spatial import KDTree  # slow to import
+
+        points = self.locate(*self.coordinates).reshape(-1, 3)
+        points = points[~np.isnan(points).any(axis=1)]
+        if len(points) < 2:
+            checks.warn(
+                "At most one cell has a known place, so none has neighbours. Pass the whole "
+                "field, with each cell's coordinates, and select from the result."
+            )
+            points = np.zeros((1, 3))
+        keys = (points * np.sqrt([2e6, 3e6, 5e6])).sum(axis=1) % 1
+        sample = np.argpartition(keys, min(_SAMPLE, len(keys) - 1))[:_SAMPLE]
+        return KDTree(points, balanced_tree=False, compact_nodes=False), points[sample]
+
+    def distances_to(self, count: int) -> Array:
+        """From a sample of cells to their `count`-th nearest, or else to the farthest, in km."""
+        tree, sample = self._survey
+        chords = tree.query(sample, [min(count + 1, tree.n)])[0][:, 0]
+        diameter = 2 * _EARTH_KM
+        return diameter * np.arcsin(np.minimum(chords / diameter, 1)) if self.on_sphere else chords
+
+    def typical_count(self, km: float) -> int:
+        tree, sample = self._survey
+        return int(np.median(tree.query_ball_point(sample, self.chord(km), return_length=True))) - 1
+
+
+def _best_pair(coords: Mapping[Hashable, xr.Variable]) -> tuple[list[Hashable], bool] | None:
+    """The names that tell the most cells apart, and whether they lie on a sphere.
+
+    A radar's or a model's own latitude and longitude may stand beside the x and y of its cells.
+    """
+
+    def cells(names: Sequence[Hashable]) -> int:
+        sizes = {dim: size for name in names for dim, size in coords[name].sizes.items()}
+        return math.prod(sizes.values())
+
+    pairs = []
+    for *kinds, on_sphere in places.PAIRS:
+        found = [[k for k in coords if kind in (k, places.kind_of(k, coords[k]))] for kind in kinds]
+        if all(found):
+            pairs.append(([max(each, key=lambda k: coords[k].size) for each in found], on_sphere))
+    return max(pairs, key=lambda pair: cells(pair[0]), default=None)
+
+
+def km_in(units: str) -> float | None:
+    return next((km for names, km in _KM_IN.items() if re.fullmatch(names, units.lower())), None)
+
+
+def _in_usual_units(
+    name: Hashable, variable: xr.Variable, on_sphere: bool, option: str
+) -> xr.Variable:
+    if variable.dtype.kind not in "fiu":
+        raise TypeError(f"{option} needs numbers in {name!r}, which holds {variable.dtype}.")
+    values = loaded(places.in_degrees(variable) if on_sphere else variable).astype(np.float64)
+    factor = 1.0 if on_sphere else km_in(str(variable.attrs.get("units")))
+    if factor is None:
+        raise ValueError(
+            f"{option} needs the units of {name!r}, such as m or km, as an attribute; it has "
+            f"{variable.attrs.get('units')!r}. If they are degrees, rename x and y to lon and lat."
+        )
+    return xr.Variable(variable.dims, np.where(np.isfinite(values), values * factor, np.nan))
+
+
+def _on_sphere(east: Array, north: Array) -> Array:
+    east, north = np.radians(east), np.radians(north)
+    parts = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    return _EARTH_KM * np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def _on_plane(x: Array, y: Array) -> Array:
+    return np.stack(np.broadcast_arrays(x, y, 0.0), axis=-1)
