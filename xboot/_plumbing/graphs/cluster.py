@@ -5,8 +5,10 @@ import json
 import logging
 import os
 import sys
+import threading
 import weakref
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -16,10 +18,16 @@ from xboot._kernels.base import jit
 from xboot._plumbing.graphs.tiles import TASK_BYTES
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 Compute: TypeAlias = Callable[[Any, bool], Any]
 _CONNECT_SECONDS = 10
+# A cluster has stalled if so many looks in a row find nothing done.
+_PATIENCE, _LOOK_SECONDS = 30, 1.0
+_MORE_MEMORY = (
+    "Give each worker more, with a higher --memory-limit or fewer --workers, or store the input in "
+    "smaller chunks."
+)
 _TOPIC = "xboot"
 _listening: "weakref.WeakSet[Client]" = weakref.WeakSet()
 
@@ -94,11 +102,66 @@ def _check_scheduler_file(path: str) -> None:
 
 
 def _compute(client: "Client", lazy: Any, show_progress: bool) -> Any:
-    from distributed import progress
+    from distributed import KilledWorker, progress
 
     future = client.compute(lazy)
-    if show_progress:
-        with contextlib.redirect_stdout(sys.stderr):
-            progress(future, notebook=False)
-            print()
-    return future.result()
+    with _unless_stalled(client, future):
+        if show_progress:
+            with contextlib.redirect_stdout(sys.stderr):
+                progress(future, notebook=False)
+                print()
+        try:
+            return future.result()
+        except KilledWorker as error:
+            raise MemoryError(
+                f"The workers died again and again, most likely for lack of memory. {_MORE_MEMORY}"
+            ) from error
+
+
+@contextlib.contextmanager
+def _unless_stalled(client: "Client", future: "Future") -> Iterator[None]:
+    """Dask pauses a worker that is short of memory, and waits for ever if it can free none."""
+    ended, causes = threading.Event(), list[str]()
+
+    def watch() -> None:
+        with contextlib.suppress(Exception):  # the future reports a scheduler that is lost
+            if cause := _stall(client, ended):
+                causes.append(cause)
+                future.cancel()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    except CancelledError:
+        if causes:
+            raise MemoryError(f"{causes[0]} {_MORE_MEMORY}") from None
+        raise
+    finally:
+        ended.set()
+
+
+def _stall(client: "Client", ended: threading.Event) -> str | None:
+    """Wait until the job has `ended`, or else say why it never will."""
+    before, unchanged = None, 0
+    while not ended.wait(_LOOK_SECONDS):
+        workers = list(client.scheduler_info(n_workers=-1)["workers"].values())
+        counts = [each["metrics"].get("task_counts", {}) for each in workers]
+        now = counts, [each["metrics"].get("spilled_bytes") for each in workers]
+        is_idle = now == before and not any(each.get("executing") for each in counts)
+        before, unchanged = now, unchanged + 1 if is_idle else 0
+        if unchanged < _PATIENCE:
+            continue
+        paused = [each for each in workers if each["status"] == "paused"]
+        for worker in paused:
+            tasks = worker["metrics"].get("task_counts", {})
+            if len(paused) == len(workers) or tasks.get("ready") or tasks.get("waiting"):
+                used, limit = worker["metrics"]["memory"] / 1e6, worker["memory_limit"] / 1e6
+                return (
+                    f"A worker has paused for lack of memory, at {used:,.0f} of its {limit:,.0f} "
+                    f"MB, and can move no more to {worker['local_directory']}."
+                )
+        if not workers and client.cluster is not None:  # it is our own
+            return "The workers have died and do not start again, most likely for lack of memory."
+        if not workers and unchanged == _PATIENCE:  # a batch system may yet start some
+            logging.getLogger("xboot").warning("The cluster has no workers. Waiting for one.")
+    return None
