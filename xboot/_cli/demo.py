@@ -10,6 +10,7 @@ import xarray as xr
 
 from xboot import plot, simulate
 from xboot._cli import inputs, outputs
+from xboot._cli.failures import write_error
 from xboot._plumbing.graphs.cluster import cluster
 
 if TYPE_CHECKING:
@@ -22,7 +23,10 @@ def run_demo(arguments: Namespace) -> None:
     store, *files, picture = (folder / name for name in names)
     for target in (store, *files, picture):
         outputs.check_replaceable(target, overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(folder, error) from error
 
     place = arguments.scheduler, arguments.scheduler_file, arguments.workers, arguments.memory_limit
     with cluster(*place) as compute:

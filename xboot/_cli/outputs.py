@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.idf_table import check_table, idf_table
+from xboot._cli.failures import explaining_failure
 from xboot._cli.inputs import is_zarr, zarr_store
 from xboot._kernels.inference.status import Status
 from xboot._plumbing import datasets
@@ -70,7 +71,10 @@ def checked_target(
             f"The output must end in {' or '.join(['.nc', '.zarr', *tables])}; got {output}."
         )
     if not target.parent.is_dir():
-        raise FileNotFoundError(f"The output's folder {target.parent} does not exist.")
+        raise FileNotFoundError(
+            f"The output's folder {target.parent} does not exist. Create it, "
+            f"or write {target.name} elsewhere."
+        )
     if any(target.is_relative_to(path) or path.is_relative_to(target) for path in sources):
         raise ValueError(f"The output {output} is also an input. Choose another path.")
     check_replaceable(target, overwrite)
@@ -90,17 +94,19 @@ def staged(target: Path, overwrite: bool) -> Iterator[Path]:
     folder = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     staging, old = folder / target.name, folder / "old"
     try:
-        # What replaces a private file must not be readable while it is being written either.
-        folder.mkdir(mode=0o700 if target.exists() and not target.stat().st_mode & 0o066 else 0o777)
-        yield staging
-        check_replaceable(target, overwrite)  # another job may have finished first
-        if target.exists():
-            _copy_access(target, staging)
-            if target.is_dir() or staging.is_dir():
-                target.rename(old)  # only files can be swapped in one step
-        staging.replace(target)
+        with explaining_failure(target, staging):
+            # What replaces a private file must not be readable while it is being written either.
+            is_private = target.exists() and not target.stat().st_mode & 0o066
+            folder.mkdir(mode=0o700 if is_private else 0o777)
+            yield staging
+            check_replaceable(target, overwrite)  # another job may have finished first
+            if target.exists():
+                _copy_access(target, staging)
+                if target.is_dir() or staging.is_dir():
+                    target.rename(old)  # only files can be swapped in one step
+            staging.replace(target)
     finally:
-        if old.exists() and not target.exists():
+        if os.path.exists(old) and not target.exists():
             old.rename(target)
         shutil.rmtree(folder, ignore_errors=True)
 
