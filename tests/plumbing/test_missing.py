@@ -1,5 +1,6 @@
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -146,3 +147,8 @@ def test_a_map_of_values_is_masked_too():
     event = xr.DataArray([7, 9999, 9.969209968386869e36], dims="cell", attrs={"valid_max": 100})
     periods = daily_noise(20).boot.return_period(event, n_boot=0).estimate
     assert periods.isnull().values.tolist() == [False, True, True]
+
+
+def test_nullable_numbers_have_gaps():
+    values = xr.DataArray(pd.array([3, None], "Int64"), dims="station")
+    np.testing.assert_array_equal(masked(values), [3, np.nan])

@@ -35,6 +35,8 @@ def float_type(dtype: np.dtype) -> np.dtype:
 
 def unpacked(array: xr.DataArray) -> xr.DataArray:
     """Decode an array that was opened raw, or its fill values would count as data."""
+    if not isinstance(array.dtype, np.dtype):  # nullable, from pandas: its gaps become NaN
+        array = array.copy(data=array.values)
     if _PACKING.isdisjoint(array.attrs):
         return array
     raw = xr.Dataset({"values": array.variable.copy(deep=False)})

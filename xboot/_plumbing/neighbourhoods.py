@@ -100,9 +100,7 @@ def _positions(grid: Series) -> Positions:
 
 def _numbered(labels: xr.DataArray) -> Array:
     """From 0, with -1 for a label that is missing or blank."""
-    # pandas' own types, such as nullable integers and categories, become NumPy's.
-    labels = labels.copy(data=loaded(labels.variable))
-    values = masked(labels).values if labels.dtype.kind in "fiu" else labels.values
+    values = loaded((masked(labels) if labels.dtype.kind in "fiu" else labels).variable)
     if values.dtype.kind == "f" and (np.nan_to_num(values) % 1).any():
         raise ValueError("The regions must be whole numbers or names, and these have fractions.")
     numbers, distinct = pd.factorize(values.ravel(), use_na_sentinel=False)

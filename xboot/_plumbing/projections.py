@@ -48,7 +48,7 @@ def _definitions(data: xr.DataArray) -> list[dict[Any, Any]]:
     known = {**data.encoding, **data.attrs}
     named = projection_names(known)
     held = [name for name in named if name in data.coords] or [
-        name for name, each in data.coords.items() if _DEFINING_ATTRS & each.attrs.keys()
+        str(name) for name, each in data.coords.items() if _DEFINING_ATTRS & each.attrs.keys()
     ]
     if held:
         return [dict(data[name].attrs) for name in held]
@@ -57,7 +57,7 @@ def _definitions(data: xr.DataArray) -> list[dict[Any, Any]]:
     if named:
         warn(
             f"The data name the projection {named[0]!r}, and do not hold it. {_AS_THEY_STAND} "
-            "Use ds.boot['NAME'], or open the file with decode_coords='all'."
+            "Use ds.boot['NAME'], open the file with decode_coords='all', or assign lon and lat."
         )
     return []
 
@@ -78,11 +78,12 @@ def _degrees(crs: "CRS", x: Array, y: Array) -> list[Array] | None:
         raise ValueError(f"it gives the Earth a radius of {radius:g} m")
     projection, per_km = Proj(crs), 1000 / crs.axis_info[0].unit_conversion_factor
 
-    def unprojected(x: Array, y: Array) -> list[Array]:
-        return list(projection(*np.broadcast_arrays(per_km * x, per_km * y), inverse=True))
+    def unprojected(x: Array, y: Array) -> tuple[Array, Array]:
+        x, y = np.broadcast_arrays(per_km * x, per_km * y)
+        return projection(x, y, inverse=True)
 
-    sides = (np.linspace(np.nanmin(each), np.nanmax(each), _PROBES) for each in (x, y))
-    factors = projection.get_factors(*unprojected(*np.meshgrid(*sides)))
+    across, up = (np.linspace(np.nanmin(each), np.nanmax(each), _PROBES) for each in (x, y))
+    factors = projection.get_factors(*unprojected(across, up[:, None]))
     scales = np.array([factors.tissot_semimajor, factors.tissot_semiminor])
     if (np.abs(scales - 1) <= _SCALE_ERROR).all():
         return None
