@@ -38,6 +38,13 @@ def test_stations_are_points(ax, rain):
     assert ax.collections[0].get_offsets()[3].tolist() == [3, 9]
 
 
+def test_a_site_does_not_hide_its_grid(ax, rain):
+    result = rain.boot.return_level(n_boot=0).rename(lon="x", lat="y")
+    result = result.assign_coords(x=1000.0 * np.arange(6), y=result.y.values).expand_dims("radar")
+    plot.estimate_map(result.assign_coords(lon=("radar", [7.1]), lat=("radar", [50.7])), ax=ax)
+    assert ax.get_xlim() == (-500, 5500)
+
+
 def test_the_units_of_one_parameter_stay_off_the_axes(ax, rain):
     result = rain.boot.harmonics("year", n_boot=0).sel(parameter=["phase"])
     plot.estimate_map(result, ax=ax)

@@ -31,7 +31,8 @@ def on_map(result: xr.Dataset) -> xr.Dataset:
     """The result, computed, with its longitudes in one unbroken run."""
     x, y = geographic(result, "longitude"), geographic(result, "latitude")
     result = result.assign_coords({key: in_degrees(result[key].variable) for key in (x, y) if key})
-    at_stations = x and y and result[x].ndim == 1 and result[x].dims == result[y].dims
+    is_list = x and y and result[x].ndim == 1 and result[x].dims == result[y].dims
+    at_stations = is_list and result[x].size > 1  # one alone is a grid's site, such as its radar
     result = _inputs.along(result, 1 if at_stations else 2)
     if x is None or x not in result.coords or not result[x].ndim:
         return result
