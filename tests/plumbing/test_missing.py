@@ -1,5 +1,6 @@
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -184,3 +185,8 @@ def test_negative_values_are_no_codes():
     tails = np.random.default_rng(0).standard_cauchy(noise.shape)
     for values in (noise, (10 * noise).round(), np.sign(noise), noise.clip(min=-1), tails):
         assert missing_code(ANY_NUMBER, np.asarray(values)) is None
+
+
+def test_nullable_numbers_have_gaps():
+    values = xr.DataArray(pd.array([3, None], "Int64"), dims="station")
+    np.testing.assert_array_equal(masked(values), [3, np.nan])
