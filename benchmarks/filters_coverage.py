@@ -1,6 +1,7 @@
 """Coverage of the bands of `smooth` and `envelope`, and the p-values of `spectrum`.
 
-Records are synthetic. The methods were settled on seed 0, and spectra on seed 1 too.
+Records are synthetic. The methods were settled on seed 0. Spectra, and the odds of a memory on the
+long records, were checked on seed 1 too.
 """
 
 import itertools
@@ -22,6 +23,14 @@ from xboot._kernels.filters import noise as filter_noise
 SEED, RECORDS, YEARS = 1, 1000, 40
 STEPS = {"daily": ("D", 365.2425), "monthly": ("MS", 12)}
 MEMORIES, GAPS = (0, 0.5, 0.8), (0, 0.1)
+YEARLY_NOISE = {  # with the memory of the normal scores behind each
+    "white": 0,
+    "AR 0.3": 0.3,
+    "AR 0.5": 0.5,
+    "gamma": 0,
+    "Gumbel, AR 0.2": 0.2,
+    "MA 0.5": 0,
+}
 
 
 def gamma(scores, shape):
@@ -204,6 +213,62 @@ def short_records():
     show("smooth('5year', 3) on monthly values", rows, 1)
 
 
+def yearly_noise(kind, size, seed):
+    """With a mean of 0."""
+    scores = dated(noise(size, 2 * RECORDS, seed, YEARLY_NOISE[kind]), "YS")
+    if kind == "gamma":
+        return gamma(scores, 2) - 1
+    if kind == "Gumbel, AR 0.2":
+        return -np.log(-special.log_ndtr(scores)) - np.euler_gamma
+    if kind == "MA 0.5":
+        return (scores + 0.5 * scores.roll(time=1)) / np.sqrt(1.25)
+    return scores
+
+
+def exact_reach(size, window, iterations):
+    """Of the band that knows the noise to be white with a variance of 1, in mid-record."""
+    weights = xr.DataArray(np.eye(size), dims=("time", "cell")).boot.kz(window, iterations).values
+    spread = np.linalg.norm(weights, axis=1)
+    errors = weights @ noise(size, 20_000, [SEED, 8]).values / spread[:, None]
+    return np.quantile(abs(errors).max(axis=0), 0.95) * spread[size // 2], spread[size // 2]
+
+
+def yearly():
+    """A trend with a bend. Widths are in mid-record, and `exact` is in true standard errors."""
+    rows, widths = [], []
+    windows = [(3, 3), (5, 3), (9, 3), (15, 3), (7, 2), (5, 1), (11, 1), (21, 1), (31, 1)]
+    for size, (window, passes) in itertools.product((30, 47, 70, 100), windows):
+        if size < 3 * window:  # flagged as too short
+            continue
+        signal = dated(xr.DataArray(2 * np.linspace(0, 1, size) ** 3, dims="time"), "YS")
+        truth, names = signal.boot.kz(window, passes), {"window": f"{window} x {passes}"}
+        for (number, kind), missing in itertools.product(enumerate(YEARLY_NOISE), GAPS):
+            seed = [SEED, 7, size, window, number, round(100 * missing)]
+            values = yearly_noise(kind, size, seed) + signal
+            present = np.random.default_rng([*seed, 1]).random(values.shape) >= missing
+            pointwise, whole = (
+                values.where(present).boot.smooth(window, passes, simultaneous=each)
+                for each in (False, True)
+            )
+            is_held = held(whole, truth) | whole.estimate.isnull().values
+            shares = {"whole": is_held.all(axis=0), "points": held(pointwise, truth)}
+            rows.append(
+                {"noise": kind, "size": size, **names, "missing": missing}
+                | {name: 100 * each.mean() for name, each in shares.items()}
+            )
+            if kind == "white" and not missing:
+                exact, spread = exact_reach(size, window, passes)
+                ratios = (whole.upper - whole.lower)[size // 2] / (2 * exact)
+                widths.append(
+                    {"size": size, **names, "whole": rows[-1]["whole"], "exact": exact / spread}
+                    | {"median": float(ratios.median()), "95th": float(ratios.quantile(0.95))}
+                )
+    show("Simultaneous bands on white yearly values; widths over the exact band's", widths, 2)
+    table = pd.DataFrame(rows)
+    for by, other in (("size", "window"), ("window", "size")):
+        show(f"Over {other}s and gaps", ranges(table.drop(columns=other), ["noise", by]), 1)
+
+
 def other_weather():
     """Models that played no part in settling the method."""
     rows, random = [], np.random.default_rng([SEED, 5])
@@ -236,7 +301,7 @@ def constants():
     for module, name in (
         (filter_noise, "_USUAL_MEMORY"),
         (filter_noise, "_USUAL_STEPS"),
-        (filter_noise, "_ODDS_OF_NONE"),
+        (bands, "_CHANCE_SCORE"),
         (bands, "_LEAST_REACH"),
     ):
         for factor, window in itertools.product((0.5, 1, 1.33), ("year", "5year")):
@@ -254,6 +319,7 @@ def main(names=()):
             constants,
             slow_swings,
             short_records,
+            yearly,
             envelopes,
             spectra,
             power,

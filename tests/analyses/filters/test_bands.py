@@ -94,6 +94,18 @@ def test_bands_hold_the_filtered_signal(is_rain):
     assert not is_rain or whole.lower.min() >= 0
 
 
+@pytest.mark.parametrize(("years", "window", "phi"), [(35, 9, 0), (60, 5, 0), (60, 7, 0.3)])
+def test_a_simultaneous_band_of_yearly_values_is_near_the_exact_one(years, window, phi):
+    dates = xr.date_range("1951", periods=years, freq="YS")
+    values = noise(phi, cells=2000)[:years].assign_coords(time=dates)
+    band = values.boot.smooth(window, simultaneous=True)
+    assert 0.93 < holds(band, 0).all("time").mean() < 0.985
+    spread = band.estimate.std("cell")
+    exact = spread * abs(band.estimate / spread).max("time").quantile(0.95)
+    median, high = ((band.upper - band.lower) / (2 * exact)).quantile([0.5, 0.95])
+    assert median < 1.7 and high < 3
+
+
 def test_an_envelope_holds_a_weakening_cycle_and_finds_none_in_noise():
     weather, strength = noise(missing=0.1) * (1 + 0.5 * WAVE), 10 - YEARS / 30
     result = (SIGNAL + strength * WAVE + weather).boot.envelope("year", "5year")[["lower", "upper"]]

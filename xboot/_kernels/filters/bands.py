@@ -16,7 +16,10 @@ from xboot._kernels.inference.status import Status, Variables
 # One pass leaves a rough curve. Seen at so many points a window, it wanders as far as it does.
 _POINTS_A_WINDOW = 40
 _LEAST_VARIANCE = 0.25  # as a share of the usual one, however low the curve falls
-_ROUNDS = 3  # of solving Rice's formula, which hardly depends on the last answer
+_MOST_WIDENING, _HALVINGS = 1000, 40  # in the search for a simultaneous score
+_STARTS_BEYOND = 0.3  # Student's two tails over Rice's term, at the usual scores
+# A skewness or a growth within so many standard errors of 0 is taken for 0. Set by simulation.
+_CHANCE_SCORE = 3
 _LEAST_REACH = 0.75  # of a skewed error's short side, against a symmetric one. Set by simulation
 _MOST_SKEWNESS = 3  # beyond it the cube is no longer near the gamma's quantile
 
@@ -46,7 +49,7 @@ def curve_band(
     second, third = record.weight_sums(record.variances)
     spread = np.sqrt(noise.level[:, None] * second)
     skewness = _skewness(record, noise.level)[:, None] * third / second**1.5
-    score, growth = _score(level, noise.freedom, length)[:, None], _growth(record)[:, None]
+    score, growth = _score(level, noise, length)[:, None], _growth(record)[:, None]
     below, above = (_reach(side * score, spread, skewness, growth, anomaly) for side in (1, -1))
     estimate = filtered - leak if takes_cycle else filtered
     # What the ends and the gaps let through of a cycle that the window spans is no slow change.
@@ -64,15 +67,24 @@ def curve_band(
     }
 
 
-def _score(level: float, freedom: Array, length: float) -> Array:
-    """Student's quantile, or by Rice's formula that of the greatest error along a path."""
-    single = score = -special.stdtrit(freedom, (1 - level) / 2)
-    for _ in range(_ROUNDS if length else 0):
-        # The chance that is left for crossing the bound, if the path does not start beyond it.
-        left = np.maximum(1 - level - 2 * special.stdtr(freedom, -score), (1 - level) / 2)
-        squares = freedom * np.expm1(2 * np.log(length / (np.pi * left)) / freedom)
-        score = np.fmax(np.sqrt(squares), single)
-    return score
+def _score(level: float, noise: Noise, length: float) -> Array:
+    """Student's quantile, or by Rice's formula that of the greatest error along a path.
+
+    One Student's law for the doubt about the memory would have far too long a tail out there.
+    So each memory has its own chance of a crossing, and those are averaged.
+    """
+    single = -special.stdtrit(noise.freedom, (1 - level) / 2)
+    if not length:
+        return single
+    cosines = noise.cosines[:, None]
+    low, high = single, _MOST_WIDENING * single
+    for _ in range(_HALVINGS):
+        score = np.sqrt(low * high)
+        tails = (1 + score[:, None] ** 2 / (noise.ratios * cosines)) ** (-cosines / 2)
+        crossings = (_STARTS_BEYOND + length / np.pi) * tails  # their expected number
+        is_low = (noise.chances * np.exp(-crossings)).sum(axis=1) < level
+        low, high = np.where(is_low, score, low), np.where(is_low, high, score)
+    return high
 
 
 def _skewness(record: FilteredRecord, level: Array) -> Array:
@@ -80,7 +92,9 @@ def _skewness(record: FilteredRecord, level: Array) -> Array:
     scaled = record.scores * record.squares * np.sqrt(record.counts)
     variances = record.variances
     usual = (record.scores**2).sum(axis=1) / record.held
-    cubes = scaled.sum(axis=1) / (variances * np.sqrt(variances)).sum(axis=1)
+    by_chance = 6 * usual * (variances**3 * record.counts).sum(axis=1)
+    total = _beyond_chance(scaled.sum(axis=1), by_chance)
+    cubes = total / (variances * np.sqrt(variances)).sum(axis=1)
     return np.nan_to_num(cubes * np.sqrt(level) / usual)
 
 
@@ -88,7 +102,13 @@ def _growth(record: FilteredRecord) -> Array:
     """How fast the variance rises with the curve, as that of rain does, as a share of itself."""
     levels, variances = record.levels, record.variances
     rise = ((record.squares - variances) * levels).sum(axis=1)
+    rise = _beyond_chance(rise, 2 * ((variances * levels) ** 2).sum(axis=1))
     return np.nan_to_num(rise / (variances * levels * levels).sum(axis=1))
+
+
+def _beyond_chance(total: Array, variance: Array) -> Array:
+    """Shrink a sum to which normal noise would give this variance, and a mean of 0."""
+    return total * np.fmax(1 - _CHANCE_SCORE**2 * variance / total**2, 0)
 
 
 def _reach(score: Array, spread: Array, skewness: Array, growth: Array, anomaly: Array) -> Array:

@@ -19,12 +19,13 @@ BREADTH = 6
 _TINY = 1e-200  # gives a record without noise a band of no width
 _GROUPS = 24  # of cosines, each of which the fit takes as one
 # The memories on trial: the cutoff over the frequency at which the noise's power has halved.
-_MEMORIES = np.array([0, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7, 2.2, 3, 4])
+_RED = np.array([0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7, 2.2, 3, 4])
+# A negative one has the inverse spectrum. Without those, chance could only widen a band.
+_MEMORIES = np.concatenate([-_RED[::-1], [0], _RED])
 # Memory is too long if the longest fits best, and by so much in log-likelihood over the short ones.
 _SHORT_MEMORY, _CLEARLY_LONGER = 1, 2.3
-# The odds of a memory fall by a factor e with each such share of the cutoff plus so many steps, and
-# none at all has higher odds. Set by simulation.
-_USUAL_MEMORY, _USUAL_STEPS, _ODDS_OF_NONE = 0.3, 2, 3
+# The odds of a memory have fallen by a factor e at this one plus so many steps. Set by simulation.
+_USUAL_MEMORY, _USUAL_STEPS = 0.6, 1.5
 
 
 def cutoff(window: int, iterations: int) -> float:
@@ -38,6 +39,9 @@ class Noise(NamedTuple):
     level: Array  # the variance that white noise would need, to pass the filter as strongly
     freedom: Array
     too_long: Array
+    chances: Array  # (cells, memories)
+    ratios: Array  # of the level with each memory to `level`
+    cosines: Array  # from which each of those is known
 
 
 class NoiseBand:
@@ -56,14 +60,14 @@ class NoiseBand:
         self._firsts = np.arange(groups) * len(self._chosen) // max(groups, 1)
         self._sizes = np.diff(self._firsts, append=len(self._chosen))
 
-        memories = _MEMORIES / (2 * np.pi * edge)
-        self._odds = np.exp(-_MEMORIES / (_USUAL_MEMORY + 2 * np.pi * edge * _USUAL_STEPS))
-        self._odds[0] = _ODDS_OF_NONE
+        memories, signs = np.abs(_MEMORIES) / (2 * np.pi * edge), np.sign(_MEMORIES)
+        self._odds = np.exp(-((_MEMORIES / (_USUAL_MEMORY + 2 * np.pi * edge * _USUAL_STEPS)) ** 2))
         spectra = np.array([_red_spectrum(speeds, each, width) for each in memories])
         passed = energy_gain(distances, window, iterations) * np.where(speeds, 2, 1)
-        self._passed = (spectra * passed).sum(axis=1) / passed.sum()
+        # Inverted whole, or one pass would let in a rise far beyond the frequencies that were seen.
+        self._passed = ((spectra * passed).sum(axis=1) / passed.sum()) ** signs
         slow = (np.sinc(self._window * speeds) / np.sinc(speeds)) ** iterations
-        self._expected = self._grouped(spectra * (1 - slow) ** 2) / self._sizes
+        self._expected = self._grouped(spectra ** signs[:, None] * (1 - slow) ** 2) / self._sizes
 
     def _grouped(self, powers: Array) -> Array:
         return np.add.reduceat(powers[:, self._chosen], self._firsts, axis=1)
@@ -91,7 +95,8 @@ class NoiseBand:
         doubt = (chances * (levels - level[:, None]) ** 2).sum(axis=1)
         short = likelihoods[:, _MEMORIES <= _SHORT_MEMORY].max(axis=1)
         too_long = (likelihoods[:, -1] == best[:, 0]) & (best[:, 0] - short > _CLEARLY_LONGER)
-        return Noise(np.exp(level), 1 / (1 / cosines + doubt / 2), too_long)
+        freedom, ratios = 1 / (1 / cosines + doubt / 2), np.exp(levels - level[:, None])
+        return Noise(np.exp(level), freedom, too_long, chances, ratios, cosines)
 
 
 def _red_spectrum(speeds: Array, memory: float, width: int) -> Array:

@@ -125,8 +125,8 @@ class FilteredRecord:
         self.coefficients = product(inner(anomalies, basis)[:, None], np.linalg.inv(gram))[:, 0]
         rest = (anomalies - product(self.coefficients[:, None], basis)[:, 0]) * weights
         slow = tables.slow_band.slow_part(np.where(present, rest, np.nan))
-        # The fit has taken its share of the noise.
-        kept = np.maximum(1 - len(tables.functions) / self.held[:, None], 0.5)
+        # The waves have taken their share of the noise. The parabola's is too slow to be missed.
+        kept = np.maximum(1 - (len(tables.functions) - SLOW_TERMS) / self.held[:, None], 0.5)
         self.scores = np.where(present, (rest - slow) * np.sqrt(self.counts / kept), 0)
         parabola = product(self.coefficients[:, None, :SLOW_TERMS], basis[:, :SLOW_TERMS])[:, 0]
         self.levels = np.where(present, slow + parabola * weights, 0)
