@@ -57,6 +57,30 @@ def graphs():
     show("Building the graph, in chunks of 100 MB", rows, 2)
 
 
+def daily_chunks():
+    """The filters on the same record, with each day of the grid in a chunk of its own."""
+    days = xr.date_range("1940", "2023-12-31")
+    values = dask.array.zeros((len(days), 721, 1440), dtype="f4", chunks=(1, -1, -1))
+    boot, rows = xr.DataArray(values, {"time": days}, ("time", "lat", "lon")).boot, []
+    calls = {
+        "smooth, yearly": lambda: boot.smooth("5year", period="year", every="year"),
+        "smooth, daily": lambda: boot.smooth("5year", period="year"),
+        "envelope, yearly": lambda: boot.envelope("year", "10year", every="year"),
+        "kz, 5 years": lambda: boot.kz("5year", 3),
+        "kz, 31 days": lambda: boot.kz(31, 3),
+        "kzft": lambda: boot.kzft("year", 2, period="year"),
+        "bandpass": lambda: boot.bandpass(["year", 30]),
+        "circmax": boot.circmax,
+        "spectrum": boot.spectrum,
+    }
+    for name, call in calls.items():
+        start = time.process_time()
+        tasks = len(dict(call().__dask_graph__()))
+        seconds = time.process_time() - start
+        rows.append({"call": name, "cpu_seconds": seconds, "tasks_a_chunk": tasks / len(days)})
+    show("Building the graph and listing its tasks, in chunks of one day", rows, 1)
+
+
 @contextlib.contextmanager
 def dask_command(*arguments):
     command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
@@ -178,7 +202,7 @@ print(time.perf_counter() - start)"""
 
 
 def main(names=()):
-    run_named([graphs, workers, ceiling, start_up, new_families], names)
+    run_named([graphs, daily_chunks, workers, ceiling, start_up, new_families], names)
 
 
 if __name__ == "__main__":

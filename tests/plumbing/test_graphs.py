@@ -8,7 +8,7 @@ import xarray as xr
 from dask.callbacks import Callback
 
 from tests.oracles import daily_noise
-from xboot._plumbing.graphs import stretches, tiles
+from xboot._plumbing.graphs import stretches, summaries, tiles
 
 
 def task_count(result):
@@ -92,6 +92,39 @@ def test_a_filter_holds_no_more_chunks_as_the_grid_grows(monkeypatch):
         return max(held)
 
     assert 5 <= most_chunks_held(8) <= most_chunks_held(1) + 2 <= 10
+
+
+FILTERS = {
+    "circmax": lambda x: x.boot.circmax(40),
+    "smooth": lambda x: x.boot.smooth(31),
+}
+
+
+@pytest.mark.parametrize(("method", "first"), [("kz", 365), ("smooth", 365), ("bandpass", 180)])
+def test_chunks_of_one_step_make_few_tasks(method, first):
+    values = dask.array.zeros((1460, 721, 1440), dtype="f4", chunks=(1, -1, -1))
+    data = xr.DataArray(values, dims=("time", "y", "x"))
+    assert task_count(getattr(data.boot, method)(first, iterations=3)) < 40 * 1460
+
+
+def test_short_chunks_are_joined_within_the_size_of_a_task():
+    values = dask.array.zeros((400, 721, 1440), dtype="f4", chunks=(1, -1, -1))
+    assert tiles.joined_in_time(values, 400).chunks[0] == (16,) * 25
+    rows = tiles.cut_into(values, tiles.split_grid(values.chunks[1:], 1440), 100)
+    assert rows.chunksize == (96, 1, 1440) and task_count(rows) < 40 * 400
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_short_chunks_are_cut_in_stages_without_a_change(name, monkeypatch):
+    data = xr.DataArray(np.random.default_rng(0).random((300, 5, 6)), dims=("time", "y", "x"))
+    data[50:70, 1] = np.nan
+    expected = FILTERS[name](data)
+    monkeypatch.setattr(tiles, "TASK_BYTES", 1000)
+    monkeypatch.setattr(summaries, "_MOST_PARTS", 4)
+    lazy = FILTERS[name](data.chunk(time=(1,) * 90 + (17,) + (1,) * 193, y=(4, 1)))
+    splits = {key[0] for key in lazy.__dask_graph__() if key[0].startswith("split-")}
+    assert name != "smooth" or len(splits) == 2
+    xr.testing.assert_allclose(lazy.compute(scheduler="sync"), expected, rtol=1e-12, atol=1e-14)
 
 
 def test_large_chunks_are_gathered_in_stages_without_a_change(monkeypatch):

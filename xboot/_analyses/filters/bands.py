@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.filters.plain import Filter, band_window
+from xboot._analyses.filters.plain import SUMMED_STEPS, Filter, band_window
 from xboot._analyses.series.plans import repeated_period
 from xboot._analyses.series.slabs import Screen, Slabs, summed_source
 from xboot._kernels.base.jit import Array
@@ -149,7 +149,8 @@ def _with_band(
         outputs,
     )
     companions = [each.data for each in filtered]
-    return reduce_cells(task, [summed_source(series, plan)], outputs, companions=companions)
+    source = summed_source(series, plan)._replace(chunk_steps=SUMMED_STEPS)
+    return reduce_cells(task, [source], outputs, companions=companions)
 
 
 def _analyse_tile(

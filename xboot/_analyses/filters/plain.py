@@ -21,6 +21,7 @@ from xboot._plumbing.timeaxis import Duration, TimeAxis
 
 MAX_ITERATIONS = 100
 MAX_PERIODS = 5000
+SUMMED_STEPS = 32  # the sums of a much shorter chunk are larger than its values
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ def bandpass(
     lengths = period_lengths(series.axis, periods)
     frequencies = [1 / length for length in lengths]
     settings = Filter.checked(band_window(series.axis, frequencies, window), iterations, edges)
-    source = Source(series, BlockSums.of_record, settings.window)
+    source = Source(series, BlockSums.of_record, settings.window, chunk_steps=SUMMED_STEPS)
     means = reduce_cells(BlockSums.record_means, [source], {"mean": Output({"one": 1})})
     components = settings.run(
         partial(_components, frequencies),

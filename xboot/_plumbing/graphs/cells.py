@@ -117,6 +117,7 @@ def reduce_cells(
     arrays = [da.asarray(each.data) for each in inputs]
     chunks = arrays[0].chunks[1:ndim]
     arrays = [tiling.rechunked(a, (a.chunks[0], *chunks, *a.chunks[ndim:])) for a in arrays]
+    arrays = [tiling.joined_in_time(a, s.chunk_steps) for a, s in zip(arrays, sources, strict=True)]
     tiles = tiling.split_grid(chunks, max_cells)
     extras = tiling.tiled(companions, tiles)
     layer: Layer = {}

@@ -60,8 +60,8 @@ def map_stretches(
 
     given = da.asarray(series.data)
     length, tiles = _task_shape(given, round(size * stride), overlap, step_bytes)
+    data = tiling.cut_into(given, tiles, length)
     length = max(round(length / stride), 1)
-    data = tiling.rechunked(given, (given.chunks[0], *tiles))
     extras = tiling.tiled(companions, tiles)
     grid = given.chunks[1:]
     name = f"filter-{tokenize(plan, data, extras, size, length, lead, grid, series.dtype, dtype)}"

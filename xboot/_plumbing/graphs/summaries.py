@@ -1,7 +1,7 @@
 """Tasks that shrink time chunks where they lie, and bring each tile its part of what is left."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol, Self, TypeVar
 
@@ -20,6 +20,8 @@ from xboot._plumbing.series import Series
 
 # Past so many tasks' worth of data in one chunk of the grid, its summaries crowd a small worker.
 _MOST_UNPACKED = 64
+# Summaries for more tiles than this are split in two stages, and joined further between them.
+_MOST_PARTS = 1024
 
 
 class Summary(Protocol):
@@ -49,6 +51,7 @@ class Source(NamedTuple):
     seasons: Array | None = None  # of each step, if the summary is to get `season_sums` too
     most_joined: int = 16  # in one task. Fewer suit summaries that stay large
     companion: Data | None = None  # (n, *grid)
+    chunk_steps: int = 1  # short chunks are joined up to so many before they are shrunk
 
 
 _Summary = TypeVar("_Summary", bound=Summary)
@@ -91,13 +94,31 @@ def add_summaries(
     if tiles == grid:
         return whole
 
-    split: dict[Index, list[Key]] = {}
     is_crowded = len(data) * step_bytes > _MOST_UNPACKED * tiling.TASK_BYTES
-    name = f"split-{tokenize(token, tiles)}"
-    take_part = _take_packed if is_crowded else _take
+    take_part, most = _take_packed if is_crowded else _take, source.most_joined
+    if tiling.tiles_a_chunk(grid, tiles) > _MOST_PARTS and len(stretches) > most:
+        parts = tiling.grouped(grid, tiles, most)
+        token = tokenize(token, parts)
+        split = _add_splits(layer, f"split-{token}", _take, whole, grid, parts)
+        for index, keys in split.items():
+            groups = (keys[i : i + most] for i in range(0, len(keys), most))
+            whole[index] = [_add_joins(layer, f"join-{token}", each, most) for each in groups]
+        grid = parts
+    return _add_splits(layer, f"split-{tokenize(token, tiles)}", take_part, whole, grid, tiles)
+
+
+def _add_splits(
+    layer: Layer,
+    name: str,
+    take_part: Callable[..., Summary | Packed],
+    whole: Mapping[Index, Sequence[Key]],
+    grid: Chunks,
+    tiles: Chunks,
+) -> dict[Index, list[Key]]:
+    split: dict[Index, list[Key]] = {}
     for index, holder, place in tiling.locate_tiles(grid, tiles):
         take = partial(take_part, tiling.shape_at(grid, holder), place)
-        split[index] = [(name, i, *index) for i in range(len(stretches))]
+        split[index] = [(name, i, *index) for i in range(len(whole[holder]))]
         layer.update(zip(split[index], ((take, key) for key in whole[holder]), strict=True))
     return split
 

@@ -31,6 +31,8 @@ _MOST_RESULT_BYTES, _MOST_GROWTH = 2**32, 16
 MIN_TASKS = 32
 # Dask's default of 4 keeps graphs small by passing all the data through several stages.
 _PARTS_PER_CHUNK = 40
+# A chunk may be cut into a few parts of any size. Many smaller than this would swamp the scheduler.
+_FEW_PARTS, _LEAST_PART_BYTES = 4, 2**20
 
 
 def is_lazy(*arrays: Data) -> bool:
@@ -150,12 +152,42 @@ def _gathered(array: da.Array, tiles: Chunks) -> da.Array:
     """Cut a large chunk into a few parts first, or a full worker reloads it for every tile."""
     chunk_bytes = math.prod(array.chunksize) * array.dtype.itemsize
     if array.numblocks[0] > 1 and chunk_bytes > TASK_BYTES:
-        parts = _grouped(array.chunks[1:], tiles, math.ceil(2 * chunk_bytes / TASK_BYTES))
+        parts = grouped(array.chunks[1:], tiles, math.ceil(2 * chunk_bytes / TASK_BYTES))
         array = rechunked(array, (array.chunks[0], *parts))
     return rechunked(array, (-1, *tiles))
 
 
-def _grouped(chunks: Chunks, tiles: Chunks, parts: int) -> Chunks:
+def joined_in_time(array: da.Array, steps: int) -> da.Array:
+    """Join whole chunks, as far as they stay within so many steps and a task's size."""
+    steps = min(steps, TASK_BYTES // (math.prod(map(max, array.chunks[1:])) * array.itemsize))
+    lengths: list[int] = []
+    for length in array.chunks[0]:
+        if lengths and lengths[-1] + length <= steps:
+            lengths[-1] += length
+        else:
+            lengths.append(length)
+    return rechunked(array, (tuple(lengths), *array.chunks[1:]))
+
+
+def cut_into(array: da.Array, tiles: Chunks, most_steps: int) -> da.Array:
+    """The array in tiles. Short chunks are joined first, so that the tasks follow the bytes."""
+    if tiles_a_chunk(array.chunks[1:], tiles) > _FEW_PARTS:
+        step_bytes = math.prod(map(max, tiles)) * array.itemsize
+        steps = min(_LEAST_PART_BYTES // step_bytes, most_steps)
+        array = joined_in_time(array, steps)
+        if (
+            count := steps // max(array.chunks[0])
+        ) > 1:  # so long a chunk fits a task only in parts
+            parts = grouped(array.chunks[1:], tiles, count)
+            array = joined_in_time(rechunked(array, (array.chunks[0], *parts)), steps)
+    return rechunked(array, (array.chunks[0], *tiles))
+
+
+def tiles_a_chunk(chunks: Chunks, tiles: Chunks) -> float:
+    return math.prod(map(len, tiles)) / math.prod(map(len, chunks))
+
+
+def grouped(chunks: Chunks, tiles: Chunks, parts: int) -> Chunks:
     """Split each chunk into about so many parts, along the edges of tiles."""
     groups = []
     for outer, inner in zip(chunks, tiles, strict=True):
