@@ -55,9 +55,7 @@ def fit_rows(name, maxima, shapes):
     location, scale, shape = fits.estimate[..., 0].T
     errors = [shapes - shape, -np.log(scale), -location / scale][dist == "gumbel" :]
     errors = np.sqrt(maxima.blocks) * errors
-    distance, concentration = goodness.cramer_von_mises(
-        maxima, fits.estimate, FAMILIES[dist].probabilities
-    )
+    distance, concentration = goodness.cramer_von_mises(maxima, fits.estimate, FAMILIES[dist].cdf)
     evidence = calibration.distance_evidence(maxima, shape, concentration)
     yield name, calibration.parameter_evidence(maxima, fits), errors
     yield f"{name}_distance", evidence, np.log([distance])

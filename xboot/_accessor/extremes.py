@@ -82,14 +82,16 @@ class ExtremeMethods(Methods):
             A positive shape is a heavy tail, the opposite of SciPy's ``c`` and Hosking's k.
         estimator : {"mle", "pwm", "moments"}, default "mle"
             Maximum likelihood; L-moments; or the mean, standard deviation and skewness, for
-            ``"normal"`` and ``"pearson3"``. A family that has no ``"mle"`` defaults to ``"pwm"``.
+            ``"normal"`` and ``"pearson3"``. ``"pearson3"`` has no ``"mle"``. It defaults to
+            ``"pwm"``, and so does ``"genlogistic"`` without a covariate.
         transform : {"log"}, optional
             Fit the natural logarithms. Levels and values stay in the data's units. Blocks at or
             below zero count by their share, so a level may be zero.
         threshold : float or xarray.DataArray, optional
             Fit a generalised Pareto distribution to the peaks over this number or map, in place
             of block maxima. Blocks with gaps then count by the share that they have, but
-            `min_blocks` of them must reach `min_valid`.
+            `min_blocks` of them must reach `min_valid`. With a covariate it may also run along
+            time, and each block takes its mean.
         peaks_per_year : float, optional
             The same, over the threshold in each cell that leaves so many peaks a block.
         separation : int or str, default 1
@@ -215,7 +217,8 @@ class ExtremeMethods(Methods):
         xarray.Dataset
             Intervals along ``parameter``: ``location``, ``scale`` and ``shape`` (0 for Gumbel),
             of which the normal has the first two; ``scale`` and ``alpha`` for Fréchet; or
-            ``scale``, ``shape`` and ``rate`` for peaks. With `transform` they are those of the
+            ``scale``, ``shape`` and ``rate`` for peaks, which with a covariate have those of the
+            GEV of a block's greatest peak instead. With `transform` they are those of the
             logarithms. Except for peaks, also each cell's Cramér-von Mises distance
             ``gof_statistic`` and its ``gof_pvalue``, which is small where the fit is doubtful.
             With a covariate the first three are those at `at`, and ``location_slope`` and
@@ -315,6 +318,9 @@ class ExtremeMethods(Methods):
         running: Run = "mean",
         dist: Dist = "gev",
         transform: Transform = None,
+        threshold: float | xr.DataArray | None = None,
+        peaks_per_year: float | None = None,
+        separation: Duration = 1,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
         min_blocks: int = 10,
@@ -348,7 +354,7 @@ class ExtremeMethods(Methods):
             dict leaves out stays as at `at`.
         block, season, method, k, tail, dist, transform, interval, min_valid, min_blocks
             As in `return_level`.
-        duration, running, neighbours, share, homogeneous
+        duration, running, neighbours, share, homogeneous, threshold, peaks_per_year, separation
             As in `return_level`.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
@@ -391,6 +397,12 @@ class ExtremeMethods(Methods):
         dist: Dist = "gev",
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
+        threshold: float | xr.DataArray | None = None,
+        peaks_per_year: float | None = None,
+        separation: Duration = 1,
+        covariate: Covariate | None = None,
+        model: ModelName = "shift",
+        at: Climate | None = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
         min_blocks: int = 10,
@@ -417,8 +429,11 @@ class ExtremeMethods(Methods):
             Give ``100 * (this / other - 1)``, as in `difference`.
         block, season, method, k, tail, dist, estimator, transform, interval, min_valid, min_blocks
             As in `return_level`, for both records.
-        duration, running, neighbours, share, homogeneous
+        duration, running, neighbours, share, homogeneous, threshold, peaks_per_year, separation
             As in `return_level`.
+        covariate, model, at
+            As in `return_level`. Each record has its own fit, and by default its own last block's
+            climate, which the coordinates ``at`` and ``other_at`` give.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`. Each record pools the named dimensions that it has.
 

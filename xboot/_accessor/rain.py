@@ -7,8 +7,11 @@ import xarray as xr
 from xboot._accessor.base import Methods
 from xboot._analyses.extremes.idf import idf
 from xboot._analyses.options import (
+    USUAL_ESTIMATOR,
     Climate,
     Covariate,
+    Dist,
+    Estimator,
     Interval,
     Lengths,
     Method,
@@ -35,6 +38,8 @@ class RainMethods(Methods):
         season: Season = None,
         method: Method = "disjoint",
         k: int = 2,
+        dist: Dist = "gev",
+        estimator: Estimator = USUAL_ESTIMATOR,
         covariate: Covariate | None = None,
         model: ModelName = "scale",
         at: Climate | None = None,
@@ -73,10 +78,10 @@ class RainMethods(Methods):
             whose shape leans on those beside it and on the shapes that rain usually has.
         block, season, method, k, covariate, model, at, interval, min_valid, min_blocks, pool
             As in `return_level`, but with disjoint maxima and ``model="scale"`` by default.
-        neighbours, homogeneous
-            As in `return_level`.
+        dist, estimator, neighbours, homogeneous
+            As in `return_level`. Only a GEV's shape leans on those that rain usually has.
         share : {"shape", "dispersion", "slope"} or a sequence of them, optional
-            What durations and neighbours have nearly in common, which always includes the shape.
+            What durations and neighbours have nearly in common, which always includes any shape.
             By default that and the slope of any covariate.
         level, n_boot, seed, keep_replicates, dim
             As in `return_level`.

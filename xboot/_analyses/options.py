@@ -109,7 +109,7 @@ class Options:
     )
     dist: str = _option(", ".join(FAMILIES), check=_one_of(FAMILIES), stage="fit")
     estimator: str = _option(
-        "mle, pwm or moments; pwm for a distribution without mle",
+        "mle, pwm or moments; by default the distribution's first",
         stage="fit",
         absent=USUAL_ESTIMATOR,
     )

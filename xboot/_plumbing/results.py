@@ -89,7 +89,7 @@ def interval_dataset(
     }
     attrs["pvalue"] = {"long_name": f"two-sided p-value of {long_name}", "units": "1"}
     attrs |= {"status": STATUS_ATTRS, "flags": FLAGS_ATTRS, "block_length": LENGTH_ATTRS}
-    attrs["n_replicates"] = {"long_name": "replicates that entered the interval", "units": "1"}
+    attrs["n_replicates"] = {"long_name": "bootstrap replicates that succeeded", "units": "1"}
     attrs.update(extra_attrs or {})
     coords = dict(coords or {})
     if bootstrap.keep_replicates:

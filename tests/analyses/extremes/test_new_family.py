@@ -14,7 +14,7 @@ class GeneralisedLogistic(Family):
     parameters = ("location", "scale", "shape")
     estimators = ("pwm",)
 
-    def matching(self, mean, spread, shape):
+    def from_l_moments(self, mean, spread, shape):
         scale = spread * np.sinc(shape)
         return np.stack([mean - (spread - scale) / shape, scale, shape], axis=1)
 

@@ -3,9 +3,11 @@ import pytest
 from scipy import optimize, stats
 
 from xboot._kernels import solver
+from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.distributions.gumbel import Gumbel
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.samples import Sample
-from xboot._kernels.solver.problems import SHAPE_LIMITS, Regression
+from xboot._kernels.solver.problems import Regression
 
 
 def weighted_sample(shape, size=60, seed=0):
@@ -17,7 +19,7 @@ def weighted_sample(shape, size=60, seed=0):
 
 
 def maximum(sample, start, gumbel=False):
-    regression = Regression.stationary(sample, (0.0, 0.0) if gumbel else SHAPE_LIMITS)
+    regression = Regression.stationary(sample, (Gumbel() if gumbel else Gev()).likelihood)
     return solver.maximise(regression, np.array([start], float))[0, :, 0]
 
 
@@ -44,7 +46,7 @@ def test_single_precision_replicates_match_refitting(shape):
     sample, draws = weighted_sample(shape), Draws(1, 20, 300)
     start = maximum(sample, [280, 1.1, 0])[None]
     replicates = solver.maximise_replicates(
-        Regression.stationary(sample, SHAPE_LIMITS), start, draws
+        Regression.stationary(sample, Gev().likelihood), start, draws
     )[0]
     counts = draws.counts(np.ones(20, bool))
     for number in (0, 255, 256, 299):

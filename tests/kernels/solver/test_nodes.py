@@ -6,10 +6,11 @@ from scipy import optimize, stats
 
 from xboot._kernels import solver
 from xboot._kernels.distributions import posterior
+from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.samples import Sample
 from xboot._kernels.solver.nodes import Mesh, find_nodes
-from xboot._kernels.solver.problems import SHAPE_LIMITS, Model, Regression
+from xboot._kernels.solver.problems import Model, Regression
 
 SIZE, RINGS = 168, 42
 COVARIATE = np.repeat(3.3 * np.linspace(0, 1, SIZE // 2) ** 2 - 1.1, 2)
@@ -25,7 +26,7 @@ def maxima(shape, cells=1):
 
 def fitted(sample, model, shape):
     cells = len(sample.bounds) - 1
-    regression = Regression.stationary(sample, SHAPE_LIMITS)
+    regression = Regression.stationary(sample, Gev().likelihood)
     if model is not None:
         regression = regression._replace(covariates=np.tile(COVARIATE, cells)[:, None], model=model)
     slopes = {None: 0, Model.SHIFT_SCALE: 2}.get(model, 1)
@@ -80,9 +81,9 @@ def test_replicates_lie_within_two_percent_of_a_standard_error_of_a_refit(model,
 @pytest.mark.parametrize("shape", [-0.4, 0.6])
 def test_nodes_neither_favour_far_draws_nor_rule_them_out(monkeypatch, shape):
     regression, estimate = fitted(maxima(shape, cells=700), Model.SHIFT_SCALE, shape)
-    draws, worth = posterior.likely_parameters(regression, estimate, 2048)
+    draws, worth = posterior.posterior_draws(regression, estimate, 2048)
     monkeypatch.setattr(posterior, "_MESH", posterior._MESH._replace(highest=SIZE))
-    exact, exact_worth = posterior.likely_parameters(regression, estimate, 2048)
+    exact, exact_worth = posterior.posterior_draws(regression, estimate, 2048)
     assert not np.array_equal(draws, exact)
     np.testing.assert_array_less(0.8 * exact_worth, worth)
     np.testing.assert_array_less(np.abs((draws - exact).mean(axis=2)), 0.1 * exact.std(axis=2))

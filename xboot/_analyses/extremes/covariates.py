@@ -21,8 +21,8 @@ from xboot._plumbing.units import TELLING_ATTRS, in_units_of, pint_units
 
 _MOST_COVARIATES = 8
 _FARTHEST_RANGES = 20  # a climate further from the covariate's values is most likely a mistake
-_CLIMATES = {"at": "reported", "counterfactual": "counterfactual"}
-_BLOCK, _WHICH = "_block", "_covariate"
+_CLIMATES = {"at": "reported", "counterfactual": "counterfactual", "other_at": "other record's"}
+BLOCK, _WHICH = "_block", "_covariate"
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class Covariates:
     def checked(cls, plan: MaximaPlan, covariate: Covariate) -> "Covariates":
         given = named_covariates(covariate, plan.series.axis.dim)
         checks.listed("covariate", given, _MOST_COVARIATES)
-        extents = block_extents(plan.series.axis, plan.blocks)
         means, known = {}, np.ones(len(plan.blocks), bool)
         for name, each in given.items():
-            means[name], covered = _block_means(plan, name, each, extents)
+            means[name], covered = block_means(plan, name, each)
             known &= covered
             if known.mean() < 0.5:
+                extents = block_extents(plan.series.axis, plan.blocks)
                 first, last = np.floor((extents[[0, 1], [0, -1]] - [0, 1e-6]) / 12)
                 raise ValueError(
                     f"The covariate {name!r} leaves only {known.sum()} of the record's "
@@ -52,7 +52,7 @@ class Covariates:
 
     def along(self, dim: str) -> dict[str, xr.DataArray]:
         """The means, computed, with `dim` as the name of their blocks."""
-        return {name: each.rename({_BLOCK: dim}).compute() for name, each in self.means.items()}
+        return {name: each.rename({BLOCK: dim}).compute() for name, each in self.means.items()}
 
     def suffix(self, name: str) -> str:
         return f"_{name}" if len(self.means) > 1 else ""
@@ -64,7 +64,7 @@ class Covariates:
         arrays = xr.broadcast(*(each.reset_coords(drop=True) for each in self.means.values()))
         table = xr.concat([each.drop_attrs() for each in arrays], _WHICH)
         sizes = {str(dim): plan.series.array.sizes[dim] for dim in plan.pool}
-        sizes |= {_BLOCK: len(plan.blocks), _WHICH: len(self.means)}
+        sizes |= {BLOCK: len(plan.blocks), _WHICH: len(self.means)}
         if table.chunks is None and set(table.dims) <= set(sizes):  # all cells share them
             self._check_distinct(table.variable.set_dims(sizes).values.reshape(-1, len(self.means)))
         record = replace(plan.record, n_covariates=len(self.means))
@@ -103,22 +103,27 @@ class Covariates:
         return found
 
     def add_climate(
-        self, points: Points, plan: MaximaPlan, option: str, climate: Mapping[str, Climate]
+        self,
+        points: Points,
+        plan: MaximaPlan,
+        option: str,
+        climate: Mapping[str, Climate],
+        dim: str | None = None,
     ) -> None:
+        """Lists run along `dim`, or else along a dimension of the option's name."""
+        dim = dim or (option if len(self.means) > 1 else None)
         for name, means in self.means.items():
             value = climate.get(name)
             if value is None:
-                last = means.isel({_BLOCK: self.last})
-                value = last.mean([dim for dim in plan.pool if dim in last.dims]).reset_coords(
+                last = means.isel({BLOCK: self.last})
+                value = last.mean([each for each in plan.pool if each in last.dims]).reset_coords(
                     drop=True
                 )
                 value = value if value.ndim or value.chunks is not None else float(value)
             assert not isinstance(value, Mapping)
             attrs = {"long_name": f"{name} in the {_CLIMATES[option]} climate"}
             attrs |= {"units": self.units(name)}
-            points.add(
-                option + self.suffix(name), value, attrs, option if self.suffix(name) else None
-            )
+            points.add(option + self.suffix(name), value, attrs, dim)
 
 
 def _warn_if_far(option: str, value: Climate, name: str, means: xr.DataArray) -> None:
@@ -145,16 +150,15 @@ def named_covariates(covariate: Covariate, dim: str) -> dict[str, OneCovariate]:
     return {str(name or "covariate"): covariate}
 
 
-def _block_means(
-    plan: MaximaPlan, name: str, covariate: OneCovariate, extents: Array
-) -> tuple[xr.DataArray, Array]:
+def block_means(plan: MaximaPlan, name: str, covariate: OneCovariate) -> tuple[xr.DataArray, Array]:
     """The means, and which blocks are known to have one."""
+    extents = block_extents(plan.series.axis, plan.blocks)
     if isinstance(covariate, str):
         checks.choice("A covariate that is no DataArray", covariate, ["time"])
         is_counted = plan.blocks.months is None or (extents % 1).any()
         years = extents.mean(axis=0) / 12 - 0.5 if is_counted else extents[0] // 12
         units = "1" if plan.series.axis.calendar is None else "year"
-        return xr.DataArray(years, dims=_BLOCK, attrs={"units": units}), np.ones(len(years), bool)
+        return xr.DataArray(years, dims=BLOCK, attrs={"units": units}), np.ones(len(years), bool)
     if not isinstance(covariate, xr.DataArray | xr.Dataset):
         raise TypeError(
             f"covariate must be a DataArray, 'time' or a dict of them; "
@@ -162,7 +166,7 @@ def _block_means(
         )
     series = _along_time(plan.series, name, covariate)
     overlaps = Overlaps.of(extents, edges_for_blocks(series.axis, extents))
-    source, output = Source(series, overlaps.shrink, 1), Output({_BLOCK: len(plan.blocks)})
+    source, output = Source(series, overlaps.shrink, 1), Output({BLOCK: len(plan.blocks)})
     variable = reduce_cells(overlaps.means, [source], {"mean": output})["mean"]
     attrs = {k: v for k, v in series.array.attrs.items() if k in TELLING_ATTRS}
     means = xr.DataArray(variable, attrs=attrs)

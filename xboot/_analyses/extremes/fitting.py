@@ -16,6 +16,7 @@ from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.options import USUAL_ESTIMATOR, Options
 from xboot._kernels.distributions.fits import FAMILIES
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.distributions.pareto import Pareto
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing import checks
@@ -36,9 +37,16 @@ class Study:
     """What the methods share: the family, any covariates, and the points at which to report."""
 
     def __init__(self, plan: MaximaPlan, options: Options, may_correct: bool = False) -> None:
-        self.family = Pareto() if plan.record.takes_peaks else FAMILIES[options.dist]
-        if options.estimator is USUAL_ESTIMATOR:
+        is_stationary, self.family = options.covariate is None, FAMILIES[options.dist]
+        if plan.record.takes_peaks and is_stationary:
+            self.family = Pareto()
+        has_likelihood = isinstance(self.family, LikelihoodFamily)
+        if options.estimator is USUAL_ESTIMATOR and (is_stationary or not has_likelihood):
             options = replace(options, estimator=self.family.estimators[0])
+        if not is_stationary and not self.has_location:
+            if options.model == "shift_scale":
+                raise ValueError(f"dist={options.dist!r} has no location. Use model='scale'.")
+            options = replace(options, model="scale")
         self.options, self.extras = options, dict(_DRIFT)
         self.settings = options.settings("fit")
         if plan.record.takes_peaks:
@@ -51,7 +59,9 @@ class Study:
         if options.covariate is not None:
             self._check_follows_covariates()
             self.covariates = Covariates.checked(plan, options.covariate)
-            self.model, self.extras = Model[options.model.upper()], {}
+            # A scale's growth is a shift of the logarithms, to which such a family is fitted.
+            self.model = Model[options.model.upper()] if self.has_location else Model.SHIFT
+            self.extras = {}
             self.settings |= options.settings("covariate")
             self.settings["covariate"] = " ".join(self.covariates.means)
             plan = self.covariates.attach(plan)
@@ -60,22 +70,34 @@ class Study:
         if options.transform is not None:
             self._check_takes_logarithms(plan.series.units)
             self.extras |= _DRY
+        self.settings["bounds_from"] = self._mechanism(plan)
         self.plan, self.points = plan, Points(plan)
         self.borrowing = self.borrowed()
         self.settings |= self.borrowing.settings if self.borrowing else {}
         bounds.check_corrected(plan, may_correct)
 
+    @property
+    def has_location(self) -> bool:
+        return "location" in self.family.parameters
+
     def borrowed(self) -> Borrowing | None:
         return Borrowing.checked(self.plan, self.options, self.family, self.model)
 
+    def _mechanism(self, plan: MaximaPlan) -> str | None:
+        if not plan.bootstrap.n_boot:
+            return None
+        if plan.interval != "calibrated":
+            return "bootstrap"
+        return self.family.mechanism(self.options.estimator) if self.model is None else "posterior"
+
     def _check_follows_covariates(self) -> None:
         for name, is_refused in (
-            ("dist", not self.family.takes_covariates),
+            ("dist", not isinstance(self.family, LikelihoodFamily)),
             ("estimator", self.options.estimator != "mle"),
             ("interval", self.options.interval == "corrected"),
         ):
             if is_refused:
-                able = [key for key, family in FAMILIES.items() if family.takes_covariates]
+                able = [key for key, each in FAMILIES.items() if isinstance(each, LikelihoodFamily)]
                 remedy = f"Choose among {able}" if name == "dist" else "Leave it at its default"
                 value = getattr(self.options, name)
                 raise ValueError(f"{name}={value!r} cannot follow a covariate. {remedy}.")
@@ -149,8 +171,8 @@ def fit(series: Series, options: Options) -> xr.Dataset:
     names = {n: units if n in ("location", "scale") else "1" for n in study.family.parameters}
     if "rate" in names and study.plan.period_units != "1":
         names["rate"] = "year-1"
-    for slope, own, absent in (("location", units, Model.SCALE), ("log_scale", "1", Model.SHIFT)):
-        if (covariates := study.covariates) is not None and study.model is not absent:
+    for slope, own, absent in (("location", units, "scale"), ("log_scale", "1", "shift")):
+        if (covariates := study.covariates) is not None and study.options.model != absent:
             for name in covariates.means:
                 names[f"{slope}_slope{covariates.suffix(name)}"] = per(own, covariates.units(name))
     if not study.plan.record.takes_peaks:
@@ -182,7 +204,7 @@ def return_period(series: Series, options: Options) -> xr.Dataset:
 def attribution(series: Series, options: Options) -> xr.Dataset:
     if options.covariate is None:
         raise ValueError("attribution needs a covariate, such as the global mean temperature.")
-    study, other = Study(MaximaPlan.checked(series, options), options), options.counterfactual
+    study, other = Study(maxima_or_peaks(series, options), options), options.counterfactual
     if (options.value is None) == (options.return_period is None):
         raise ValueError("Give the event either as a value or as a return_period.")
     if other is None or (isinstance(other, Mapping) and not other):
@@ -199,17 +221,25 @@ def attribution(series: Series, options: Options) -> xr.Dataset:
         "counterfactual_return_period": study.plan.period_units,
     }
     # A share of a temperature depends on where its scale has its zero.
-    is_relative = study.model is Model.SCALE or not holds_temperature(series.units)
+    is_relative = study.options.model == "scale" or not holds_temperature(series.units)
     target = study.target(targets.Attribution, options.value is not None, is_relative)
     return study.run(target, "attribution", "attribution", "1", names)
 
 
 def return_level_difference(series: Series, options: Options) -> xr.Dataset:
-    plan, other = MaximaPlan.of_both(series, other_series(options.other, series), options)
+    plan, other = MaximaPlan.of_both(
+        series, other_series(options.other, series), options, maxima_or_peaks
+    )
     study, relative = Study(plan, options), options.relative
     check_same_units(plan.series, other.series)
-    points = study.points
+    plan, points = study.plan, study.points
     points.add_periods(checks.numbers("return_period", options.return_period).tolist())
+    if study.covariates is not None:
+        assert options.covariate is not None
+        study.add_climates()
+        theirs = Covariates.checked(other, options.covariate)
+        other = theirs.attach(other)
+        theirs.add_climate(points, other, "other_at", theirs.climate("at", options.at), "at")
     labels = Labels(
         "return_level_difference",
         f"{'relative ' * relative}difference in the return level of the {plan.extreme_name}",
@@ -225,7 +255,7 @@ def return_level_difference(series: Series, options: Options) -> xr.Dataset:
         plan,
         target,
         labels,
-        other=other.on_grid_of(plan),
+        other=other,
         companions=companions,
         neighbours=study.neighbours,
     )

@@ -17,8 +17,8 @@ from xboot._analyses.extremes.targets import FitTarget, Levels, Quantity, Report
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._analyses.options import Options, Scaling
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.fits import Fit, OwnFit
-from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.distributions.fits import FAMILIES, Fit, OwnFit
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.distributions.scaling import FormulaFit
 from xboot._kernels.inference.curves import in_order, passed_on
 from xboot._kernels.inference.status import Flags, Status, status_of
@@ -123,13 +123,26 @@ def _as_a_fit(options: Options) -> Options:
         checks.choice("scaling", options.scaling, get_args(Scaling))
         if has_covariate and options.model != "scale":
             raise ValueError("A scaling formula follows a covariate only by model='scale'.")
-    share = options.share
+    share, family = options.share, FAMILIES[options.dist]
+    if options.scaling is not None and not (
+        isinstance(family, LikelihoodFamily)
+        and "location" in family.parameters
+        and options.estimator == "mle"
+    ):
+        raise ValueError(
+            "A scaling formula is fitted by likelihood, to a family with a location, such as "
+            "dist='gev' or 'gumbel'. Leave out the estimator, or the formula."
+        )
     if share is None:
         is_shared = options.scaling is None or options.neighbours is not None
-        share = ["shape", "slope"] if has_covariate and is_shared else "shape"
-    listed: Any = list(dict.fromkeys(["shape", *checks.listed("share", share)]))
+        share = "slope" if has_covariate and is_shared else None
+    shapes = ["shape"] * ("shape" in family.shareable)
+    listed: Any = list(
+        dict.fromkeys([*shapes, *([] if share is None else checks.listed("share", share))])
+    )
     model = "shift" if not has_covariate and options.model == "scale" else options.model
-    return replace(options, tail="upper", dist="gev", model=model, share=listed)
+    estimator = options.estimator if options.scaling is None else "mle"
+    return replace(options, tail="upper", estimator=estimator, model=model, share=listed or "shape")
 
 
 class _Depths(Levels):
@@ -156,11 +169,15 @@ class _Leaning(Study):
         self._hours = rain.hours
         super().__init__(rain.plan, options)
 
-    def borrowed(self) -> Borrowing:
+    def borrowed(self) -> Borrowing | None:
+        if self.options.share == "shape" and self.options.neighbours is None:  # it has none
+            return None
         distances = np.log(self._hours[:, None] / self._hours) / _REACH
         beside = np.exp(-(distances**2) / 2) - np.eye(len(distances))
         found = Borrowing.checked(self.plan, self.options, self.family, self.model, beside=beside)
         assert found is not None
+        if self.family.name != "gev":
+            return found
         return replace(found, sharing=found.sharing._replace(usual_shape=_USUAL_SHAPE))
 
     def depths(self, labels: Labels) -> tuple[FitTarget, Labels]:
@@ -173,7 +190,8 @@ class _OfFormula(FitTarget):
     has_offset: bool
 
     def own_fit(self, maxima: Maxima) -> OwnFit:
-        return FormulaFit(maxima, Gev(), np.array(self.hours), self.has_offset)
+        assert isinstance(self.family, LikelihoodFamily)
+        return FormulaFit(maxima, self.family, np.array(self.hours), self.has_offset)
 
 
 @dataclass(frozen=True)

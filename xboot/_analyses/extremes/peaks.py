@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes.covariates import BLOCK, block_means
+from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.screening import warn_of_short_gaps
 from xboot._analyses.options import Options
@@ -18,7 +20,7 @@ from xboot._plumbing.alignment import aligned, on_grid
 from xboot._plumbing.graphs import Data
 from xboot._plumbing.missing import packing_step
 from xboot._plumbing.series import Series
-from xboot._plumbing.timeaxis import is_duration
+from xboot._plumbing.timeaxis import is_duration, time_dimension
 from xboot._plumbing.units import in_units_of
 
 # No block may have more local maxima over the threshold that peaks_per_year finds.
@@ -71,7 +73,7 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
     settings = {"k": None, "peaks_per_year": rate, "separation": options.separation}
     settings["min_valid"] = options.min_valid
     if threshold is not None:
-        reading["companion"], settings["threshold"] = _on_every_series(plan, threshold)
+        reading["companion"], settings["threshold"] = _on_every_series(plan, options)
     record = replace(
         record,
         takes_peaks=True,
@@ -86,23 +88,31 @@ def _check_combination(options: Options) -> None:
     if options.threshold is not None and options.peaks_per_year is not None:
         raise ValueError("Give either a threshold or peaks_per_year.")
     refused = [name for name, allowed in _ALLOWED.items() if getattr(options, name) not in allowed]
-    if refused := refused + ["covariate"] * (options.covariate is not None):
+    if refused:
         raise ValueError(
             f"{refused[0]} is for block maxima. Peaks over a threshold follow one generalised "
             "Pareto distribution. Leave it out."
         )
 
 
-def _on_every_series(plan: MaximaPlan, threshold: float | xr.DataArray) -> tuple[Data, object]:
-    """As (durations, *grid), and what to record of it."""
-    series, recorded = plan.series, "map"
-    given = in_units_of(threshold, series.array, series.pint_units, "threshold")
+def _on_every_series(plan: MaximaPlan, options: Options) -> tuple[Data, object]:
+    """The threshold as (durations x any blocks, *grid), and what to record of it."""
+    series, recorded, sizes = plan.series, "map", dict(plan.durations.sizes)
+    given = in_units_of(options.threshold, series.array, series.pint_units, "threshold")
     if not isinstance(given, xr.DataArray):
         given = xr.DataArray(recorded := checks.number("threshold", given))  # type: ignore[assignment]
-    given = aligned(plan.durations.selected("threshold", given), plan.grid, "threshold")
-    if others := set(given.dims) - {*plan.grid.grid_dims, *plan.durations.sizes}:
+    given = plan.durations.selected("threshold", given)
+    others = set(given.dims) - {*plan.grid.grid_dims, *sizes}
+    if options.covariate is not None and time_dimension(given, series.axis.dim, others):
+        parts = given.transpose(DIM, ...) if DIM in given.dims else [given]
+        means = [block_means(plan, "threshold", each)[0] for each in parts]
+        given, recorded = xr.concat(means, DIM) if DIM in given.dims else means[0], "by block"
+        sizes[BLOCK] = len(plan.blocks)
+    else:
+        given = aligned(given, plan.grid, "threshold")
+    if others := set(given.dims) - {*plan.grid.grid_dims, *sizes}:
         raise ValueError(
             f"threshold must be a number, or a map over {list(plan.grid.grid_dims)}; it also runs "
-            f"along {sorted(map(str, others))}."
+            f"along {sorted(map(str, others))}. Only with a covariate may it change in time."
         )
-    return on_grid(given.astype(np.float64), series, "threshold", plan.durations.sizes)[0], recorded
+    return on_grid(given.astype(np.float64), series, "threshold", sizes)[0], recorded

@@ -9,7 +9,7 @@ import xarray as xr
 from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.neighbours import ATTRS, NUMBERS, Borrowing, Loans
 from xboot._analyses.extremes.plans import MaximaPlan
-from xboot._analyses.extremes.tasks import BLOCK_COUNTS, Target, Task
+from xboot._analyses.extremes.tasks import BLOCK_COUNTS, PREFIXES, Target, Task
 from xboot._plumbing.graphs import Data, Output, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs, unit_attrs
 from xboot._plumbing.series import Series
@@ -66,8 +66,9 @@ def estimate_intervals(
     )
     outputs |= dict.fromkeys(counts, Output(windows, np.int32))
     outputs |= dict.fromkeys(labels.extras, Output(windows))
-    if plan.record.takes_peaks:
-        outputs |= {"threshold": Output(windows), "n_peaks": Output(windows, np.int32)}
+    for prefix in PREFIXES[: len(plans) * plan.record.takes_peaks]:
+        outputs[f"{prefix}threshold"] = Output(windows)
+        outputs[f"{prefix}n_peaks"] = Output(windows, np.int32)
     loans = [_loans(each, plan.grid, windows, *neighbours) for each in plans] if neighbours else []
     records = [each.record for each in plans]
     task = Task(target, records, paired, plan.min_blocks, plan.bootstrap, outputs, bool(loans))
@@ -78,7 +79,8 @@ def estimate_intervals(
     }
     attrs["threshold"] = {"long_name": "threshold", **unit_attrs(plan.series, plan.series.units)}
     attrs["n_peaks"] = {"long_name": "peaks of clusters beyond the threshold", "units": "1"}
-    for prefix, each in zip(("", "other_"), loans, strict=False):
+    attrs |= {f"other_{name}": attrs[name] for name in ("threshold", "n_peaks")}
+    for prefix, each in zip(PREFIXES, loans, strict=False):
         variables |= {prefix + name: variable for name, variable in each.variables.items()}
         attrs |= {prefix + name: about for name, about in ATTRS.items()}
     return interval_dataset(
@@ -99,7 +101,7 @@ def _run(
     task: Task, plans: Sequence[MaximaPlan], grid: Series, companions: Sequence[Data]
 ) -> dict[str, xr.Variable]:
     sources = [each.source for each in plans]
-    covariates = [] if plans[0].covariates is None else [plans[0].covariates]
+    covariates = [each.covariates for each in plans if each.covariates is not None]
     return reduce_cells(
         task.run, sources, task.outputs, grid=grid, companions=[*covariates, *companions]
     )

@@ -171,16 +171,14 @@ class MaximaPlan:
 
     @classmethod
     def of_both(
-        cls, series: Series, other: Series, options: Options
+        cls, series: Series, other: Series, options: Options, planned: Callable[..., "MaximaPlan"]
     ) -> tuple["MaximaPlan", "MaximaPlan"]:
-        """For two records, of which each pools the named dimensions that it has."""
+        """For two records on the first one's grid. Each pools the named dimensions that it has."""
         pool = pooled_dims(options.pool, series, other)
-        ours, theirs = (
-            cls.checked(
-                each, replace(options, pool=[d for d in pool if d in each.grid_dims] or None)
-            )
-            for each in (series, other)
-        )
+        own, others = ([dim for dim in pool if dim in each.grid_dims] for each in (series, other))
+        ours = planned(series, replace(options, pool=own or None))
+        other = on_grid_of(other.with_last(others), ours.grid, others)
+        theirs = planned(other, replace(options, pool=others or None))
         if options.running == "sum" and ours.durations.running != theirs.durations.running:
             _check_sums_alike(ours.series, theirs.series)
         return replace(ours, settings=ours.settings | {"pool": pool or None}), theirs
@@ -199,9 +197,6 @@ class MaximaPlan:
     def grid(self) -> Series:
         """What the result lies on."""
         return self.series.without(self.pool)
-
-    def on_grid_of(self, plan: "MaximaPlan") -> "MaximaPlan":
-        return replace(self, series=on_grid_of(self.series, plan.grid, self.pool))
 
     @property
     def extreme_name(self) -> str:

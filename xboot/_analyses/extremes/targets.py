@@ -12,8 +12,10 @@ from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.climates import QUANTITIES, attribute
 from xboot._kernels.distributions.covariate_fits import CovariateFit
+from xboot._kernels.distributions.covariate_peaks import CovariatePeaks
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import Fit, OwnFit, StationaryFit
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.distributions.logarithms import (
     LogarithmFit,
     Logarithmic,
@@ -94,8 +96,8 @@ class FitTarget:
         """In the data's units."""
         return Logarithmic(self.family, self.sign) if self.logs.are_taken else self.family
 
-    def heights(self, estimate: Array, points: Sequence[Array]) -> Array | None:
-        """The (cells, n) values of the data that the estimates are about, if they are about any."""
+    def is_below(self, fit: Fit, estimate: Array, points: Sequence[Array]) -> Array | None:
+        """Which (cells, points) concern values below the peaks' threshold, if any can."""
         return None
 
     @property
@@ -114,7 +116,9 @@ class FitTarget:
     def own_fit(self, maxima: Maxima) -> OwnFit:
         if self.model is None:
             return StationaryFit(maxima, self.family, self.estimator)
-        return CovariateFit(maxima, self.family, self.model)
+        assert isinstance(self.family, LikelihoodFamily)
+        kind = CovariateFit if maxima.excesses is None else CovariatePeaks
+        return kind(maxima, self.family, self.model)
 
     def flags(self, fit: Fit) -> Flags:
         untried: Array | bool = self.is_calibrated and self.bootstrap.level > bounds.MOST_LEVEL
@@ -147,9 +151,11 @@ class FitTarget:
             )
         limits = self.reaching(estimate, limits)
         outcome = Outcome(estimate, replicates, limits, self.flags(fit), self.extras(fit))
-        heights = self.heights(estimate, companions)
-        if maxima.excesses is not None and heights is not None:
-            outcome = _beyond(outcome, self.sign * heights < maxima.excesses.thresholds[:, None])
+        if (
+            maxima.excesses is not None
+            and (below := self.is_below(fit, estimate, companions)) is not None
+        ):
+            outcome = _beyond(outcome, below)
         if self.logs.are_advised:
             _advise_logarithms(maxima, fit.estimates.estimate)
         return self.tested(outcome, draws, maxima.rings)
@@ -165,10 +171,15 @@ class FitTarget:
         return [np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)]
 
 
+def _shifted(fit: Fit, quantity: Quantity) -> Array:
+    """The replicates of a level as Bücher and Staud (2025) have them."""
+    return fit.estimates.mapped(quantity).shifted
+
+
 def _beyond(outcome: Outcome, is_below: Array) -> Outcome:
     """Without what lies below the threshold, of which peaks say nothing."""
     for each in (outcome.estimate, outcome.replicates, *outcome.bounds):
-        each[is_below] = np.nan
+        each[is_below.repeat(each.shape[1] // is_below.shape[1], axis=1)] = np.nan
     return outcome.flagged({Status.BELOW_THRESHOLD: is_below})
 
 
@@ -220,7 +231,10 @@ class Parameters(FitTarget):
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         outcome = super().evaluate(records, companions)
         if self.is_calibrated:
-            self.family.widen(outcome.bounds[0], records[0].layout.window)
+            points = companions[0].shape[1] if companions else 1
+            lower = outcome.bounds[0].reshape(len(outcome.estimate), points, -1)
+            self.family.widen(lower, records[0].layout.window)
+            outcome = outcome._replace(bounds=[lower.reshape(len(lower), -1), outcome.bounds[1]])
         return outcome
 
 
@@ -229,8 +243,8 @@ class Levels(FitTarget):
         levels = self.law.levels(fit.distribution(parameters, points[1:]), points[0])
         return np.multiply(levels, self.sign, out=levels)
 
-    def heights(self, estimate: Array, points: Sequence[Array]) -> Array:
-        return estimate
+    def is_below(self, fit: Fit, estimate: Array, points: Sequence[Array]) -> Array:
+        return self.sign * estimate < fit.lowest_levels(points[1:])
 
     def extent(self, maxima: Maxima, count: int) -> Array:
         """Of each cell's record, or of the part of it behind each of `count` levels."""
@@ -243,7 +257,7 @@ class Levels(FitTarget):
     def replicates(self, fit: Fit, quantity: Quantity) -> Array:
         if self.model is not None or self.logs.are_taken:
             return super().replicates(fit, quantity)
-        return fit.estimates.mapped(quantity).shifted  # as the paper has them
+        return _shifted(fit, quantity)
 
 
 class Periods(FitTarget):
@@ -252,8 +266,8 @@ class Periods(FitTarget):
     def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
         return self.law.periods(fit.distribution(parameters, points[1:]), self.sign * points[0])
 
-    def heights(self, estimate: Array, points: Sequence[Array]) -> Array:
-        return points[0]
+    def is_below(self, fit: Fit, estimate: Array, points: Sequence[Array]) -> Array:
+        return self.sign * points[0] < fit.lowest_levels(points[1:])
 
 
 @dataclass(frozen=True)
@@ -273,6 +287,16 @@ class Attribution(FitTarget):
 
         bases[~np.isfinite(compare(fit.estimates.estimate)[:, 2::QUANTITIES, 0])] *= -1
         return compare(parameters)
+
+    def is_below(self, fit: Fit, estimate: Array, points: Sequence[Array]) -> Array:
+        """In either climate."""
+        event, middle = points[0], 1 + len(points) // 2
+        climates = points[1:middle], points[middle:]
+        level = self.sign * event
+        if not self.event_is_value:
+            ours = fit.distribution(fit.estimates.estimate, climates[0])
+            level = self.law.levels(ours, event)[..., 0]
+        return np.asarray(level < np.maximum(*map(fit.lowest_levels, climates)))
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         outcome = super().evaluate(records, companions)
@@ -309,18 +333,24 @@ class LevelDifference(Levels):
         return 100 * sign * (ours - theirs) / np.maximum(sign * theirs, 0)
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
-        ours, theirs = map(self.fit, records)
-        quantity = partial(self.quantity, ours, companions)
-        first, second = (each.estimates.mapped(quantity) for each in (ours, theirs))
-        between = partial(self._between, np.where(second.estimate < 0, -1, 1))
-        estimate = between(first.estimate, second.estimate)[..., 0]
-        replicates = between(first.shifted, second.shifted)
+        ours, theirs = fits = [self.fit(each) for each in records]
+        # Each record has its own climate, after the periods.
+        middle = 1 + len(companions) // 2
+        points = companions[:middle], [companions[0], *companions[middle:]]
+        quantities = [partial(self.quantity, *each) for each in zip(fits, points, strict=True)]
+        levels = [self.estimate(*each) for each in zip(fits, quantities, strict=True)]
+        between = partial(self._between, np.where(levels[1] < 0, -1, 1)[..., None])
+        estimate = between(*(each[..., None] for each in levels))[..., 0]
+        replicates = between(*map(_shifted, fits, quantities))
 
         @cache
         def plausible(count: int) -> Array:
             # Both records' draws come from one lattice, and must meet as if they were independent.
             shuffle = np.argsort(np.arange(count) ** 2 * np.sqrt(11) % 1)
-            mine, other = (quantity(each.plausible(count)) for each in (ours, theirs))
+            mine, other = (
+                quantities[0](ours.plausible(count)),
+                quantities[1](theirs.plausible(count)),
+            )
             return between(mine, other[..., shuffle])
 
         if self.is_calibrated:
@@ -338,5 +368,7 @@ class LevelDifference(Levels):
             for each in (estimate, replicates, *limits):
                 each[unknown] = np.nan
         outcome = Outcome(estimate, replicates, limits, flags, pvalue=pvalue)
-        unit = np.abs(second.estimate[..., 0]) / 100 if self.relative else 1
+        if records[0].excesses is not None:
+            outcome = _beyond(outcome, np.logical_or(*map(self.is_below, fits, levels, points)))
+        unit = np.abs(levels[1]) / 100 if self.relative else 1
         return outcome.flagged(wide(unit * outcome.width, records[0].extent + records[1].extent))

@@ -26,6 +26,7 @@ from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import blank_results
 from xboot._plumbing.timeaxis.spacing import ONLY_WET_STEPS
 
+PREFIXES = ("", "other_")  # of the variables that describe each record
 BLOCK_COUNTS = {
     "n_blocks": "blocks with enough data",
     "other_n_blocks": "blocks of the other record with enough data",
@@ -130,7 +131,7 @@ class Task:
             each.unpack(summary) for each, summary in zip(self.records, arguments, strict=False)
         ]
         rest, durations = list(arguments[count:]), len(peaks[0])
-        covariates = rest.pop(0) if self.records[0].n_covariates else None
+        covariates = [rest.pop(0) if each.n_covariates else None for each in self.records]
         results: dict[str, Array] = {}
         windows = len(self.records[0].spans)
         for number, own in enumerate(zip(*peaks, strict=True)):
@@ -160,18 +161,24 @@ class Task:
             Status.INFINITE_EXTREMES: np.any([tile.any_infinite(window) for tile in tiles], 0),
         }
         whole = [tile.maxima(window) for tile in tiles]
-        if (excesses := whole[0].excesses) is not None:
-            known[Status.TOO_FEW_PEAKS] = np.diff(excesses.bounds) < FEWEST_PEAKS
-            if "n_peaks" in out:
-                out["n_peaks"][0], thresholds = np.diff(excesses.bounds), excesses.thresholds
-                out["threshold"][0] = self.records[0].sampling.sign * thresholds
+        for prefix, each, record in zip(PREFIXES, whole, self.records, strict=False):
+            if each.excesses is not None:
+                peaks = np.diff(each.excesses.bounds)
+                known[Status.TOO_FEW_PEAKS] = known.get(Status.TOO_FEW_PEAKS, False) | (
+                    peaks < FEWEST_PEAKS
+                )
+                if "n_peaks" in out:
+                    out[f"{prefix}n_peaks"][0] = peaks
+                    out[f"{prefix}threshold"][0] = (
+                        record.sampling.sign * each.excesses.mean_thresholds
+                    )
         take, analyse = partial(_taken, whole), partial(self._analyse, companions)
         run_batches(out, known, min(max(fitting, 1), _BATCH_CELLS), take, self._screen, analyse)
 
     def _tiles(
         self,
         summaries: Sequence[Peaks | Crests],
-        columns: Array | None,
+        tables: Sequence[Array | None],
         loans: Sequence[Array | None],
     ) -> list[_Tile]:
         peaks = [each.tops if isinstance(each, Crests) else each for each in summaries]
@@ -182,7 +189,7 @@ class Task:
         tiles = []
         for number, ((record, each), present) in enumerate(zip(pairs, counts, strict=True)):
             valid, covariates = record.sampling.valid_blocks(present), None
-            if columns is not None:
+            if (columns := tables[number]) is not None:
                 covariates = columns.T.reshape(-1, present.shape[1], record.n_covariates)
                 if len(covariates) < len(present):  # a formula's durations are members too
                     covariates = covariates.repeat(len(present) // len(covariates), axis=0)
@@ -197,7 +204,8 @@ class Task:
                 loan = loan.reshape(len(record.spans), -1, loan.shape[1])
             excesses = None
             if isinstance(crests := summaries[number], Crests):
-                seen = (present / record.sampling.sizes).reshape(-1, record.members, valid.shape[1])
+                seen = valid * present / record.sampling.sizes
+                seen = seen.reshape(-1, record.members, valid.shape[1])
                 excesses = Excesses.of(crests, seen, record.peaks_per_block, record.rounding)
             tiles.append(_Tile(record, each, present, valid, covariates, draws, loan, excesses))
         return tiles

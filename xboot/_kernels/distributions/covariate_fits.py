@@ -15,10 +15,9 @@ import numpy as np
 
 from xboot._kernels import solver
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions import calibration
 from xboot._kernels.distributions.climates import distributions
-from xboot._kernels.distributions.family import Family
-from xboot._kernels.distributions.posterior import likely_parameters
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
+from xboot._kernels.distributions.posterior import posterior_draws
 from xboot._kernels.inference.status import Flags, Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.persistence import Persistence
@@ -31,9 +30,6 @@ _LEAST_OWN_SHARE = 1e-9
 # of the likelihood for a covariate that jumps at random, all of it for a smooth one, and disjoint
 # maxima have the rest. Set by simulation.
 _LEAST_OVERLAPPING = 0.2
-# The draws allow for an unknown shape by counting so many blocks fewer, and credit overlapping
-# windows with this share of the gain that their concentration suggests. Both set by simulation.
-_BLOCKS_FOR_SHAPE, _OVERLAP_CREDIT = 3, 0.25
 # Of a slope's variance, about this share persists as normal scores do. Set by simulation.
 _PERSISTING_SHARE = 0.85
 # With fewer blocks for each parameter, or draws that are worth less, coverage was not measured.
@@ -75,7 +71,8 @@ def _with_slopes_times(weights: Array, parameters: Array) -> Array:
 class CovariateFit:
     """A batch of cells' fits. Parameters are the solver's, for whitened covariates."""
 
-    def __init__(self, maxima: Maxima, family: Family, model: Model) -> None:
+    def __init__(self, maxima: Maxima, family: LikelihoodFamily, model: Model) -> None:
+        self._fitted_family, maxima, _ = family.on_fitted_scale(maxima)
         self.maxima, self._family, self.model = maxima, family, model
         assert maxima.covariates is not None
         self._table = maxima.table.reshape(len(maxima.table), -1)  # (cells, members x blocks)
@@ -86,19 +83,21 @@ class CovariateFit:
         self._means, self._weights = whitening(given, self._used)
         self._covariates = self.whitened(given)
         self._worth = np.ones(len(self._table))  # of the latest draws, as a share of their number
+        self.estimates = self._fit()
 
+    def _fit(self) -> Estimates:
+        maxima, likelihood = self.maxima, self._family.likelihood
         cells, places = np.nonzero(self._used)
         bounds = np.searchsorted(cells, np.arange(len(self._table) + 1))
         disjoint = Sample(bounds, self._table[cells, places], np.ones(len(cells)), 0 * cells)
         self._regression = Regression(
-            disjoint, self._covariates[cells, places], model, family.shape_limits, family.is_normal
+            disjoint, self._covariates[cells, places], self.model, likelihood
         )
-        self._first = solver.off_limits(solver.maximise(self._regression, self._start()))
+        first = solver.maximise(self._regression, self._start())
+        self._first = solver.off_limits(first, likelihood)
         whole, circular = map(self._regression_on, maxima.samples(by=self._standard(self._first)))
         self._regression = whole
-        self.estimates = Estimates(
-            *solver.bootstrap(whole, circular, self._first[..., 0], maxima.draws)
-        )
+        return Estimates(*solver.bootstrap(whole, circular, self._first[..., 0], maxima.draws))
 
     def moved(self, direction: int) -> Array:
         estimate, anchor, replicates = self.estimates
@@ -109,8 +108,10 @@ class CovariateFit:
 
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         """The distribution's parameters, and then the slopes for the covariates as given."""
-        location, scale, shape = np.moveaxis(self.distribution(parameters, climate), 2, 0)
-        rows = [sign * location, scale, shape][: len(self._family.parameters)]
+        found = self.distribution(parameters, climate)
+        own = self._family.reported(np.concatenate(found), sign)
+        rows = list(own.swapaxes(0, 1).reshape(own.shape[1], *found.shape[:2], found.shape[3]))
+        sign = sign if self._fitted_family is self._family else 1  # Fréchet's is its scale's slope
         for factor, slopes in zip(
             (sign, 1), self.model.slopes(self.charted(parameters)), strict=True
         ):
@@ -118,6 +119,9 @@ class CovariateFit:
                 rows += list(factor * slopes.swapaxes(0, 1)[:, :, None])
         stacked = np.stack(np.broadcast_arrays(*rows), axis=2)
         return stacked.reshape(len(stacked), stacked.shape[1] * len(rows), stacked.shape[3])
+
+    def lowest_levels(self, climate: Sequence[Array]) -> Array:
+        return np.full((1, 1), -np.inf)
 
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         location, *_, shape = parameters = self.estimates.estimate[..., 0].T
@@ -128,7 +132,7 @@ class CovariateFit:
         return {
             Status.COVARIATE_CONSTANT: np.isnan(self._weights).any(axis=(1, 2)),
             Status.LOCATION_NOT_POSITIVE: (sign * location <= 0) & (self.model is Model.SCALE),
-            Status.OUTSIDE_CALIBRATED_RANGE: (shape > calibration.SHAPES[1])
+            Status.OUTSIDE_CALIBRATED_RANGE: (shape > self._family.shapes[1])
             | (untried & is_calibrated),
             Status.MEMORY_TOO_LONG: is_calibrated and self._persistence.too_long,
         }
@@ -136,7 +140,7 @@ class CovariateFit:
     def goodness(self) -> tuple[Array, Array]:
         """The distance's table is for a fit to the very maxima that are compared with it."""
         residuals = self._residuals().without_replicates()
-        return self._family.goodness(self._family.fit(residuals, "mle"))
+        return self._fitted_family.goodness(self._fitted_family.fit(residuals, "mle"))
 
     def charted(self, parameters: Array) -> Array:
         return _with_slopes_times(self._weights, parameters.copy())
@@ -155,7 +159,7 @@ class CovariateFit:
 
     def rarest(self, parameters: Array) -> Array:
         by_block = distributions(self.model, parameters, self._covariates)
-        periods = self._family.periods(by_block, self._table)[..., 0]
+        periods = self._fitted_family.periods(by_block, self._table)[..., 0]
         return np.where(self._used, periods, 0).max(axis=1)
 
     def whitened(self, covariates: Array) -> Array:
@@ -253,17 +257,14 @@ class CovariateFit:
             residuals.reshape(self.maxima.table.shape), self._smoothness.sum(axis=1)
         )
 
+    def _at_effective_size(self) -> Sample:
+        sample = self._regression.sample
+        return self._family.at_effective_size(self.maxima, sample, self._least_smoothness)
+
     def plausible(self, count: int) -> Array:
-        sample, gain = self._regression.sample, 1 - self.maxima.concentration
-        blocks = np.maximum(
-            self.maxima.blocks - _BLOCKS_FOR_SHAPE * (not self._family.is_normal), 1
-        )
-        blocks = blocks * (1 + _OVERLAP_CREDIT * self._least_smoothness * np.maximum(gain, 0))
-        weighted = sample._replace(weights=sample.shares * blocks[sample.cells])
         estimate, _, replicates = self.estimates
-        draws, self._worth = likely_parameters(
-            self._regression._replace(sample=weighted), estimate[..., 0], count
-        )
+        regression = self._regression._replace(sample=self._at_effective_size())
+        draws, self._worth = posterior_draws(regression, estimate[..., 0], count)
 
         persistence = self._persistence
         draws, cells = self._family.disturbed(persistence, draws, log_scale=True), persistence.cells

@@ -1,6 +1,6 @@
 """What a distribution must say about itself to be fitted to maxima.
 
-Parameters are (cells, parameters, draws) arrays that begin with a location and a scale. They
+Parameters are (cells, parameters, draws) arrays of a location, a scale and a shape. They
 describe maxima; for minima, those of the negated values.
 """
 
@@ -26,16 +26,39 @@ class Family:
     name: ClassVar[str]
     parameters: ClassVar[tuple[str, ...]]  # as reported; "location" and "scale" have data's units
     estimators: ClassVar[tuple[str, ...]]  # the first is its default
-    # What neighbours may share, as rows of so many parameters.
-    shareable: ClassVar[Mapping[str, int]] = {}
     size: ClassVar[int] = 3
-    # The solver knows the likelihoods of the GEV and the normal. Only those follow covariates, and
-    # must then take parameters and values as `at_points` does.
-    takes_covariates: ClassVar[bool] = False
-    is_normal: ClassVar[bool] = False
-    shape_limits: ClassVar[tuple[float, float]] = (0.0, 0.0)  # in its search
 
-    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
+    def __init_subclass__(cls) -> None:
+        """Or a family would be fitted as something else, without a word."""
+        if "name" in vars(cls) and (faults := cls.faults()):
+            raise TypeError(f"The family {cls.name!r} cannot be fitted: {'; '.join(faults)}.")
+
+    @classmethod
+    def faults(cls) -> list[str]:
+        """What it declares and cannot honour."""
+        found = cls.lacking(
+            Family, "levels", "periods", *["from_l_moments"] * ("pwm" in cls.estimators)
+        )
+        if cls.estimate is Family.estimate and cls.fit is Family.fit:
+            found += [
+                f"the estimator {each!r} needs a LikelihoodFamily, or its own estimate()"
+                for each in cls.estimators
+                if each != "pwm"
+            ]
+        if hasattr(cls, "takes_covariates"):
+            found.append("only a LikelihoodFamily follows covariates, and every one does")
+        return found
+
+    @classmethod
+    def lacking(cls, base: type, *methods: str) -> list[str]:
+        return [f"it lacks {m}()" for m in methods if getattr(cls, m) is getattr(base, m)]
+
+    @property
+    def shareable(self) -> Mapping[str, int]:
+        """What neighbours may share, as rows of its `size` parameters."""
+        return {"dispersion": 1} | ({"shape": -1} if self.shapes[0] < self.shapes[1] else {})
+
+    def from_l_moments(self, mean: Array, spread: Array, skewness: Array) -> Array:
         """The parameters that have these (cells, draws) first two L-moments and L-skewness."""
         raise NotImplementedError
 
@@ -55,17 +78,23 @@ class Family:
     def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
         """The parameters of a sorted sample, or of its replicates; NaN where there are none."""
         mean, _, spread, third = sample_moments(ordered, draws).swapaxes(0, 1)
-        return self.matching(mean, spread, third / spread)
+        return with_shape(self.from_l_moments(mean, spread, third / spread))
 
-    def fit(self, maxima: Maxima, estimator: str) -> "Fitted":
+    def fit(self, maxima: Maxima, estimator: str) -> "FamilyFit":
         estimates = maxima.estimates(lambda sample, draws: self.estimate(sample, draws, estimator))
-        return Fitted(estimates, estimator, maxima, maxima)
+        return FamilyFit(estimates, estimator, maxima, maxima)
+
+    def on_fitted_scale(self, maxima: Maxima) -> tuple["Family", Maxima, Maxima]:
+        """The family that its parameters belong to, the maxima that follow it, and the data's."""
+        return self, maxima, maxima
 
     def reported(self, parameters: Array, sign: int) -> Array:
         """As users know them, in the data's own sign."""
-        return np.concatenate([sign * parameters[:, :1], parameters[:, 1:]], axis=1)
+        return np.concatenate(
+            [sign * parameters[:, :1], parameters[:, 1 : len(self.parameters)]], axis=1
+        )
 
-    def probabilities(self, parameters: Array, values: Array) -> Array:
+    def cdf(self, parameters: Array, values: Array) -> Array:
         """The distribution function at n values, each with its own of (parameters, n)."""
         return 1 - 1 / self.periods(parameters.T[..., None], values[:, None])[:, 0, 0]
 
@@ -73,23 +102,27 @@ class Family:
         """The same places in distributions of the same shape, even beyond an endpoint."""
         return (values - ours[:, :, 0]) * theirs[:, :, 1] / ours[:, :, 1] + theirs[:, :, 0]
 
-    def is_doubtful(self, fitted: "Fitted") -> Array | bool:
+    def is_doubtful(self, fitted: "FamilyFit") -> Array | bool:
         """Whether a cell lies where its intervals have not been tried."""
         (least, most), shape = self.shapes, fitted.estimates.estimate[:, -1, 0]
         return least < most and (shape < least) | (shape > most)
 
-    def is_contradicted(self, fitted: "Fitted") -> Array | bool:
+    def is_contradicted(self, fitted: "FamilyFit") -> Array | bool:
         """Whether the fit rules out the greatest value, as one by moments can."""
         greatest = np.nanmax(fitted.measured.table, axis=(1, 2))[:, None]
         return np.isinf(self.periods(fitted.estimates.estimate, greatest)[:, 0, 0])
 
-    def plausible(self, fitted: "Fitted", count: int) -> Array:
+    def plausible(self, fitted: "FamilyFit", count: int) -> Array:
         """Draws of the true parameters, whose quantiles are the calibrated bounds."""
         replicates, persistence = fitted.estimates.replicates, fitted.maxima.persistence
         draws = self.disturbed(persistence, self.draws_if_independent(fitted, count))
         return persistence.at_least_as_wide(draws, replicates, positive=1)
 
-    def draws_if_independent(self, fitted: "Fitted", count: int) -> Array:
+    def mechanism(self, estimator: str) -> str:
+        """Where the draws behind the default bounds come from."""
+        return "fiducial"
+
+    def draws_if_independent(self, fitted: "FamilyFit", count: int) -> Array:
         estimate, blocks = fitted.estimates.estimate, fitted.maxima.blocks
         return fiducial.plausible_parameters(self, fitted.estimator, estimate, blocks, count)
 
@@ -111,10 +144,10 @@ class Family:
     def widen(self, lower: Array, steps: int) -> None:
         """Allow for blocks of few steps, in the reported parameters' calibrated lower bounds."""
 
-    def goodness(self, fitted: "Fitted") -> tuple[Array, Array]:
+    def goodness(self, fitted: "FamilyFit") -> tuple[Array, Array]:
         """Each cell's distance from its fit, and the chance of so large a one."""
         estimate, maxima = fitted.estimates.estimate, fitted.measured
-        distance, concentration = cramer_von_mises(maxima, estimate, self.probabilities)
+        distance, concentration = cramer_von_mises(maxima, estimate, self.cdf)
         of_disjoint = distance / np.sqrt(concentration)  # the root was set by simulation
         return distance, fiducial.distance_pvalue(
             self, fitted.estimator, estimate, maxima.blocks, of_disjoint
@@ -132,12 +165,17 @@ def at_points(parameters: Array, points: Array) -> tuple[Array, Array, Array, Ar
     return location, scale, shape, points if points.ndim == 3 else points[..., None]
 
 
+def with_shape(parameters: Array) -> Array:
+    """A family of two parameters has a shape of 0."""
+    return parameters if parameters.shape[1] > 2 else np.hstack([parameters, 0 * parameters[:, 1:]])
+
+
 def off_zero(shape: Array) -> Array:
     """expm1 and log1p are exact for tiny shapes, so only zero itself needs moving."""
     return np.where(shape == 0, 1e-100, shape)
 
 
-class Fitted(NamedTuple):
+class FamilyFit(NamedTuple):
     """A batch of cells."""
 
     estimates: Estimates

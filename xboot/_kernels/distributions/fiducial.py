@@ -49,9 +49,8 @@ def plausible_parameters(
         for cell, (rows, shares), factor in zip(cells, places, scaling, strict=True):
             first, second = (factor * shares).astype(np.float32)
             np.add(first * table[rows[0]], second * table[rows[1]], out=errors[cell])
-    padded = np.pad(estimate, ((0, 0), (0, 3 - estimate.shape[1]), (0, 0)))
     has_shape = family.shapes[0] < family.shapes[1]
-    return with_errors(padded, errors if has_shape else errors[:, -2:])[:, : estimate.shape[1]]
+    return with_errors(estimate, errors if has_shape else errors[:, -2:])
 
 
 def distance_pvalue(
@@ -117,7 +116,7 @@ def _errors(family: Simulable, estimator: str, length: int, count: int) -> Array
         for row, each in enumerate((truths, -log_scales[draw], -locations[draw])):
             errors[:, row, draw] = np.interp(estimates, shapes[known], each[known])
     errors[:, 0] -= estimates[:, None]
-    return errors[:, 3 - fits.shape[1] :]
+    return errors
 
 
 @lru_cache(len(_LENGTHS))

@@ -41,6 +41,9 @@ class Fit(Protocol):
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         """(cells, n x parameters, draws), as users know them."""
 
+    def lowest_levels(self, climate: Sequence[Array]) -> Array:
+        """(cells, n or 1) levels below which it says nothing, as peaks do below their threshold."""
+
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         """For calibrated bounds, ask after those have been drawn."""
 
@@ -82,6 +85,10 @@ class StationaryFit:
 
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         return self._family.reported(parameters, sign)
+
+    def lowest_levels(self, climate: Sequence[Array]) -> Array:
+        excesses = self.maxima.excesses
+        return np.full((1, 1), -np.inf) if excesses is None else excesses.thresholds[:, None]
 
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         doubtful = self._family.is_doubtful(self._fitted)

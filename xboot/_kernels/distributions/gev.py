@@ -4,39 +4,52 @@ Parameters are (cells, 3, draws): location, scale and shape. Where they differ b
 at which a cell is asked, they are (cells, n, 3, draws).
 """
 
-from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import exprel, gammaln
 
-from xboot._kernels import solver
 from xboot._kernels.base.elementary import exp, expm1, log1p
 from xboot._kernels.base.jit import Array, fused_kernel, inline
 from xboot._kernels.distributions import calibration
-from xboot._kernels.distributions.family import Family, Fitted
+from xboot._kernels.distributions.family import FamilyFit
 from xboot._kernels.distributions.goodness import cramer_von_mises
-from xboot._kernels.maxima.estimates import Estimates, Maxima
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.maxima.l_moments import shape_from_skewness
 from xboot._kernels.maxima.persistence import Persistence
-from xboot._kernels.solver.problems import SHAPE_LIMITS, Regression
+from xboot._kernels.solver.losses import GUMBEL
+from xboot._kernels.solver.problems import SHAPE_LIMITS, Likelihood
 
 _LOG_2 = np.log(2)
 _HEAVY_SHAPE = 0.5  # beyond which the variance is infinite
 _REJECTED = 0.001  # the p-value below which a fit counts as wrong
 
 
-class Gev(Family):
+class Gev(LikelihoodFamily):
+    """Its levels, periods and loss are compiled, as most fits are of this family."""
+
     name = "gev"
     parameters: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
-    estimators = ("mle", "pwm")
-    takes_covariates = True
     shapes = calibration.SHAPES
-    shareable: ClassVar[Mapping[str, int]] = {"shape": -1, "dispersion": 1}
     shape_limits = SHAPE_LIMITS
+    # With a prior that is flat in the shape, intervals miss mostly on one side. Set by simulation.
+    shape_prior_rate = 1.2
     laws: ClassVar[str] = "gev"  # its part of the calibration table
 
-    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
+    def reduced_levels(self, periods: Array) -> Array:
+        return -np.log(-np.log1p(-1 / periods))
+
+    def reduced_periods(self, reduced: Array) -> Array:
+        return -1 / np.expm1(-np.exp(-reduced))
+
+    def log_density(self, reduced: Array) -> Array:
+        return -reduced - np.exp(-reduced)
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(GUMBEL, self.shape_limits, self.shape_prior_rate)
+
+    def from_l_moments(self, mean: Array, spread: Array, skewness: Array) -> Array:
         is_fixed = self.shape_limits[0] == self.shape_limits[1]
         shape = np.zeros_like(mean) if is_fixed else shape_from_skewness(skewness)
         # log(gamma(1 - shape)) / shape, by its series where the quotient cancels.
@@ -46,20 +59,6 @@ class Gev(Family):
         location = mean - scale * slope * exprel(shape * slope)
         matched = (scale > 0) & (shape < 1) & np.isfinite(location)
         return np.where(matched[:, None], np.stack([location, scale, shape], axis=1), np.nan)
-
-    def fit(self, maxima: Maxima, estimator: str) -> Fitted:
-        if estimator == "pwm":
-            return super().fit(maxima, estimator)
-        start = self.estimate(maxima.ordered, None, "pwm")[..., 0]
-        start[:, 1] = np.log(start[:, 1])
-        whole, circular = (
-            Regression.stationary(each, self.shape_limits)
-            for each in (maxima.ordered, maxima.circular)
-        )
-        fits = solver.bootstrap(whole, circular, start, maxima.draws)
-        for each in fits:
-            np.exp(each[:, 1], out=each[:, 1])
-        return Fitted(Estimates(*fits), estimator, maxima, maxima)
 
     def levels(self, parameters: Array, periods: Array) -> Array:
         parameters = _by_point(parameters)
@@ -76,12 +75,12 @@ class Gev(Family):
         _to_periods(out, parameters)
         return out
 
-    def probabilities(self, parameters: Array, values: Array) -> Array:
+    def cdf(self, parameters: Array, values: Array) -> Array:
         rates = np.array(values, np.float64)
         _to_rates(rates, np.ascontiguousarray(parameters))
         return np.exp(-rates)
 
-    def is_contradicted(self, fitted: Fitted) -> Array:
+    def is_contradicted(self, fitted: FamilyFit) -> Array:
         """Whether a misfit comes with a heavy tail, which inflates rare levels many times.
 
         The likelihood never rules out a value, and L-moments that do keep their released status.
@@ -91,7 +90,10 @@ class Gev(Family):
             return is_heavy
         return is_heavy & (self.goodness(fitted)[1] < _REJECTED)
 
-    def draws_if_independent(self, fitted: Fitted, count: int) -> Array:
+    def mechanism(self, estimator: str) -> str:
+        return "table"
+
+    def draws_if_independent(self, fitted: FamilyFit, count: int) -> Array:
         evidence = calibration.parameter_evidence(fitted.maxima, fitted.estimates)
         table = f"{self.laws}_{fitted.estimator}"
         return calibration.plausible_parameters(table, evidence, fitted.estimates.estimate, count)
@@ -99,9 +101,9 @@ class Gev(Family):
     def disturbed(self, persistence: Persistence, draws: Array, log_scale: bool = False) -> Array:
         return persistence.disturb_parameters(draws, log_scale)
 
-    def goodness(self, fitted: Fitted) -> tuple[Array, Array]:
+    def goodness(self, fitted: FamilyFit) -> tuple[Array, Array]:
         parameters, maxima = fitted.estimates.estimate, fitted.measured
-        distance, concentration = cramer_von_mises(maxima, parameters, self.probabilities)
+        distance, concentration = cramer_von_mises(maxima, parameters, self.cdf)
         evidence = calibration.distance_evidence(maxima, parameters[:, 2, 0], concentration)
         table = f"{self.laws}_{fitted.estimator}"
         return distance, calibration.distance_pvalue(table, evidence, distance)

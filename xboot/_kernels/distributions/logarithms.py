@@ -106,6 +106,9 @@ class LogarithmFit:
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         return self.inner.reported(parameters[:, :-1], climate, sign)
 
+    def lowest_levels(self, climate: Sequence[Array]) -> Array:
+        return np.full((1, 1), -np.inf)
+
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         return self.inner.flags(is_calibrated, sign)
 

@@ -1,23 +1,23 @@
 """The normal distribution, for means of seasons and years. Its parameters end with a shape of 0."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.family import Family, at_points
+from xboot._kernels.distributions.family import Family
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.l_moments import product_moments
 from xboot._kernels.maxima.samples import Sample
 
 
-class Normal(Family):
+class Normal(LikelihoodFamily):
     name = "normal"
     parameters = ("location", "scale")
     estimators = ("mle", "pwm", "moments")
-    takes_covariates = is_normal = True
-    shareable: ClassVar = {"dispersion": 1}
+    blocks_for_shape = 0
+    # Without covariates its estimates have a closed form, and their fiducial draws are exact.
+    fit, mechanism = Family.fit, Family.mechanism
 
     def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
         if estimator == "pwm":
@@ -26,17 +26,15 @@ class Normal(Family):
         found[:, 2] *= 0
         return found
 
-    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
+    def from_l_moments(self, mean: Array, spread: Array, skewness: Array) -> Array:
         scale = np.where(spread > 0, np.sqrt(np.pi) * spread, np.nan)
         return np.stack([mean, scale, 0 * scale], axis=1)
 
-    def levels(self, parameters: Array, periods: Array) -> Array:
-        location, scale, _, periods = at_points(parameters, periods)
-        return location - scale * ndtri(1 / periods)
+    def reduced_levels(self, periods: Array) -> Array:
+        return -ndtri(1 / periods)
 
-    def periods(self, parameters: Array, values: Array) -> Array:
-        location, scale, _, values = at_points(parameters, values)
-        return 1 / ndtr((location - values) / scale)
+    def reduced_periods(self, reduced: Array) -> Array:
+        return 1 / ndtr(-reduced)
 
-    def reported(self, parameters: Array, sign: int) -> Array:
-        return super().reported(parameters[:, :2], sign)
+    def log_density(self, reduced: Array) -> Array:
+        return -(reduced**2 + np.log(2 * np.pi)) / 2

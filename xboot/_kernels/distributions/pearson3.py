@@ -1,7 +1,6 @@
 """Pearson's type III: a gamma distribution, by its mean, standard deviation and skewness."""
 
 from functools import cache, lru_cache
-from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -23,14 +22,13 @@ class PearsonThree(Family):
     parameters = ("location", "scale", "shape")
     estimators = ("pwm", "moments")
     shapes = (-6.0, 6.0)
-    shareable: ClassVar = {"shape": -1, "dispersion": 1}
 
     def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
         if estimator == "pwm":
             return super().estimate(ordered, draws, estimator)
         return product_moments(ordered, draws, corrected=True)
 
-    def matching(self, mean: Array, spread: Array, skewness: Array) -> Array:
+    def from_l_moments(self, mean: Array, spread: Array, skewness: Array) -> Array:
         ratios, skews, factors = _l_moments()
         size = np.where(spread > 0, np.abs(skewness), np.nan)
         place = np.interp(size, ratios, np.arange(len(ratios)), right=np.nan)

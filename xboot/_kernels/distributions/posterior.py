@@ -1,7 +1,8 @@
-"""Plausible true parameters of a fit with covariates: draws in proportion to the likelihood.
+"""The sampler: draws from the posterior of a likelihood fit.
 
-See docs/methods.md, "With a covariate". The draws are importance samples on fixed points, so they
-need no seed.
+The prior is flat in the location, the logarithm of the scale and the slopes. The draws are
+importance samples (Geweke 1989) from a Student's t, on fixed points, so they need no seed.
+See docs/methods.md, "The posterior".
 """
 
 import threading
@@ -15,15 +16,12 @@ from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.base.lanes import FIRST, WIDTH, add, as_lanes, read, where, write
 from xboot._kernels.solver.likelihood import OUTSIDE, Sums, Terms, add_up, find_terms
 from xboot._kernels.solver.nodes import Mesh, find_nodes
-from xboot._kernels.solver.problems import Problem, Regression, in_single_precision
+from xboot._kernels.solver.problems import THRESHOLD, Problem, Regression, in_single_precision
 
 _SOBOL_LOCK = threading.Lock()  # SciPy 1.14 lets a thread read its tables before they are filled
 _FREEDOM = 5  # of the Student's t that proposes the draws
 _SCOUTS, _SCOUTING_SPREAD = 512, 1.25  # draws that first find out where the likelihood lies
 _POINTS_PER_DRAW = 1.25
-# Weights that were flat in the shape too would miss a level mostly on one side, so they fall as
-# exp(-_SHAPE_TILT x shape). Set by simulation.
-_SHAPE_TILT = 1.2
 _MESH = Mesh(highest=6, lowest=2, along=10, across=4, reach=0.2)
 # Far out, nodes can make a draw look likely. So they are not believed if its log weight exceeds
 # the centre's by this much.
@@ -36,16 +34,16 @@ class _Proposal(NamedTuple):
     centre: Array
     root: Array
     lattice: Array
-    tilt: float
+    shape_prior_rate: float
 
 
-def likely_parameters(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
+def posterior_draws(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
     """(cells, parameters, count) draws, and the share of that count which they are worth."""
     problem, units, centre = regression.about(estimate)
-    (cells, size), (least, most) = estimate.shape, regression.shape_limits
+    (cells, size), (least, most) = estimate.shape, problem.shape_limits
     lattice, log_density = _lattice(size - (least == most), int(_POINTS_PER_DRAW * count))
     problem = problem._replace(rings=0 * problem.rings)
-    if nodes := find_nodes(problem, centre, 1, _MESH):
+    if nodes := find_nodes(problem, centre, 1, _MESH if size > 3 else _MESH._replace(across=1)):
         few = in_single_precision(nodes.problem)
         held = np.column_stack([np.ones(cells), nodes.shares[:, 0]])
     exact, is_known = in_single_precision(problem), np.isfinite(centre.sum(axis=1))
@@ -54,7 +52,7 @@ def likely_parameters(regression: Regression, estimate: Array, count: int) -> tu
 
     for points in (_SCOUTS, lattice.shape[1]):
         losses = np.where(is_known[:, None], np.full(points, np.nan), np.inf)
-        proposal = _Proposal(centre, root, lattice, _SHAPE_TILT)
+        proposal = _Proposal(centre, root, lattice, float(regression.likelihood.shape_prior_rate))
         if nodes:
             _find_losses(few, held, nodes.pays, proposal, losses)
             usual = losses[:, 1:2] + log_density[1]  # Sobol's second point is the centre
@@ -148,12 +146,12 @@ def _fill_losses(
     room: tuple[Terms, Array, Array, Array, Array],
     losses: Array,
 ) -> None:
-    """Fill in the (cells, points) losses that are NaN, with the shape's tilt.
+    """Fill in the (cells, points) losses that are NaN, with the prior's.
 
     A cell has `held` times each ring, of which the first is that of its real values. The loss is
     infinite if one of those lies beyond the support, and stays NaN if only a node does.
     """
-    (centre, root, lattice, tilt), (terms, points, scores, total, chosen) = proposal, room
+    (centre, root, lattice, rate), (terms, points, scores, total, chosen) = proposal, room
     (least, most), last = problem.shape_limits, len(points) - 1
     for cell in cells:
         point, origin = 0, problem.bounds[cell]
@@ -172,14 +170,16 @@ def _fill_losses(
                 write(points, (p, 0), place)
             find_terms(problem, cell, points, FIRST, terms)
             shape, worst, start = read(points, (last, 0)), as_lanes(0, points), origin
-            write(total, (0, 0), tilt * shape)  # long sums need more digits than float32 has
+            write(total, (0, 0), rate * shape)  # long sums need more digits than float32 has
             while start < problem.bounds[cell + 1]:
                 loss, log_scale = as_lanes(0, points), read(terms.log_scale, (start - origin, 0))
+                has_density = np.float32(problem.kinds[start] != THRESHOLD)
+                rise, log_scale = has_density * (1 + shape), has_density * log_scale
                 for i in range(start, problem.run_ends[start]):
-                    y, e = read(terms.y, (i - origin, 0)), read(terms.e, (i - origin, 0))
+                    y, h = read(terms.y, (i - origin, 0)), read(terms.h, (i - origin, 0))
                     weight = problem.weights[i] * held[cell, problem.rings[i]]
-                    loss += weight * ((1 + shape) * y + e + log_scale)
-                    worst = worst if problem.rings[i] else max(e, worst)
+                    loss += weight * (rise * y + h + log_scale)
+                    worst = worst if problem.rings[i] else max(h, worst)
                 add(total, (0, 0), loss)
                 start = problem.run_ends[start]
             is_allowed = (worst <= OUTSIDE / 10) & (shape >= least) & (shape <= most)

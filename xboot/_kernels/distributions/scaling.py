@@ -12,7 +12,7 @@ import numpy as np
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.covariate_fits import CovariateFit
-from xboot._kernels.distributions.gev import Gev
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.solver.problems import Model
 
@@ -24,7 +24,9 @@ _MOST_STEPS, _SETTLED = 30, 1e-6
 class FormulaFit(CovariateFit):
     """Its maxima are depths, and each cell's members end with one for each of the `hours`."""
 
-    def __init__(self, maxima: Maxima, family: Gev, hours: Array, has_offset: bool) -> None:
+    def __init__(
+        self, maxima: Maxima, family: LikelihoodFamily, hours: Array, has_offset: bool
+    ) -> None:
         self._hours, self._terms = hours, 1 + has_offset
         self.offset = np.zeros(len(maxima.blocks))
         if has_offset:
@@ -62,7 +64,7 @@ class FormulaFit(CovariateFit):
             offset = np.maximum(offset - slopes[-1] / exponent, 0)
         return [location / scale, scale, shape, exponent, offset, *slopes[: -self._terms]]
 
-    def _find_offset(self, maxima: Maxima, family: Gev) -> None:
+    def _find_offset(self, maxima: Maxima, family: LikelihoodFamily) -> None:
         """Until the likelihood asks for no change, or for one beyond 0 or the longest duration."""
         shortest, is_moving = self._hours.min(), np.ones(len(self.offset), bool)
         self.offset += shortest / 2

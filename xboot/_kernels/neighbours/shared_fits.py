@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.family import Family
+from xboot._kernels.distributions.family import Family, with_shape
 from xboot._kernels.distributions.fits import OwnFit
 from xboot._kernels.inference.status import Flags, Status, joined_flags
 from xboot._kernels.maxima.estimates import Estimates
@@ -77,6 +77,9 @@ class SharedFit:
     def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
         return self.own.reported(parameters, climate, sign)
 
+    def lowest_levels(self, climate: Sequence[Array]) -> Array:
+        return self.own.lowest_levels(climate)
+
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         ours = {Status.UNLIKE_NEIGHBOURS: self._is_unlike}
         return joined_flags(
@@ -106,7 +109,7 @@ class SharedFit:
         if self._rows == [1]:
             skewness = third / second
         second = variation * first if self._sharing.has_dispersion else second
-        matched = family.matching(first, second, skewness)
+        matched = with_shape(family.from_l_moments(first, second, skewness))
         matched[self._alone] = self.own.estimates.estimate[self._alone]
         self.estimates = self.estimates._replace(estimate=matched)
 

@@ -1,7 +1,8 @@
-"""The search for the likeliest GEV, with and without covariates.
+"""The search for the maximum of a likelihood, with and without covariates.
 
-`problems` says what is fitted, `likelihood` gives the loss and its derivatives, `newton` takes the
-steps, and `nodes` shortens the sums for replicates. This file puts those stages together.
+`problems` says what is fitted, `losses` holds a family's part in it, `likelihood` gives the loss
+and its derivatives, `newton` takes the steps, and `nodes` shortens the sums for replicates. This
+file puts those stages together.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from xboot._kernels.solver.likelihood import Sums, Terms
 from xboot._kernels.solver.newton import Rule, Searches, search
 from xboot._kernels.solver.nodes import Mesh, find_nodes
 from xboot._kernels.solver.problems import (
-    SHAPE_LIMITS,
+    Likelihood,
     Problem,
     Regression,
     in_single_precision,
@@ -31,7 +32,7 @@ def bootstrap(
 ) -> tuple[Array, Array, Array]:
     """The estimate from the whole sample, and the anchor and replicates from the circular one."""
     # Replicates on a limit are kept, as dropping them would cut off a tail of their distribution.
-    estimate = off_limits(maximise(whole, start))
+    estimate = off_limits(maximise(whole, start), whole.likelihood)
     if not draws.n_boot:
         return estimate, estimate.copy(), estimate[..., :0]
     anchor = maximise(circular, estimate[..., 0], ROUGH)
@@ -80,14 +81,15 @@ def maximise_replicates(regression: Regression, anchor: Array, draws: Draws) -> 
             search(own, shares, starts, cells[is_wanted[cells]], counts, rule, room, found)
     found *= units.unit[..., None]
     found += units.origin[..., None]
-    np.clip(found[:, -1], *regression.shape_limits, out=found[:, -1])  # against rounding
+    np.clip(found[:, -1], *problem.shape_limits, out=found[:, -1])  # against rounding
     return found
 
 
-def off_limits(estimate: Array) -> Array:
+def off_limits(estimate: Array, likelihood: Likelihood) -> Array:
     """NaN, in place, where the shape is on a limit: the likelihood is still rising there."""
-    shape = estimate[:, -1, 0]
-    estimate[(shape < SHAPE_LIMITS[0] + 1e-6) | (shape > SHAPE_LIMITS[1] - 1e-6)] = np.nan
+    shape, (least, most) = estimate[:, -1, 0], likelihood.shape_limits
+    if least < most:
+        estimate[(shape < least + 1e-6) | (shape > most - 1e-6)] = np.nan
     return estimate
 
 
@@ -118,11 +120,13 @@ def _cells_abreast(problem: Problem) -> Problem:
         return np.append(0, values)[numbers]
 
     # No cell's sums may depend on the covariates of the others.
-    ends = bounds[1:].repeat(longest) if len(problem.moves) == 3 else np.arange(bounds[-1]) + 1
+    is_one_run = len(problem.moves) == 3 and not problem.has_peaks
+    ends = bounds[1:].repeat(longest) if is_one_run else np.arange(bounds[-1]) + 1
     return problem._replace(
         bounds=bounds,
         values=spread(problem.values),
         weights=spread(problem.weights),
+        kinds=spread(problem.kinds),
         design=np.stack([spread(each) for each in problem.design.T], axis=1),
         rings=np.zeros(bounds[-1], np.int64),
         run_ends=ends,

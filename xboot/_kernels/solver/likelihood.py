@@ -1,4 +1,4 @@
-"""The GEV's loss, which is minus its log likelihood, and its derivatives, in 16 lanes at a time.
+"""The loss, which is the negative log-likelihood, and its derivatives, in 16 lanes at a time.
 
 The letters are those of docs/methods.md, "The search for the maximum".
 """
@@ -21,9 +21,10 @@ from xboot._kernels.base.lanes import (
     workspace,
     write,
 )
-from xboot._kernels.solver.problems import BOTH, LOCATION, LOG_SCALE, SHAPE, Problem
+from xboot._kernels.solver.losses import PIECES_A_UNIT, REACH
+from xboot._kernels.solver.problems import BOTH, LOCATION, LOG_SCALE, PEAK, SHAPE, Problem
 
-# Beyond the support e is this large. That rules a point out even for a value of next to no weight.
+# Beyond the support h is this large. That rules a point out even for a value of next to no weight.
 OUTSIDE = 1e32
 _LOG_OUTSIDE = math.log(OUTSIDE)
 
@@ -34,7 +35,10 @@ class Terms(NamedTuple):
     shape: Array
     v: Array  # for each value
     y: Array
-    e: Array
+    h: Array
+    descent: Array  # minus its derivative in y
+    e: Array  # its second derivative. For the GEV, all three are one array
+    piece: Array  # of a spline
     log_scale: Array  # for the first value of each run
     fall: Array  # of z, as the location's parameter rises
     first: Array  # one run's derivatives in what is moved
@@ -42,9 +46,10 @@ class Terms(NamedTuple):
 
     @classmethod
     def room(cls, problem: Problem) -> "Terms":
-        shapes = (), *[(np.diff(problem.bounds).max(),)] * 5, (4,), (4, 4)
-        dtype = problem.values.dtype
-        return cls(*(workspace(math.prod(each), dtype).reshape(*each, WIDTH) for each in shapes))
+        rows, dtype = (np.diff(problem.bounds).max(),), problem.values.dtype
+        shapes = (), rows, rows, rows, rows, rows, (5,), rows, rows, (4,), (4, 4)
+        terms = cls(*(workspace(math.prod(each), dtype).reshape(*each, WIDTH) for each in shapes))
+        return terms if len(problem.loss) else terms._replace(descent=terms.h, e=terms.h)
 
 
 class Sums(NamedTuple):
@@ -103,12 +108,41 @@ def find_terms(problem: Problem, cell: int, points: Array, lane: int, terms: Ter
         z = where(is_inside, z, 0)
         write(terms.v, (i, 0), z / (1 + shape * z))
         write(terms.y, (i, 0), log1p(shape * z) * over_shape)
-        write(terms.e, (i, 0), where(is_inside, zero - 80, _LOG_OUTSIDE))  # its least logarithm
+        write(terms.h, (i, 0), where(is_inside, zero - 80, _LOG_OUTSIDE))  # its least logarithm
+    if len(problem.loss):
+        _read_spline(problem.loss, stop - origin, terms)
+        return
+    for i in range(stop - origin if problem.has_peaks else 0):
+        # No peak can pass a threshold that lies beyond the upper end, so that costs nothing.
+        kind, floor = read(problem.kinds, (origin + i, 0)), read(terms.h, (i, 0))
+        is_free = (kind > PEAK) & (floor > 0) & (zero > shape)
+        write(terms.y, (i, 0), where(is_free, zero + 80, read(terms.y, (i, 0))))
+        write(terms.h, (i, 0), where(is_free, zero - 80, floor))
     for i in range(stop - origin):
-        write(terms.e, (i, 0), exp(max(min(0 - read(terms.y, (i, 0)), 30), read(terms.e, (i, 0)))))
-    for i in range(stop - origin if problem.is_normal else 0):
-        z = read(terms.y, (i, 0))
-        write(terms.e, (i, 0), z * (0.5 * z - 1))  # so that y + e is its loss too
+        write(terms.h, (i, 0), exp(max(min(0 - read(terms.y, (i, 0)), 30), read(terms.h, (i, 0)))))
+    for i in range(stop - origin if problem.has_peaks else 0):
+        h = read(terms.h, (i, 0))
+        is_kept = where(h > OUTSIDE / 10, zero, read(problem.kinds, (origin + i, 0))) != PEAK
+        write(terms.h, (i, 0), where(is_kept, h, 0))
+
+
+@leaf_kernel
+def _read_spline(loss: Array, count: int, terms: Terms) -> None:
+    piece, last = terms.piece, len(loss) - 1
+    for row in range(5):
+        write(piece, (row, 0), loss[0, row])
+    for i in range(count):
+        for lane in range(WIDTH if last else 0):
+            place = (terms.y[i, lane] + REACH) * PIECES_A_UNIT + 1
+            number = np.uint64(min(place, last) if place > 0 else 0)
+            for row in range(5):
+                piece[row, lane] = loss[number, row]
+        u = read(terms.y, (i, 0)) - read(piece, (0, 0))
+        linear, square, cubic = read(piece, (2, 0)), read(piece, (3, 0)), u * read(piece, (4, 0))
+        h = read(piece, (1, 0)) + u * (linear + u * (square + cubic))
+        write(terms.h, (i, 0), where(read(terms.h, (i, 0)) <= 0, h, OUTSIDE))
+        write(terms.descent, (i, 0), 0 - linear - u * (2 * square + 3 * cubic))
+        write(terms.e, (i, 0), 2 * square + 6 * cubic)
 
 
 @leaf_kernel
@@ -137,20 +171,31 @@ def add_up(
             n, v, d, vv, vd = n + w, v + wv, d + w * own_d, vv + wv * own_v, vd + wv * own_d
             e, ev, ed = e + we, ev + wev, ed + wed
             evv, evd, edd = evv + wev * own_v, evd + wev * own_d, edd + wed * own_d
-        a, av, ad, avv = rise * n - e, rise * v - ev, rise * d - ed, rise * vv - evv
+        h, g, gv, gd, gvv, gvd = e, e, ev, ed, evv, evd  # g is the descent
+        if len(problem.loss):
+            h = g = gv = gd = gvv = gvd = zero
+            for i in range(start, problem.run_ends[start]):
+                here = i - origin, 0
+                own_v = read(terms.v, here)
+                own_d = (own_v - read(terms.y, here)) * over_shape
+                w = read(problem.weights, (i, 0)) * read(counts, (problem.rings[i], lane))
+                wg = w * read(terms.descent, here)
+                h, g, gv, gd = h + w * read(terms.h, here), g + wg, gv + wg * own_v, gd + wg * own_d
+                gvv, gvd = gvv + wg * own_v * own_v, gvd + wg * own_v * own_d
+        if problem.has_peaks:  # a threshold has no density
+            kept = where(read(problem.kinds, (start, 0)) > PEAK, zero, 1)
+            n, v, d, vv, vd = kept * n, kept * v, kept * d, kept * vv, kept * vd
+        a, av, ad, avv = rise * n - g, rise * v - gv, rise * d - gd, rise * vv - gvv
         b, bv, bvv, y = e - shape * a, ev - shape * av, evv - shape * avv, v - shape * d
-        add(sums.loss, (0,), rise * y + e + n * read(terms.log_scale, (start - origin, 0)))
+        add(sums.loss, (0,), rise * y + h + n * read(terms.log_scale, (start - origin, 0)))
         add(sums.weight, (0,), n)
 
         # Those of f's derivatives in z and in the shape s, some of them times z or its square.
         f_z, zf_z, f_s = a - shape * av, av, y + ad
         zf_zz, zzf_zz, zf_zs = bv - shape * bvv, bvv, v + evd - avv
         f_zz, f_zs = b - shape * (bv + zf_zz), n + ed - av - shape * zf_zs
-        bend = where(is_far, (avv + 2 * ad) * over_shape, (rise * vd - evd) * (4 / 3))
+        bend = where(is_far, (avv + 2 * ad) * over_shape, (rise * vd - gvd) * (4 / 3))
         f_ss = 2 * d + edd - bend
-        if problem.is_normal:  # whose f is z**2 / 2, and whose v is z
-            f_z, zf_z, f_zz, zf_zz, zzf_zz = v, vv, n, v, vv
-            f_s, f_zs, zf_zs, f_ss = zero, zero, zero, n
 
         # z falls at the rate `fall` with the location, and at the rate z with the log scale,
         fall = read(terms.fall, (start - origin, 0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.maxima.samples import order_within
-from xboot._kernels.solver.problems import BOTH, LOCATION, Problem, run_ends
+from xboot._kernels.solver.problems import BOTH, LOCATION, PEAK, THRESHOLD, Problem, run_ends
 
 _LEAST_SAVING = 20  # values, to make up for the guards and for handing the weights over
 # The polynomial fails as an end of the support comes near. So guards of next to no weight lie
@@ -28,6 +28,11 @@ class Mesh(NamedTuple):
     reach: float  # how far the guards lie beyond the nodes, in halves of the nodes' range
 
 
+# The loss of peaks is linear on the Gumbel scale, so it needs few nodes.
+_PEAKS_MESH = Mesh(highest=6, lowest=0, along=6, across=1, reach=0.1)
+_BY_ROW = ("values", "weights", "kinds", "design", "rings")
+
+
 class Nodes(NamedTuple):
     pays: Array  # for each cell
     problem: Problem  # in which node j counts as the ring after the real ones, plus j
@@ -39,9 +44,36 @@ def find_nodes(problem: Problem, starts: Array, rings: int, mesh: Mesh) -> Nodes
     slopes = problem.moves[2:-1]
     if len(set(slopes)) < len(slopes):
         return None
+    if problem.has_peaks:
+        return None if len(slopes) else _for_peaks(problem, starts, rings)
+    return _for_one_kind(problem, starts, rings, mesh, _LEAST_SAVING)
+
+
+def _for_peaks(problem: Problem, starts: Array, rings: int) -> Nodes | None:
+    """Without covariates, each cell's thresholds are all one further node."""
+    is_peak, cells = problem.kinds == PEAK, np.arange(len(starts)).repeat(np.diff(problem.bounds))
+    rows = {name: getattr(problem, name)[is_peak] for name in _BY_ROW}
+    peaks = problem._replace(bounds=np.append(0, np.cumsum(is_peak))[problem.bounds], **rows)
+    if (nodes := _for_one_kind(peaks, starts, rings, _PEAKS_MESH, 0)) is None:
+        return None
+    watched = np.zeros((len(starts), rings, 1), np.float32)
+    np.add.at(watched, (cells[~is_peak], problem.rings[~is_peak], 0), problem.weights[~is_peak])
+    few, last = nodes.problem, problem.bounds[1:] - 1
+    added = problem.values[last], 1, THRESHOLD, 1, rings + nodes.shares.shape[2]
+    for name, row in zip(_BY_ROW, added, strict=True):
+        rows[name] = np.insert(getattr(few, name), few.bounds[1:], row, axis=0)
+    bounds = few.bounds + np.arange(len(few.bounds))
+    ends = run_ends(bounds, rows["design"], rows["kinds"])
+    few = few._replace(bounds=bounds, run_ends=ends, **rows)
+    return Nodes(nodes.pays, few, np.dstack([nodes.shares, watched]))
+
+
+def _for_one_kind(
+    problem: Problem, starts: Array, rings: int, mesh: Mesh, least_saving: int
+) -> Nodes | None:
     highest, lowest, along, across, reach = mesh
     sizes, count = np.diff(problem.bounds), along * across
-    if not (pays := sizes >= _LEAST_SAVING + highest + lowest + count).any():
+    if not (pays := sizes >= least_saving + highest + lowest + count).any():
         return None
     cells, covariate = np.repeat(np.arange(len(sizes)), sizes), problem.design[:, 2]
     shape = np.where(starts[:, -1] == 0, 1e-10, starts[:, -1])
@@ -78,13 +110,15 @@ def find_nodes(problem: Problem, starts: Array, rings: int, mesh: Mesh) -> Nodes
     bounds = np.arange(len(sizes) + 1) * (kept.shape[1] + len(height))
     design = np.ones((bounds[-1], len(problem.moves)))
     design[:, 2:-1] = joined(covariate, beside)[:, None]
+    kinds = np.full(bounds[-1], problem.kinds[0])
     few = problem._replace(
         bounds=bounds,
         values=joined(problem.values, values),
         weights=joined(problem.weights, np.where(numbers < count, 1, _GUARD_WEIGHT)),
+        kinds=kinds,
         design=design,
         rings=joined(problem.rings, rings + numbers % count),
-        run_ends=run_ends(bounds, design),
+        run_ends=run_ends(bounds, design, kinds),
     )
     pays &= (high > low)[:, 0] & np.isfinite(np.add.reduceat(reduced, problem.bounds[:-1]))
     return Nodes(pays, few, shares)

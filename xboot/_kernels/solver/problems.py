@@ -1,4 +1,4 @@
-"""What the solver is given: weighted maxima, and how the parameters move their distributions.
+"""What the solver is given: weighted rows, a family's likelihood, and a design matrix.
 
 Parameters are, in order: the location and the log scale where the covariates are 0, any slopes,
 and the shape. Without covariates there are just three.
@@ -16,11 +16,23 @@ from xboot._kernels.maxima.samples import Sample
 LOCATION, LOG_SCALE, SHAPE, BOTH = range(4)
 # The likelihood is unbounded below shape -1, and with ties for large shapes too.
 SHAPE_LIMITS = (-0.9, 1.5)
-MARKED = ("values", "weights", "design", "offsets")
+# Kinds of rows. A block's maximum adds its density to the likelihood. A Poisson process of peaks
+# (Coles 2001, equation 7.9) parts the GEV's density into two factors: the intensity at each peak,
+# and the chance of no other peak over the threshold, whose weight is the time that was watched.
+MAXIMUM, PEAK, THRESHOLD = range(3)
+MARKED = ("values", "weights", "kinds", "design", "offsets")
+
+
+class Likelihood(NamedTuple):
+    """What the solver and the sampler know of a family."""
+
+    loss: Array  # see `losses`
+    shape_limits: tuple[float, float]  # equal ones fix the shape
+    shape_prior_rate: float = 0  # the sampler's prior falls as exp(-this x shape)
 
 
 class Model(IntEnum):
-    """How a GEV follows covariates."""
+    """How a distribution follows covariates."""
 
     SHIFT = 0
     SCALE = 1
@@ -48,13 +60,15 @@ class Problem(NamedTuple):
     bounds: Array  # cell i owns the values bounds[i]:bounds[i + 1]
     values: Array
     weights: Array
+    kinds: Array
     design: Array  # (values, parameters): how far each parameter moves what it moves
     rings: Array  # a replicate holds each value as often as it does this ring
-    run_ends: Array  # where the values end that share each one's design
+    run_ends: Array  # where the values end that share each one's design and kind
     moves: Array
     offsets: Array  # each cell's true location, which a scaling model needs
     shape_limits: tuple[float, float]  # equal ones fix the shape
-    is_normal: bool  # in place of a GEV, with the shape fixed at 0
+    loss: Array
+    has_peaks: bool
 
 
 class Units(NamedTuple):
@@ -65,17 +79,17 @@ class Units(NamedTuple):
 
 
 class Regression(NamedTuple):
-    """Weighted maxima, each with its block's covariates, of which there may be none."""
+    """Weighted rows, each with its block's covariates, of which there may be none."""
 
     sample: Sample
     covariates: Array  # (values, K)
     model: Model
-    shape_limits: tuple[float, float]
-    is_normal: bool = False
+    likelihood: Likelihood
+    kinds: Array | None = None  # if they are not maxima
 
     @classmethod
-    def stationary(cls, sample: Sample, shape_limits: tuple[float, float]) -> "Regression":
-        return cls(sample, np.empty((len(sample.values), 0)), Model.SHIFT, shape_limits)
+    def stationary(cls, sample: Sample, likelihood: Likelihood) -> "Regression":
+        return cls(sample, np.empty((len(sample.values), 0)), Model.SHIFT, likelihood)
 
     def about(self, start: Array) -> tuple[Problem, Units, Array]:
         """In standard units, so that a search is the same in any; and the start in those."""
@@ -89,21 +103,21 @@ class Regression(NamedTuple):
         design[:, 2:-1] = np.tile(self.covariates, 1 + (self.model is Model.SHIFT_SCALE))
         design[:, moves == BOTH] *= unit[:, moves == BOTH][cells]
         values = (sample.values - start[cells, 0]) / scale[cells]
-        ends = run_ends(sample.bounds, design)
-        shared = moves, offsets, self.shape_limits, self.is_normal
-        problem = Problem(
-            sample.bounds, values, sample.weights, design, sample.rings, ends, *shared
-        )
+        kinds = np.full(len(cells), MAXIMUM) if self.kinds is None else self.kinds
+        rows = values, sample.weights, kinds.astype(np.float64), design, sample.rings
+        loss, limits, _ = self.likelihood
+        shared = moves, offsets, limits, loss, self.kinds is not None
+        problem = Problem(sample.bounds, *rows, run_ends(sample.bounds, design, kinds), *shared)
         point = (start - origin) / unit
-        point[:, -1] = np.clip(point[:, -1], *self.shape_limits)
+        point[:, -1] = np.clip(point[:, -1], *limits)
         return problem, Units(origin, unit), point
 
 
-def run_ends(bounds: Array, design: Array) -> Array:
+def run_ends(bounds: Array, design: Array, kinds: Array) -> Array:
     is_first = np.zeros(len(design) + 1, bool)
     is_first[bounds] = True
-    for slope in design.T[2:-1]:
-        is_first[1:-1] |= slope[1:] != slope[:-1]
+    for column in (*design.T[2:-1], kinds):
+        is_first[1:-1] |= column[1:] != column[:-1]
     return np.flatnonzero(is_first)[np.cumsum(is_first[:-1])]
 
 

@@ -59,7 +59,12 @@ class Declustering(NamedTuple):
         cells = values.shape[1]
         rows, bounds = rows.astype(np.int32), np.array([0, len(rows)])
         heights = window_maxima(rows, bounds, self.lead + 1, 1, self.sign, valid, values)
-        floors = self.sign * thresholds[0][0] if thresholds else np.full(cells, -np.inf)
+        floors, rises = np.full(cells, -np.inf), np.zeros((cells, 1))
+        if thresholds and len(thresholds[0]) == 1:
+            floors = self.sign * thresholds[0][0]
+        elif thresholds:  # one for each block, so the turns are those of the values less it
+            floors, rises = np.zeros(cells), self.sign * thresholds[0].T
+            heights = heights - thresholds[0][blocks]
         parts, width = [], max(_SLAB_VALUES // len(heights), 16)
         for start in range(0, cells, width):
             slab = np.multiply(heights[:, start : start + width].T, self.sign, order="C")
@@ -69,31 +74,34 @@ class Declustering(NamedTuple):
                 _turns(sizes, places, slab.ravel(), floors[start : start + width], self.quota)
             )
         tops = Tops.of(layout, self.sign, values, first, valid, skip).as_peaks()
-        return (Crests(tops, Peaks.stack(parts), floors, self.quota),)
+        return (Crests(tops, Peaks.stack(parts), floors, rises, self.quota),)
 
 
 class Crests(NamedTuple):
     tops: Peaks  # each block's maximum, and its count of values
     turns: Peaks  # in one piece, with each turn's block as its offset
     floors: Array  # for each cell. Where the threshold is given, it is the floor
+    rises: Array  # (cells, blocks or 1): what was taken off the values
     quota: Quota
 
     @classmethod
     def join(cls, parts: Sequence["Crests"]) -> "Crests":
-        tops, turns, floors, (quota, *_) = zip(*parts, strict=True)
+        tops, turns, floors, (rises, *_), (quota, *_) = zip(*parts, strict=True)
         # Pieces that differ are only put end to end.
         joined = Peaks.join([each._replace(pieces=np.array([i])) for i, each in enumerate(turns)])
         floor = np.max(floors, axis=0)
         kept = _turns(joined.sizes.sum(axis=1), joined.offsets, joined.values, floor, quota)
-        return cls(Peaks.join(tops), kept, floor, quota)
+        return cls(Peaks.join(tops), kept, floor, rises, quota)
 
     def take(self, cells: Array) -> "Crests":
-        return Crests(self.tops.take(cells), self.turns.take(cells), self.floors[cells], self.quota)
+        tops, turns = self.tops.take(cells), self.turns.take(cells)
+        return Crests(tops, turns, self.floors[cells], self.rises[cells], self.quota)
 
     @classmethod
     def stack(cls, parts: Sequence["Crests"]) -> "Crests":
-        tops, turns, floors, quotas = zip(*parts, strict=True)
-        return cls(Peaks.stack(tops), Peaks.stack(turns), np.concatenate(floors), quotas[0])
+        tops, turns, floors, rises, (quota, *_) = zip(*parts, strict=True)
+        floor, rise = np.concatenate(floors), np.concatenate(rises)
+        return cls(Peaks.stack(tops), Peaks.stack(turns), floor, rise, quota)
 
 
 def _turns(sizes: Array, blocks: Array, heights: Array, floors: Array, quota: Quota) -> Peaks:

@@ -54,8 +54,8 @@ class Running(NamedTuple):
     def summaries(
         self, values: Array, first: int, skip: int, valid: Valid, *companions: Array
     ) -> tuple[Any, ...]:
-        """A companion has a row for each length."""
-        own = (each[:, None] for each in companions)
+        """A companion holds its rows for each length in turn."""
+        own = (np.split(each, len(self.lengths)) for each in companions)
         return tuple(
             shrink(self.sums(n, values, first, valid, skip), first + skip, ANY_NUMBER, *rows)
             for n, shrink, *rows in zip(self.lengths, self.shrinks, *own, strict=True)
