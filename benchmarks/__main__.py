@@ -18,6 +18,8 @@ BENCHMARKS = [
     "idf_coverage",
     "families_coverage",
     "peaks_coverage",
+    "likelihood_coverage",
+    "sampler",
     "real_climates",
     "flags",
     "long_memory",

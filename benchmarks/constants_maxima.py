@@ -1,6 +1,6 @@
 """Coverage at and beside each tuned constant of the intervals from maxima.
 
-Name some to see only those: ``python -m benchmarks.constants_maxima _SHAPE_TILT _CAUTION``.
+Name some to see only those: ``python -m benchmarks.constants_maxima shape_prior_rate _CAUTION``.
 """
 
 import sys
@@ -15,7 +15,14 @@ from benchmarks.maxima_coverage import armax_truths
 from benchmarks.neighbours_coverage import true_levels
 from benchmarks.warming_coverage import climate_of
 from xboot import simulate
-from xboot._kernels.distributions import calibration, covariate_fits, frechet, goodness, posterior
+from xboot._kernels.distributions import (
+    calibration,
+    covariate_fits,
+    frechet,
+    goodness,
+    likelihood_family,
+)
+from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.maxima import long_events, persistence
 from xboot._kernels.neighbours import loans
 
@@ -125,9 +132,9 @@ CONSTANTS = {
     "_SPREAD_SLOPE": (persistence, 0, 2.6, "std, 60 years, shape 0.3, phi 0.7"),
     "_SPREAD_BEND": (persistence, 0, 5, "std, 60 years, shape 0.3, phi 0.7"),
     "_FEW_YEARS": (persistence, 0, 6, "2-year level, 8 years of 10 members"),
-    "_SHAPE_TILT": (posterior, 0, 2.4, "warming 100-year level, 40 years"),
-    "_BLOCKS_FOR_SHAPE": (covariate_fits, 0, 6, "warming 100-year level, 20 years"),
-    "_OVERLAP_CREDIT": (covariate_fits, 0, 1, "warming 100-year level, daily"),
+    "shape_prior_rate": (Gev, 0, 2.4, "warming 100-year level, 40 years"),
+    "blocks_for_shape": (Gev, 0, 6, "warming 100-year level, 20 years"),
+    "_OVERLAP_CREDIT": (likelihood_family, 0, 1, "warming 100-year level, daily"),
     "_LEAST_OVERLAPPING": (covariate_fits, 0, 1, "slope, jumpy covariate, daily"),
     "_PERSISTING_SHARE": (covariate_fits, 0.4, 1.3, "slope, 80 years, phi 0.5"),
     "_SELDOM": (long_events, 0.001, 0.05, "events of 3.5 months", "2-year level, daily"),

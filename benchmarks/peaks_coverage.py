@@ -30,7 +30,8 @@ def compared(data, truth, cases, **scenario):
 
 
 def summary(title, found, by):
-    show(title, extremes(found, by, error=("error", "mean"), width=("width", "mean")), 2)
+    more = {"above": ("truth_above", "max"), "error": ("error", "mean"), "width": ("width", "mean")}
+    show(title, extremes(found, by, **more), 2)
 
 
 def rates(*counts):

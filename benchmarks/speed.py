@@ -69,6 +69,23 @@ def families():
     show("Milliseconds a cell", rows, 2)
 
 
+def kept_fits():
+    """A new question to `Fitted`, beside the fit."""
+    data, rows = rain(), []
+    for name, options in {
+        "default": {},
+        "covariate": {"covariate": "time"},
+        "3 peaks a year": {"peaks_per_year": 3},
+    }.items():
+        kept, row = data.boot.fitted(seed=0, **options), {"fit": name}
+        row["direct_ms"] = milliseconds(lambda x, o=options: x.boot.return_level(seed=0, **o), data)
+        row["fitted_ms"] = milliseconds(lambda x, o=options: x.boot.fitted(seed=0, **o), data)
+        row["level_ms"] = milliseconds(lambda _, kept=kept: kept.return_level(), data)
+        row["period_ms"] = milliseconds(lambda _, kept=kept: kept.return_period(15), data)
+        rows.append(row)
+    show("Milliseconds a cell", rows)
+
+
 def attribution():
     rows = []
     for model in ("shift", "scale", "shift_scale"):
@@ -334,6 +351,7 @@ def main(names=()):
         [
             return_levels,
             families,
+            kept_fits,
             attribution,
             neighbours,
             remote_stations,

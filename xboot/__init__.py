@@ -5,6 +5,7 @@ Importing this package gives xarray's DataArrays and Datasets the accessor ``.bo
 
 from xboot import plot, simulate
 from xboot._accessor import BootAccessor
+from xboot._accessor.fitted import Fitted
 from xboot._analyses.idf_table import idf_table
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
@@ -16,6 +17,7 @@ from xboot._version import VERSION as __version__
 # Without `compile`, which would hide the builtin after `from xboot import *`.
 __all__ = [
     "BootAccessor",
+    "Fitted",
     "__version__",
     "flagged",
     "idf_table",

@@ -42,6 +42,7 @@ _CALLS: dict[str, Callable[[Any, xr.DataArray], list[Any]]] = {
     ],
     "circmax": lambda f, x: [f()],
     "fit": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
+    "fitted": lambda f, x: [f(**each, **_FEW).return_level() for each in _FITS + _MODELS + _PEAKS],
     "return_level": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
     "return_period": lambda f, x: [f(18, **each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
     "attribution": lambda f, x: [f(18, counterfactual=2001, **each, **_FEW) for each in _MODELS],

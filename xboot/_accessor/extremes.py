@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import xarray as xr
 
 from xboot._accessor.base import Methods
-from xboot._analyses.extremes import fitting
+from xboot._accessor.fitted import Fitted
+from xboot._analyses.extremes import fitting, stored
 from xboot._analyses.options import (
     USUAL_ESTIMATOR,
     Climate,
@@ -234,6 +235,69 @@ class ExtremeMethods(Methods):
         True
         """
         return fitting.fit(self._series(dim), Options.checked(locals()))
+
+    def fitted(
+        self,
+        *,
+        block: int | str = "year",
+        season: Season = None,
+        method: Method = "sliding",
+        k: int = 2,
+        tail: Tail = "upper",
+        duration: Lengths = None,
+        running: Run = "mean",
+        dist: Dist = "gev",
+        estimator: Estimator = USUAL_ESTIMATOR,
+        transform: Transform = None,
+        threshold: float | xr.DataArray | None = None,
+        peaks_per_year: float | None = None,
+        separation: Duration = 1,
+        covariate: Covariate | None = None,
+        model: ModelName = "shift",
+        at: Climate | None = None,
+        interval: Interval = "calibrated",
+        min_valid: float = 0.9,
+        min_blocks: int = 10,
+        moving_window: int | None = None,
+        pool: Pool = None,
+        neighbours: Neighbours = None,
+        share: Share = "shape",
+        homogeneous: bool = False,
+        level: float = 0.95,
+        n_boot: int = 1000,
+        seed: int | None = None,
+        keep_replicates: bool = False,
+        dim: str = "time",
+    ) -> Fitted:
+        """Fit once, and keep the fit to ask it many questions or to store it.
+
+        Parameters
+        ----------
+        block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
+            As in `return_level`.
+        duration, running, neighbours, share, homogeneous
+            As in `return_level`.
+        transform, threshold, peaks_per_year, separation
+            As in `return_level`.
+        covariate, model, moving_window, pool, level, n_boot, seed, keep_replicates, dim
+            As in `return_level`.
+        at : float, xarray.DataArray or a dict of them, optional
+            The one climate in which questions are answered unless they name another.
+
+        Returns
+        -------
+        xboot.Fitted
+            It is lazy if the record is, and holds 73 kB or more for each cell.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> series = xboot.simulate.armax(50, seed=0)
+        >>> fitted = series.boot.fitted(seed=0).compute()
+        >>> fitted.return_level(100).equals(series.boot.return_level(100, seed=0))
+        True
+        """
+        return Fitted(stored.fitted(self._series(dim), Options.checked(locals())))
 
     def return_period(
         self,

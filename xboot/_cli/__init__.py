@@ -13,6 +13,7 @@ from typing import Any
 
 import xarray as xr
 
+from xboot._accessor.fitted import Fitted
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
 from xboot._cli import inputs, outputs
@@ -69,6 +70,7 @@ def _run_method(arguments: Namespace, command: str) -> str:
         record = within_covariates(record, options["covariate"], dim)
     # The call comes first, so that a mistake in it does not wait for a cluster.
     result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
+    result = result.to_dataset() if isinstance(result, Fitted) else result
     dataset = outputs.as_file(result, record, dim, command)
     # Gauges from CSV are in memory, so their result is at hand.
     workers = _cluster(arguments) if record[name].chunks else contextlib.nullcontext(_compute_here)

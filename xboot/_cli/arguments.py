@@ -17,6 +17,7 @@ _METHODS = (
     "block_maxima",
     "circmax",
     "fit",
+    "fitted",
     "return_level",
     "return_period",
     "attribution",

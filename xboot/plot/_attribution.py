@@ -71,7 +71,7 @@ def attribution_fit(
     ax = _axes.given_or_new(ax)
     extreme = _words.extreme_name(study)
     ax.plot(along.values.ravel(), maxima.values.ravel(), "k.", markersize=4, label=extreme)
-    levels = refit.levels(periods, {name: grid})
+    levels = refit.levels(periods.tolist(), {name: grid.tolist()})
     for number, period in enumerate(periods):
         level = levels.sel(return_period=period) if len(periods) > 1 else levels
         label = f"{_words.period_name(level.return_period)} level"
@@ -140,7 +140,10 @@ def attribution_curves(
 
     ax, heights = _axes.given_or_new(ax), [event]
     for option, (climate, colour) in _CLIMATES.items():
-        levels, moved = refit.levels(periods, refit.climate(option)), refit.moved_to(option)
+        levels, moved = (
+            refit.levels(periods.tolist(), refit.climate(option)),
+            refit.moved_to(option),
+        )
         (line,) = ax.plot(periods, levels.estimate.values, color=colour, label=f"{climate} climate")
         shade(ax, periods, levels, line)
         ax.plot(*ranked(moved, refit.tail), ".", color=colour, markersize=4)

@@ -1,6 +1,5 @@
 """Ask more of the fit behind a result, with the settings that the result records."""
 
-import inspect
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,18 +7,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
+from xboot._accessor.fitted import Fitted
 from xboot._analyses.extremes.covariates import Covariates, named_covariates
 from xboot._analyses.extremes.maxima import block_maxima
 from xboot._analyses.extremes.plans import MaximaPlan
-from xboot._analyses.options import Covariate, Options, of_stages
+from xboot._analyses.options import Climate, Covariate, Numbers, Options, of_stages
 from xboot._kernels.base.jit import Array
 from xboot._plumbing import datasets
 from xboot._plumbing.series import Series
 from xboot.plot import _inputs
 
-_SETTINGS = (*of_stages("maxima", "sample", "fit", "covariate"), "level", "dim")
+_SETTINGS = (*of_stages("maxima", "sample", "fit", "covariate"), "level", "seed", "dim")
 _SETTINGS += ("neighbours", "homogeneous", "peaks_per_year", "separation")
 _TOLERANCE = 1e-3  # far above what a change of version or processor does to an estimate
 
@@ -75,14 +74,12 @@ class Refit:
         """The covariates' values, for "at" or "counterfactual"."""
         return {name: float(self.result[option + self._suffix(name)]) for name in self.covariates}
 
-    def levels(self, periods: ArrayLike, at: Mapping[str, ArrayLike]) -> xr.Dataset:
-        draws = {name: self.result.attrs[name] for name in ("n_boot", "seed")}
-        return self._call("return_level", periods, at=at, **draws)
+    def levels(self, periods: Numbers, at: Climate | None) -> xr.Dataset:
+        return self._fitted.return_level(periods, at=at).squeeze()
 
     def quantiles(self, periods: Array) -> Array:
         """The fit's levels alone, in the climate `at`."""
-        at = self.climate("at") or None
-        return self._call("return_level", periods, at=at, n_boot=0).estimate.values
+        return self.levels(periods.tolist(), self.climate("at") or None).estimate.values
 
     @cached_property
     def observed(self) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
@@ -106,7 +103,7 @@ class Refit:
         (maxima, means), climate = self.observed, self.climate(option)
         if not means:
             return maxima
-        found = self._call("fit", at=climate, n_boot=0).estimate.to_series()
+        found = self._fitted.parameters(at=climate).estimate.squeeze().to_series()
         shift, growth = (
             sum(
                 found.get(slope + self._suffix(name), 0) * (means[name] - climate[name])
@@ -133,25 +130,27 @@ class Refit:
     def _suffix(self, name: str) -> str:
         return f"_{name}" if len(self.covariates) > 1 else ""
 
-    def _call(self, method: str, *arguments: object, **options: object) -> xr.Dataset:
-        attrs, function = self.result.attrs, getattr(self.data.boot, method)
-        taken = inspect.signature(function).parameters
-        settings = {name: attrs[name] for name in _SETTINGS if name in attrs and name in taken}
+    @cached_property
+    def _fitted(self) -> Fitted:
+        attrs = self.result.attrs
+        settings = {name: attrs[name] for name in _SETTINGS if name in attrs} | self._duration
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
         settings["share"] = attrs.get("share", "shape").split()
-        settings |= self._duration
+        settings["n_boot"] = attrs["n_boot"] * (attrs["analysis"] == "attribution")  # for its bands
         if "threshold" in self.result.coords:
             settings["threshold"] = float(self.result.threshold)
-        return function(*arguments, **settings | options).isel(self.cell).squeeze().compute()
+        data = self.data.chunk() if self.cell else self.data  # so that only its tile is drawn
+        return Fitted(data.boot.fitted(**settings).to_dataset().isel(self.cell).compute())
 
     def _check_same_fit(self, analysis: str) -> None:
         """Or the picture would show another fit under this result's numbers."""
-        options: dict[str, object] = {"n_boot": 0, "at": self.climate("at") or None}
+        options: dict[str, Any] = {"at": self.climate("at") or None}
         if analysis == "attribution":
             event = "value" if "value" in self.result.coords else "return_period"
             options[event] = float(self.result[event])
             options["counterfactual"] = self.climate("counterfactual")
-        again = self._call(analysis, **options).estimate.sel(parameter=self.result.parameter)
+        ask = self._fitted.attribution if analysis == "attribution" else self._fitted.parameters
+        again = ask(**options).estimate.squeeze().sel(parameter=self.result.parameter)
         # A shape may lie so near zero that only an absolute tolerance serves.
         slack = _TOLERANCE * (self.result.parameter == "shape").values
         if not np.isclose(again, self.result.estimate, _TOLERANCE, slack, equal_nan=True).all():

@@ -7,6 +7,8 @@ from scipy import stats
 
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import FAMILIES
+from xboot._kernels.distributions.genlogistic import GeneralisedLogistic as Logistic
+from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 
 
 class GeneralisedLogistic(Family):
@@ -64,3 +66,19 @@ def test_it_gives_estimates_and_intervals_that_hold_their_level(maxima, method, 
 def test_what_it_lacks_is_refused(maxima, options, message):
     with pytest.raises(ValueError, match=message):
         maxima.boot.return_level(**OPTIONS | options)
+
+
+@pytest.mark.parametrize(
+    ("base", "members", "message"),
+    [
+        (GeneralisedLogistic, {"estimators": ("pwm", "mle")}, "'mle' needs a LikelihoodFamily"),
+        (GeneralisedLogistic, {"takes_covariates": True}, "only a LikelihoodFamily"),
+        (Family, {"estimators": ("pwm",)}, "lacks levels"),
+        (LikelihoodFamily, {}, "lacks reduced_levels"),
+        (Logistic, {"log_density": lambda self, y: -(y**2) / 2}, "log_density is not"),
+        (Logistic, {"reduced_levels": lambda self, periods: np.log(periods)}, "not the inverse"),
+    ],
+)
+def test_a_family_that_cannot_keep_its_word_fails_when_it_is_defined(base, members, message):
+    with pytest.raises(TypeError, match=message):
+        type("Faulty", (base,), {"name": "faulty", "parameters": ("location", "scale"), **members})

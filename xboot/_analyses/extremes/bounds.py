@@ -86,18 +86,25 @@ def plain_pvalue(interval: str, estimate: Array, replicates: Array, rings: Array
     return student_pvalue(ndtri(pvalue / 2), rings) if interval == "expanded" else pvalue
 
 
-def calibrated_pvalue(plausible: Callable[[int], Array]) -> Array:
-    return pvalues.of_draws(plausible(DRAWS))
+def draw_counts(interval: str, bootstrap: Bootstrap) -> tuple[int, ...]:
+    """The sets of draws that `calibrated_bounds` will ask for."""
+    if interval != "calibrated" or not bootstrap.n_boot:
+        return ()
+    return (DRAWS,) if bootstrap.level <= _DRAWS_LEVEL else (DRAWS, _MANY_DRAWS)
 
 
-def calibrated_bounds(plausible: Callable[[int], Array], bootstrap: Bootstrap) -> list[Array]:
-    """Quantiles of ``plausible(count)``, which gives (cells, n, count) draws of the truth."""
+def calibrated_pvalue(draws: Callable[[int], Array]) -> Array:
+    return pvalues.of_draws(draws(DRAWS))
+
+
+def calibrated_bounds(draws: Callable[[int], Array], bootstrap: Bootstrap) -> list[Array]:
+    """Quantiles of ``draws(count)``, which gives (cells, n, count) draws of the truth."""
     tail = max(bootstrap.tails[0], (1 - _DRAWS_LEVEL) / 2)
-    low, high = tail_quantiles(plausible(DRAWS), tail)
+    low, high = tail_quantiles(draws(DRAWS), tail)
     if bootstrap.level <= _DRAWS_LEVEL:
         return [low, high]
     # Far tails need more draws; the envelope keeps the intervals nested across the switch.
-    far_low, far_high = tail_quantiles(plausible(_MANY_DRAWS), bootstrap.tails[0])
+    far_low, far_high = tail_quantiles(draws(_MANY_DRAWS), bootstrap.tails[0])
     return [np.minimum(low, far_low), np.maximum(high, far_high)]
 
 

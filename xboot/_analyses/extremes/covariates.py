@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.plans import MaximaPlan
-from xboot._analyses.extremes.points import Points
-from xboot._analyses.options import Climate, Covariate, OneCovariate
+from xboot._analyses.options import Climate, Covariate, Numbers, OneCovariate
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.covariate_fits import whitening
 from xboot._kernels.summaries.averages import Overlaps
@@ -21,15 +21,14 @@ from xboot._plumbing.units import TELLING_ATTRS, in_units_of, pint_units
 
 _MOST_COVARIATES = 8
 _FARTHEST_RANGES = 20  # a climate further from the covariate's values is most likely a mistake
-_CLIMATES = {"at": "reported", "counterfactual": "counterfactual", "other_at": "other record's"}
 BLOCK, _WHICH = "_block", "_covariate"
 
 
 @dataclass(frozen=True)
 class Covariates:
     means: Mapping[str, xr.DataArray]  # by name, along the blocks and any of the series' grid
-    given: Mapping[str, OneCovariate]
-    last: int  # the last block that has them all
+    usual: Mapping[str, Numbers]  # the climate if none is given
+    quantities: Mapping[str, Any]  # the Pint units of those that have them
 
     @classmethod
     def checked(cls, plan: MaximaPlan, covariate: Covariate) -> "Covariates":
@@ -48,7 +47,13 @@ class Covariates:
                     "covers at least half of each, as yearly values do, or select the years that "
                     "it does cover."
                 )
-        return cls(means, given, int(np.flatnonzero(known)[-1]))
+        usual: dict[str, Numbers] = {}
+        for name, values in means.items():  # in the last block that has them all
+            last = values.isel({BLOCK: np.flatnonzero(known)[-1]})
+            last = last.mean([dim for dim in plan.pool if dim in last.dims]).reset_coords(drop=True)
+            usual[name] = last if last.ndim or last.chunks is not None else float(last)
+        arrays = {name: each for name, each in given.items() if isinstance(each, xr.DataArray)}
+        return cls(means, usual, {name: pint_units(each) for name, each in arrays.items()})
 
     def along(self, dim: str) -> dict[str, xr.DataArray]:
         """The means, computed, with `dim` as the name of their blocks."""
@@ -56,6 +61,10 @@ class Covariates:
 
     def suffix(self, name: str) -> str:
         return f"_{name}" if len(self.means) > 1 else ""
+
+    @property
+    def suffixes(self) -> tuple[str, ...]:
+        return tuple(map(self.suffix, self.means))
 
     def units(self, name: str) -> str:
         return str(self.means[name].attrs.get("units", "1"))
@@ -83,9 +92,9 @@ class Covariates:
                 )
 
     def climate(
-        self, option: str, value: Climate | None, usual: Mapping[str, Climate] | None = None
-    ) -> dict[str, Climate]:
-        """The covariates' values as given, or else as `usual`; none stands for the last block's."""
+        self, option: str, value: Climate | None, usual: Mapping[str, Numbers] | None = None
+    ) -> dict[str, Numbers]:
+        """The covariates' values as given, or else as `usual`."""
         if value is not None and not isinstance(value, Mapping):
             if len(self.means) > 1:
                 raise TypeError(
@@ -94,36 +103,11 @@ class Covariates:
             value = dict.fromkeys(self.means, value)
         for name in value or ():
             checks.choice(f"A key of {option}", name, self.means)
-        found: dict[str, Climate] = dict(usual or {})
+        found = dict(usual or self.usual)
         for name, each in (value or {}).items():
-            given = self.given[name]
-            quantity = pint_units(given) if isinstance(given, xr.DataArray) else None
-            found[name] = in_units_of(each, self.means[name], quantity, option)
+            found[name] = in_units_of(each, self.means[name], self.quantities.get(name), option)
             _warn_if_far(option, found[name], name, self.means[name])
         return found
-
-    def add_climate(
-        self,
-        points: Points,
-        plan: MaximaPlan,
-        option: str,
-        climate: Mapping[str, Climate],
-        dim: str | None = None,
-    ) -> None:
-        """Lists run along `dim`, or else along a dimension of the option's name."""
-        dim = dim or (option if len(self.means) > 1 else None)
-        for name, means in self.means.items():
-            value = climate.get(name)
-            if value is None:
-                last = means.isel({BLOCK: self.last})
-                value = last.mean([each for each in plan.pool if each in last.dims]).reset_coords(
-                    drop=True
-                )
-                value = value if value.ndim or value.chunks is not None else float(value)
-            assert not isinstance(value, Mapping)
-            attrs = {"long_name": f"{name} in the {_CLIMATES[option]} climate"}
-            attrs |= {"units": self.units(name)}
-            points.add(option + self.suffix(name), value, attrs, dim)
 
 
 def _warn_if_far(option: str, value: Climate, name: str, means: xr.DataArray) -> None:

@@ -9,21 +9,24 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.durations import DIM
-from xboot._analyses.extremes.fitting import Study
+from xboot._analyses.extremes.fitter import FitTarget, Fitter
 from xboot._analyses.extremes.neighbours import Borrowing
-from xboot._analyses.extremes.pipeline import Labels, estimate_intervals
+from xboot._analyses.extremes.pipeline import Extra, Labels
+from xboot._analyses.extremes.points import Points
+from xboot._analyses.extremes.questions import Levels, Question
 from xboot._analyses.extremes.rain import Rainfall, is_impossible
-from xboot._analyses.extremes.targets import FitTarget, Levels, Quantity, Reports
+from xboot._analyses.extremes.study import Study
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._analyses.options import Options, Scaling
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.fits import FAMILIES, Fit, OwnFit
+from xboot._kernels.distributions.fits import FAMILIES, OwnFit
+from xboot._kernels.distributions.fitted import FittedCells
 from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
-from xboot._kernels.distributions.scaling import FormulaFit
+from xboot._kernels.distributions.scaling import FormulaFit, formula_coefficients, formula_depths
 from xboot._kernels.inference.curves import in_order, passed_on
-from xboot._kernels.inference.status import Flags, Status, status_of
+from xboot._kernels.inference.status import Status, status_of
 from xboot._kernels.maxima.estimates import Maxima
-from xboot._kernels.neighbours.shared_fits import SharedFit
+from xboot._kernels.solver.problems import Model
 from xboot._kernels.summaries.contenders import Peaks
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
@@ -35,11 +38,13 @@ from xboot._plumbing.units import per
 _REACH = 1.5
 _USUAL_SHAPE = 0.1, 0.3
 _COEFFICIENTS = {
-    "formula_location": ("location of the intensity over its scale", "1"),
-    "formula_scale": ("scale of the intensity where duration plus offset is one hour", "mm h-1"),
-    "formula_shape": ("shape of the intensity", "1"),
-    "formula_exponent": ("power of duration plus offset by which the intensity falls", "1"),
-    "formula_offset": ("time that is added to the duration", "h"),
+    "formula_location": Extra("location of the intensity over its scale", "1"),
+    "formula_scale": Extra(
+        "scale of the intensity where duration plus offset is one hour", "mm h-1"
+    ),
+    "formula_shape": Extra("shape of the intensity", "1"),
+    "formula_exponent": Extra("power of duration plus offset by which the intensity falls", "1"),
+    "formula_offset": Extra("time that is added to the duration", "h"),
 }
 _VALUES = ("estimate", "lower", "upper", "std_error", "replicates")
 
@@ -51,9 +56,9 @@ def idf(series: Series, options: Options) -> xr.Dataset:
     periods = options.return_period
     if options.covariate is None:
         periods = checks.numbers("return_period", periods).tolist()
-    study.points.add_periods(periods)
-    study.add_climates()
-    points, is_depth = study.points, options.quantity == "depth"
+    points, is_depth = Points(study), options.quantity == "depth"
+    points.add_periods(periods)
+    points.add_climates(options.at)
     labels = Labels(
         "idf",
         f"{options.quantity} of precipitation",
@@ -66,13 +71,7 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         on_grid(each, study.plan.grid, "depths", study.plan.durations.sizes)[0]
         for each in (rain.falls, xr.DataArray(rain.hours, dims=DIM))
     )
-    result = estimate_intervals(
-        study.plan,
-        *study.depths(labels),
-        companions=[*points.companions(), falls, own_hours],
-        neighbours=study.neighbours,
-    )
-
+    result = study.run(*study.depths(labels), [*points.arrays(labels), falls, own_hours])
     result = _with_flags_passed_on(result, rain.hours)
     hours = xr.Variable(DIM, rain.hours)
     for name in result.keys() & _VALUES:
@@ -145,11 +144,8 @@ def _as_a_fit(options: Options) -> Options:
     return replace(options, tail="upper", estimator=estimator, model=model, share=listed or "shape")
 
 
-class _Depths(Levels):
+class _Depths(FitTarget):
     """The last companions mark the cells whose yearly depths fall, and give the hours."""
-
-    def extras(self, fit: Fit) -> dict[str, Array]:
-        return {}
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         *points, falls, hours = companions
@@ -164,6 +160,8 @@ class _Depths(Levels):
 
 class _Leaning(Study):
     """Each duration is fitted alone, and borrows from the others as a cell does from neighbours."""
+
+    target = _Depths
 
     def __init__(self, rain: Rainfall, options: Options) -> None:
         self._hours = rain.hours
@@ -180,71 +178,52 @@ class _Leaning(Study):
             return found
         return replace(found, sharing=found.sharing._replace(usual_shape=_USUAL_SHAPE))
 
-    def depths(self, labels: Labels) -> tuple[FitTarget, Labels]:
-        return self.target(_Depths), labels
+    def depths(self, labels: Labels) -> tuple[Question, Labels]:
+        return self.question(Levels), labels
 
 
 @dataclass(frozen=True)
-class _OfFormula(FitTarget):
+class _FormulaFitter(Fitter):
     hours: tuple[float, ...]
     has_offset: bool
 
     def own_fit(self, maxima: Maxima) -> OwnFit:
-        assert isinstance(self.family, LikelihoodFamily)
-        return FormulaFit(maxima, self.family, np.array(self.hours), self.has_offset)
+        assert isinstance(self.form.family, LikelihoodFamily)
+        return FormulaFit(maxima, self.form.family, np.array(self.hours), self.has_offset)
 
-
-@dataclass(frozen=True)
-class _FormulaReports(_OfFormula, Reports):
-    """What each cell's formula tells its neighbours."""
-
-
-@dataclass(frozen=True)
-class _FormulaDepths(_OfFormula, _Depths):
-    names: tuple[str, ...]  # of the coefficients
-    min_blocks: int
-
-    def quantity(self, fit: Fit, points: Sequence[Array], parameters: Array) -> Array:
-        return _formula(fit).depths(parameters, points[0], points[1:])
-
-    def replicates(self, fit: Fit, quantity: Quantity) -> Array:
-        return quantity(fit.moved(1))
-
-    def extras(self, fit: Fit) -> dict[str, Array]:
-        found = _formula(fit).coefficients(fit.estimates.estimate)
-        return dict(zip(self.names, found, strict=True)) | {"n_blocks": self._years(fit)}
-
-    def flags(self, fit: Fit) -> Flags:
-        return {**super().flags(fit), Status.TOO_FEW_BLOCKS: self._years(fit) < self.min_blocks}
-
-    def extent(self, maxima: Maxima, count: int) -> Array:
-        table = self._by_duration(maxima)
+    def left_by(self, own: OwnFit, maxima: Maxima) -> FittedCells:
+        assert isinstance(own, FormulaFit)
+        found = super().left_by(own, maxima)._replace(extras={"offset": own.offset})
+        names = [name for name in self.extras if name.startswith("formula")]
+        extras = dict(zip(names, formula_coefficients(found, 1 + self.has_offset), strict=True))
+        table = maxima.table.reshape(len(maxima.table), -1, len(self.hours), len(maxima.span))
+        years = (~np.isnan(table)).any(axis=2).sum(axis=(1, 2))
         extents = np.fmax.reduce(table, (1, 3)) - np.fmin.reduce(table, (1, 3))
         # A duration with few years, or none, goes by the least that the others imply for it.
         least = np.minimum(np.divide.outer(self.hours, self.hours), 1)
-        extents = np.fmax.reduce(extents[:, None] * least, axis=2)
-        return np.repeat(extents, count // len(self.hours), axis=1)
-
-    def _years(self, fit: Fit) -> Array:
-        return (~np.isnan(self._by_duration(fit.maxima))).any(axis=2).sum(axis=(1, 2))
-
-    def _by_duration(self, maxima: Maxima) -> Array:
-        """(cells, members, durations, blocks)."""
-        return maxima.table.reshape(len(maxima.table), -1, len(self.hours), len(maxima.span))
+        return found._replace(
+            extent=np.fmax.reduce(extents[:, None] * least, axis=2),
+            flags={**found.flags, Status.TOO_FEW_BLOCKS: years < self.min_blocks},
+            extras={**found.extras, **extras, "n_blocks": years},
+        )
 
 
-def _formula(fit: Fit) -> FormulaFit:
-    own = fit.own if isinstance(fit, SharedFit) else fit
-    assert isinstance(own, FormulaFit)
-    return own
+@dataclass(frozen=True)
+class _FormulaDepths(Levels):
+    hours: tuple[float, ...]
+
+    def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
+        return formula_depths(fit, np.array(self.hours), parameters, points[0], points[1:])
 
 
 class _Formula(Study):
     """All durations are members of one sample."""
 
+    target = _Depths
+
     def __init__(self, rain: Rainfall, options: Options) -> None:
-        self._form = tuple(rain.hours), options.scaling == "offset"
-        self._terms, count = 1 + self._form[1], len(rain.hours)
+        self._hours, count = tuple(rain.hours), len(rain.hours)
+        self._terms = 1 + (options.scaling == "offset")
         if count <= self._terms:
             raise ValueError(
                 f"scaling={options.scaling!r} needs {self._terms + 1} durations or more."
@@ -255,31 +234,27 @@ class _Formula(Study):
         self.plan = replace(
             self.plan, record=replace(record, members=record.members * count, unpack=joined)
         )
-        self.settings["scaling"] = options.scaling
+        if self.settings["bounds_from"] not in (None, "bootstrap"):
+            self.settings["bounds_from"] = "posterior"
+        self.settings["scaling"], self.form = options.scaling, self.form._replace(model=Model.SCALE)
 
     def borrowed(self) -> Borrowing | None:
         return Borrowing.checked(self.plan, self.options, self.family, self.model, self._terms)
 
-    def reports(self) -> FitTarget:
-        return self.target(_FormulaReports, *self._form)
+    def fitter(self, extras: tuple[str, ...], kind: type[Fitter] = Fitter, *own: Any) -> Fitter:
+        return super().fitter(extras, _FormulaFitter, self._hours, self._terms == 2)
 
-    def depths(self, labels: Labels) -> tuple[FitTarget, Labels]:
-        about = dict(_COEFFICIENTS)
+    def depths(self, labels: Labels) -> tuple[Question, Labels]:
+        extras = dict(_COEFFICIENTS)
         if (covariates := self.covariates) is not None:
             for name in covariates.means:
-                text = f"growth of the intensity's logarithm with {name}"
-                about["formula_slope" + covariates.suffix(name)] = (
-                    text,
-                    per("1", covariates.units(name)),
+                text, units = (
+                    f"growth of the intensity's logarithm with {name}",
+                    covariates.units(name),
                 )
-        labels = replace(
-            labels,
-            sizes={**self.plan.durations.sizes, **labels.sizes},
-            extras={name: text for name, (text, _) in about.items()},
-            extra_units={name: units for name, (_, units) in about.items()},
-        )
-        target = self.target(_FormulaDepths, *self._form, tuple(about), self.plan.min_blocks)
-        return target, labels
+                extras["formula_slope" + covariates.suffix(name)] = Extra(text, per("1", units))
+        labels = replace(labels, sizes={**self.durations.sizes, **labels.sizes}, extras=extras)
+        return self.question(_FormulaDepths, self._hours), labels
 
 
 def _as_members(unpack: Callable[[Any], Sequence[Peaks]], summary: Any) -> list[Peaks]:

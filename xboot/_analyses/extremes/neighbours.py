@@ -70,7 +70,7 @@ class Borrowing:
                 "interval='corrected' was fitted to single cells. Leave it at its default."
             )
         slopes = 0 if model is None else len(model.moves(plan.record.n_covariates)) - 3
-        size = family.size + slopes + own_slopes
+        size = len(family.fitted_parameters) + slopes + own_slopes
         rows = {name: [row % size] for name, row in family.shareable.items()}
         rows |= {"slope": list(range(2, 2 + slopes))} if slopes else {}
         for name in names:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,18 @@ from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.neighbours import ATTRS, NUMBERS, Borrowing, Loans
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.tasks import BLOCK_COUNTS, PREFIXES, Target, Task
+from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Data, Output, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset, interval_outputs, unit_attrs
 from xboot._plumbing.series import Series
+
+
+class Extra(NamedTuple):
+    """A further variable of a result."""
+
+    long_name: str
+    units: str = "1"
+    sizes: Mapping[str, int] = {}
 
 
 @dataclass(frozen=True)
@@ -25,8 +35,7 @@ class Labels:
     settings: Mapping[str, object]
     sizes: Mapping[str, int] = field(default_factory=dict)
     coords: Mapping[str, xr.Variable | None] = field(default_factory=dict)
-    extras: Mapping[str, str] = field(default_factory=dict)  # further variables' long names
-    extra_units: Mapping[str, str] = field(default_factory=dict)
+    extras: Mapping[str, Extra] = field(default_factory=dict)
     is_difference: bool = False
     tested: bool = False  # whether it has a p-value
 
@@ -59,13 +68,8 @@ def estimate_intervals(
             "window_end", starts[spans[0][-1] :], long_name="start of the window's last block"
         )
     counts = dict(list(BLOCK_COUNTS.items())[: 1 if paired else len(plans)])
-    sizes = {**windows, **labels.sizes}
-    points = {dim: size for dim, size in sizes.items() if dim != "parameter"}
-    outputs = interval_outputs(
-        sizes, plan.bootstrap, status_sizes=windows, flag_sizes=points, tested=labels.tested
-    )
+    outputs = answer_outputs(labels, windows, plan.bootstrap)
     outputs |= dict.fromkeys(counts, Output(windows, np.int32))
-    outputs |= dict.fromkeys(labels.extras, Output(windows))
     for prefix in PREFIXES[: len(plans) * plan.record.takes_peaks]:
         outputs[f"{prefix}threshold"] = Output(windows)
         outputs[f"{prefix}n_peaks"] = Output(windows, np.int32)
@@ -73,9 +77,9 @@ def estimate_intervals(
     records = [each.record for each in plans]
     task = Task(target, records, paired, plan.min_blocks, plan.bootstrap, outputs, bool(loans))
     variables = _run(task, plans, plan.grid, [*(each.rows for each in loans), *companions])
-    attrs = {
-        name: {"long_name": text, "units": labels.extra_units.get(name, "1")}
-        for name, text in {**counts, **labels.extras}.items()
+    attrs = {name: {"long_name": text, "units": "1"} for name, text in counts.items()}
+    attrs |= {
+        name: {"long_name": e.long_name, "units": e.units} for name, e in labels.extras.items()
     }
     attrs["threshold"] = {"long_name": "threshold", **unit_attrs(plan.series, plan.series.units)}
     attrs["n_peaks"] = {"long_name": "peaks of clusters beyond the threshold", "units": "1"}
@@ -83,16 +87,38 @@ def estimate_intervals(
     for prefix, each in zip(PREFIXES, loans, strict=False):
         variables |= {prefix + name: variable for name, variable in each.variables.items()}
         attrs |= {prefix + name: about for name, about in ATTRS.items()}
+    labels = replace(labels, settings={**plan.settings, **labels.settings}, coords=coords)
+    return labelled(plan.grid, variables, plan.bootstrap, labels, attrs)
+
+
+def answer_outputs(
+    labels: Labels, windows: Mapping[str, int], bootstrap: Bootstrap
+) -> dict[str, Output]:
+    sizes = {**windows, **labels.sizes}
+    points = {dim: size for dim, size in sizes.items() if dim != "parameter"}
+    outputs = interval_outputs(
+        sizes, bootstrap, status_sizes=windows, flag_sizes=points, tested=labels.tested
+    )
+    return outputs | {name: Output({**windows, **e.sizes}) for name, e in labels.extras.items()}
+
+
+def labelled(
+    grid: Series,
+    variables: Mapping[str, xr.Variable],
+    bootstrap: Bootstrap,
+    labels: Labels,
+    attrs: Mapping[str, Mapping[str, object]],
+) -> xr.Dataset:
     return interval_dataset(
-        plan.grid,
+        grid,
         variables,
-        plan.bootstrap,
+        bootstrap,
         analysis=labels.analysis,
-        settings={**plan.settings, **labels.settings},
+        settings=labels.settings,
         long_name=labels.long_name,
         units=labels.units,
         is_difference=labels.is_difference,
-        coords=coords,
+        coords=labels.coords,
         extra_attrs=attrs,
     )
 

@@ -6,21 +6,25 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
+from xboot._analyses.extremes.covariates import Covariates
 from xboot._analyses.extremes.durations import DIM
-from xboot._analyses.extremes.plans import MaximaPlan
-from xboot._analyses.options import Numbers
+from xboot._analyses.extremes.pipeline import Extra, Labels
+from xboot._analyses.extremes.subject import Subject
+from xboot._analyses.options import Climate, Numbers
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import aligned, on_grid
 from xboot._plumbing.graphs import Data, check_result_size
-from xboot._plumbing.results import coordinate, unit_attrs
+from xboot._plumbing.results import coordinate, parameter_coordinates, unit_attrs
 from xboot._plumbing.units import in_units_of
+
+_CLIMATES = {"at": "reported", "counterfactual": "counterfactual", "other_at": "other record's"}
 
 
 class Points:
     """Arrays that broadcast against each other and the grid. Each is a coordinate of the result."""
 
-    def __init__(self, plan: MaximaPlan) -> None:
-        self._plan = plan
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
         self._arrays: list[tuple[str, xr.DataArray]] = []
         self._disputed: set[str] = set()
         self.sizes: dict[str, int] = {}
@@ -32,16 +36,16 @@ class Points:
     ) -> None:
         """A list runs along `dim`, or else along a dimension of its own name."""
         if not isinstance(value, xr.DataArray):
-            self._plan.grid.check_free_names(dim or name)
+            self._subject.grid.check_free_names(dim or name)
             self.settings[name] = given = checks.numbers(name, value)
             if dim is None and len(np.unique(given)) < given.size:
                 raise ValueError(f"{name} repeats a number: {value}.")
             value = xr.DataArray(coordinate(dim or name, given))
-        grid = self._plan.grid
-        if pooled := [each for each in self._plan.pool if each in value.dims]:
+        grid = self._subject.grid
+        if pooled := [each for each in self._subject.pool if each in value.dims]:
             raise ValueError(f"{name} cannot vary along {pooled[0]!r}, which is pooled.")
-        value = aligned(self._plan.durations.selected(name, value), grid, name)
-        given_dims = (*grid.grid_dims, *self._plan.durations.sizes)
+        value = aligned(self._subject.durations.selected(name, value), grid, name)
+        given_dims = (*grid.grid_dims, *self._subject.durations.sizes)
         own = {str(each): size for each, size in value.sizes.items() if each not in given_dims}
         labels = {
             str(key): each.variable
@@ -61,7 +65,7 @@ class Points:
         self._arrays.append((name, value))
 
     def add_event(self, value: Numbers) -> None:
-        series = self._plan.series
+        series = self._subject.grid
         value = in_units_of(value, series.array, series.pint_units, "value")
         self.add("value", value, {"long_name": "value", **unit_attrs(series, series.units)})
 
@@ -79,19 +83,62 @@ class Points:
         self.add(
             "return_period",
             periods,
-            {"long_name": "return period", "units": self._plan.period_units},
+            {"long_name": "return period", "units": self._subject.period_units},
         )
 
-    def companions(self, quantities: int = 1) -> list[Data]:
-        """Each array as (n, *grid), in the order in which they were added."""
-        durations = self._plan.durations.sizes
+    def add_climates(self, at: Climate | None, counterfactual: Climate | None = None) -> None:
+        if (covariates := self._subject.covariates) is not None:
+            self.add_climate(covariates, "at", ours := covariates.climate("at", at))
+            if counterfactual is not None:
+                theirs = covariates.climate("counterfactual", counterfactual, ours)
+                self.add_climate(covariates, "counterfactual", theirs)
+        elif at is not None:
+            raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
+
+    def add_climate(
+        self,
+        covariates: Covariates,
+        option: str,
+        climate: Mapping[str, Numbers],
+        dim: str | None = None,
+    ) -> None:
+        """Lists run along `dim`, or else along a dimension of the option's name."""
+        dim = dim or (option if len(climate) > 1 else None)
+        for name, value in climate.items():
+            attrs = {"long_name": f"{name} in the {_CLIMATES[option]} climate"}
+            attrs["units"] = covariates.units(name)
+            self.add(option + covariates.suffix(name), value, attrs, dim)
+
+    def labels(
+        self,
+        analysis: str,
+        name: str,
+        units: str,
+        parameters: Mapping[str, str] | None = None,
+        extras: Mapping[str, Extra] | None = None,
+        tested: bool = False,
+    ) -> Labels:
+        """`parameters` names the quantities and their units, if there are several at each point."""
+        return Labels(
+            analysis,
+            f"{name} of the {self._subject.extreme_name}",
+            units,
+            self._subject.settings | self.settings,
+            self.sizes | ({"parameter": len(parameters)} if parameters else {}),
+            {**self.coords, **(parameter_coordinates(parameters) if parameters else {})},
+            {**(extras or {}), **self._subject.extras},
+            tested=tested,
+        )
+
+    def arrays(self, labels: Labels) -> list[Data]:
+        """Each as (n, *grid), in the order in which they were added."""
+        subject, durations = self._subject, self._subject.durations.sizes
         names = " with ".join(
             name for name, array in self._arrays if set(array.dims) & set(self.sizes)
         )
-        bounds.check_size(
-            names, quantities * int(np.prod([*self.sizes.values()])), self._plan.bootstrap
-        )
-        count = quantities * len(self._plan.record.spans) * int(np.prod([*self.sizes.values()]))
-        sizes, count = durations | self.sizes, count * durations.get(DIM, 1)
-        check_result_size(self._plan.grid, 4 * 8 * count)  # before the arrays are spread over it
-        return [on_grid(array, self._plan.grid, name, sizes)[0] for name, array in self._arrays]
+        count = labels.sizes.get("parameter", 1) * int(np.prod([*self.sizes.values()]))
+        bounds.check_size(names, count, subject.bootstrap)
+        count *= subject.windows * durations.get(DIM, 1)
+        check_result_size(subject.grid, 4 * 8 * count)  # before the arrays are spread over it
+        sizes = durations | self.sizes
+        return [on_grid(array, subject.grid, name, sizes)[0] for name, array in self._arrays]

@@ -39,7 +39,9 @@ def maxima_statistic(series: Series, options: Options) -> xr.Dataset:
         target = OF_MAXIMA[name := checks.choice("statistic", statistic, OF_MAXIMA)].checked(plan)
     units = target.units(plan.series.units)
     bounds.check_corrected(plan, statistic == "mean")
+    source = "table" if target.interval == "calibrated" else "bootstrap"
     settings = {"statistic": statistic, "interval": target.interval}
+    settings["bounds_from"] = source if plan.bootstrap.n_boot else None
     long_name, is_spread = f"{name} of the {plan.extreme_name}", isinstance(target, _Spread)
     labels = Labels("maxima_statistic", long_name, units, settings, is_difference=is_spread)
     return estimate_intervals(plan, target, labels)
@@ -114,7 +116,7 @@ class MaximaStatistic:
         if self.interval != "calibrated" or not self.bootstrap.n_boot:
             return self.outcome(values, maxima, back)
         evidence = calibration.moment_evidence(name, maxima, moments)
-        draw = partial(calibration.plausible_moment, name, evidence, moments.estimate)
+        draw = partial(calibration.moment_draws, name, evidence, moments.estimate)
         disturb = partial(
             maxima.persistence.disturb_moment, name, moments.estimate[:, 1, 0], evidence.shape
         )

@@ -53,6 +53,25 @@ class Outcome(NamedTuple):
     def flagged(self, flags: Flags) -> "Outcome":
         return self._replace(flags=joined_flags(self.flags, flags))
 
+    def variables(self, bootstrap: Bootstrap) -> Variables:
+        count = count_valid(self.replicates).max(axis=1)
+        failed = np.asarray(np.isnan(self.estimate).all(axis=1))
+        lower, upper = (np.where(count[:, None] > 1, bound, np.nan) for bound in self.bounds)
+        found = {
+            "estimate": self.estimate,
+            "lower": lower,
+            "upper": upper,
+            "std_error": standard_error(self.replicates),
+            "replicates": self.replicates.swapaxes(1, 2),
+            "n_replicates": count,
+            "flags": with_failures(self.flags, failed, count, bootstrap.n_boot),
+            **self.extras,
+        }
+        if self.pvalue is not None:
+            about_null = lower - self.null, upper - self.null
+            found["pvalue"] = agreeing(self.pvalue, about_null, bootstrap.level)
+        return found
+
 
 class Target(Protocol):
     """Something to estimate from maxima."""
@@ -140,14 +159,13 @@ class Task:
             tiles = self._tiles(own, covariates, loans)
             results = results or blank_results(self.outputs, len(tiles[0].by_cell(tiles[0].valid)))
             for window in range(windows):
-                out = _part(results, number * windows + window, durations * windows)
+                out = part_of(results, number * windows + window, durations * windows)
                 self._fill(out, tiles, window, companions)
         return results
 
     def _fill(
         self, out: Mapping[str, Array], tiles: Sequence[_Tile], window: int, companions: list[Array]
     ) -> None:
-        fitting = _BATCH_VALUES // (len(out["estimate"]) * max(self.bootstrap.n_boot, 2048))
         counts = [tile.count(tile.valid & tile.is_nearly_whole, window) for tile in tiles]
         for name, count in zip(BLOCK_COUNTS, counts, strict=False):
             if name in out:
@@ -173,7 +191,8 @@ class Task:
                         record.sampling.sign * each.excesses.mean_thresholds
                     )
         take, analyse = partial(_taken, whole), partial(self._analyse, companions)
-        run_batches(out, known, min(max(fitting, 1), _BATCH_CELLS), take, self._screen, analyse)
+        size = batch_size(len(out["estimate"]), self.bootstrap)
+        run_batches(out, known, size, take, self._screen, analyse)
 
     def _tiles(
         self,
@@ -219,30 +238,18 @@ class Task:
         self, companions: Sequence[Array], maxima: Sequence[Maxima], cells: Array
     ) -> Variables:
         outcome = self.target.evaluate(maxima, [each[:, cells].T for each in companions])
-        count = count_valid(outcome.replicates).max(axis=1)
-        failed = np.asarray(np.isnan(outcome.estimate).all(axis=1))
-        flags = dict(outcome.flags)
         if "status" in self.outputs and not self.paired:  # the pass for neighbours reports none
-            flags[Status.LONG_EVENTS] = np.any([is_biased(each) for each in maxima], axis=0)
-        lower, upper = (np.where(count[:, None] > 1, bound, np.nan) for bound in outcome.bounds)
-        found = {
-            "estimate": outcome.estimate,
-            "lower": lower,
-            "upper": upper,
-            "std_error": standard_error(outcome.replicates),
-            "replicates": outcome.replicates.swapaxes(1, 2),
-            "n_replicates": count,
-            "flags": with_failures(flags, failed, count, self.bootstrap.n_boot),
-            **outcome.extras,
-        }
-        if outcome.pvalue is not None:
-            found["pvalue"] = agreeing(
-                outcome.pvalue, (lower - outcome.null, upper - outcome.null), self.bootstrap.level
-            )
-        return found
+            is_long = np.any([is_biased(each) for each in maxima], axis=0)
+            outcome = outcome.flagged({Status.LONG_EVENTS: is_long})
+        return outcome.variables(self.bootstrap)
 
 
-def _part(results: Mapping[str, Array], number: int, count: int) -> dict[str, Array]:
+def batch_size(quantities: int, bootstrap: Bootstrap) -> int:
+    fitting = _BATCH_VALUES // (quantities * max(bootstrap.n_boot, 2048))
+    return min(max(fitting, 1), _BATCH_CELLS)
+
+
+def part_of(results: Mapping[str, Array], number: int, count: int) -> dict[str, Array]:
     """One of `count` parts of each result as (n, cells), or (n_boot, n, cells) for replicates."""
     views = {}
     for name, array in results.items():

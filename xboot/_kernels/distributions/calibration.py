@@ -2,7 +2,7 @@
 
 Location and scale drop out of the problem, so the error of a fit depends only on the shape, the
 number of blocks and how the windows overlap. A table holds that error's distribution given what
-a record shows of these and given its bootstrap spreads. Draws from it are plausible true
+a record shows of these and given its bootstrap spreads. Draws from it stand for the true
 parameters, and their quantiles bound any return level or period. Bounds therefore rise with the
 return period and nest as the level grows. ``benchmarks/make_calibration.py`` makes the table.
 See docs/methods.md, "The calibrated interval" and "The calibration table".
@@ -159,7 +159,7 @@ def distance_evidence(maxima: Maxima, shape: Array, concentration: Array) -> Evi
     return Evidence(shape, maxima.blocks, concentration[:, None])
 
 
-def plausible_parameters(name: str, evidence: Evidence, estimate: Array, count: int) -> Array:
+def table_draws(name: str, evidence: Evidence, estimate: Array, count: int) -> Array:
     """(cells, 3, count) draws of the true location, scale and shape."""
     errors = _chain(name).errors(
         evidence, count, GEV_MARGINS if name.startswith("gev") else _NO_MARGINS
@@ -173,7 +173,7 @@ def with_errors(estimate: Array, errors: Array) -> Array:
     return draws
 
 
-def plausible_moment(name: str, evidence: Evidence, moments: Array, count: int) -> Array:
+def moment_draws(name: str, evidence: Evidence, moments: Array, count: int) -> Array:
     """(cells, 1, count) draws of the true "mean", or of the logarithm of the true "std"."""
     errors = _chain(name).errors(evidence, count)
     if name == "mean":  # its error counts in second L-moments

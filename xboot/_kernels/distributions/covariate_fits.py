@@ -7,7 +7,6 @@ covariates. Picking it among unmoved values would favour warm blocks, and bias t
 See docs/methods.md, "With a covariate".
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -32,8 +31,8 @@ _LEAST_OWN_SHARE = 1e-9
 _LEAST_OVERLAPPING = 0.2
 # Of a slope's variance, about this share persists as normal scores do. Set by simulation.
 _PERSISTING_SHARE = 0.85
-# With fewer blocks for each parameter, or draws that are worth less, coverage was not measured.
-_BLOCKS_PER_PARAMETER, _LEAST_WORTH = 5, 0.05
+# With fewer blocks for each parameter, or a less efficient sampler, coverage was not measured.
+_BLOCKS_PER_PARAMETER, _LEAST_EFFICIENCY = 5, 0.05
 
 
 def whitening(covariates: Array, used: Array) -> tuple[Array, Array]:
@@ -80,9 +79,12 @@ class CovariateFit:
         given = maxima.covariates[:, maxima.span.start : maxima.span.stop].reshape(
             *self._table.shape, -1
         )
-        self._means, self._weights = whitening(given, self._used)
-        self._covariates = self.whitened(given)
-        self._worth = np.ones(len(self._table))  # of the latest draws, as a share of their number
+        self.centre, self._weights = whitening(given, self._used)
+        self._covariates = ((given - self.centre[:, None])[..., None] * self._weights[:, None]).sum(
+            2
+        )
+        self._efficiency = np.ones(len(self._table))  # effective draws over their number
+        self.lowest: Array | None = None
         self.estimates = self._fit()
 
     def _fit(self) -> Estimates:
@@ -99,36 +101,12 @@ class CovariateFit:
         self._regression = whole
         return Estimates(*solver.bootstrap(whole, circular, self._first[..., 0], maxima.draws))
 
-    def moved(self, direction: int) -> Array:
-        estimate, anchor, replicates = self.estimates
-        return replicates + (estimate - anchor) if direction > 0 else estimate + anchor - replicates
-
-    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
-        return distributions(self.model, parameters, self.whitened(np.stack(climate, axis=2)))
-
-    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
-        """The distribution's parameters, and then the slopes for the covariates as given."""
-        found = self.distribution(parameters, climate)
-        own = self._family.reported(np.concatenate(found), sign)
-        rows = list(own.swapaxes(0, 1).reshape(own.shape[1], *found.shape[:2], found.shape[3]))
-        sign = sign if self._fitted_family is self._family else 1  # Fréchet's is its scale's slope
-        for factor, slopes in zip(
-            (sign, 1), self.model.slopes(self.charted(parameters)), strict=True
-        ):
-            if slopes is not None:
-                rows += list(factor * slopes.swapaxes(0, 1)[:, :, None])
-        stacked = np.stack(np.broadcast_arrays(*rows), axis=2)
-        return stacked.reshape(len(stacked), stacked.shape[1] * len(rows), stacked.shape[3])
-
-    def lowest_levels(self, climate: Sequence[Array]) -> Array:
-        return np.full((1, 1), -np.inf)
-
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         location, *_, shape = parameters = self.estimates.estimate[..., 0].T
         location = np.where(np.isnan(shape), np.nanmean(self._table, axis=1), location)
         free = len(parameters) - (len(set(self._family.shape_limits)) == 1)
         untried = self.maxima.blocks < _BLOCKS_PER_PARAMETER * free
-        untried |= self._worth < _LEAST_WORTH
+        untried |= self._efficiency < _LEAST_EFFICIENCY
         return {
             Status.COVARIATE_CONSTANT: np.isnan(self._weights).any(axis=(1, 2)),
             Status.LOCATION_NOT_POSITIVE: (sign * location <= 0) & (self.model is Model.SCALE),
@@ -142,14 +120,16 @@ class CovariateFit:
         residuals = self._residuals().without_replicates()
         return self._fitted_family.goodness(self._fitted_family.fit(residuals, "mle"))
 
-    def charted(self, parameters: Array) -> Array:
+    def to_link(self, parameters: Array) -> Array:
         return _with_slopes_times(self._weights, parameters.copy())
 
-    def uncharted(self, chart: Array) -> Array:
-        return _with_slopes_times(np.linalg.inv(self._weights), chart)
+    unwhitened = to_link
+
+    def from_link(self, linked: Array) -> Array:
+        return _with_slopes_times(np.linalg.inv(self._weights), linked)
 
     def units(self) -> Array:
-        moves, scale = self.model.moves(self._means.shape[1]), np.exp(self.estimates.estimate[:, 1])
+        moves, scale = self.model.moves(self.centre.shape[1]), np.exp(self.estimates.estimate[:, 1])
         units, spreads = (
             np.where(moves == LOCATION, scale, 1),
             np.linalg.norm(self._weights, axis=2),
@@ -161,11 +141,6 @@ class CovariateFit:
         by_block = distributions(self.model, parameters, self._covariates)
         periods = self._fitted_family.periods(by_block, self._table)[..., 0]
         return np.where(self._used, periods, 0).max(axis=1)
-
-    def whitened(self, covariates: Array) -> Array:
-        """(cells, n, K) covariates in the units of the parameters."""
-        centred = covariates - self._means[:, None]
-        return (centred[..., None] * self._weights[:, None]).sum(axis=2)
 
     def _start(self) -> Array:
         """Least squares for the slopes, and the moments of what they leave."""
@@ -261,10 +236,10 @@ class CovariateFit:
         sample = self._regression.sample
         return self._family.at_effective_size(self.maxima, sample, self._least_smoothness)
 
-    def plausible(self, count: int) -> Array:
+    def draws(self, count: int) -> Array:
         estimate, _, replicates = self.estimates
         regression = self._regression._replace(sample=self._at_effective_size())
-        draws, self._worth = posterior_draws(regression, estimate[..., 0], count)
+        draws, self._efficiency = posterior_draws(regression, estimate[..., 0], count)
 
         persistence = self._persistence
         draws, cells = self._family.disturbed(persistence, draws, log_scale=True), persistence.cells

@@ -3,7 +3,6 @@
 The parameters are those of the GEV of a block's greatest peak. See docs/methods.md, "Peaks".
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +22,7 @@ class CovariatePeaks(CovariateFit):
         self._regression = pareto.point_process(self.maxima, self._covariates, self.model)
         estimates = pareto.fit_peaks(self._regression, self.maxima)
         self._first = estimates.estimate
+        self.lowest = self._lowest()
         return estimates
 
     @cached_property
@@ -37,16 +37,15 @@ class CovariatePeaks(CovariateFit):
         effect = pareto.design_effects(self._regression, self.maxima, fitted).max(axis=0)
         return sample._replace(weights=sample.weights / effect[sample.cells])
 
-    def lowest_levels(self, climate: Sequence[Array]) -> Array:
-        """Those that are passed as often as any block's threshold is."""
+    def _lowest(self) -> Array:
+        """The standard level that is passed as often as any block's threshold is."""
         assert self.maxima.excesses is not None
         location, scale, shape = self._by_block[..., 0].transpose(2, 0, 1)
         thresholds = self.maxima.excesses.by_block.reshape(location.shape)
         # This is the rate of peaks to the power of minus the shape.
         powers = np.maximum(1 + off_zero(shape) * (thresholds - location) / scale, 0)
-        least = np.fmin.reduce(np.where(self._used, (powers - 1) / off_zero(shape), np.nan), axis=1)
-        found = self.distribution(self._first, climate)[..., 0]
-        return found[..., 0] + found[..., 1] * least[:, None]
+        standard = np.where(self._used, (powers - 1) / off_zero(shape), np.nan)
+        return np.asarray(np.fmin.reduce(standard, axis=1))
 
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         assert self.maxima.excesses is not None

@@ -26,7 +26,7 @@ class Family:
     name: ClassVar[str]
     parameters: ClassVar[tuple[str, ...]]  # as reported; "location" and "scale" have data's units
     estimators: ClassVar[tuple[str, ...]]  # the first is its default
-    size: ClassVar[int] = 3
+    fitted_parameters: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
 
     def __init_subclass__(cls) -> None:
         """Or a family would be fitted as something else, without a word."""
@@ -55,7 +55,7 @@ class Family:
 
     @property
     def shareable(self) -> Mapping[str, int]:
-        """What neighbours may share, as rows of its `size` parameters."""
+        """What neighbours may share, as rows of the fitted parameters."""
         return {"dispersion": 1} | ({"shape": -1} if self.shapes[0] < self.shapes[1] else {})
 
     def from_l_moments(self, mean: Array, spread: Array, skewness: Array) -> Array:
@@ -112,7 +112,7 @@ class Family:
         greatest = np.nanmax(fitted.measured.table, axis=(1, 2))[:, None]
         return np.isinf(self.periods(fitted.estimates.estimate, greatest)[:, 0, 0])
 
-    def plausible(self, fitted: "FamilyFit", count: int) -> Array:
+    def draws(self, fitted: "FamilyFit", count: int) -> Array:
         """Draws of the true parameters, whose quantiles are the calibrated bounds."""
         replicates, persistence = fitted.estimates.replicates, fitted.maxima.persistence
         draws = self.disturbed(persistence, self.draws_if_independent(fitted, count))
@@ -124,7 +124,7 @@ class Family:
 
     def draws_if_independent(self, fitted: "FamilyFit", count: int) -> Array:
         estimate, blocks = fitted.estimates.estimate, fitted.maxima.blocks
-        return fiducial.plausible_parameters(self, fitted.estimator, estimate, blocks, count)
+        return fiducial.fiducial_draws(self, fitted.estimator, estimate, blocks, count)
 
     def disturbed(self, persistence: Persistence, draws: Array, log_scale: bool = False) -> Array:
         """The draws, changed in place by what blocks that resemble each other add to the error."""

@@ -1,8 +1,8 @@
 """Intervals and a test of fit for any family, from records that are simulated when first needed.
 
 Each set of uniform numbers makes a record at every shape. The shape at which that record gives the
-user's estimate is a plausible truth, and so are the location and scale that go with it. See
-docs/methods.md, "Other distributions".
+user's estimate is a fiducial draw (Hannig et al. 2016), with the location and scale that go with
+it. See docs/methods.md, "Other distributions".
 """
 
 from collections.abc import Callable, Iterator
@@ -39,7 +39,7 @@ class Simulable(Protocol):
     def periods(self, parameters: Array, values: Array) -> Array: ...
 
 
-def plausible_parameters(
+def fiducial_draws(
     family: Simulable, estimator: str, estimate: Array, blocks: Array, count: int
 ) -> Array:
     """(cells, parameters, count) draws of the truth, for (cells, parameters, 1) estimates."""

@@ -1,6 +1,5 @@
 """The registry of families, and what a fit offers, with covariates or without."""
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -23,44 +22,33 @@ FAMILIES: dict[str, Family] = {
 }
 
 
-class Fit(Protocol):
-    """A batch of cells' fits. Parameters are (cells, parameters, draws), in the fit's own form."""
+class OwnFit(Protocol):
+    """A batch of cells' fits, each to its own record. Parameters are (cells, parameters, draws)."""
 
     maxima: Maxima
     estimates: Estimates
+    centre: Array  # as in `FittedCells`
+    lowest: Array | None
 
-    def moved(self, direction: int) -> Array:
-        """The estimate plus or minus each replicate's error."""
-
-    def plausible(self, count: int) -> Array:
-        """Draws of the truth."""
-
-    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
-        """The family's parameters, at each covariate's (cells, n) values if there are any."""
-
-    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
-        """(cells, n x parameters, draws), as users know them."""
-
-    def lowest_levels(self, climate: Sequence[Array]) -> Array:
-        """(cells, n or 1) levels below which it says nothing, as peaks do below their threshold."""
+    def draws(self, count: int) -> Array:
+        """Of the truth."""
 
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         """For calibrated bounds, ask after those have been drawn."""
 
     def goodness(self) -> tuple[Array, Array]: ...
 
+    def unwhitened(self, parameters: Array) -> Array:
+        """With any slopes for the covariates as given."""
 
-class OwnFit(Fit, Protocol):
-    """One that rests on each cell's own record, and can be compared with other cells'."""
-
-    def charted(self, parameters: Array) -> Array:
+    def to_link(self, parameters: Array) -> Array:
         """A copy, with the logarithm of the scale, and any slopes for the covariates as given."""
 
-    def uncharted(self, chart: Array) -> Array:
+    def from_link(self, linked: Array) -> Array:
         """The inverse, in place."""
 
     def units(self) -> Array:
-        """(cells, parameters) sizes to which the errors in the chart are in proportion."""
+        """(cells, parameters) sizes to which the errors on the link scale are in proportion."""
 
     def rarest(self, parameters: Array) -> Array:
         """The longest return period that (cells, parameters, 1) give any block's maximum."""
@@ -70,25 +58,15 @@ class StationaryFit:
     def __init__(self, maxima: Maxima, family: Family, estimator: str) -> None:
         self._family, self._fitted = family, family.fit(maxima, estimator)
         self.maxima, self.estimates = self._fitted.maxima, self._fitted.estimates
+        self.centre = np.empty((len(maxima.blocks), 0))
+        # The threshold stands in the place of the peaks' location.
+        self.lowest = None if maxima.excesses is None else np.zeros(len(maxima.blocks))
 
-    def moved(self, direction: int) -> Array:
-        estimate, anchor, replicates = self.estimates
-        moved = estimate + direction * (replicates - anchor)
-        moved[:, 1] = estimate[:, 1] * (replicates[:, 1] / anchor[:, 1]) ** direction
-        return moved
+    def draws(self, count: int) -> Array:
+        return self._family.draws(self._fitted, count)
 
-    def plausible(self, count: int) -> Array:
-        return self._family.plausible(self._fitted, count)
-
-    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
+    def unwhitened(self, parameters: Array) -> Array:
         return parameters
-
-    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
-        return self._family.reported(parameters, sign)
-
-    def lowest_levels(self, climate: Sequence[Array]) -> Array:
-        excesses = self.maxima.excesses
-        return np.full((1, 1), -np.inf) if excesses is None else excesses.thresholds[:, None]
 
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         doubtful = self._family.is_doubtful(self._fitted)
@@ -100,14 +78,14 @@ class StationaryFit:
     def goodness(self) -> tuple[Array, Array]:
         return self._family.goodness(self._fitted)
 
-    def charted(self, parameters: Array) -> Array:
-        chart = parameters.copy()
-        np.log(chart[:, 1], out=chart[:, 1])
-        return chart
+    def to_link(self, parameters: Array) -> Array:
+        linked = parameters.copy()
+        np.log(linked[:, 1], out=linked[:, 1])
+        return linked
 
-    def uncharted(self, chart: Array) -> Array:
-        np.exp(chart[:, 1], out=chart[:, 1])
-        return chart
+    def from_link(self, linked: Array) -> Array:
+        np.exp(linked[:, 1], out=linked[:, 1])
+        return linked
 
     def units(self) -> Array:
         estimate = self.estimates.estimate[..., 0]

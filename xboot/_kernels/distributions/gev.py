@@ -47,7 +47,7 @@ class Gev(LikelihoodFamily):
 
     @property
     def likelihood(self) -> Likelihood:
-        return Likelihood(GUMBEL, self.shape_limits, self.shape_prior_rate)
+        return Likelihood(GUMBEL, self.shape_limits, (0, self.shape_prior_rate))
 
     def from_l_moments(self, mean: Array, spread: Array, skewness: Array) -> Array:
         is_fixed = self.shape_limits[0] == self.shape_limits[1]
@@ -94,9 +94,11 @@ class Gev(LikelihoodFamily):
         return "table"
 
     def draws_if_independent(self, fitted: FamilyFit, count: int) -> Array:
+        if self.mechanism(fitted.estimator) != "table":
+            return super().draws_if_independent(fitted, count)
         evidence = calibration.parameter_evidence(fitted.maxima, fitted.estimates)
         table = f"{self.laws}_{fitted.estimator}"
-        return calibration.plausible_parameters(table, evidence, fitted.estimates.estimate, count)
+        return calibration.table_draws(table, evidence, fitted.estimates.estimate, count)
 
     def disturbed(self, persistence: Persistence, draws: Array, log_scale: bool = False) -> Array:
         return persistence.disturb_parameters(draws, log_scale)

@@ -71,7 +71,7 @@ class LikelihoodFamily(Family):
     @property
     def likelihood(self) -> Likelihood:
         return Likelihood(
-            losses.tabulated(self.log_density), self.shape_limits, self.shape_prior_rate
+            losses.tabulated(self.log_density), self.shape_limits, (0, self.shape_prior_rate)
         )
 
     def levels(self, parameters: Array, periods: Array) -> Array:

@@ -4,7 +4,6 @@ A block is dry if its maximum, or for the lower tail its minimum, is at or below
 gain a last row for that share. See docs/methods.md, "Logarithms and dry blocks".
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,9 +12,7 @@ from scipy.special import betaincinv, ndtr
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family
-from xboot._kernels.distributions.fits import Fit
-from xboot._kernels.inference.status import Flags
-from xboot._kernels.maxima.estimates import Estimates, Maxima
+from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.maxima.l_moments import sample_moments
 from xboot._kernels.maxima.persistence import scattered_scores
 from xboot._kernels.maxima.samples import largest_tie
@@ -67,53 +64,18 @@ class DryShare:
             found[self._cells] = np.clip(self.estimate[self._cells] + errors, 0, 1)
         return found
 
-    def plausible(self, count: int) -> Array:
+    def draws(self, count: int) -> Array:
         """Jeffreys's interval, on as many blocks as they are worth."""
         found, scores = np.zeros((len(self.estimate), 1, count)), scattered_scores(count, 29)
         for cell in self._cells:
-            share, blocks = self.estimate[cell, 0, 0], self._worth[cell]
+            share, blocks = self.estimate[cell, 0, 0], self._effective_blocks[cell]
             quantiles = betaincinv(share * blocks + 0.5, (1 - share) * blocks + 0.5, ndtr(_SCORES))
             found[cell, 0] = np.interp(scores, _SCORES, quantiles)
         return found
 
     @cached_property
-    def _worth(self) -> Array:
+    def _effective_blocks(self) -> Array:
         return 1 / (1 / self._maxima.blocks + self._maxima.persistence.strays()[0])
-
-
-class LogarithmFit:
-    """A `Fit` whose family is the `Logarithmic` of the one that was fitted."""
-
-    def __init__(self, maxima: Maxima, sign: int, fit: Callable[[Maxima], Fit]) -> None:
-        self.maxima, self.dry = maxima, DryShare(maxima, sign)
-        self.inner = fit(wet_logarithms(maxima, sign))
-        shares = self.dry.estimate, self.dry.estimate, self.dry.replicates
-        self.estimates = Estimates(*map(np.hstack, zip(self.inner.estimates, shares, strict=True)))
-
-    def moved(self, direction: int) -> Array:
-        share = self.dry.estimate + direction * (self.dry.replicates - self.dry.estimate)
-        return np.hstack([self.inner.moved(direction), np.clip(share, 0, 1)])
-
-    def plausible(self, count: int) -> Array:
-        return np.hstack([self.inner.plausible(count), self.dry.plausible(count)])
-
-    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
-        found, share = self.inner.distribution(parameters[:, :-1], climate), parameters[:, -1:]
-        if found.ndim == 4:  # one for each point
-            share = share[:, None].repeat(found.shape[1], axis=1)
-        return np.concatenate([found, share], axis=-2)
-
-    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
-        return self.inner.reported(parameters[:, :-1], climate, sign)
-
-    def lowest_levels(self, climate: Sequence[Array]) -> Array:
-        return np.full((1, 1), -np.inf)
-
-    def flags(self, is_calibrated: bool, sign: int) -> Flags:
-        return self.inner.flags(is_calibrated, sign)
-
-    def goodness(self) -> tuple[Array, Array]:
-        return self.inner.goodness()
 
 
 def wet_periods(periods: Array, share: Array, sign: int) -> tuple[Array, Array]:

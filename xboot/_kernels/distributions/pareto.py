@@ -17,14 +17,11 @@ from xboot._kernels.distributions.gev import Gev
 from xboot._kernels.distributions.posterior import posterior_draws
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.persistence import scattered_scores
-from xboot._kernels.solver.problems import PEAK, Model, Regression
+from xboot._kernels.solver.problems import PEAK, Likelihood, Model, Regression
 
 FEWEST_TRIED = 15  # peaks
 _MOST_ERRORS = 3  # standard errors by which the blocks may differ from the fit
 _LEAST_EFFECTIVE = 3  # peaks
-# Less than the GEV's, since for peaks a prior that is flat in the location favours light tails
-# already. Set by simulation.
-_SHAPE_PRIOR_RATE = 0.4
 
 
 class Pareto(Family):
@@ -32,7 +29,7 @@ class Pareto(Family):
     parameters = ("scale", "shape", "rate")
     estimators = ("mle",)
     shareable: ClassVar = {"shape": -1}
-    size = 4
+    fitted_parameters = ("threshold", "scale", "log_rate", "shape")
 
     def fit(self, maxima: Maxima, estimator: str) -> FamilyFit:
         assert maxima.excesses is not None
@@ -67,7 +64,7 @@ class Pareto(Family):
     def mechanism(self, estimator: str) -> str:
         return "posterior"
 
-    def plausible(self, fitted: FamilyFit, count: int) -> Array:
+    def draws(self, fitted: FamilyFit, count: int) -> Array:
         """The rate is independent of the peaks' sizes, so each has its own effective number."""
         maxima, estimate = fitted.maxima, fitted.estimates.estimate
         assert maxima.excesses is not None
@@ -84,7 +81,9 @@ class Pareto(Family):
             weights=sample.weights * per_peak * (for_sizes / peaks)[sample.cells]
         )
         start[:, 1] = np.log(start[:, 1])
-        draws = posterior_draws(regression._replace(sample=sample), start, count)[0]
+        draws = posterior_draws(
+            regression._replace(sample=sample, likelihood=_likelihood(1)), start, count
+        )[0]
         draws, order = _of_peaks(draws, maxima.excesses.thresholds), for_rate[:, None] + 0.5
         spread = _gamma_over_mean(order, scattered_scores(count, 17)) * (order / (order - 0.5))
         draws[:, 2] = estimate[:, 2] + np.log(spread)
@@ -98,8 +97,16 @@ def point_process(
     assert maxima.excesses is not None
     sample, kinds, places = maxima.excesses.rows(maxima.draws.rings)
     columns = np.empty((len(places), 0)) if covariates is None else covariates[sample.cells, places]
-    likelihood = Gev().likelihood._replace(shape_prior_rate=_SHAPE_PRIOR_RATE)
-    return Regression(sample, columns, model, likelihood, kinds)
+    rate = np.diff(maxima.excesses.bounds) / maxima.excesses.seen.sum(axis=(1, 2))
+    return Regression(sample, columns, model, _likelihood(rate), kinds)
+
+
+def _likelihood(rate: Array | float) -> Likelihood:
+    """With a prior that is flat in the logarithms of the rate and of the excesses' scale.
+
+    In the GEV's parameters that is rate^shape / scale, the Jacobian of `_of_peaks`.
+    """
+    return Gev().likelihood._replace(prior_rates=(1, Gev.shape_prior_rate - np.log(rate)))
 
 
 def fit_peaks(regression: Regression, maxima: Maxima) -> Estimates:

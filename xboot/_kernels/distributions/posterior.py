@@ -1,6 +1,6 @@
 """The sampler: draws from the posterior of a likelihood fit.
 
-The prior is flat in the location, the logarithm of the scale and the slopes. The draws are
+The prior is flat but for a likelihood's `prior_rates`. The draws are
 importance samples (Geweke 1989) from a Student's t, on fixed points, so they need no seed.
 See docs/methods.md, "The posterior".
 """
@@ -34,11 +34,11 @@ class _Proposal(NamedTuple):
     centre: Array
     root: Array
     lattice: Array
-    shape_prior_rate: float
+    prior_rates: Array  # (cells, 2)
 
 
 def posterior_draws(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
-    """(cells, parameters, count) draws, and the share of that count which they are worth."""
+    """(cells, parameters, count) draws, and their effective number over that count."""
     problem, units, centre = regression.about(estimate)
     (cells, size), (least, most) = estimate.shape, problem.shape_limits
     lattice, log_density = _lattice(size - (least == most), int(_POINTS_PER_DRAW * count))
@@ -50,9 +50,10 @@ def posterior_draws(regression: Regression, estimate: Array, count: int) -> tupl
     root = np.zeros((cells, size, len(lattice)))
     root[:, : len(lattice)] = _SCOUTING_SPREAD * _curvature_root(exact, centre, len(lattice))
 
+    rates = np.column_stack([np.zeros(cells) + each for each in regression.likelihood.prior_rates])
     for points in (_SCOUTS, lattice.shape[1]):
         losses = np.where(is_known[:, None], np.full(points, np.nan), np.inf)
-        proposal = _Proposal(centre, root, lattice, float(regression.likelihood.shape_prior_rate))
+        proposal = _Proposal(centre, root, lattice, rates)
         if nodes:
             _find_losses(few, held, nodes.pays, proposal, losses)
             usual = losses[:, 1:2] + log_density[1]  # Sobol's second point is the centre
@@ -63,15 +64,15 @@ def posterior_draws(regression: Regression, estimate: Array, count: int) -> tupl
         losses -= np.fmin.reduce(losses, axis=1, keepdims=True)
         shares = np.exp(-np.fmin(losses, np.inf, out=losses), dtype=np.float32)
         shares /= shares.sum(axis=1, keepdims=True)
-        worth = 1 / np.square(shares).sum(axis=1, dtype=np.float64)
+        effective = 1 / np.square(shares).sum(axis=1, dtype=np.float64)
         if points == _SCOUTS:
-            centre, root = _recentred(centre, root, lattice[:, :points], shares, worth)
+            centre, root = _recentred(centre, root, lattice[:, :points], shares, effective)
 
     draws = np.full((cells, size, count), np.nan)
     origin, spread = units.origin + units.unit * centre, units.unit[..., None] * root
     room = np.empty(count + 1, np.uint32), np.empty((len(lattice), count))
-    _resample(np.flatnonzero(worth > 0), shares, origin, spread, lattice, room, draws)
-    return draws, np.nan_to_num(worth) / count
+    _resample(np.flatnonzero(effective > 0), shares, origin, spread, lattice, room, draws)
+    return draws, np.nan_to_num(effective) / count
 
 
 @cache
@@ -116,10 +117,10 @@ def _cholesky(matrices: Array, floor: Array | float) -> Array:
 
 
 def _recentred(
-    centre: Array, root: Array, lattice: Array, shares: Array, worth: Array
+    centre: Array, root: Array, lattice: Array, shares: Array, effective: Array
 ) -> tuple[Array, Array]:
     """The weighted mean and a root of the covariance, which keeps to the old one if few count."""
-    free, trust = len(lattice), (worth / (worth + 20))[:, None, None]
+    free, trust = len(lattice), (effective / (effective + 20))[:, None, None]
     mean = np.einsum("cn,pn->cp", shares, lattice)
     spread = np.einsum("cn,pqn->cpq", shares, lattice[:, None] * lattice)
     spread = trust * (spread - mean[:, None] * mean[..., None]) + (1 - trust) * np.eye(free)
@@ -151,7 +152,7 @@ def _fill_losses(
     A cell has `held` times each ring, of which the first is that of its real values. The loss is
     infinite if one of those lies beyond the support, and stays NaN if only a node does.
     """
-    (centre, root, lattice, rate), (terms, points, scores, total, chosen) = proposal, room
+    (centre, root, lattice, rates), (terms, points, scores, total, chosen) = proposal, room
     (least, most), last = problem.shape_limits, len(points) - 1
     for cell in cells:
         point, origin = 0, problem.bounds[cell]
@@ -170,7 +171,10 @@ def _fill_losses(
                 write(points, (p, 0), place)
             find_terms(problem, cell, points, FIRST, terms)
             shape, worst, start = read(points, (last, 0)), as_lanes(0, points), origin
-            write(total, (0, 0), rate * shape)  # long sums need more digits than float32 has
+            prior = rates[cell, 0] * read(points, (1, 0))
+            write(
+                total, (0, 0), prior + rates[cell, 1] * shape
+            )  # long sums need more digits than float32 has
             while start < problem.bounds[cell + 1]:
                 loss, log_scale = as_lanes(0, points), read(terms.log_scale, (start - origin, 0))
                 has_density = np.float32(problem.kinds[start] != THRESHOLD)

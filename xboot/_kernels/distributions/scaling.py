@@ -12,6 +12,7 @@ import numpy as np
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.covariate_fits import CovariateFit
+from xboot._kernels.distributions.fitted import FittedCells
 from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.solver.problems import Model
@@ -34,35 +35,17 @@ class FormulaFit(CovariateFit):
         super().__init__(self._scaled(maxima, self._terms), family, Model.SCALE)
         if has_offset:  # which may rest on a bound that the second covariate does not know of
             held = CovariateFit(self._scaled(maxima.without_replicates(), 1), family, Model.SCALE)
-            estimate = self.uncharted(np.insert(held.charted(held.estimates.estimate), -1, 0, 1))
+            estimate = self.from_link(np.insert(held.to_link(held.estimates.estimate), -1, 0, 1))
             self._beyond = self.estimates.estimate - estimate
             self.estimates = self.estimates._replace(estimate=estimate)
 
-    def plausible(self, count: int) -> Array:
+    def draws(self, count: int) -> Array:
         if self._terms == 1:
-            return super().plausible(count)
+            return super().draws(count)
         held = self.estimates
         self.estimates = held._replace(estimate=held.estimate + self._beyond)
-        draws, self.estimates = super().plausible(count), held
+        draws, self.estimates = super().draws(count), held
         return draws - self._beyond
-
-    def depths(self, parameters: Array, periods: Array, climate: Sequence[Array]) -> Array:
-        """(cells, durations x n, draws) for the (cells, durations x n) periods and climates."""
-        hours = np.repeat(self._hours, periods.shape[1] // len(self._hours))
-        shifted = hours + self.offset[:, None]
-        climate = [*climate, *[np.log(shifted), 1 / shifted][: self._terms]]
-        levels = self._family.levels(self.distribution(parameters, climate), periods)
-        return levels * (hours * shifted**-_USUAL_EXPONENT)[..., None]
-
-    def coefficients(self, parameters: Array) -> list[Array]:
-        """Location, scale, shape, exponent and offset where any covariates are 0; their slopes."""
-        origin = [np.zeros((len(parameters), 1))] * self._means.shape[1]
-        location, scale, shape = self.distribution(parameters, origin)[:, 0, :, 0].T
-        slopes = self.charted(parameters)[:, 2:-1, 0].T
-        exponent, offset = _USUAL_EXPONENT - slopes[-self._terms], self.offset
-        if self._terms == 2:
-            offset = np.maximum(offset - slopes[-1] / exponent, 0)
-        return [location / scale, scale, shape, exponent, offset, *slopes[: -self._terms]]
 
     def _find_offset(self, maxima: Maxima, family: LikelihoodFamily) -> None:
         """Until the likelihood asks for no change, or for one beyond 0 or the longest duration."""
@@ -70,7 +53,7 @@ class FormulaFit(CovariateFit):
         self.offset += shortest / 2
         for _ in range(_MOST_STEPS):
             fit = CovariateFit(self._scaled(maxima, 2), family, Model.SCALE)
-            slope, change = fit.charted(fit.estimates.estimate)[:, -3:-1, 0].T
+            slope, change = fit.to_link(fit.estimates.estimate)[:, -3:-1, 0].T
             step = change / np.minimum(slope - _USUAL_EXPONENT, -0.1)
             offset = np.clip(self.offset + step, 0, self._hours.max())
             is_moving &= np.abs(offset - self.offset) > _SETTLED * (shortest + offset)
@@ -88,3 +71,27 @@ class FormulaFit(CovariateFit):
         covariates = own if maxima.covariates is None else np.dstack([maxima.covariates, own])
         peaks = peaks._replace(values=peaks.values * factors)
         return replace(maxima, peaks=peaks, covariates=covariates)
+
+
+def formula_depths(
+    fit: FittedCells, hours: Array, parameters: Array, periods: Array, climate: Sequence[Array]
+) -> Array:
+    """(cells, durations x n, draws) for the (cells, durations x n) periods and climates."""
+    hours = np.repeat(hours, periods.shape[1] // len(hours))
+    shifted, terms = hours + fit.extras["offset"][:, None], fit.centre.shape[1] - len(climate)
+    levels = fit.levels(parameters, periods, [*climate, *[np.log(shifted), 1 / shifted][:terms]])
+    return levels * (hours * shifted**-_USUAL_EXPONENT)[..., None]
+
+
+def formula_coefficients(fit: FittedCells, terms: int) -> list[Array]:
+    """Location, scale, shape, exponent and offset where any covariates are 0; their slopes."""
+    estimate, origin = (
+        fit.estimates.estimate,
+        [np.zeros((len(fit.centre), 1))] * fit.centre.shape[1],
+    )
+    location, scale, shape = fit.distribution(estimate, origin)[:, 0, :, 0].T
+    slopes = estimate[:, 2:-1, 0].T
+    exponent, offset = _USUAL_EXPONENT - slopes[-terms], fit.extras["offset"]
+    if terms == 2:
+        offset = np.maximum(offset - slopes[-1] / exponent, 0)
+    return [location / scale, scale, shape, exponent, offset, *slopes[:-terms]]

@@ -33,7 +33,7 @@ def write_reports(fit: OwnFit, sharing: Sharing) -> Array:
     """(cells, numbers), from a fit whose replicates are the `Subsamples`."""
     maxima, rows = fit.maxima, list(sharing.rows)
     rings, blocks = maxima.draws.rings, maxima.blocks[:, None]
-    estimate, anchor, subsamples = (sharing.charted(fit, each) for each in fit.estimates)
+    estimate, anchor, subsamples = (sharing.to_link(fit, each) for each in fit.estimates)
     units = fit.units() / np.sqrt(blocks)
     precision = units[:, rows] ** -2
 

@@ -3,8 +3,6 @@
 See docs/methods.md, "With neighbours".
 """
 
-from collections.abc import Sequence
-from copy import copy
 from functools import cache
 
 import numpy as np
@@ -30,7 +28,7 @@ class SharedFit:
         draws, self._rows = self.maxima.draws, list(sharing.rows)
         self._loans = loans = as_records(self.maxima.loans, sharing.loan(draws.rings))
         self._alone = ~loans["gains"].any(axis=(1, 2))
-        estimate, anchor, replicates = (sharing.charted(own, each) for each in own.estimates)
+        estimate, anchor, replicates = (sharing.to_link(own, each) for each in own.estimates)
         self._centre = estimate[:, self._rows]
 
         gap = loans["gap"][..., None]
@@ -51,16 +49,11 @@ class SharedFit:
             for ours, theirs in zip(self.estimates, own.estimates, strict=True):
                 ours[self._alone] = theirs[self._alone]
 
-    def moved(self, direction: int) -> Array:
-        fit = copy(self.own)
-        fit.estimates = self.estimates
-        return fit.moved(direction)
-
-    def plausible(self, count: int) -> Array:
+    def draws(self, count: int) -> Array:
         """Each of the cell's own draws implies a gap, and moves by how far the real one differs."""
-        loans, draws = self._loans, self.own.plausible(count)
-        chart = self._sharing.charted(self.own, draws)
-        errors = self._centre - np.ascontiguousarray(chart[:, self._rows])
+        loans, draws = self._loans, self.own.draws(count)
+        linked = self._sharing.to_link(self.own, draws)
+        errors = self._centre - np.ascontiguousarray(linked[:, self._rows])
         bias = errors.mean(axis=2, keepdims=True)
         errors -= bias
         # The neighbours' error is as skewed as the cell's, so a shuffled copy stands in for it.
@@ -69,16 +62,7 @@ class SharedFit:
         gaps -= np.multiply(errors, loans["own_part"][..., None], out=errors)
         gaps += self._differences(count)
         gaps += loans["gap"][..., None] - loans["unbiased"][..., None] * bias
-        return self._moved(chart, gaps, draws)
-
-    def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
-        return self.own.distribution(parameters, climate)
-
-    def reported(self, parameters: Array, climate: Sequence[Array], sign: int) -> Array:
-        return self.own.reported(parameters, climate, sign)
-
-    def lowest_levels(self, climate: Sequence[Array]) -> Array:
-        return self.own.lowest_levels(climate)
+        return self._moved(linked, gaps, draws)
 
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         ours = {Status.UNLIKE_NEIGHBOURS: self._is_unlike}
@@ -86,19 +70,16 @@ class SharedFit:
             self.own.flags(is_calibrated, sign), ours, self._sharing.flags(self.own, sign)
         )
 
-    def goodness(self) -> tuple[Array, Array]:
-        return self.own.goodness()
-
     def _differences(self, count: int) -> Array:
         scores = ndtri((np.arange(count) + 0.5) / count)
         shuffled = [scores[_shuffle(count, 1 + each)] for each in range(len(self._rows))]
         return self._loans["difference"][..., None] * np.array(shuffled)
 
-    def _moved(self, chart: Array, gaps: Array, unmoved: Array) -> Array:
+    def _moved(self, linked: Array, gaps: Array, unmoved: Array) -> Array:
         for row, shared in np.ndindex(self._loans["gains"].shape[1:]):
             if row not in self._rows or row == self._rows[shared]:
-                chart[:, row] -= self._loans["gains"][:, row, shared, None] * gaps[:, shared]
-        parameters = self._sharing.uncharted(self.own, chart)
+                linked[:, row] -= self._loans["gains"][:, row, shared, None] * gaps[:, shared]
+        parameters = self._sharing.from_link(self.own, linked)
         parameters[self._alone] = unmoved[self._alone]
         return parameters
 

@@ -13,7 +13,7 @@ RISK, COUNT, WORTH = range(3)  # a loan's first numbers
 
 
 class Sharing(NamedTuple):
-    """A fit's *chart* is its parameters in a form whose errors are nearly normal and linear."""
+    """Parameters are compared on their link scale, where errors are nearly normal and linear."""
 
     size: int  # the parameters
     rows: tuple[int, ...]  # those of them that are shared
@@ -22,17 +22,17 @@ class Sharing(NamedTuple):
     is_index_flood: bool  # whether the estimate is made from average L-moment ratios
     usual_shape: tuple[float, float] | None = None  # its mean and spread in records of this kind
 
-    def charted(self, fit: OwnFit, parameters: Array) -> Array:
-        chart = fit.charted(parameters)
+    def to_link(self, fit: OwnFit, parameters: Array) -> Array:
+        linked = fit.to_link(parameters)
         if self.has_dispersion:
-            chart[:, 1] -= np.log(np.abs(chart[:, 0]))
-        return chart
+            linked[:, 1] -= np.log(np.abs(linked[:, 0]))
+        return linked
 
-    def uncharted(self, fit: OwnFit, chart: Array) -> Array:
-        """Overwrites the chart."""
+    def from_link(self, fit: OwnFit, linked: Array) -> Array:
+        """The inverse, in place."""
         if self.has_dispersion:
-            chart[:, 1] += np.log(np.abs(chart[:, 0]))
-        return fit.uncharted(chart)
+            linked[:, 1] += np.log(np.abs(linked[:, 0]))
+        return fit.from_link(linked)
 
     def flags(self, fit: OwnFit, sign: int) -> Flags:
         is_low = sign * fit.estimates.estimate[:, 0, 0] <= 0

@@ -4,6 +4,7 @@ Parameters are, in order: the location and the log scale where the covariates ar
 and the shape. Without covariates there are just three.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -28,7 +29,8 @@ class Likelihood(NamedTuple):
 
     loss: Array  # see `losses`
     shape_limits: tuple[float, float]  # equal ones fix the shape
-    shape_prior_rate: float = 0  # the sampler's prior falls as exp(-this x shape)
+    # The sampler's prior falls exponentially with the log scale and the shape, at these rates.
+    prior_rates: tuple[Array | float, Array | float] = (0, 0)
 
 
 class Model(IntEnum):
@@ -41,6 +43,10 @@ class Model(IntEnum):
     def moves(self, covariates: int) -> Array:
         slopes = ([LOCATION], [BOTH], [LOCATION, LOG_SCALE])[self]
         return np.array([LOCATION, LOG_SCALE, *np.repeat(slopes, covariates), SHAPE])
+
+    def slope_names(self, suffixes: Sequence[str]) -> list[str]:
+        moved = (["location"], ["log_scale"], ["location", "log_scale"])[self]
+        return [f"{each}_slope{suffix}" for each in moved for suffix in suffixes]
 
     def slopes(self, parameters: Array) -> tuple[Array | None, Array | None]:
         """Those of a shifting location and of the log scale, from (cells, parameters, ...)."""

@@ -1,0 +1,95 @@
+"""The questions that a fit answers: check each, and name its result."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+from xboot._analyses.extremes import questions
+from xboot._analyses.extremes.pipeline import Extra
+from xboot._analyses.extremes.points import Points
+from xboot._analyses.extremes.subject import Subject
+from xboot._analyses.options import Climate, Numbers
+from xboot._kernels.solver.problems import Model
+from xboot._plumbing.units import holds_temperature, per
+
+GOODNESS = {
+    "gof_statistic": Extra("Cramér-von Mises distance between the maxima and the fit"),
+    "gof_pvalue": Extra("chance of so large a distance if the distribution is right"),
+}
+
+
+def parameters(subject: Subject, at: Climate | None) -> xr.Dataset:
+    form, points = subject.form, Points(subject)
+    points.add_climates(at)
+    name = f"{form.family.name} parameter{' of the logarithm' * form.on_logarithms}"
+    units = "1" if form.on_logarithms else subject.grid.units
+    extras = {} if subject.takes_peaks else GOODNESS
+    labels = points.labels("fit", name, units, parameter_units(subject), extras)
+    return subject.run(subject.question(questions.Parameters), labels, points.arrays(labels))
+
+
+def parameter_units(subject: Subject) -> dict[str, str]:
+    """By name, as `fit` reports them."""
+    form = subject.form
+    units = "1" if form.on_logarithms else subject.grid.units
+    names = {n: units if n in ("location", "scale") else "1" for n in form.family.parameters}
+    if "rate" in names and subject.period_units != "1":
+        names["rate"] = "year-1"
+    if (covariates := subject.covariates) is not None:
+        model = Model[str(subject.settings["model"]).upper()]
+        for name in covariates.means:
+            for slope in model.slope_names([covariates.suffix(name)]):
+                own = units if slope.startswith("location") else "1"
+                names[slope] = per(own, covariates.units(name))
+        order = [*form.family.parameters, *model.slope_names(form.suffixes)]
+        return {name: names[name] for name in order}
+    return names
+
+
+def return_level(subject: Subject, periods: Numbers, at: Climate | None) -> xr.Dataset:
+    points = Points(subject)
+    points.add_periods(periods)
+    points.add_climates(at)
+    labels = points.labels("return_level", "return level", subject.grid.units)
+    return subject.run(subject.question(questions.Levels), labels, points.arrays(labels))
+
+
+def return_period(subject: Subject, value: Numbers, at: Climate | None) -> xr.Dataset:
+    points = Points(subject)
+    points.add_event(value)
+    points.add_climates(at)
+    labels = points.labels("return_period", "return period", subject.period_units)
+    return subject.run(subject.question(questions.Periods), labels, points.arrays(labels))
+
+
+def attribution(
+    subject: Subject,
+    value: Numbers | None,
+    periods: Numbers | None,
+    at: Climate | None,
+    other: Climate | None,
+) -> xr.Dataset:
+    if subject.covariates is None:
+        raise ValueError("attribution needs a covariate, such as the global mean temperature.")
+    if other is None or (isinstance(other, Mapping) and not other):
+        raise ValueError("counterfactual must give the covariate's value in the other climate.")
+    points = Points(subject)
+    if value is not None and periods is None:
+        points.add_event(value)
+    elif value is None and periods is not None:
+        points.add_periods(periods)
+    else:
+        raise ValueError("Give the event either as a value or as a return_period.")
+    points.add_climates(at, other)
+    names = {
+        "probability_ratio": "1",
+        "intensity_change": subject.grid.units,
+        "relative_intensity_change": "%",
+        "return_period": subject.period_units,
+        "counterfactual_return_period": subject.period_units,
+    }
+    # A share of a temperature depends on where its scale has its zero.
+    is_relative = subject.settings["model"] == "scale" or not holds_temperature(subject.grid.units)
+    question = subject.question(questions.Attribution, value is not None, is_relative)
+    labels = points.labels("attribution", "attribution", "1", names, tested=True)
+    return subject.run(question, labels, points.arrays(labels))

@@ -1,0 +1,245 @@
+"""What is asked of fitted cells, in numbers: parameters, levels, periods and changes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import ClassVar
+
+import numpy as np
+
+from xboot._analyses.extremes import bounds
+from xboot._analyses.extremes.tasks import Outcome
+from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions.climates import QUANTITIES, attribute
+from xboot._kernels.distributions.fitted import FittedCells
+from xboot._kernels.distributions.logarithms import wet_periods
+from xboot._kernels.inference.status import Flags, Notice, Status, joined_flags
+from xboot._plumbing.checks import Bootstrap
+
+# An interval this many times as wide as all the record's extremes lie apart says little.
+_MOST_WIDTH = 15
+
+Quantity = Callable[[Array], Array]  # (cells, n, draws) from (cells, parameters, draws)
+
+
+@dataclass(frozen=True)
+class Question:
+    """A quantity that follows from the parameters. Its points end with the covariates' values."""
+
+    interval: str
+    bootstrap: Bootstrap
+    may_be_infinite: ClassVar = False
+
+    def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
+        raise NotImplementedError
+
+    def estimate(self, fit: FittedCells, quantity: Quantity) -> Array:
+        return quantity(fit.estimates.estimate)[..., 0]
+
+    def replicates(self, fit: FittedCells, quantity: Quantity) -> Array:
+        return quantity(fit.moved(1))
+
+    def is_below(self, fit: FittedCells, estimate: Array, points: Sequence[Array]) -> Array | None:
+        """Which (cells, points) concern values below the peaks' threshold, if any can."""
+        return None
+
+    def flags(self, fit: FittedCells, outcome: Outcome) -> Flags:
+        """Besides those of the fit."""
+        return {Status.TOO_FEW_BLOCKS: fit.is_dry}
+
+    def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
+        """With any p-values, from the draws whose quantiles are the bounds."""
+        return outcome
+
+    def answer(self, fits: Sequence[FittedCells], points: Sequence[Array]) -> Outcome:
+        (fit,), bootstrap = fits, self.bootstrap
+        quantity, form = partial(self.quantity, fit, points), fit.form
+        estimate, replicates = self.estimate(fit, quantity), self.replicates(fit, quantity)
+        draws = replicates
+        if fit.draws:
+            drawn = cache(lambda count: quantity(fit.draws[count]))
+            limits, draws = bounds.calibrated_bounds(drawn, bootstrap), drawn(bounds.DRAWS)
+        elif self.interval == "basic" and (
+            self.may_be_infinite or form.model is not None or form.on_logarithms
+        ):
+            # An infinity has no mirror image, so the parameters are reflected instead.
+            draws = quantity(fit.moved(-1))
+            limits = bounds.plain_bounds("percentile", estimate, draws, fit.rings, bootstrap)
+        else:
+            factor = fit.extras.get("enlargement")
+            limits = bounds.plain_bounds(
+                self.interval, estimate, replicates, fit.rings, bootstrap, factor
+            )
+        limits = _reaching(fit, estimate, limits)
+        outcome = Outcome(estimate, replicates, limits, fit.flags, fit.extras)
+        if fit.lowest is not None and (below := self.is_below(fit, estimate, points)) is not None:
+            outcome = _beyond(outcome, below)
+        return self.tested(outcome.flagged(self.flags(fit, outcome)), draws, fit.rings)
+
+
+def _reaching(fit: FittedCells, estimate: Array, limits: list[Array]) -> list[Array]:
+    """The index-flood method's estimate has a bias that its bounds are free of."""
+    if not fit.form.is_index_flood:
+        return limits
+    return [np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)]
+
+
+def _beyond(outcome: Outcome, is_below: Array) -> Outcome:
+    """Without what lies below the threshold, of which peaks say nothing."""
+    for each in (outcome.estimate, outcome.replicates, *outcome.bounds):
+        each[is_below.repeat(each.shape[1] // is_below.shape[1], axis=1)] = np.nan
+    return outcome.flagged({Status.BELOW_THRESHOLD: is_below})
+
+
+def _wide(width: Array, extent: Array) -> Flags:
+    """The notice for (cells, n) intervals in the data's units. A formula has several extents."""
+    extent = extent.reshape(len(extent), -1)
+    extent = extent.repeat(width.shape[1] // extent.shape[1], axis=1)
+    return {Notice.WIDE_INTERVAL: width > _MOST_WIDTH * extent}
+
+
+class Parameters(Question):
+    def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
+        return fit.reported(parameters, points)
+
+    def answer(self, fits: Sequence[FittedCells], points: Sequence[Array]) -> Outcome:
+        outcome, form = super().answer(fits, points), fits[0].form
+        if not fits[0].draws:
+            return outcome
+        lower = outcome.bounds[0].reshape(
+            len(outcome.estimate), points[0].shape[1] if points else 1, -1
+        )
+        form.family.widen(lower, form.block_steps)
+        return outcome._replace(bounds=[lower.reshape(len(lower), -1), outcome.bounds[1]])
+
+
+class Levels(Question):
+    def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
+        """Where only the dry share is known, a level is zero or else unknown, and so infinite."""
+        levels = fit.levels(parameters, points[0], points[1:])
+        if (dry := fit.is_dry).any():
+            is_zero = wet_periods(points[0][dry, :, None], parameters[dry, -1:], fit.form.sign)[1]
+            levels[dry] = np.where(is_zero, 0, np.inf)
+        return levels
+
+    def replicates(self, fit: FittedCells, quantity: Quantity) -> Array:
+        if fit.form.model is not None or fit.form.on_logarithms:
+            return super().replicates(fit, quantity)
+        return fit.estimates.mapped(quantity).shifted  # as in Bücher and Staud (2025)
+
+    def is_below(self, fit: FittedCells, estimate: Array, points: Sequence[Array]) -> Array:
+        return fit.is_below(estimate, points[1:])
+
+    def flags(self, fit: FittedCells, outcome: Outcome) -> Flags:
+        is_unknown = fit.is_dry & np.isinf(outcome.estimate).any(axis=1)
+        return {Status.TOO_FEW_BLOCKS: is_unknown, **_wide(outcome.width, fit.extent)}
+
+
+class Periods(Question):
+    may_be_infinite = True
+
+    def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
+        return fit.periods(parameters, points[0], points[1:])
+
+    def is_below(self, fit: FittedCells, estimate: Array, points: Sequence[Array]) -> Array:
+        return fit.is_below(points[0], points[1:])
+
+
+def _two_climates(points: Sequence[Array]) -> tuple[Sequence[Array], Sequence[Array]]:
+    middle = 1 + len(points) // 2
+    return points[1:middle], points[middle:]
+
+
+@dataclass(frozen=True)
+class Attribution(Question):
+    event_is_value: bool
+    is_relative: bool
+
+    def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
+        event, law, sign = points[0], fit.form.law, fit.form.sign
+        bases = np.full(event.shape, 1.0 if self.is_relative else np.nan)
+
+        def compare(draws: Array) -> Array:
+            ours, theirs = (fit.distribution(draws, each) for each in _two_climates(points))
+            return attribute(law, ours, theirs, event, self.event_is_value, sign, bases)
+
+        bases[~np.isfinite(compare(fit.estimates.estimate)[:, 2::QUANTITIES, 0])] *= -1
+        return compare(parameters)
+
+    def estimate(self, fit: FittedCells, quantity: Quantity) -> Array:
+        """An event that the fit rules out in both climates has only bounds for its ratio."""
+        estimate = super().estimate(fit, quantity)
+        by_event = estimate.reshape(len(estimate), -1, QUANTITIES)
+        by_event[np.isinf(by_event[..., 3:]).all(axis=2), 0] = np.nan
+        return by_event.reshape(estimate.shape)
+
+    def is_below(self, fit: FittedCells, estimate: Array, points: Sequence[Array]) -> Array:
+        """In either climate."""
+        level, (ours, theirs) = points[0], _two_climates(points)
+        if not self.event_is_value:
+            level = fit.levels(fit.estimates.estimate, level, ours)[..., 0]
+        return np.asarray(fit.is_below(level, ours) | fit.is_below(level, theirs))
+
+    def flags(self, fit: FittedCells, outcome: Outcome) -> Flags:
+        return {**super().flags(fit, outcome), **_wide(outcome.width[:, 1::QUANTITIES], fit.extent)}
+
+    def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
+        """The ratio passes 1 where the changes pass 0, unless the event is certain in both."""
+        change, kind = draws[:, 1::QUANTITIES], self.interval.replace("basic", "percentile")
+        pvalue = bounds.plain_pvalue(kind, outcome.estimate[:, 1::QUANTITIES], change, rings)
+        tied = (draws[:, ::QUANTITIES] == 1).sum(axis=2) / max(draws.shape[2], 1)
+        none = np.full(pvalue.shape, np.nan)
+        each = np.maximum(pvalue, np.minimum(2 * tied, 1)), pvalue, pvalue, none, none
+        null = np.tile([1, 0, 0, 0, 0], pvalue.shape[1])
+        return outcome._replace(pvalue=np.stack(each, axis=2).reshape(len(pvalue), -1), null=null)
+
+
+@dataclass(frozen=True)
+class LevelDifference(Question):
+    """Between two independent records. After the periods, each has its own climate."""
+
+    relative: bool
+
+    def _between(self, sign: Array, ours: Array, theirs: Array) -> Array:
+        """A base that has crossed zero from the estimate's `sign` makes the ratio infinite."""
+        if not self.relative:
+            return ours - theirs
+        return 100 * sign * (ours - theirs) / np.maximum(sign * theirs, 0)
+
+    def answer(self, fits: Sequence[FittedCells], points: Sequence[Array]) -> Outcome:
+        (ours, theirs), climates = fits, _two_climates(points)
+        mine, other = (
+            partial(fit.levels, periods=points[0], climate=climate)
+            for fit, climate in zip(fits, climates, strict=True)
+        )
+        levels = ours.estimates.mapped(mine), theirs.estimates.mapped(other)
+        own, base = (each.estimate for each in levels)
+        between = partial(self._between, np.where(base < 0, -1, 1))
+        estimate, replicates = between(own, base)[..., 0], between(*(e.shifted for e in levels))
+
+        @cache
+        def drawn(count: int) -> Array:
+            # Both records' draws come from one lattice, and must meet as if they were independent.
+            shuffle = np.argsort(np.arange(count) ** 2 * np.sqrt(11) % 1)
+            return between(mine(ours.draws[count]), other(theirs.draws[count])[..., shuffle])
+
+        if ours.draws:
+            limits = bounds.calibrated_bounds(drawn, self.bootstrap)
+            pvalue = bounds.calibrated_pvalue(drawn)
+        else:
+            rings = np.minimum(ours.rings, theirs.rings)
+            limits = bounds.plain_bounds(self.interval, estimate, replicates, rings, self.bootstrap)
+            pvalue = bounds.plain_pvalue(self.interval, estimate, replicates, rings)
+        limits, too_dry = _reaching(ours, estimate, limits), ours.is_dry | theirs.is_dry
+        flags = joined_flags(ours.flags, theirs.flags, {Status.TOO_FEW_BLOCKS: too_dry})
+        if self.relative:
+            unknown = np.asarray(np.isinf([estimate, *limits]).any(axis=0))
+            flags[Status.BASE_NEAR_ZERO] = unknown
+            for each in (estimate, replicates, *limits):
+                each[unknown] = np.nan
+        outcome = Outcome(estimate, replicates, limits, flags, pvalue=pvalue)
+        if ours.lowest is not None:
+            is_below = ours.is_below(own[..., 0], climates[0])
+            outcome = _beyond(outcome, is_below | theirs.is_below(base[..., 0], climates[1]))
+        unit = np.abs(base[..., 0]) / 100 if self.relative else 1
+        return outcome.flagged(_wide(unit * outcome.width, ours.extent + theirs.extent))

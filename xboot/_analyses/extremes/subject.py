@@ -1,0 +1,38 @@
+"""What questions are put to: a record that is yet to be fitted, or a fit that was kept."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Protocol, TypeVar
+
+import xarray as xr
+
+from xboot._analyses.extremes.covariates import Covariates
+from xboot._analyses.extremes.durations import Durations
+from xboot._analyses.extremes.pipeline import Extra, Labels
+from xboot._analyses.extremes.questions import Question
+from xboot._kernels.distributions.fitted import Form
+from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.graphs import Data
+from xboot._plumbing.series import Series
+
+_Question = TypeVar("_Question", bound=Question)
+
+
+class Subject(Protocol):
+    grid: Series  # what the result lies on, with the record's attributes
+    pool: Sequence[Hashable] = ()
+    durations: Durations = Durations()
+    windows: int = 1
+    extreme_name: str
+    period_units: str
+    takes_peaks: bool
+    interval: str
+    bootstrap: Bootstrap
+    form: Form
+    covariates: Covariates | None
+    settings: dict[str, object]
+    extras: Mapping[str, Extra] = {}
+
+    def question(self, kind: type[_Question], *own: Any) -> _Question:
+        return kind(self.interval, self.bootstrap, *own)
+
+    def run(self, question: Question, labels: Labels, points: Sequence[Data]) -> xr.Dataset: ...
