@@ -57,7 +57,6 @@ def persistence():
 @with_the_sampler()
 def neighbours():
     neighbours_coverage.gains()
-    neighbours_coverage.grids()
 
 
 @with_the_sampler()

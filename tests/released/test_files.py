@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from tests.released.files import COMMANDS, record, results, warmth
-from xboot import plot, significant
+from xboot import Fitted, plot, significant
 
 CELL = {"lat": 48, "lon": 10}
 ARCHIVES = {"0.1.0": "format_1.zip", "0.2.0": "format_2.zip"}
@@ -114,3 +114,10 @@ def test_comparisons_and_other_maxima_serve_as_input(stored):
     level = stored["warming_levels"].estimate.sel(return_period=10, at=1, drop=True)
     period = x.boot.return_period(level, covariate=warmth(), model="scale", at=1, n_boot=0)
     np.testing.assert_allclose(period.estimate, 10, rtol=1e-4)
+
+
+def test_a_stored_fit_still_answers_as_it_did():
+    """From `record` and `warmth`, in format 1."""
+    fitted = Fitted.from_dataset(xr.load_dataset(Path(__file__).with_name("fitted_1.nc")))
+    level = fitted.return_level(50, at=0.5)[["estimate", "lower", "upper", "std_error"]]
+    np.testing.assert_allclose(level.to_dataarray(), [26.394914, 25.381096, 30.28323, 0.9414129])

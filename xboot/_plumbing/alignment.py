@@ -140,10 +140,9 @@ def on_grid_of(
     if variable.chunks is not None and not partner.grid_dims:
         variable = variable.chunk(-1)  # before every cell has a copy to join
     trailing = {dim: partner.array.sizes[dim] for dim in pooled}
-    data = _broadcast(variable, {partner.axis.dim: len(partner.data)}, series, trailing)
-    lacking = {dim: series.array.sizes[dim] for dim in series.grid_dims if dim not in variable.dims}
-    array = partner.array.expand_dims(lacking).transpose(..., *series.grid_dims, *pooled)
-    return replace(partner, array=array, data=data)
+    return replace(
+        partner, data=_broadcast(variable, {partner.axis.dim: len(partner.data)}, series, trailing)
+    )
 
 
 def _cell_orders(other: xr.DataArray, series: Series, name: str) -> matching.Orders:

@@ -259,7 +259,7 @@ def test_a_value_in_units_of_another_kind_is_refused():
 def test_the_attributes_reproduce_the_result(data):
     result = data.boot.return_level([5, 20], season=[6, 7], estimator="pwm", n_boot=37)
     remarks = ("analysis", "xboot_version", "numpy_version", "Conventions", "title", "history")
-    options = {k: v for k, v in result.attrs.items() if k not in remarks}
+    options = {k: v for k, v in result.attrs.items() if k not in (*remarks, "bounds_from")}
     assert result.numpy_version == np.__version__
     xr.testing.assert_identical(data.boot.return_level(**options), result)
     assert (result.n_replicates == 37).all()

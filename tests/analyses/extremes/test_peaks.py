@@ -197,7 +197,7 @@ def test_intervals_cover_and_neighbours_narrow_them():
         ({"threshold": 3, "separation": "5h"}, "whole number of steps"),
         ({"peaks_per_year": 0}, "above 0"),
         ({"threshold": 3, "dist": "gumbel"}, "dist is for block maxima"),
-        ({"threshold": 3, "covariate": "time"}, "covariate is for block maxima"),
+        ({"threshold": 3, "transform": "log"}, "transform is for block maxima"),
         ({"threshold": 3, "estimator": "pwm"}, "one of 'mle'"),
         ({"threshold": 3, "block": 1}, "the record itself"),
         ({"threshold": xr.DataArray([1, 2], dims="trial")}, "also runs along"),

@@ -200,7 +200,7 @@ def test_scaling_needs_a_positive_location(record):
         (lambda c: {"covariate": c.expand_dims(run=2)}, "must run along dates or years"),
         (lambda c: {"covariate": c.expand_dims(cell=2)}, "differ along 'cell'"),
         (lambda c: {"covariate": c, "estimator": "pwm"}, "cannot follow a covariate"),
-        (lambda c: {"covariate": c, "dist": "frechet"}, "cannot follow a covariate"),
+        (lambda c: {"covariate": c, "dist": "pearson3"}, "cannot follow a covariate"),
         (lambda c: {"covariate": c, "model": "shfit"}, "Did you mean 'shift'"),
         (lambda c: {"covariate": {"a": c, "b": "time"}, "at": 1}, "must be a dict"),
         (lambda c: {"covariate": {"a": c}, "at": {"b": 1}}, "A key of at"),

@@ -63,10 +63,7 @@ class Fitter:
             found = self.left_by(self.own_fit(maxima), maxima)
         if self.advises_logarithms:
             _advise_logarithms(maxima, found.estimates.estimate)
-        if "trend_pvalue" not in self.extras:
-            return found
-        drift = {"trend_pvalue": trend_pvalue(maxima.persistence.scores)}
-        return found._replace(extras={**found.extras, **drift})
+        return found
 
     def left_by(self, own: OwnFit, maxima: Maxima) -> FittedCells:
         fit = own if self.sharing is None else SharedFit(own, self.form.family, self.sharing)
@@ -80,6 +77,8 @@ class Fitter:
             extras["enlargement"] = bounds.LEVEL_ENLARGEMENT.factor(blocks, shape)
         if "gof_pvalue" in self.extras:
             extras["gof_statistic"], extras["gof_pvalue"] = own.goodness()
+        if "trend_pvalue" in self.extras and not self.form.on_logarithms:
+            extras["trend_pvalue"] = trend_pvalue(own.maxima.persistence.scores)
         flags = fit.flags(bool(counts), self.form.sign)
         flags = joined_flags(flags, {Status.OUTSIDE_CALIBRATED_RANGE: untried})
         record = own.centre, own.lowest, maxima.rings, maxima.extent
@@ -95,6 +94,8 @@ class Fitter:
             array[:, -1:] = share
         centre = np.zeros((cells, len(self.form.suffixes)))
         flags, extras = {}, {"dry_share": dry.estimate}
+        if "trend_pvalue" in self.extras:
+            extras["trend_pvalue"] = trend_pvalue(maxima.persistence.scores)
         if wet.size:
             logarithms = wet_logarithms(maxima.take(wet), self.form.sign)
             inner = self.left_by(self.own_fit(logarithms), logarithms)

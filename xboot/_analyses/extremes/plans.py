@@ -178,6 +178,11 @@ class MaximaPlan:
         own, others = ([dim for dim in pool if dim in each.grid_dims] for each in (series, other))
         ours = planned(series, replace(options, pool=own or None))
         other = on_grid_of(other.with_last(others), ours.grid, others)
+        lacking = {
+            d: series.array.sizes[d] for d in ours.grid.grid_dims if d not in other.grid_dims
+        }
+        array = other.array.drop_vars(lacking, errors="ignore").expand_dims(lacking)
+        other = replace(other, array=array.transpose(..., *ours.grid.grid_dims, *others))
         theirs = planned(other, replace(options, pool=others or None))
         if options.running == "sum" and ours.durations.running != theirs.durations.running:
             _check_sums_alike(ours.series, theirs.series)

@@ -155,7 +155,7 @@ class Stored(Subject):
         given = {name: dataset[name].variable for name in self._sizes}
         given["flags"] = flag_bits(dataset).variable
         columns = [self._columns(each, self._sizes.get(name, {})) for name, each in given.items()]
-        task = _Task(question, self.form, tuple(given), outputs)
+        task = _Answering(question, self.form, tuple(given), outputs)
         variables = map_cells(task.run, self.grid, outputs, [*columns, *points])
         told = set(dataset.data_vars) - {*given, *outputs, *(GOODNESS.keys() - labels.extras)}
         told = {name for name in told if set(dataset[name].dims) == set(self.grid.grid_dims)}
@@ -233,7 +233,7 @@ def _stand_in(dataset: xr.Dataset) -> Series:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _Answering:
     question: Question
     form: Form
     names: tuple[str, ...]
