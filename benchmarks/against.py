@@ -1,6 +1,6 @@
 """The jobs of the page on speed, beside the same jobs with an earlier commit.
 
-python -m benchmarks.against COMMIT [first_calls] [in_memory] [archive]
+python -m benchmarks.against COMMIT [first_calls] [fits] [in_memory] [archive]
 """
 
 import json
@@ -17,7 +17,7 @@ import pandas as pd
 from benchmarks._common import best_time, show
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = {"first_calls": 1, "in_memory": 4, "archive": 2}
+ROUNDS = {"first_calls": 1, "fits": 3, "in_memory": 4, "archive": 2}
 
 
 def first_calls():
@@ -32,14 +32,13 @@ def first_calls():
     return {"return_level": first, "then attribution": time.perf_counter() - start - first}
 
 
-def in_memory():
+def fits():
     from xboot import simulate
 
     x = simulate.armax(40, shape=0.1, beta=0.5, n_cells=1000, seed=0).astype("f4").compute()
-    warming = simulate.warming(70, n_cells=200, seed=0).compute()
-    few, other = (x[:, first : first + 200].astype(float) for first in (0, 200))
-    years, masked = (
-        simulate.armax(70, n_cells=500, seed=0).boot.block_maxima().compute(),
+    warming, few, masked = (
+        simulate.warming(70, n_cells=200, seed=0).compute(),
+        x[:, :200],
         x.where(False),
     )
     calls = {
@@ -48,8 +47,23 @@ def in_memory():
         "no replicates": lambda: x.boot.return_level(n_boot=0),
         "peaks": lambda: x.boot.return_level(peaks_per_year=3),
         "logarithms": lambda: x.boot.return_level(dist="pearson3", transform="log"),
-        "idf": lambda: few.assign_attrs(units="mm").boot.idf(["1D", "2D", "5D"]),
+        "idf": lambda: few.clip(min=0).assign_attrs(units="mm").boot.idf(["1D", "2D", "5D"]),
         "masked": lambda: masked.boot.return_level(),
+        "normal with a covariate": lambda: few.boot.return_level(dist="normal", covariate="time"),
+    }
+    for model in ("shift", "scale", "shift_scale"):
+        options = {"covariate": warming.covariate, "model": model, "counterfactual": 0}
+        calls[model] = lambda o=options: warming.x.boot.attribution(36, **o)
+    return {name: best_time(call, 3) for name, call in calls.items()}
+
+
+def in_memory():
+    from xboot import simulate
+
+    x = simulate.armax(40, shape=0.1, beta=0.5, n_cells=1000, seed=0).astype("f4").compute()
+    few, other = (x[:, first : first + 200].astype(float) for first in (0, 200))
+    years = simulate.armax(70, n_cells=500, seed=0).boot.block_maxima().compute()
+    calls = {
         "circular mean": lambda: few.boot.ci("mean", scheme="circular", block_length=30),
         "difference": lambda: few.boot.difference(other),
         "correlation": lambda: few.boot.correlation(other),
@@ -61,9 +75,6 @@ def in_memory():
         "seasonal_mean": lambda: few.boot.seasonal_mean("year"),
         "by month": lambda: few.boot.seasonal_mean("year", by="month"),
     }
-    for model in ("shift", "scale", "shift_scale"):
-        options = {"covariate": warming.covariate, "model": model, "counterfactual": 0}
-        calls[model] = lambda o=options: warming.x.boot.attribution(36, **o)
     for order, data in {"first": x, "last": x.T.astype("f4", order="C")}.items():
         calls[f"kz, time {order}"] = lambda d=data: d.boot.kz(365, 3)
         calls[f"kzft, time {order}"] = lambda d=data: d.boot.kzft(365, 3, period=365)
@@ -103,7 +114,10 @@ def main(commit, *studies):
             subprocess.run(["tar", "-x"], input=files, cwd=package, check=True)
         for study in studies or ROUNDS:
             rows = []
-            if study == "in_memory":  # both compile side by side, and that round does not count
+            if study in (
+                "fits",
+                "in_memory",
+            ):  # both compile side by side, and that round does not count
                 with ThreadPoolExecutor() as pool:
                     list(pool.map(timed, [study] * 2, packages.values(), [f"{study}-0"] * 2))
             for turn in range(ROUNDS[study]):
