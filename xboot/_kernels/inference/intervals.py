@@ -32,7 +32,8 @@ def tail_quantiles(draws: Array, tail: float) -> list[Array]:
     ends, counts = np.empty((len(rows), size + 1)), np.empty((3, len(rows)), np.int64)
     _keep_ends(rows, sample[:, [depth, -1 - depth]].copy(), room, ends, counts)
     ends, rank = np.sort(ends[:, :room]), np.full(len(rows), tail * (size + 1))
-    found = [at_ranks(ends, 0 * counts[0] + room, each) for each in (rank, room + 1 - rank)]
+    ranks = rank, np.full(len(rows), (1 - tail) * (size + 1) - (size - room))
+    found = [at_ranks(ends, np.full(len(rows), room), each) for each in ranks]
     missed = (
         (counts[:2].min(axis=0) < rank + 1) | (counts[2] > room) | (counts[2] != counts[:2].sum(0))
     )
