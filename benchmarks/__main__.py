@@ -20,6 +20,7 @@ BENCHMARKS = [
     "peaks_coverage",
     "likelihood_coverage",
     "sampler",
+    "design_values",
     "real_climates",
     "flags",
     "long_memory",

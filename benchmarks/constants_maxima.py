@@ -15,6 +15,7 @@ from benchmarks.maxima_coverage import armax_truths
 from benchmarks.neighbours_coverage import true_levels
 from benchmarks.warming_coverage import climate_of
 from xboot import simulate
+from xboot._analyses.extremes import priors
 from xboot._kernels.distributions import (
     calibration,
     covariate_fits,
@@ -53,6 +54,11 @@ def following(target, years, shape, **truth):
     if target == "location_slope":
         return x.boot.fit(seed=0, **options).sel(parameter=target), record.attrs[target]
     return x.boot.return_level(target, seed=0, **options), climate_of(record, -1).isf(1 / target)
+
+
+def with_a_prior(shape):
+    record, x = warming(25, shape=shape, location_slope=0)
+    return x.boot.return_level(prior="rain", **QUICK), climate_of(record, 0).isf(0.01)
 
 
 @cache
@@ -114,6 +120,8 @@ CASES = {
     "events of 3.5 months": partial(yearly_events, 3.5, 0.5),
     "the same at New Year": partial(yearly_events, 3.5, 0),
     "2-year level, daily": partial(steady, 2, 25, 0, daily=True),
+    "a prior that is right": partial(with_a_prior, 0.06),
+    "a prior that is two sd low": partial(with_a_prior, 0.22),
     "identical neighbours": partial(with_neighbours, 0),
     "unlike neighbours": partial(with_neighbours, 2.5),
     "Fréchet alpha, blocks of 10": short_blocks,
@@ -140,6 +148,7 @@ CONSTANTS = {
     "_SELDOM": (long_events, 0.001, 0.05, "events of 3.5 months", "2-year level, daily"),
     "_MATERIAL": (long_events, 0, 0.6, "events of 3.5 months", "2-year level, daily"),
     "_PLAIN": (long_events, 0.9, 2, "the same at New Year", "2-year level, daily"),
+    "_SHAPE_REACH": (priors, 0.7, 3, "a prior that is right", "a prior that is two sd low"),
     "_ALLOWANCE": (loans, 0, 0.5, "identical neighbours", "unlike neighbours"),
     "_UNLIKE": (loans, 2.5, 5, "identical neighbours", "unlike neighbours"),
 }

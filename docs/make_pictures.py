@@ -20,7 +20,7 @@ from xboot._cli.demo import side_by_side
 
 DOCS = Path(__file__).resolve().parent
 PICTURES = DOCS / "pictures"
-WORKED_PAGES = ("tutorial.md", "rainfall.md", "neighbours.md", "rivers.md")
+WORKED_PAGES = ("tutorial.md", "rainfall.md", "neighbours.md", "rivers.md", "design-values.md")
 # The files of real data, under the names that the pages use.
 FILES = {
     "station.nc": "hohenpeissenberg.nc",

@@ -66,7 +66,7 @@ def test_the_first_fits_compile_few_specialisations(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_OPT", "0")  # which is quicker, and counts the same
     counts = subprocess.check_output([sys.executable, "-c", FIRST_FITS], text=True).split()
     level, attribution, *others = map(int, counts)
-    assert 0 < level <= 32 and 0 < attribution <= 7 and others == [1, 0]
+    assert 0 < level <= 34 and 0 < attribution <= 7 and others == [1, 0]
 
 
 def test_workers_can_compile(client):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from docs.make_pictures import DOCS, run_page
+from docs.make_pictures import DOCS, FILES, run_page
 from examples import hourly_cycles, moving_window, regional_mean, return_level_map, station_network
 from xboot import simulate
 from xboot._analyses.extremes.statistics import OF_MAXIMA
@@ -90,10 +90,11 @@ def test_the_recipes(number):
         ("rainfall.md", "goerlitz_5min.nc"),
         ("neighbours.md", "colorado_daily_rain.nc"),
         ("rivers.md", "usgs_daily_flow.nc"),
+        ("design-values.md", "station.nc"),
     ],
 )
 def test_a_worked_page_prints_what_it_shows(shared, page, file):
-    Path(file).symlink_to(shared / "data" / file)
+    Path(file).symlink_to(shared / "data" / FILES[file])
     text, names = run_page(page)
     assert "```text" in text and text == (DOCS / page).read_text(encoding="utf-8")
     assert all(f"pictures/{each.name}" in text for each in Path().glob("*.png"))

@@ -18,6 +18,7 @@ _FITS: list[dict[str, Any]] = [
     {"estimator": "pwm"},
     {"neighbours": "auto"},
     {"duration": 5},
+    {"prior": "rain"},
 ]
 _FITS += [
     {"dist": "pearson3", "estimator": each, "transform": "log"} for each in ("pwm", "moments")

@@ -117,3 +117,10 @@ def test_a_flagged_curve_says_so_in_its_title(ax):
     plot.band(result, ax=ax)
     assert "record_too_short" in ax.get_title() and len(ax.lines) == 1
     assert ax.collections[0].get_label() == "95% band for the whole curve"
+
+
+def test_an_infinite_bound_is_drawn_as_an_arrow(ax):
+    periods = simulate.armax(40, shape=-0.3, seed=0).boot.return_period([2.6, 3.2], seed=0)
+    assert np.isinf(periods.upper).values.tolist() == [False, True]
+    (arrows,) = (each for each in plot.band(periods, ax=ax).lines if each.get_marker() == "^")
+    assert arrows.get_xdata().tolist() == [3.2]

@@ -239,3 +239,25 @@ def test_a_small_patch_on_a_fine_grid_gets_a_small_dot(ax, change):
     places, sizes = ax.collections[1].get_offsets(), ax.collections[1].get_sizes()
     (own,) = np.flatnonzero(places[:, 0] < 3)
     assert tuple(places[own]) == (fine.lon[100], fine.lat[1]) and 0 < sizes[own] < sizes.max() / 2
+
+
+def test_a_value_beyond_the_endpoint_is_told_from_a_cell_without_data(ax):
+    heat = simulate.climate(30, n_lat=2, n_lon=3, seed=0).tas.compute().boot.block_maxima()
+    heat[:, 0, 0] = np.nan
+    options = {"covariate": "time", "counterfactual": 1995, "prior": {"shape": (-0.3, 0)}}
+    study = heat.boot.attribution(heat.max("time") + 30, **options, n_boot=20, seed=0)
+    ratio = study.sel(parameter="probability_ratio")
+    assert ratio.estimate.isnull().all()
+    plot.estimate_map(ratio, ax=ax)
+    (triangles,) = (each for each in ax.collections if each.get_label() == "beyond endpoint")
+    assert len(triangles.get_offsets()) == 5 and "beyond the fit's endpoint" in ax.get_title()
+
+
+def test_a_map_says_when_many_cells_drift(ax):
+    rain = simulate.climate(40, n_lat=3, n_lon=4, seed=0).pr.compute().boot.block_maxima()
+    rising = rain * xr.DataArray(np.linspace(1, 3, 40), dims="time")
+    titles = [
+        plot.estimate_map(each.boot.return_level(n_boot=0), ax=ax).get_title()
+        for each in (rain, rising)
+    ]
+    assert "drift" not in titles[0] and "maxima drift in" in titles[1]

@@ -21,6 +21,8 @@ from xboot._analyses.options import (
     Numbers,
     Options,
     Pool,
+    Priors,
+    Recurrence,
     Run,
     Season,
     Share,
@@ -45,6 +47,9 @@ class ExtremeMethods(Methods):
         dist: Dist = "gev",
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
+        prior: Priors = None,
+        predictive: bool = False,
+        recurrence: Recurrence = "annual",
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -73,7 +78,8 @@ class ExtremeMethods(Methods):
         Parameters
         ----------
         return_period : float or sequence of float, default 100
-            In blocks, above 1. A sequence gives a dimension ``return_period``.
+            In blocks; above 1 unless `recurrence` is ``"average"``. A sequence gives a
+            dimension ``return_period``.
         block, season, k, tail, duration, running
             As in `block_maxima`. Yearly input is taken as maxima already. Results for
             ``tail="lower"`` are in the data's own sign.
@@ -81,6 +87,8 @@ class ExtremeMethods(Methods):
             The maxima to estimate from. Sliding ones are resampled as circular ones.
         dist : {"gev", "gumbel", "frechet", "normal", "pearson3", "genlogistic"}, default "gev"
             A positive shape is a heavy tail, the opposite of SciPy's ``c`` and Hosking's k.
+            A list gives one result from several families, each weighted by how well it suits
+            the maxima and any neighbours'. Peaks are always ``"genpareto"``.
         estimator : {"mle", "pwm", "moments"}, default "mle"
             Maximum likelihood; L-moments; or the mean, standard deviation and skewness, for
             ``"normal"`` and ``"pearson3"``. ``"pearson3"`` has no ``"mle"``. It defaults to
@@ -88,6 +96,18 @@ class ExtremeMethods(Methods):
         transform : {"log"}, optional
             Fit the natural logarithms. Levels and values stay in the data's units. Blocks at or
             below zero count by their share, so a level may be zero.
+        prior : str or dict, optional
+            What is known from outside the record, which steadies short records above all.
+            ``"rain"``, ``"flood"``, ``"temperature"`` and ``"wind"`` name the shapes that those
+            have. A dict takes the names of `fit`'s parameters to such a name, to a pair
+            ``(mean, sd)`` of numbers or maps, or to a result. An sd of 0 fixes the parameter.
+        predictive : bool, default False
+            Add the variable ``predictive``: the level that is passed as often as it says once
+            the fit's own error is allowed for. Design to this. Under 40 blocks it needs a prior
+            on the shape or neighbours, or else the cell is flagged.
+        recurrence : {"annual", "average"}, default "annual"
+            A return period T is a chance of 1 / T in each block, or else the mean time between
+            events, as in drainage tables.
         threshold : float or xarray.DataArray, optional
             Fit a generalised Pareto distribution to the peaks over this number or map, in place
             of block maxima. Blocks with gaps then count by the share that they have, but
@@ -152,7 +172,8 @@ class ExtremeMethods(Methods):
             small where the maxima drift, so that the level describes no one climate. With
             neighbours also ``n_neighbours``; ``effective_neighbours``, the independent records
             that they are worth; and for ``"auto"`` the ``neighbour_distance`` that it chose.
-            With logarithms also ``dry_share``, and with peaks ``threshold`` and ``n_peaks``.
+            With logarithms also ``dry_share``, with peaks ``threshold`` and ``n_peaks``, and with
+            several families ``dist_weight``.
 
         Examples
         --------
@@ -180,6 +201,7 @@ class ExtremeMethods(Methods):
         dist: Dist = "gev",
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
+        prior: Priors = None,
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -207,6 +229,8 @@ class ExtremeMethods(Methods):
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
+            As in `return_level`.
+        prior
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
@@ -249,6 +273,7 @@ class ExtremeMethods(Methods):
         dist: Dist = "gev",
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
+        prior: Priors = None,
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -276,6 +301,8 @@ class ExtremeMethods(Methods):
         block, season, method, k, tail, dist, estimator, interval, min_valid, min_blocks
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
+            As in `return_level`.
+        prior
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
@@ -313,6 +340,9 @@ class ExtremeMethods(Methods):
         dist: Dist = "gev",
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
+        prior: Priors = None,
+        predictive: bool = False,
+        recurrence: Recurrence = "annual",
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -344,6 +374,8 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
+        prior, predictive, recurrence
+            As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
         covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
@@ -353,7 +385,8 @@ class ExtremeMethods(Methods):
         -------
         xarray.Dataset
             As from `return_level`. A period is infinite where the value lies beyond the
-            distribution's endpoint, and NaN where it is unknown.
+            distribution's endpoint, which brings the notice ``beyond_endpoint``, and NaN where it
+            is unknown. ``predictive`` is finite if any draw of the parameters allows the value.
 
         Examples
         --------
@@ -382,6 +415,9 @@ class ExtremeMethods(Methods):
         running: Run = "mean",
         dist: Dist = "gev",
         transform: Transform = None,
+        prior: Priors = None,
+        predictive: bool = False,
+        recurrence: Recurrence = "annual",
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -420,6 +456,8 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous, threshold, peaks_per_year, separation
             As in `return_level`.
+        prior, predictive, recurrence
+            As in `return_level`.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
 
@@ -430,7 +468,7 @@ class ExtremeMethods(Methods):
             ``relative_intensity_change`` (in %, and NaN for a temperature unless the model is
             ``"scale"``), ``return_period`` and ``counterfactual_return_period``. Where the ratio
             is infinite, its lower bound is the finding. The first three have a ``pvalue``,
-            against no change.
+            against no change. ``predictive`` holds the two periods, and is otherwise NaN.
 
         Examples
         --------
@@ -461,6 +499,8 @@ class ExtremeMethods(Methods):
         dist: Dist = "gev",
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
+        prior: Priors = None,
+        recurrence: Recurrence = "annual",
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -494,6 +534,8 @@ class ExtremeMethods(Methods):
         block, season, method, k, tail, dist, estimator, transform, interval, min_valid, min_blocks
             As in `return_level`, for both records.
         duration, running, neighbours, share, homogeneous, threshold, peaks_per_year, separation
+            As in `return_level`.
+        prior, recurrence
             As in `return_level`.
         covariate, model, at
             As in `return_level`. Each record has its own fit, and by default its own last block's

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xboot._analyses.extremes import answers
 from xboot._analyses.extremes.stored import Stored
-from xboot._analyses.options import Climate, Numbers
+from xboot._analyses.options import Climate, Numbers, Recurrence
 from xboot._plumbing.graphs.cluster import listen
 
 
@@ -71,26 +71,38 @@ class Fitted:
         return answers.parameters(self._fit, at)
 
     def return_level(
-        self, return_period: Numbers = 100, *, at: Climate | None = None
+        self,
+        return_period: Numbers = 100,
+        *,
+        at: Climate | None = None,
+        predictive: bool = False,
+        recurrence: Recurrence = "annual",
     ) -> xr.Dataset:
         """Give the level that is passed once in so many blocks.
 
         Parameters
         ----------
-        return_period, at
+        return_period, at, predictive, recurrence
             As in ``boot.return_level``.
         """
-        return answers.return_level(self._fit, return_period, at)
+        return answers.return_level(self._fit, return_period, at, predictive, recurrence)
 
-    def return_period(self, value: Numbers, *, at: Climate | None = None) -> xr.Dataset:
+    def return_period(
+        self,
+        value: Numbers,
+        *,
+        at: Climate | None = None,
+        predictive: bool = False,
+        recurrence: Recurrence = "annual",
+    ) -> xr.Dataset:
         """Give the blocks that pass, on average, between maxima beyond a value.
 
         Parameters
         ----------
-        value, at
+        value, at, predictive, recurrence
             As in ``boot.return_period``.
         """
-        return answers.return_period(self._fit, value, at)
+        return answers.return_period(self._fit, value, at, predictive, recurrence)
 
     def attribution(
         self,
@@ -99,12 +111,16 @@ class Fitted:
         return_period: Numbers | None = None,
         counterfactual: Climate,
         at: Climate | None = None,
+        predictive: bool = False,
+        recurrence: Recurrence = "annual",
     ) -> xr.Dataset:
         """Give how much likelier and how much stronger an event is than in another climate.
 
         Parameters
         ----------
-        value, return_period, counterfactual, at
+        value, return_period, counterfactual, at, predictive, recurrence
             As in ``boot.attribution``.
         """
-        return answers.attribution(self._fit, value, return_period, at, counterfactual)
+        return answers.attribution(
+            self._fit, value, return_period, at, counterfactual, predictive, recurrence
+        )

@@ -19,11 +19,14 @@ from xboot._analyses.options import (
     Neighbours,
     Options,
     Pool,
+    Priors,
     Rain,
+    Recurrence,
     Scaling,
     Season,
     Share,
 )
+from xboot._plumbing.timeaxis import Duration
 
 
 class RainMethods(Methods):
@@ -40,6 +43,12 @@ class RainMethods(Methods):
         k: int = 2,
         dist: Dist = "gev",
         estimator: Estimator = USUAL_ESTIMATOR,
+        prior: Priors = None,
+        predictive: bool = False,
+        recurrence: Recurrence = "annual",
+        threshold: float | xr.DataArray | None = None,
+        peaks_per_year: float | None = None,
+        separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "scale",
         at: Climate | None = None,
@@ -68,7 +77,7 @@ class RainMethods(Methods):
             Times such as ``"6h"``, or numbers of steps. By default those of the yearly depths, or
             the usual ones from 5 minutes to 7 days that are whole numbers of steps.
         return_period : float or sequence of float, default (2, 5, 10, 25, 50, 100)
-            In blocks, above 1.
+            In blocks; above 1 unless `recurrence` is ``"average"``.
         quantity : {"depth", "intensity"}, default "depth"
             In mm, or in mm h-1.
         scaling : {"simple", "offset"}, optional
@@ -80,6 +89,12 @@ class RainMethods(Methods):
             As in `return_level`, but with disjoint maxima and ``model="scale"`` by default.
         dist, estimator, neighbours, homogeneous
             As in `return_level`. Only a GEV's shape leans on those that rain usually has.
+        prior, predictive, recurrence
+            As in `return_level`. A prior on the shape, such as ``"rain"``, takes the place of that
+            wide one.
+        threshold, peaks_per_year, separation
+            As in `return_level`. A threshold is a depth in mm, along ``duration`` if there are
+            several.
         share : {"shape", "dispersion", "slope"} or a sequence of them, optional
             What durations and neighbours have nearly in common, which always includes any shape.
             By default that and the slope of any covariate.
@@ -90,8 +105,9 @@ class RainMethods(Methods):
         -------
         xarray.Dataset
             Intervals along ``duration`` and ``return_period``, with a ``status`` for each
-            duration. A formula has one for the cell, and adds ``formula_location`` (in units of
-            the scale), ``formula_scale``, ``formula_shape``, ``formula_exponent``,
+            duration, and without a covariate a ``trend_pvalue``. A formula has those for the cell,
+            and adds ``formula_location`` (in units of the scale),
+            ``formula_scale``, ``formula_shape``, ``formula_exponent``,
             ``formula_offset`` and any ``formula_slope``. `xboot.idf_table` makes a table of it.
 
         Examples

@@ -7,9 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from xboot._kernels.inference.status import Status, first_flag, mask_of
-from xboot._plumbing.flags import ADVICE, NAMES, flag_bits
+from xboot._plumbing.flags import ADVICE, NAMES, drift_remark, flag_bits
 from xboot._plumbing.timeaxis import duration_name
 
+_VALUES = ("estimate", "predictive", "lower", "upper")
 _AXES = {"duration", "return_period"}
 _MOST_ROWS = 2**20 - 1  # what a spreadsheet holds
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # what a spreadsheet would run
@@ -26,10 +27,11 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The estimates, then the lower and the upper bounds, to four figures and with their units
-        in the headings; and each row's ``status`` in words, or else its notice. If any row has a
-        notice, a last column gives ``advice``. Save it with ``.to_csv()``. A name that a
-        spreadsheet would run as a formula gets an apostrophe in front.
+        The estimates, any predictive values, and the lower and the upper bounds, to four figures
+        and with their units in the headings; and each row's ``status`` in words, or else its
+        notice. After a notice, a failed fit or a drift of the maxima, a last column gives
+        ``advice``. Save it with ``.to_csv()``. A name that a spreadsheet would run
+        as a formula gets an apostrophe in front.
 
     Examples
     --------
@@ -42,23 +44,27 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     check_table(result)
     is_masked = result.status.isnull()
     bits = flag_bits(result).where(~is_masked, mask_of(Status.NO_DATA))
-    result = result[["estimate", "lower", "upper"]].assign(flags=bits.variable).compute()
+    kept = [name for name in (*_VALUES, "trend_pvalue") if name in result]
+    result = result[kept].assign(flags=bits.variable).compute()
     result = result.expand_dims(list(_AXES - set(result.dims)))
     rows = [dim for dim in result.estimate.dims if dim not in _AXES]
     block = "block" if result.return_period.attrs.get("units") == "1" else "year"
     units, bound = result.estimate.attrs["units"], f"{100 * result.attrs['level']:g}% bound"
     names = {
         "estimate": result.attrs["quantity"],
+        "predictive": f"predictive {result.attrs['quantity']}",
         "lower": f"lower {bound}",
         "upper": f"upper {bound}",
     }
     if (season := result.attrs.get("season")) is not None:
         units += f", season {' '.join(map(str, np.ravel(season)))}"
+    units += ", average recurrence" * (result.attrs.get("recurrence") == "average")
     columns = {
         f"{period:g}-{block} {text} ({units})": _rounded(
             result[name].variable.isel(return_period=i)
         )
         for name, text in names.items()
+        if name in result
         for i, period in enumerate(result.return_period.values)
     }
     columns |= _flags_in_words(result, block)
@@ -89,6 +95,9 @@ def _flags_in_words(result: xr.Dataset, block: str) -> dict[str, xr.Variable]:
         for row in zip(*np.nonzero(holds.any(axis=-1)), strict=True):
             named = ", ".join(f"{period:g}" for period in periods[holds[row]])
             advice[row] = f"{advice[row]} {NAMES[notice]} at {named} {block}s: {text}.".lstrip()
+    if "trend_pvalue" in result and (remark := drift_remark(result.trend_pvalue.values)):
+        first = (0,) * advice.ndim  # it concerns the whole table
+        advice[first] = f"{advice[first]} The {remark}: give a covariate.".lstrip()
     return columns | ({"advice": xr.Variable(rows, advice)} if advice.any() else {})
 
 

@@ -25,7 +25,13 @@ Scaling: TypeAlias = Literal["simple", "offset"]
 Rain: TypeAlias = Literal["depth", "intensity"]
 Method: TypeAlias = Literal["sliding", "circular", "disjoint"]
 Tail: TypeAlias = Literal["upper", "lower"]
-Dist: TypeAlias = Literal["gev", "gumbel", "frechet", "normal", "pearson3", "genlogistic"]
+OneDist: TypeAlias = Literal[
+    "gev", "gumbel", "frechet", "normal", "pearson3", "genlogistic", "genpareto"
+]
+Dist: TypeAlias = OneDist | Sequence[OneDist]
+Recurrence: TypeAlias = Literal["annual", "average"]
+OnePrior: TypeAlias = str | tuple[float | xr.DataArray, float | xr.DataArray] | xr.Dataset
+Priors: TypeAlias = str | Mapping[str, OnePrior] | None
 Estimator: TypeAlias = Literal["mle", "pwm", "moments"]
 Transform: TypeAlias = Literal["log"] | None
 Interval: TypeAlias = Literal["calibrated", "corrected", "basic", "percentile", "expanded"]
@@ -73,6 +79,13 @@ def _share(name: str, value: object) -> object:
     return value
 
 
+def _families(name: str, value: object) -> str:
+    """With spaces between, as a result records several."""
+    listed = value.replace(",", " ").split() if isinstance(value, str) else value
+    names = [checks.choice(name, e, [*FAMILIES, "genpareto"]) for e in checks.listed(name, listed)]
+    return " ".join(dict.fromkeys(names))
+
+
 def _at_least(least: int) -> Callable[[str, Any], object]:
     return partial(checks.integer, minimum=least)
 
@@ -107,13 +120,27 @@ class Options:
     interval: str = _option(
         "calibrated, corrected, basic, percentile or expanded", stage="sample", absent="percentile"
     )
-    dist: str = _option(", ".join(FAMILIES), check=_one_of(FAMILIES), stage="fit")
+    dist: str = _option(
+        f"{', '.join(FAMILIES)}; or several, with commas", check=_families, stage="fit"
+    )
     estimator: str = _option(
         "mle, pwm or moments; by default the distribution's first",
         stage="fit",
         absent=USUAL_ESTIMATOR,
     )
     transform: str | None = _option("log, to fit the logarithms", stage="fit")
+    prior: Priors = _option(
+        "rain, flood, temperature or wind; or NAME=MEAN,SD or NAME=RESULT for any parameter",
+        words="files",
+    )
+    predictive: bool = _option(
+        "add the answer that allows for the fit's own error", check=checks.flag, absent=False
+    )
+    recurrence: str = _option(
+        "annual, or average for the mean time between events",
+        check=_one_of(Recurrence),
+        absent="annual",
+    )
     threshold: Any = _option(
         "fit the peaks over a number, or over the map that a file holds", words="files"
     )

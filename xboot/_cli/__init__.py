@@ -77,7 +77,9 @@ def _run_method(arguments: Namespace, command: str) -> str:
     with outputs.staged(target, arguments.overwrite) as staging, workers as compute:
         if target.suffix == ".csv":
             written = outputs.write_table(dataset, staging, compute)
-            return outputs.count_cells(written["flags"], written.status.dims, compute)
+            line = outputs.count_cells(written["flags"], written.status.dims, compute)
+            drifts = "trend_pvalue" in written
+            return line + (outputs.remark_on_drift(written.trend_pvalue, compute) if drifts else "")
         outputs.write(dataset, staging, compute)
         counted, cells = str(next(iter(dataset))), set(record[name].dims) - {dim}
         if isinstance(result, xr.Dataset):

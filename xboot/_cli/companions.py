@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes import priors
 from xboot._cli import inputs
 from xboot._cli.arguments import Word, listed_words
 from xboot._cli.csv_rows import have_same_columns
@@ -39,6 +40,7 @@ class Companions:
             "other": self._other,
             "control": self._other,
             "neighbours": self._neighbours,
+            "prior": lambda words: priors.from_words(words, self._result),
         }
         return {
             key: readers[key](each) if key in readers else each for key, each in options.items()
@@ -51,6 +53,14 @@ class Companions:
             return value
         (array,) = self._dataset(words[0]).data_vars.values()
         return array.load()
+
+    def _result(self, pattern: str) -> xr.Dataset | str:
+        """What is no file may be a misspelt name, which the method knows how to report."""
+        if not (Path(pattern).exists() or Path(pattern).suffix in (".nc", ".nc4", ".zarr")):
+            return pattern
+        self.paths += inputs.find_inputs([pattern])
+        with inputs.open_file(self.paths[-1], None) as file:
+            return file.load()
 
     def _neighbours(self, word: Word) -> Word | xr.DataArray:
         """What names a file, or looks as if it should, is a map of regions."""

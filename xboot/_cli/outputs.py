@@ -17,7 +17,7 @@ from xboot._cli.failures import explaining_failure
 from xboot._cli.inputs import is_zarr, zarr_store
 from xboot._kernels.inference.status import first_flag
 from xboot._plumbing import datasets
-from xboot._plumbing.flags import ADVICE, NAMES
+from xboot._plumbing.flags import ADVICE, NAMES, drift_remark
 from xboot._plumbing.graphs.cluster import Compute
 from xboot._plumbing.results import CONVENTIONS
 
@@ -25,7 +25,6 @@ _NETCDF_SUFFIXES = (".nc", ".nc4")
 # A result this small is written by one process, which needs no lock between workers.
 _GATHER_BYTES = 2**28
 # Four times the share of stationary cells that seem to drift by chance.
-_DRIFT_PVALUE, _MANY_DRIFT = 0.05, 0.2
 
 
 def as_file(
@@ -158,11 +157,8 @@ def count_cells(stored: xr.DataArray, grid: Collection[Hashable], compute: Compu
 
 
 def remark_on_drift(pvalues: xr.DataArray, compute: Compute) -> str:
-    found = compute(pvalues.variable.chunk().data, False)
-    drifting, tested = np.count_nonzero(found < _DRIFT_PVALUE), np.count_nonzero(found >= 0)
-    if not drifting or drifting < _MANY_DRIFT * tested:
-        return ""
+    remark = drift_remark(compute(pvalues.variable.chunk().data, False))
     return (
-        f". The maxima drift in {drifting:,} of {tested:,} (trend_pvalue below {_DRIFT_PVALUE}), "
-        "so one fit describes none of their climates: consider --covariate"
+        remark
+        and f". The {remark}, so one fit describes none of their climates: consider --covariate"
     )

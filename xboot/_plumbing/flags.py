@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import (
     FLAGS,
     OF_SOME_POINTS,
@@ -26,10 +27,15 @@ FLAGS_ATTRS = {
     "flag_masks": np.array([mask_of(each) for each in FLAGS], np.int32),
     "flag_meanings": " ".join(NAMES[each] for each in FLAGS),
 }
-ADVICE = {
+_DRIFT_PVALUE, _MANY_DRIFT = 0.05, 0.2  # four times the share of cells that chance gives
+ADVICE: dict[Flag, str] = {
+    Status.FIT_FAILED: "extremes need a prior, such as 'rain', or neighbours",
     Notice.WIDE_INTERVAL: (
-        "the record says too little to design to these bounds; borrow from neighbours, or ask for "
-        "a shorter return period"
+        "the record says too little to design to these bounds; give a prior, borrow from "
+        "neighbours, or ask for a shorter return period"
+    ),
+    Notice.BEYOND_ENDPOINT: (
+        "the best fit rules the value out; quote the lower bound, or ask for the predictive period"
     ),
 }
 
@@ -70,6 +76,14 @@ def flagged(result: xr.Dataset, *names: str, ignore: str | Iterable[str] = ()) -
     found = (flag_bits(result) & mask_of(*wanted)) != 0
     found.attrs = {"long_name": "flagged"}
     return found.rename("flagged")
+
+
+def drift_remark(pvalues: Array) -> str:
+    """In words, if far more of these `trend_pvalue`s are small than chance allows."""
+    drifting, tested = np.count_nonzero(pvalues < _DRIFT_PVALUE), np.count_nonzero(pvalues >= 0)
+    if not drifting or drifting < _MANY_DRIFT * tested:
+        return ""
+    return f"maxima drift in {drifting:,} of {tested:,} (trend_pvalue below {_DRIFT_PVALUE})"
 
 
 def named_flags(option: str, names: str | Iterable[str]) -> list[Flag]:

@@ -81,6 +81,7 @@ def interval_dataset(
         "lower": f"lower {percent} bound of {long_name}",
         "upper": f"upper {percent} bound of {long_name}",
         "std_error": f"{'bootstrap ' * is_resampled}standard error of {long_name}",
+        "predictive": f"predictive {long_name}",
         "replicates": f"bootstrap replicates of {long_name}",
     }
     attrs: dict[str, Mapping[str, object]] = {

@@ -59,7 +59,10 @@ def return_levels(
         ours, theirs = (each.attrs.get("units", "1") for each in (levels.estimate, maxima))
         if "1" not in (ours, theirs) and not spelled_alike(str(ours), str(theirs)):
             raise ValueError(f"The levels are in {ours!r}, and the maxima in {theirs!r}.")
-        ax.plot(*ranked(maxima, tail), "k.", markersize=4, label="observed")
+        periods, values = ranked(maxima, tail)
+        if levels.attrs.get("recurrence") == "average":
+            periods = -1 / np.log1p(-1 / periods)
+        ax.plot(periods, values, "k.", markersize=4, label="observed")
     _axes.period_axis(ax)
     ax.legend()
     return ax

@@ -5,8 +5,8 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from xboot._kernels.inference.status import Status, first_flag, mask_of
-from xboot._plumbing.flags import NAMES, flag_bits
+from xboot._kernels.inference.status import Notice, Status, first_flag, mask_of
+from xboot._plumbing.flags import ADVICE, NAMES, drift_remark, flag_bits
 
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 
@@ -17,7 +17,7 @@ def intervals(result: object) -> xr.Dataset:
         raise TypeError(
             f"This picture needs a Dataset with {names}. For an array, use its .plot()."
         )
-    return result[names + ["flags"] * ("flags" in result)]
+    return result[names + [name for name in ("flags", "trend_pvalue") if name in result]]
 
 
 def along(data: _Data, ndim: int) -> _Data:
@@ -56,12 +56,22 @@ def crosses_note(result: xr.Dataset) -> str:
     return "crosses: flagged" * bool(codes)
 
 
+def drift_note(result: xr.Dataset) -> str:
+    return drift_remark(result.trend_pvalue.values) if "trend_pvalue" in result else ""
+
+
+def beyond_endpoint(result: xr.Dataset) -> xr.DataArray:
+    return flag_bits(result) & mask_of(Notice.BEYOND_ENDPOINT) != 0
+
+
 def _crossed(result: xr.Dataset) -> xr.DataArray:
-    """Not what shows as a gap already: no data, a mask, or a level below the threshold."""
-    bits = flag_bits(result)
+    """Not what shows as a gap already, such as no data, nor what has a mark of its own."""
+    bits = flag_bits(result) & ~mask_of(Notice.BEYOND_ENDPOINT)
     return bits.where(bits & mask_of(Status.NO_DATA, Status.BELOW_THRESHOLD) == 0, 0)
 
 
 def check_has_values(result: xr.Dataset) -> None:
     if result.estimate.isnull().all():
-        raise ValueError(f"This cell has no result to draw: it is {flag_note(result) or 'masked'}.")
+        note = flag_note(result) or "masked"
+        remedy = f" Where that is so, {ADVICE[Status.FIT_FAILED]}." * ("fit_failed" in note)
+        raise ValueError(f"This cell has no result to draw: it is {note}.{remedy}")

@@ -120,8 +120,12 @@ def shade(
     ax: "Axes", x: Array, result: xr.Dataset, line: "Line2D", label: str | None = None
 ) -> None:
     """Fill between the bounds, in the colour of the estimate's line."""
-    ends = result.lower.values, result.upper.values
-    ax.fill_between(x, *ends, label=label, color=line.get_color(), alpha=0.2, linewidth=0)
+    ends, colour = (result.lower.values, result.upper.values), line.get_color()
+    ax.fill_between(x, *ends, label=label, color=colour, alpha=0.2, linewidth=0)
+    if (is_open := np.isposinf(ends[1])).any():  # which would otherwise read as no interval
+        top = ax.get_ylim()[1]
+        ax.vlines(np.asarray(x)[is_open], ends[0][is_open], top, colour, alpha=0.4)
+        ax.plot(np.asarray(x)[is_open], np.full(is_open.sum(), top), "^", color=colour)
 
 
 def _times(record: Series, result: xr.Dataset) -> Array:

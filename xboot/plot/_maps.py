@@ -33,7 +33,8 @@ def estimate_map(
 
     Changes, trends, correlations and shapes get a scale that diverges from zero, phases a cyclic
     one, and return periods and probability ratios a logarithmic one. The scale ends at the 98th
-    percentile, and values beyond it, infinite ones too, take its last colour.
+    percentile, and values beyond it, infinite ones too, take its last colour. A triangle marks a
+    value beyond the fit's endpoint. The title says so if the maxima of many cells drift.
 
     Parameters
     ----------
@@ -139,9 +140,15 @@ def _map(
     """The `words` are those for the colour bar and for the title."""
     places, is_new = _places.locate(result, ax, given.get("transform")), ax is None
     ax = _axes.given_or_new(ax, "compressed")
-    xs, ys, flagged, dotted = (
+    xs, ys, flagged, beyond, dotted = (
         each.broadcast_like(values).transpose(*values.dims).values
-        for each in (places.x, places.y, _inputs.flagged(result), result.stipple)
+        for each in (
+            places.x,
+            places.y,
+            _inputs.flagged(result),
+            _inputs.beyond_endpoint(result),
+            result.stipple,
+        )
     )
     placed: dict[str, Any] = {} if places.transform is None else {"transform": places.transform}
     scale = Scale.of(kind, values.values, {**given, **placed})
@@ -170,13 +177,23 @@ def _map(
         # At a station it must reach beyond the dot.
         size = 2 * usual["s"] if values.ndim == 1 else np.clip(20_000 / flagged.size, 2, 30)
         ax.scatter(xs[flagged], ys[flagged], size, "green" if kind.has_white else "red", **cross)
+    if beyond.any():
+        size = usual["s"] / 2 if values.ndim == 1 else np.clip(20_000 / beyond.size, 2, 30)
+        edge: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.4, **placed}
+        ax.scatter(
+            xs[beyond], ys[beyond], size, "black", marker="^", label="beyond endpoint", **edge
+        )
     if not _places.has_projection(ax):
         ax.set(xlabel=_words.label(places.x), ylabel=_words.label(places.y))
         ax.locator_params(axis="x", nbins=_MOST_TICKS)
     note = ""
     if {"rate", "long_name"} <= result.stipple.attrs.keys():
         note = f"{'dots:' if dotted.any() else 'no cell is'} {result.stipple.attrs['long_name']}"
-    _words.set_title(ax, words[1], result, note, _inputs.crosses_note(result))
+    marks = (
+        _inputs.crosses_note(result),
+        "triangles: beyond the fit's endpoint" * bool(beyond.any()),
+    )
+    _words.set_title(ax, words[1], result, note, *marks, _inputs.drift_note(result))
     return ax
 
 

@@ -12,6 +12,7 @@ from xboot._accessor.fitted import Fitted
 from xboot._analyses.extremes.covariates import Covariates, named_covariates
 from xboot._analyses.extremes.maxima import block_maxima
 from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._analyses.extremes.priors import from_words
 from xboot._analyses.options import Climate, Covariate, Numbers, Options, of_stages
 from xboot._kernels.base.jit import Array
 from xboot._plumbing import datasets
@@ -51,6 +52,8 @@ class Refit:
             raise ValueError("This picture cannot follow moving_window. Fit one window's years.")
         if not isinstance(data, xr.DataArray | xr.Dataset):
             raise TypeError(f"series must be a DataArray or a Dataset; got {type(data).__name__}.")
+        if result.attrs.get("recurrence") == "average" or " " in result.attrs.get("dist", ""):
+            raise ValueError("This picture needs a result for one dist, with annual recurrence.")
         result, known = _inputs.along(result, 1), result.attrs.get("covariate")
         _inputs.check_has_values(result)
         given = {} if covariate is None else named_covariates(covariate, result.attrs["dim"])
@@ -137,6 +140,9 @@ class Refit:
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
         settings["share"] = attrs.get("share", "shape").split()
         settings["n_boot"] = attrs["n_boot"] * (attrs["analysis"] == "attribution")  # for its bands
+        settings["prior"] = (
+            from_words(attrs["prior"].split("; "), _no_map) if "prior" in attrs else None
+        )
         if "threshold" in self.result.coords:
             settings["threshold"] = float(self.result.threshold)
         data = self.data.chunk() if self.cell else self.data  # so that only its tile is drawn
@@ -158,6 +164,13 @@ class Refit:
                 "This series and covariate do not give this result. Pass those that it was "
                 "computed from, with the same years and units."
             )
+
+
+def _no_map(word: str) -> None:
+    raise ValueError(
+        "This picture fits again, and a result does not hold the maps of its prior. Fit this cell "
+        "alone, with its prior as two numbers."
+    )
 
 
 def _pooled(result: xr.Dataset) -> list[str]:

@@ -70,7 +70,14 @@ def synthesis(
     for row, (low, middle, high) in enumerate(np.clip(values, *limits)):
         _, _, evidence, alpha = bars[row]
         ax.barh(row, high - low, 0.6, low, color=_COLOURS[evidence], alpha=alpha)
-        ax.vlines(middle, row - 0.3, row + 0.3, color="black")
+        if limits[0] < middle < limits[1]:
+            ax.vlines(middle, row - 0.3, row + 0.3, color="black")
+        for end, is_open, arrow in (
+            (low, values[row, 0] < low, "<"),
+            (high, values[row, 2] > high, ">"),
+        ):
+            if is_open:  # the bar has no end on this side
+                ax.plot(end, row, arrow, color="black", clip_on=False)
     ax.axvline(float(is_ratio), color="0.3", linestyle="--", linewidth=1)
     ax.set_yticks(range(len(bars)), [str(name) for name, *_ in bars])
     for label, (*_, alpha) in zip(ax.get_yticklabels(), bars, strict=True):

@@ -45,6 +45,7 @@ CASES = {
             "share": ["shape", "dispersion"],
         },
     ),
+    "prior": (daily, {"prior": {"shape": "rain", "location_slope": (0, 1)}, "covariate": "time"}),
     "one series": (lambda: yearly().isel(cell=0), {}),
 }
 
@@ -159,3 +160,11 @@ def test_questions_are_checked_as_in_the_direct_calls():
         yearly().boot.fitted(covariate="time", at=[1990, 2000])
     with pytest.warns(UserWarning, match="far beyond the covariate"):
         yearly().boot.fitted(covariate="time", **SEEDED).return_level(at=1.5)
+
+
+@pytest.mark.parametrize("name", ["fit.nc", "fit.zarr"])
+def test_several_families_are_stored_with_their_weights(name, tmp_path):
+    options = {"dist": ["gev", "genlogistic"], "prior": "rain", **SEEDED}
+    kept = stored(yearly().boot.fitted(**options), tmp_path / name)
+    direct = yearly().boot.return_level([1, 50], predictive=True, recurrence="average", **options)
+    assert_same(kept.return_level([1, 50], predictive=True, recurrence="average").compute(), direct)

@@ -83,6 +83,11 @@ CASES = {
     "peaks": lambda: level(daily(), peaks_per_year=3),
     "peaks in clusters": lambda: level(daily(0.9), peaks_per_year=5, separation=0),
     "neighbours": lambda: level(yearly(cells=8), neighbours=5).isel(cell=[0, 4]),
+    "prior": lambda: level(daily(), prior="temperature"),
+    "prior with neighbours": lambda: level(yearly(cells=8), neighbours=5, prior="rain").isel(
+        cell=0
+    ),
+    "families": lambda: level(yearly(cells=8), dist=["gev", "gumbel"]).isel(cell=[0, 4]),
     "durations": lambda: depths().boot.idf(None, PERIODS, **SEEDED),
     "formula": lambda: depths().boot.idf(None, PERIODS, scaling="offset", **SEEDED),
     "difference": lambda: yearly()[:25].boot.return_level_difference(yearly()[25:], 10, **SEEDED),

@@ -1,6 +1,7 @@
 """The questions that a fit answers: check each, and name its result."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -9,6 +10,7 @@ from xboot._analyses.extremes.pipeline import Extra
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.subject import Subject
 from xboot._analyses.options import Climate, Numbers
+from xboot._kernels.distributions.fitted import Form
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing.units import holds_temperature, per
 
@@ -20,17 +22,18 @@ GOODNESS = {
 
 def parameters(subject: Subject, at: Climate | None) -> xr.Dataset:
     form, points = subject.form, Points(subject)
+    if len(form.families) > 1:
+        raise ValueError("Each family has parameters of its own. Fit one dist at a time for those.")
     points.add_climates(at)
     name = f"{form.family.name} parameter{' of the logarithm' * form.on_logarithms}"
     units = "1" if form.on_logarithms else subject.grid.units
     extras = {} if subject.takes_peaks else GOODNESS
-    labels = points.labels("fit", name, units, parameter_units(subject), extras)
-    return subject.run(subject.question(questions.Parameters), labels, points.arrays(labels))
+    labels = points.labels("fit", name, units, parameter_units(subject, form), extras)
+    return subject.run(points.question(questions.Parameters), labels, points.arrays(labels))
 
 
-def parameter_units(subject: Subject) -> dict[str, str]:
+def parameter_units(subject: Subject, form: Form) -> dict[str, str]:
     """By name, as `fit` reports them."""
-    form = subject.form
     units = "1" if form.on_logarithms else subject.grid.units
     names = {n: units if n in ("location", "scale") else "1" for n in form.family.parameters}
     if "rate" in names and subject.period_units != "1":
@@ -46,20 +49,21 @@ def parameter_units(subject: Subject) -> dict[str, str]:
     return names
 
 
-def return_level(subject: Subject, periods: Numbers, at: Climate | None) -> xr.Dataset:
-    points = Points(subject)
+def return_level(subject: Subject, periods: Numbers, at: Climate | None, *how: Any) -> xr.Dataset:
+    """`how` is for `Points`, here and below."""
+    points = Points(subject, *how)
     points.add_periods(periods)
     points.add_climates(at)
     labels = points.labels("return_level", "return level", subject.grid.units)
-    return subject.run(subject.question(questions.Levels), labels, points.arrays(labels))
+    return subject.run(points.question(questions.Levels), labels, points.arrays(labels))
 
 
-def return_period(subject: Subject, value: Numbers, at: Climate | None) -> xr.Dataset:
-    points = Points(subject)
+def return_period(subject: Subject, value: Numbers, at: Climate | None, *how: Any) -> xr.Dataset:
+    points = Points(subject, *how)
     points.add_event(value)
     points.add_climates(at)
     labels = points.labels("return_period", "return period", subject.period_units)
-    return subject.run(subject.question(questions.Periods), labels, points.arrays(labels))
+    return subject.run(points.question(questions.Periods), labels, points.arrays(labels))
 
 
 def attribution(
@@ -68,12 +72,13 @@ def attribution(
     periods: Numbers | None,
     at: Climate | None,
     other: Climate | None,
+    *how: Any,
 ) -> xr.Dataset:
     if subject.covariates is None:
         raise ValueError("attribution needs a covariate, such as the global mean temperature.")
     if other is None or (isinstance(other, Mapping) and not other):
         raise ValueError("counterfactual must give the covariate's value in the other climate.")
-    points = Points(subject)
+    points = Points(subject, *how)
     if value is not None and periods is None:
         points.add_event(value)
     elif value is None and periods is not None:
@@ -90,6 +95,6 @@ def attribution(
     }
     # A share of a temperature depends on where its scale has its zero.
     is_relative = subject.settings["model"] == "scale" or not holds_temperature(subject.grid.units)
-    question = subject.question(questions.Attribution, value is not None, is_relative)
+    question = points.question(questions.Attribution, value is not None, is_relative)
     labels = points.labels("attribution", "attribution", "1", names, tested=True)
     return subject.run(question, labels, points.arrays(labels))

@@ -1,13 +1,10 @@
-"""Turn a batch of cells' maxima into what their fit leaves, or into their site statistics."""
+"""Turn a batch of cells' maxima into what one family's fit leaves behind."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from xboot._analyses.extremes import bounds
-from xboot._analyses.extremes.questions import Question
-from xboot._analyses.extremes.tasks import Outcome
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.covariate_fits import CovariateFit
 from xboot._kernels.distributions.covariate_peaks import CovariatePeaks
@@ -17,11 +14,12 @@ from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.distributions.logarithms import DryShare, cannot_be_fitted, wet_logarithms
 from xboot._kernels.inference.status import Flags, Status, joined_flags
 from xboot._kernels.maxima.estimates import Estimates, Maxima
+from xboot._kernels.maxima.l_moments import shape_ratios
 from xboot._kernels.maxima.samples import largest_tie
 from xboot._kernels.memory.errors import trend_pvalue
-from xboot._kernels.neighbours.reports import Subsamples, write_reports
 from xboot._kernels.neighbours.shared_fits import SharedFit
-from xboot._kernels.neighbours.sharing import Sharing
+from xboot._kernels.neighbours.sharing import Sharing, as_records
+from xboot._kernels.solver.priors import Prior
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 
@@ -36,6 +34,9 @@ class Fitter:
     min_blocks: int
     advises_logarithms: bool  # where a fit to positive minima fails
     extras: tuple[str, ...]  # the further variables that are wanted
+    prior_rows: tuple[int, ...]
+    has_own_prior: bool  # and not only that of `idf`
+    prior_columns: slice  # among those of all families
 
     def screen(self, maxima: Maxima) -> Flags:
         """On logarithms, a cell with dry blocks is judged by its wet ones instead."""
@@ -56,20 +57,59 @@ class Fitter:
         assert isinstance(family, LikelihoodFamily)
         return (CovariateFit if maxima.excesses is None else CovariatePeaks)(maxima, family, model)
 
-    def fitted(self, maxima: Maxima) -> FittedCells:
-        if self.form.on_logarithms:
-            found = self._beside_dry_blocks(maxima)
-        else:
-            found = self.left_by(self.own_fit(maxima), maxima)
+    def prior(self, numbers: Array) -> tuple[Prior, Prior]:
+        """From all families' (cells, n) numbers: the likelihood's, and that of what is shared."""
+        rows, columns = self.prior_rows, numbers[:, self.prior_columns]
+        prior = Prior(rows, *(columns[:, each::3] for each in range(3)))
+        is_shared = [self.sharing is not None and self.sharing.place(r) is not None for r in rows]
+        return prior.only([not each for each in is_shared]), prior.only(is_shared)
+
+    def fitted(self, maxima: Maxima, numbers: Array) -> FittedCells:
+        fit = self._beside_dry_blocks if self.form.on_logarithms else self._with_priors
+        found = fit(maxima, numbers)
         if self.advises_logarithms:
             _advise_logarithms(maxima, found.estimates.estimate)
         return found
 
-    def left_by(self, own: OwnFit, maxima: Maxima) -> FittedCells:
-        fit = own if self.sharing is None else SharedFit(own, self.form.family, self.sharing)
+    def _with_priors(self, maxima: Maxima, numbers: Array) -> FittedCells:
+        own_prior, shared_prior = self.prior(numbers)
+        own = self.own_fit(maxima.with_prior(own_prior))
+        if self.sharing is None:
+            return self.left_by(own, own, own_prior, maxima)
+        assert maxima.loans is not None
+        prior = own_prior.joined(shared_prior)
+        shared = SharedFit(own, self.form.family, self.sharing, maxima.loans, shared_prior)
+        # A cell that cannot be moved is fitted again, with all that it borrows as its prior.
+        is_lost, borrowed = np.isnan(shared.estimates.estimate[:, 0, 0]), shared.as_prior(prior)
+        if self.has_own_prior and shared_prior.rows:
+            is_lost |= shared.is_alone | (shared.is_outweighed & (not self.sharing.has_dispersion))
+        cells = np.flatnonzero(is_lost & np.isfinite(borrowed.sd).any(axis=1))
+        if not (cells.size and self.estimator == "mle"):
+            return self.left_by(own, shared, prior, maxima)
+        rest = maxima.take(cells).with_prior(borrowed.take(cells))
+        refit = self.own_fit(rest)
+        again = self.left_by(refit, refit, prior.take(cells), rest)
+        if not self.has_own_prior:
+            conflict = {Status.UNLIKE_NEIGHBOURS: refit.contradicts_prior()}
+            again = again._replace(flags=joined_flags(again.flags, conflict))
+        if len(cells) == len(is_lost):
+            return again
+        return self.left_by(own, shared, prior, maxima).with_cells(cells, again)
+
+    def left_by(
+        self, own: OwnFit, fit: OwnFit | SharedFit, prior: Prior, maxima: Maxima
+    ) -> FittedCells:
+        if self.form.model is None:  # the scale itself is reported, and not its logarithm
+            prior = prior._replace(
+                mean=np.where(np.equal(prior.rows, 1), np.exp(prior.mean), prior.mean)
+            )
+
+        def told(parameters: Array) -> Array:
+            return prior.fix(own.unwhitened(parameters))
+
         counts = bounds.draw_counts(self.interval, self.bootstrap)
-        draws = {count: own.unwhitened(fit.draws(count)) for count in counts}
-        estimates, extras = fit.estimates.mapped(own.unwhitened), {}
+        draws = {count: told(fit.draws(count)) for count in counts}
+        estimates, extras = fit.estimates.mapped(told), {}
         untried: Array | bool = bool(counts) and self.bootstrap.level > bounds.MOST_LEVEL
         if self.interval == "corrected":
             blocks, shape = maxima.blocks, estimates.estimate[:, 2, 0]
@@ -77,43 +117,58 @@ class Fitter:
             extras["enlargement"] = bounds.LEVEL_ENLARGEMENT.factor(blocks, shape)
         if "gof_pvalue" in self.extras:
             extras["gof_statistic"], extras["gof_pvalue"] = own.goodness()
+        if "dist_weight" in self.extras:
+            ratios = np.dstack(shape_ratios(own.standardised))
+            if self.sharing is not None and maxima.loans is not None:
+                lent = as_records(maxima.loans, self.sharing.loan(maxima.draws.rings))[
+                    "shape_ratios"
+                ]
+                ratios = np.where(lent.any(axis=(1, 2), keepdims=True), lent, ratios)
+            extras["shape_ratios"] = ratios
         if "trend_pvalue" in self.extras and not self.form.on_logarithms:
             extras["trend_pvalue"] = trend_pvalue(own.maxima.persistence.scores)
         flags = fit.flags(bool(counts), self.form.sign)
         flags = joined_flags(flags, {Status.OUTSIDE_CALIBRATED_RANGE: untried})
-        record = own.centre, own.lowest, maxima.rings, maxima.extent
+        if self.has_own_prior:
+            conflict = isinstance(fit, SharedFit) and fit.contradicts_prior
+            flags[Status.PRIOR_CONTRADICTED] = conflict | (
+                own.maxima.prior is not None and own.contradicts_prior()
+            )
+        record = own.centre, own.lowest, maxima.rings, maxima.blocks, maxima.extent
         return FittedCells(self.form, estimates, draws, *record, flags, extras)
 
-    def _beside_dry_blocks(self, maxima: Maxima) -> FittedCells:
+    def _beside_dry_blocks(self, maxima: Maxima, numbers: Array) -> FittedCells:
         """The wet blocks are fitted where they suffice, and the dry share comes last."""
         dry, wet = DryShare(maxima, self.form.sign), np.flatnonzero(~self.is_too_dry(maxima))
         counts, cells = bounds.draw_counts(self.interval, self.bootstrap), len(maxima.blocks)
         shares = [dry.estimate, dry.estimate, dry.replicates, *map(dry.draws, counts)]
-        arrays = [np.full((cells, len(self.form.names), each.shape[2]), np.nan) for each in shares]
-        for array, share in zip(arrays, shares, strict=True):
-            array[:, -1:] = share
-        centre = np.zeros((cells, len(self.form.suffixes)))
-        flags, extras = {}, {"dry_share": dry.estimate}
+        own = [np.full((cells, len(self.form.own_names), e.shape[2]), np.nan) for e in shares]
+        record = (
+            np.zeros((cells, len(self.form.suffixes))),
+            None,
+            maxima.rings,
+            maxima.blocks,
+            maxima.extent,
+        )
+        draws = dict(zip(counts, own[3:], strict=True))
+        found = FittedCells(
+            self.form, Estimates(*own[:3]), draws, *record, {}, {"dry_share": dry.estimate}
+        )
         if "trend_pvalue" in self.extras:
-            extras["trend_pvalue"] = trend_pvalue(maxima.persistence.scores)
+            found = found._replace(
+                extras={**found.extras, "trend_pvalue": trend_pvalue(maxima.persistence.scores)}
+            )
         if wet.size:
             logarithms = wet_logarithms(maxima.take(wet), self.form.sign)
-            inner = self.left_by(self.own_fit(logarithms), logarithms)
-            for array, part in zip(arrays, [*inner.estimates, *inner.draws.values()], strict=True):
-                array[wet, :-1] = part
-            arrays[0][wet[np.isnan(inner.estimates.estimate[:, 0, 0])]] = np.nan  # failed, not dry
-            centre[wet] = inner.centre
-            flags = {flag: _placed(each, wet, cells, False) for flag, each in inner.flags.items()}
-            extras |= {key: _placed(each, wet, cells, np.nan) for key, each in inner.extras.items()}
-        estimates, draws = Estimates(*arrays[:3]), dict(zip(counts, arrays[3:], strict=True))
-        record = centre, None, maxima.rings, maxima.extent
-        return FittedCells(self.form, estimates, draws, *record, flags, extras)
-
-
-def _placed(values: Array | bool, some: Array, cells: int, blank: float) -> Array:
-    whole = np.full(cells, blank)
-    whole[some] = values
-    return whole
+            found = found.with_cells(wet, self._with_priors(logarithms, numbers[wet]))
+        arrays = [
+            np.hstack(e)
+            for e in zip([*found.estimates, *found.draws.values()], shares, strict=True)
+        ]
+        arrays[0][wet[np.isnan(arrays[0][wet, 0, 0])]] = np.nan  # failed, and so not merely dry
+        return found._replace(
+            estimates=Estimates(*arrays[:3]), draws=dict(zip(counts, arrays[3:], strict=True))
+        )
 
 
 def _advise_logarithms(minima: Maxima, estimate: Array) -> None:
@@ -121,50 +176,4 @@ def _advise_logarithms(minima: Maxima, estimate: Array) -> None:
         checks.warn(
             "A fit to positive minima failed, as it often does where zero bounds them, as for low "
             "flows. Fit their logarithms with transform='log'."
-        )
-
-
-@dataclass(frozen=True)
-class FitTarget:
-    """Fits and answers in one task, so that the draws never leave it."""
-
-    fitter: Fitter
-    question: Question
-
-    def screen(self, maxima: Maxima) -> Flags:
-        return self.fitter.screen(maxima)
-
-    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
-        return self.question.answer([self.fitter.fitted(each) for each in records], companions)
-
-
-@dataclass(frozen=True)
-class Reports:
-    """What each cell tells its neighbours, before any can be estimated."""
-
-    fitter: Fitter
-
-    def screen(self, maxima: Maxima) -> Flags:
-        too_dry = self.fitter.form.on_logarithms and self.fitter.is_too_dry(maxima)
-        return {**self.fitter.screen(maxima), Status.TOO_FEW_BLOCKS: too_dry}
-
-    def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
-        sharing, sign = self.fitter.sharing, self.fitter.form.sign
-        assert sharing is not None
-        maxima = replace(records[0], draws=Subsamples(records[0].draws.rings))
-        if self.fitter.form.on_logarithms:
-            maxima = wet_logarithms(maxima, sign)
-        if sharing.has_dispersion:
-            _check_positive(sign * np.nanmean(maxima.table, axis=(1, 2)))
-        fit = self.fitter.own_fit(maxima)
-        flags = joined_flags(fit.flags(False, sign), sharing.flags(fit, sign))
-        estimate, extras = fit.estimates.estimate, {"report": write_reports(fit, sharing)}
-        return Outcome(estimate[:, 0], estimate[:, :1, :0], [estimate[:, 0]] * 2, flags, extras)
-
-
-def _check_positive(means: Array) -> None:
-    if (means < 0).any():
-        raise ValueError(
-            "share='dispersion' is for positive amounts, such as rain and floods, and a cell's "
-            f"extremes average {means.min():.3g}. Share only the shape, or mask such cells."
         )

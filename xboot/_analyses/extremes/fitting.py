@@ -27,17 +27,23 @@ def return_level(series: Series, options: Options) -> xr.Dataset:
         numbers = checks.numbers("return_period", periods)
         periods = numbers.tolist()
         is_papers = (options.dist, options.estimator, set(numbers.flat)) == ("gev", "mle", {100})
-    study = Study(maxima_or_peaks(series, options), options, is_papers and not options.transform)
-    return answers.return_level(study, periods, options.at)
+    study = Study(
+        maxima_or_peaks(series, options),
+        options,
+        is_papers and options.recurrence == "annual" and not options.transform,
+    )
+    return answers.return_level(study, periods, options.at, options.predictive, options.recurrence)
 
 
 def return_period(series: Series, options: Options) -> xr.Dataset:
-    return answers.return_period(Study.of(series, options), options.value, options.at)
+    how = options.at, options.predictive, options.recurrence
+    return answers.return_period(Study.of(series, options), options.value, *how)
 
 
 def attribution(series: Series, options: Options) -> xr.Dataset:
     event, climates = (options.value, options.return_period), (options.at, options.counterfactual)
-    return answers.attribution(Study.of(series, options), *event, *climates)
+    how = options.predictive, options.recurrence
+    return answers.attribution(Study.of(series, options), *event, *climates, *how)
 
 
 def return_level_difference(series: Series, options: Options) -> xr.Dataset:
@@ -46,7 +52,7 @@ def return_level_difference(series: Series, options: Options) -> xr.Dataset:
     )
     study, relative = Study(plan, options), options.relative
     check_same_units(plan.series, other.series)
-    points = Points(study)
+    points = Points(study, recurrence=options.recurrence)
     points.add_periods(checks.numbers("return_period", options.return_period).tolist())
     points.add_climates(options.at)
     if options.covariate is not None:
@@ -56,7 +62,8 @@ def return_level_difference(series: Series, options: Options) -> xr.Dataset:
     name = f"{'relative ' * relative}difference in the return level"
     labels = points.labels("return_level_difference", name, "%" if relative else plan.series.units)
     settings = {**labels.settings, "other": other.series.array.name, "relative": relative}
-    labels = replace(labels, settings=settings, extras={}, is_difference=True, tested=True)
+    extras = {name: each for name, each in labels.extras.items() if name == "dist_weight"}
+    labels = replace(labels, settings=settings, extras=extras, is_difference=True, tested=True)
     return study.run(
-        study.question(LevelDifference, relative), labels, points.arrays(labels), other
+        points.question(LevelDifference, relative), labels, points.arrays(labels), other
     )

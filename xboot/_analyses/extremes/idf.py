@@ -9,23 +9,29 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.durations import DIM
-from xboot._analyses.extremes.fitter import FitTarget, Fitter
+from xboot._analyses.extremes.fitter import Fitter
 from xboot._analyses.extremes.neighbours import Borrowing
 from xboot._analyses.extremes.pipeline import Extra, Labels
 from xboot._analyses.extremes.points import Points
+from xboot._analyses.extremes.priors import Knowledge
 from xboot._analyses.extremes.questions import Levels, Question
 from xboot._analyses.extremes.rain import Rainfall, is_impossible
 from xboot._analyses.extremes.study import Study
+from xboot._analyses.extremes.targets import FitTarget
 from xboot._analyses.extremes.tasks import Outcome
 from xboot._analyses.options import Options, Scaling
 from xboot._kernels.base.jit import Array
+from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import FAMILIES, OwnFit
-from xboot._kernels.distributions.fitted import FittedCells
+from xboot._kernels.distributions.fitted import FittedCells, Form
 from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
-from xboot._kernels.distributions.scaling import FormulaFit, formula_coefficients, formula_depths
+from xboot._kernels.distributions.pareto import Pareto
+from xboot._kernels.distributions.scaling import FormulaFit, formula_coefficients, formula_terms
 from xboot._kernels.inference.curves import in_order, passed_on
 from xboot._kernels.inference.status import Status, status_of
 from xboot._kernels.maxima.estimates import Maxima
+from xboot._kernels.neighbours.shared_fits import SharedFit
+from xboot._kernels.solver.priors import NORMAL, Prior
 from xboot._kernels.solver.problems import Model
 from xboot._kernels.summaries.contenders import Peaks
 from xboot._plumbing import checks
@@ -46,7 +52,7 @@ _COEFFICIENTS = {
     "formula_exponent": Extra("power of duration plus offset by which the intensity falls", "1"),
     "formula_offset": Extra("time that is added to the duration", "h"),
 }
-_VALUES = ("estimate", "lower", "upper", "std_error", "replicates")
+_VALUES = ("estimate", "lower", "upper", "predictive", "std_error", "replicates")
 
 
 def idf(series: Series, options: Options) -> xr.Dataset:
@@ -56,7 +62,10 @@ def idf(series: Series, options: Options) -> xr.Dataset:
     periods = options.return_period
     if options.covariate is None:
         periods = checks.numbers("return_period", periods).tolist()
-    points, is_depth = Points(study), options.quantity == "depth"
+    points, is_depth = (
+        Points(study, options.predictive, options.recurrence),
+        options.quantity == "depth",
+    )
     points.add_periods(periods)
     points.add_climates(options.at)
     labels = Labels(
@@ -66,17 +75,21 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         study.settings | points.settings | {"quantity": options.quantity, "running": None},
         points.sizes,
         points.coords,
+        study.extras,
+        predictive=options.predictive,
     )
     falls, own_hours = (
         on_grid(each, study.plan.grid, "depths", study.plan.durations.sizes)[0]
         for each in (rain.falls, xr.DataArray(rain.hours, dims=DIM))
     )
-    result = study.run(*study.depths(labels), [*points.arrays(labels), falls, own_hours])
+    result = study.run(*study.depths(labels, points), [*points.arrays(labels), falls, own_hours])
+    if "threshold" in result:
+        result["threshold"] = result.threshold.assign_attrs(units="mm")
     result = _with_flags_passed_on(result, rain.hours)
     hours = xr.Variable(DIM, rain.hours)
     for name in result.keys() & _VALUES:
         values = depths = result[name].variable
-        if name in _VALUES[:3]:
+        if name in _VALUES[:4]:
             values = xr.apply_ufunc(
                 partial(in_order, hours=rain.hours),
                 depths,
@@ -122,20 +135,23 @@ def _as_a_fit(options: Options) -> Options:
         checks.choice("scaling", options.scaling, get_args(Scaling))
         if has_covariate and options.model != "scale":
             raise ValueError("A scaling formula follows a covariate only by model='scale'.")
-    share, family = options.share, FAMILIES[options.dist]
+    share, families = options.share, [FAMILIES.get(name, Pareto()) for name in options.dist.split()]
+    takes_peaks = options.threshold is not None or options.peaks_per_year is not None
     if options.scaling is not None and not (
-        isinstance(family, LikelihoodFamily)
-        and "location" in family.parameters
+        isinstance(families[0], LikelihoodFamily)
+        and "location" in families[0].parameters
         and options.estimator == "mle"
+        and len(families) == 1
+        and not takes_peaks
     ):
         raise ValueError(
-            "A scaling formula is fitted by likelihood, to a family with a location, such as "
-            "dist='gev' or 'gumbel'. Leave out the estimator, or the formula."
+            "A scaling formula is fitted to block maxima by likelihood, with one family that has a "
+            "location, such as dist='gev'. Leave out the formula, or what goes against that."
         )
     if share is None:
         is_shared = options.scaling is None or options.neighbours is not None
         share = "slope" if has_covariate and is_shared else None
-    shapes = ["shape"] * ("shape" in family.shareable)
+    shapes = ["shape"] * all("shape" in each.shareable for each in families)
     listed: Any = list(
         dict.fromkeys([*shapes, *([] if share is None else checks.listed("share", share))])
     )
@@ -167,19 +183,25 @@ class _Leaning(Study):
         self._hours = rain.hours
         super().__init__(rain.plan, options)
 
-    def borrowed(self) -> Borrowing | None:
-        if self.options.share == "shape" and self.options.neighbours is None:  # it has none
+    def borrowed(self, options: Options, family: Family) -> Borrowing | None:
+        if options.share == "shape" and options.neighbours is None:  # it has none
             return None
         distances = np.log(self._hours[:, None] / self._hours) / _REACH
         beside = np.exp(-(distances**2) / 2) - np.eye(len(distances))
-        found = Borrowing.checked(self.plan, self.options, self.family, self.model, beside=beside)
-        assert found is not None
-        if self.family.name != "gev":
-            return found
-        return replace(found, sharing=found.sharing._replace(usual_shape=_USUAL_SHAPE))
+        return Borrowing.checked(self.plan, options, family, self.model, beside=beside)
 
-    def depths(self, labels: Labels) -> tuple[Question, Labels]:
-        return self.question(Levels), labels
+    def known(self, form: Form) -> Knowledge:
+        given = super().known(form)
+        if (
+            -1 in given.rows
+            or form.family.name not in ("gev", "genpareto")
+            or self.options.share == "shape"
+        ):
+            return given
+        return given + Knowledge.on(-1, *_USUAL_SHAPE, NORMAL)
+
+    def depths(self, labels: Labels, points: Points) -> tuple[Question, Labels]:
+        return points.question(Levels), labels
 
 
 @dataclass(frozen=True)
@@ -191,9 +213,12 @@ class _FormulaFitter(Fitter):
         assert isinstance(self.form.family, LikelihoodFamily)
         return FormulaFit(maxima, self.form.family, np.array(self.hours), self.has_offset)
 
-    def left_by(self, own: OwnFit, maxima: Maxima) -> FittedCells:
+    def left_by(
+        self, own: OwnFit, fit: OwnFit | SharedFit, prior: Prior, maxima: Maxima
+    ) -> FittedCells:
         assert isinstance(own, FormulaFit)
-        found = super().left_by(own, maxima)._replace(extras={"offset": own.offset})
+        found = super().left_by(own, fit, prior, maxima)
+        found = found._replace(extras={**found.extras, "offset": own.offset})
         names = [name for name in self.extras if name.startswith("formula")]
         extras = dict(zip(names, formula_coefficients(found, 1 + self.has_offset), strict=True))
         table = maxima.table.reshape(len(maxima.table), -1, len(self.hours), len(maxima.span))
@@ -213,13 +238,18 @@ class _FormulaDepths(Levels):
     hours: tuple[float, ...]
 
     def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
-        return formula_depths(fit, np.array(self.hours), parameters, points[0], points[1:])
+        terms, factors = formula_terms(fit, np.array(self.hours), points)
+        return super().quantity(fit, [*points, *terms], parameters) * factors[..., None]
+
+    def predicted(self, fit: FittedCells, points: Sequence[Array], draws: Array) -> Array:
+        terms, factors = formula_terms(fit, np.array(self.hours), points)
+        return super().predicted(fit, [*points, *terms], draws / factors[..., None]) * factors
 
 
 class _Formula(Study):
     """All durations are members of one sample."""
 
-    target = _Depths
+    target, own_model = _Depths, Model.SCALE
 
     def __init__(self, rain: Rainfall, options: Options) -> None:
         self._hours, count = tuple(rain.hours), len(rain.hours)
@@ -234,18 +264,17 @@ class _Formula(Study):
         self.plan = replace(
             self.plan, record=replace(record, members=record.members * count, unpack=joined)
         )
-        if self.settings["bounds_from"] not in (None, "bootstrap"):
-            self.settings["bounds_from"] = "posterior"
-        self.settings["scaling"], self.form = options.scaling, self.form._replace(model=Model.SCALE)
+        self.settings["scaling"] = options.scaling
 
-    def borrowed(self) -> Borrowing | None:
-        return Borrowing.checked(self.plan, self.options, self.family, self.model, self._terms)
+    def borrowed(self, options: Options, family: Family) -> Borrowing | None:
+        return Borrowing.checked(self.plan, options, family, self.model, self._terms)
 
-    def fitter(self, extras: tuple[str, ...], kind: type[Fitter] = Fitter, *own: Any) -> Fitter:
-        return super().fitter(extras, _FormulaFitter, self._hours, self._terms == 2)
+    def fitter(self, *arguments: Any) -> Fitter:
+        arguments += self._hours, self._terms == 2
+        return _FormulaFitter(*arguments)
 
-    def depths(self, labels: Labels) -> tuple[Question, Labels]:
-        extras = dict(_COEFFICIENTS)
+    def depths(self, labels: Labels, points: Points) -> tuple[Question, Labels]:
+        extras = {**labels.extras, **_COEFFICIENTS}
         if (covariates := self.covariates) is not None:
             for name in covariates.means:
                 text, units = (
@@ -254,7 +283,7 @@ class _Formula(Study):
                 )
                 extras["formula_slope" + covariates.suffix(name)] = Extra(text, per("1", units))
         labels = replace(labels, sizes={**self.durations.sizes, **labels.sizes}, extras=extras)
-        return self.question(_FormulaDepths, self._hours), labels
+        return points.question(_FormulaDepths, self._hours), labels
 
 
 def _as_members(unpack: Callable[[Any], Sequence[Peaks]], summary: Any) -> list[Peaks]:

@@ -1,6 +1,5 @@
 """Check what is to be shared among neighbours, and turn the cells' reports into their loans."""
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -100,8 +99,8 @@ class Borrowing:
             )
         return width(self.sharing.report(rings))
 
-    def loans(self, reports: xr.Variable, rings: int) -> Loans:
-        """From (*windows, numbers, *grid) reports."""
+    def loans(self, reports: xr.Variable, rings: int) -> tuple[xr.Variable, dict[str, xr.Variable]]:
+        """From (*windows, numbers, *grid) reports, in the same form; and the result's variables."""
         places = self.choices[0].dims if self.choices else ()
         rows = reports.fillna(0).transpose(..., *places, NUMBERS)
         totals = [each.sums(rows.data) for each in self.choices] or [rows.data]
@@ -121,11 +120,8 @@ class Borrowing:
             **chosen,
         }
         order = [dim for dim in reports.dims if dim != NUMBERS]
-        grid = reports.shape[reports.dims.index(NUMBERS) + 1 :]
-        table = loans.transpose(*reports.dims).data
-        table = table.reshape(math.prod(table.shape[: table.ndim - len(grid)]), *grid)
         found = {name: each.transpose(*order) for name, each in found.items() if self.choices}
-        return Loans(table, found)
+        return loans.transpose(*reports.dims), found
 
     def _offer(self, rows: xr.Variable, sums: Data, rings: int) -> xr.Variable:
         offer: xr.Variable = xr.apply_ufunc(

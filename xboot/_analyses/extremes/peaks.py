@@ -27,7 +27,7 @@ from xboot._plumbing.units import in_units_of
 _SPARE_CRESTS, _CRESTS_A_PEAK = 16, 4
 # What these options may be beside a threshold.
 _ALLOWED: dict[str, list[object]] = {
-    "dist": ["gev"],
+    "dist": ["gev", "genpareto"],
     "method": ["sliding", "disjoint"],
     "transform": [None],
     "interval": ["calibrated", "basic", "percentile", "expanded"],
@@ -39,6 +39,10 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
     if threshold is None and rate is None:
         if is_duration(options.separation) or options.separation != 1:
             raise ValueError("separation parts peaks. Give a threshold or peaks_per_year too.")
+        if "genpareto" in options.dist:
+            raise ValueError(
+                "dist='genpareto' is for peaks. Give a threshold or peaks_per_year too."
+            )
         return MaximaPlan.checked(series, options)
     _check_combination(options)
     # A year with gaps counts by the share that it has, so none is left out here.

@@ -1,5 +1,6 @@
 """Run a target on every cell of one or two records, and label what comes back."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -38,6 +39,7 @@ class Labels:
     extras: Mapping[str, Extra] = field(default_factory=dict)
     is_difference: bool = False
     tested: bool = False  # whether it has a p-value
+    predictive: bool = False
 
 
 def estimate_intervals(
@@ -48,11 +50,13 @@ def estimate_intervals(
     other: MaximaPlan | None = None,
     paired: bool = False,
     companions: Sequence[Data] = (),
-    neighbours: tuple[Borrowing, Target] | None = None,
+    priors: Sequence[Data] = (),
+    neighbours: Sequence[tuple[Borrowing, Target]] = (),
 ) -> xr.Dataset:
     """`paired` records keep the blocks that both have, and draw the same ones.
 
-    `neighbours` comes with the target that writes each cell's report to them.
+    For each family, `neighbours` has the target that writes each cell's report to them. `priors`
+    are the first companions, and those targets' too.
     """
     plans = [plan] if other is None else [plan, other]
     windows, coords = plan.durations.sizes, dict(labels.coords)
@@ -73,10 +77,10 @@ def estimate_intervals(
     for prefix in PREFIXES[: len(plans) * plan.record.takes_peaks]:
         outputs[f"{prefix}threshold"] = Output(windows)
         outputs[f"{prefix}n_peaks"] = Output(windows, np.int32)
-    loans = [_loans(each, plan.grid, windows, *neighbours) for each in plans] if neighbours else []
+    loans = [_loans(each, plan.grid, windows, neighbours, priors) for each in plans if neighbours]
     records = [each.record for each in plans]
     task = Task(target, records, paired, plan.min_blocks, plan.bootstrap, outputs, bool(loans))
-    variables = _run(task, plans, plan.grid, [*(each.rows for each in loans), *companions])
+    variables = _run(task, plans, plan.grid, [*(e.rows for e in loans), *priors, *companions])
     attrs = {name: {"long_name": text, "units": "1"} for name, text in counts.items()}
     attrs |= {
         name: {"long_name": e.long_name, "units": e.units} for name, e in labels.extras.items()
@@ -99,6 +103,7 @@ def answer_outputs(
     outputs = interval_outputs(
         sizes, bootstrap, status_sizes=windows, flag_sizes=points, tested=labels.tested
     )
+    outputs |= {"predictive": Output(sizes)} if labels.predictive else {}
     return outputs | {name: Output({**windows, **e.sizes}) for name, e in labels.extras.items()}
 
 
@@ -137,12 +142,18 @@ def _loans(
     plan: MaximaPlan,
     grid: Series,
     windows: Mapping[str, int],
-    borrowing: Borrowing,
-    reports: Target,
+    neighbours: Sequence[tuple[Borrowing, Target]],
+    priors: Sequence[Data],
 ) -> Loans:
     """A first pass over the peaks, which the second shares, so the record is read once."""
-    rings, bootstrap = plan.record.rings, replace(plan.bootstrap, n_boot=0)
-    report = Output({**windows, NUMBERS: borrowing.report_width(rings)}, np.float32)
-    outputs = {"estimate": Output(windows), "report": report}
-    task = Task(reports, [plan.record], False, plan.min_blocks, bootstrap, outputs)
-    return borrowing.loans(_run(task, [plan], grid, [])["report"], rings)
+    rings, bootstrap, found = plan.record.rings, replace(plan.bootstrap, n_boot=0), []
+    for borrowing, reports in neighbours:
+        report = Output({**windows, NUMBERS: borrowing.report_width(rings)}, np.float32)
+        outputs = {"estimate": Output(windows), "report": report}
+        task = Task(reports, [plan.record], False, plan.min_blocks, bootstrap, outputs)
+        found.append(borrowing.loans(_run(task, [plan], grid, priors)["report"], rings))
+    table = xr.Variable.concat([rows for rows, _ in found], NUMBERS).data
+    shape = grid.data.shape[1:]
+    return Loans(
+        table.reshape(math.prod(table.shape[: table.ndim - len(shape)]), *shape), found[0][1]
+    )

@@ -1,6 +1,7 @@
 """The values and climates at which to report, as dimensions and coordinates of the result."""
 
 from collections.abc import Mapping
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import xarray as xr
@@ -9,8 +10,9 @@ from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.covariates import Covariates
 from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.pipeline import Extra, Labels
+from xboot._analyses.extremes.questions import Question, annual_periods
 from xboot._analyses.extremes.subject import Subject
-from xboot._analyses.options import Climate, Numbers
+from xboot._analyses.options import Climate, Numbers, Recurrence
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import aligned, on_grid
 from xboot._plumbing.graphs import Data, check_result_size
@@ -18,18 +20,50 @@ from xboot._plumbing.results import coordinate, parameter_coordinates, unit_attr
 from xboot._plumbing.units import in_units_of
 
 _CLIMATES = {"at": "reported", "counterfactual": "counterfactual", "other_at": "other record's"}
+_LEAST_AVERAGE = 0.05  # blocks. Below that, a block's chance of an event rounds to 1
+_Question = TypeVar("_Question", bound=Question)
 
 
 class Points:
     """Arrays that broadcast against each other and the grid. Each is a coordinate of the result."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(
+        self, subject: Subject, predictive: bool = False, recurrence: str = "annual"
+    ) -> None:
+        self._predictive = checks.flag("predictive", predictive)
+        self._is_average = (
+            checks.choice("recurrence", recurrence, get_args(Recurrence)) == "average"
+        )
+        if predictive and not bounds.draw_counts(subject.interval, subject.bootstrap):
+            raise ValueError(
+                "predictive averages over the draws behind the default bounds. Leave interval at "
+                "its default, and n_boot above 0."
+            )
         self._subject = subject
         self._arrays: list[tuple[str, xr.DataArray]] = []
         self._disputed: set[str] = set()
         self.sizes: dict[str, int] = {}
         self.coords: dict[str, xr.Variable] = {}
-        self.settings: dict[str, object] = {}
+        self.settings: dict[str, object] = {"recurrence": recurrence} if self._is_average else {}
+        self.settings |= {"predictive": True} if predictive else {}
+
+    def question(self, kind: type[_Question], *own: Any) -> _Question:
+        subject = self._subject
+        has_shape = any(
+            "shape" in each.parameters and each.name != "gumbel" for each in subject.form.families
+        )
+        is_informed = "shape" in str(subject.settings.get("prior"))
+        is_informed |= "neighbours" in subject.settings and "shape" in str(
+            subject.settings["share"]
+        )
+        return kind(
+            subject.interval,
+            subject.bootstrap,
+            *own,
+            predictive=self._predictive,
+            is_average=self._is_average,
+            is_informed=is_informed or not has_shape,
+        )
 
     def add(
         self, name: str, value: Numbers, attrs: Mapping[str, object], dim: str | None = None
@@ -70,21 +104,20 @@ class Points:
         self.add("value", value, {"long_name": "value", **unit_attrs(series, series.units)})
 
     def add_periods(self, periods: Numbers) -> None:
-        is_lazy = isinstance(periods, xr.DataArray) and periods.chunks is not None
-        if not is_lazy and np.any(
-            np.less_equal(
-                periods
-                if isinstance(periods, xr.DataArray)
-                else checks.numbers("return_period", periods),
-                1,
-            )
-        ):
-            raise ValueError(f"return_period must be above 1 block, such as 100; got {periods}.")
-        self.add(
-            "return_period",
-            periods,
-            {"long_name": "return period", "units": self._subject.period_units},
+        is_array, least = (
+            isinstance(periods, xr.DataArray),
+            _LEAST_AVERAGE if self._is_average else 1,
         )
+        given: Any = periods if is_array else checks.numbers("return_period", periods)
+        if getattr(given, "chunks", None) is None and (given <= least).any():
+            remedy = "" if self._is_average else " For shorter ones, give recurrence='average'."
+            raise ValueError(
+                f"return_period must be above {least} block, such as 100; got {periods}.{remedy}"
+            )
+        name = "average recurrence interval" if self._is_average else "return period"
+        self.add("return_period", periods, {"long_name": name, "units": self._subject.period_units})
+        if self._is_average:
+            self._arrays[-1] = "return_period", annual_periods(self._arrays[-1][1])
 
     def add_climates(self, at: Climate | None, counterfactual: Climate | None = None) -> None:
         if (covariates := self._subject.covariates) is not None:
@@ -128,6 +161,7 @@ class Points:
             {**self.coords, **(parameter_coordinates(parameters) if parameters else {})},
             {**(extras or {}), **self._subject.extras},
             tested=tested,
+            predictive=self._predictive,
         )
 
     def arrays(self, labels: Labels) -> list[Data]:

@@ -1,9 +1,9 @@
 """What is asked of fitted cells, in numbers: parameters, levels, periods and changes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cache, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.climates import QUANTITIES, attribute
 from xboot._kernels.distributions.fitted import FittedCells
 from xboot._kernels.distributions.logarithms import wet_periods
+from xboot._kernels.distributions.predictive import predictive_levels, predictive_periods
 from xboot._kernels.inference.status import Flags, Notice, Status, joined_flags
 from xboot._plumbing.checks import Bootstrap
 
 # An interval this many times as wide as all the record's extremes lie apart says little.
 _MOST_WIDTH = 15
+# From fewer blocks alone, predictive levels do worse than the estimate on real records.
+_BLOCKS_TO_PREDICT = 40
 
 Quantity = Callable[[Array], Array]  # (cells, n, draws) from (cells, parameters, draws)
 
@@ -28,6 +31,10 @@ class Question:
 
     interval: str
     bootstrap: Bootstrap
+    _: KW_ONLY
+    predictive: bool = False
+    is_average: bool = False  # whether periods are mean times between events
+    is_informed: bool = False  # whether anything but the record speaks of the shape
     may_be_infinite: ClassVar = False
 
     def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
@@ -47,6 +54,14 @@ class Question:
         """Besides those of the fit."""
         return {Status.TOO_FEW_BLOCKS: fit.is_dry}
 
+    def predicted(self, fit: FittedCells, points: Sequence[Array], draws: Array) -> Array:
+        """From the quantity's draws, which are in the order of the parameters'."""
+        raise NotImplementedError
+
+    def told(self, periods: Array) -> Array:
+        """Return periods as they were asked for (Langbein 1949)."""
+        return -1 / np.log1p(-1 / periods) if self.is_average else periods
+
     def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
         """With any p-values, from the draws whose quantiles are the bounds."""
         return outcome
@@ -55,9 +70,13 @@ class Question:
         (fit,), bootstrap = fits, self.bootstrap
         quantity, form = partial(self.quantity, fit, points), fit.form
         estimate, replicates = self.estimate(fit, quantity), self.replicates(fit, quantity)
-        draws = replicates
+        draws, flags, extras = replicates, fit.flags, fit.extras
         if fit.draws:
             drawn = cache(lambda count: quantity(fit.draws[count]))
+            if self.predictive:
+                extras = {**extras, "predictive": self.predicted(fit, points, drawn(bounds.DRAWS))}
+                is_wild = (fit.blocks < _BLOCKS_TO_PREDICT) & (not self.is_informed)
+                flags = joined_flags(flags, {Status.RECORD_TOO_SHORT: is_wild})
             limits, draws = bounds.calibrated_bounds(drawn, bootstrap), drawn(bounds.DRAWS)
         elif self.interval == "basic" and (
             self.may_be_infinite or form.model is not None or form.on_logarithms
@@ -71,10 +90,15 @@ class Question:
                 self.interval, estimate, replicates, fit.rings, bootstrap, factor
             )
         limits = _reaching(fit, estimate, limits)
-        outcome = Outcome(estimate, replicates, limits, fit.flags, fit.extras)
+        outcome = Outcome(estimate, replicates, limits, flags, extras)
         if fit.lowest is not None and (below := self.is_below(fit, estimate, points)) is not None:
             outcome = _beyond(outcome, below)
         return self.tested(outcome.flagged(self.flags(fit, outcome)), draws, fit.rings)
+
+
+def annual_periods(average: Any) -> Any:
+    """The inverse of `Question.told`."""
+    return -1 / np.expm1(-1 / average)
 
 
 def _reaching(fit: FittedCells, estimate: Array, limits: list[Array]) -> list[Array]:
@@ -86,7 +110,8 @@ def _reaching(fit: FittedCells, estimate: Array, limits: list[Array]) -> list[Ar
 
 def _beyond(outcome: Outcome, is_below: Array) -> Outcome:
     """Without what lies below the threshold, of which peaks say nothing."""
-    for each in (outcome.estimate, outcome.replicates, *outcome.bounds):
+    predictive = [each for name, each in outcome.extras.items() if name == "predictive"]
+    for each in (outcome.estimate, outcome.replicates, *outcome.bounds, *predictive):
         each[is_below.repeat(each.shape[1] // is_below.shape[1], axis=1)] = np.nan
     return outcome.flagged({Status.BELOW_THRESHOLD: is_below})
 
@@ -122,6 +147,15 @@ class Levels(Question):
             levels[dry] = np.where(is_zero, 0, np.inf)
         return levels
 
+    def predicted(self, fit: FittedCells, points: Sequence[Array], draws: Array) -> Array:
+        parameters, sign = fit.draws[bounds.DRAWS], fit.form.sign
+        periods_of = partial(fit.form.law.periods, fit.distribution(parameters, points[1:]))
+        levels = sign * predictive_levels(sign * draws, points[0], periods_of)
+        if fit.form.on_logarithms:  # the chance jumps at zero, where no search would settle
+            levels[fit.is_dry] = np.inf
+            levels[wet_periods(points[0], parameters[:, -1:].mean(axis=2), sign)[1]] = 0
+        return levels
+
     def replicates(self, fit: FittedCells, quantity: Quantity) -> Array:
         if fit.form.model is not None or fit.form.on_logarithms:
             return super().replicates(fit, quantity)
@@ -139,7 +173,13 @@ class Periods(Question):
     may_be_infinite = True
 
     def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
-        return fit.periods(parameters, points[0], points[1:])
+        return self.told(fit.periods(parameters, points[0], points[1:]))
+
+    def predicted(self, fit: FittedCells, points: Sequence[Array], draws: Array) -> Array:
+        return self.told(predictive_periods(annual_periods(draws) if self.is_average else draws))
+
+    def flags(self, fit: FittedCells, outcome: Outcome) -> Flags:
+        return {**super().flags(fit, outcome), Notice.BEYOND_ENDPOINT: np.isinf(outcome.estimate)}
 
     def is_below(self, fit: FittedCells, estimate: Array, points: Sequence[Array]) -> Array:
         return fit.is_below(points[0], points[1:])
@@ -164,7 +204,15 @@ class Attribution(Question):
             return attribute(law, ours, theirs, event, self.event_is_value, sign, bases)
 
         bases[~np.isfinite(compare(fit.estimates.estimate)[:, 2::QUANTITIES, 0])] *= -1
-        return compare(parameters)
+        found = compare(parameters)
+        for row in (3, 4) if self.is_average else ():
+            found[:, row::QUANTITIES] = self.told(found[:, row::QUANTITIES])
+        return found
+
+    def predicted(self, fit: FittedCells, points: Sequence[Array], draws: Array) -> Array:
+        """The two periods alone. Their ratio would rest on the few draws that allow the event."""
+        periods = predictive_periods(annual_periods(draws) if self.is_average else draws)
+        return np.where(np.arange(periods.shape[1]) % QUANTITIES < 3, np.nan, self.told(periods))
 
     def estimate(self, fit: FittedCells, quantity: Quantity) -> Array:
         """An event that the fit rules out in both climates has only bounds for its ratio."""
@@ -181,7 +229,11 @@ class Attribution(Question):
         return np.asarray(fit.is_below(level, ours) | fit.is_below(level, theirs))
 
     def flags(self, fit: FittedCells, outcome: Outcome) -> Flags:
-        return {**super().flags(fit, outcome), **_wide(outcome.width[:, 1::QUANTITIES], fit.extent)}
+        flags = _wide(outcome.width[:, 1::QUANTITIES], fit.extent)
+        is_beyond = np.isinf(
+            outcome.estimate[:, 3::QUANTITIES] + outcome.estimate[:, 4::QUANTITIES]
+        )
+        return {**super().flags(fit, outcome), **flags, Notice.BEYOND_ENDPOINT: is_beyond}
 
     def tested(self, outcome: Outcome, draws: Array, rings: Array) -> Outcome:
         """The ratio passes 1 where the changes pass 0, unless the event is certain in both."""
@@ -237,7 +289,7 @@ class LevelDifference(Question):
             flags[Status.BASE_NEAR_ZERO] = unknown
             for each in (estimate, replicates, *limits):
                 each[unknown] = np.nan
-        outcome = Outcome(estimate, replicates, limits, flags, pvalue=pvalue)
+        outcome = Outcome(estimate, replicates, limits, flags, ours.extras, pvalue)
         if ours.lowest is not None:
             is_below = ours.is_below(own[..., 0], climates[0])
             outcome = _beyond(outcome, is_below | theirs.is_below(base[..., 0], climates[1]))

@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.durations import DIM, MOST_DURATIONS, Durations, in_whole_seconds
+from xboot._analyses.extremes.peaks import maxima_or_peaks
 from xboot._analyses.extremes.plans import MaximaPlan, in_named_blocks
 from xboot._analyses.extremes.screening import check_steps, refuse_negatives
 from xboot._analyses.options import Options
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.summaries.contenders import Peaks
+from xboot._kernels.summaries.crests import Crests
 from xboot._kernels.summaries.runs import Look, by_duration
 from xboot._plumbing import checks
 from xboot._plumbing.chunks import inspected
@@ -22,7 +24,7 @@ from xboot._plumbing.missing import masked
 from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import as_time, duration_name
-from xboot._plumbing.units import as_rain
+from xboot._plumbing.units import as_rain, in_units_of
 
 _HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 _USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 4320, 7200, 10080)
@@ -65,12 +67,24 @@ def _from_record(series: Series, options: Options, factor: float, is_rate: bool)
         listed = checks.listed(DIM, options.duration, MOST_DURATIONS)
         times = [series.axis.whole_steps(DIM, each) * step for each in listed]
     factor *= step / _HOUR if is_rate else 1
-    plan = MaximaPlan.checked(series, replace(options, duration=times, running="sum"))
+    if (threshold := options.threshold) is not None:  # in mm, and needed as a sum of the values
+        threshold = in_units_of(threshold, xr.DataArray(attrs={"units": "mm"}), None, "threshold")
+        if not isinstance(threshold, xr.DataArray):
+            threshold = xr.DataArray(checks.number("threshold", threshold))
+        if len(times) > 1 and DIM not in threshold.dims:
+            raise ValueError(
+                f"No threshold suits all durations. Give one along {DIM!r}, or peaks_per_year."
+            )
+        threshold = (threshold / factor).drop_attrs()
+    plan = maxima_or_peaks(
+        series, replace(options, duration=times, running="sum", threshold=threshold)
+    )
     running, labels = plan.durations.running, plan.durations.labels
     assert running is not None and labels is not None
     running = running._replace(look=partial(_refuse_other_than_rain, factor, running.look))
     plan, factors = replace(plan, durations=Durations(running, labels)), np.full(len(times), factor)
-    record = replace(plan.record, unpack=partial(_in_millimetres, factors, False))
+    unpack, rounding = partial(_in_millimetres, factors, False), plan.record.rounding * factor
+    record = replace(plan.record, unpack=unpack, rounding=rounding)
     return Rainfall(replace(plan, record=record), labels.values / _HOUR, xr.DataArray(0.0))
 
 
@@ -86,6 +100,8 @@ def _from_yearly_depths(series: Series, options: Options, factor: float, is_rate
             f"These are running {series.array.attrs['running']}s in {series.units!r}, which are "
             "neither depths nor intensities. Call idf on the record itself."
         )
+    if options.threshold is not None or options.peaks_per_year is not None:
+        raise ValueError("Peaks need the record itself, and these are yearly depths.")
     times = _labelled_times(series.array)
     if options.duration is not None:
         wanted = [as_time(DIM, each) for each in checks.listed(DIM, options.duration)]
@@ -103,7 +119,7 @@ def _from_yearly_depths(series: Series, options: Options, factor: float, is_rate
         series, data=inspected(series.data, partial(refuse_negatives, 0, series.valid))
     )
     series = in_named_blocks(series, options).with_last([DIM])
-    plan = MaximaPlan.checked(series.without([DIM]), replace(options, duration=None))
+    plan = maxima_or_peaks(series.without([DIM]), replace(options, duration=None))
     durations = Durations(None, coordinate(DIM, times, long_name=DIM))
     plan = replace(
         plan,
@@ -133,14 +149,22 @@ def _labelled_times(array: xr.DataArray) -> Array:
     return times.astype("m8[ns]")
 
 
-def _in_millimetres(factors: Array, is_stacked: bool, summary: Any) -> Sequence[Peaks]:
+def _in_millimetres(factors: Array, is_stacked: bool, summary: Any) -> Sequence[Peaks | Crests]:
     if is_stacked:
         rows = np.arange(len(summary.sizes)).reshape(-1, len(factors))
         found: Sequence[Peaks] = [summary.take(each) for each in rows.T]
     else:
         found = by_duration(summary)
-    pairs = zip(found, factors, strict=True)
-    return [peaks._replace(values=peaks.values * factor) for peaks, factor in pairs]
+    return list(map(_times, found, factors))
+
+
+def _times(summary: Any, factor: float) -> Any:
+    if not isinstance(summary, Crests):
+        return summary._replace(values=summary.values * factor)
+    tops, turns, floors, rises, quota = summary
+    return Crests(
+        _times(tops, factor), _times(turns, factor), floors * factor, rises * factor, quota
+    )
 
 
 def _falling_cells(series: Series, plan: MaximaPlan, factors: Array, hours: Array) -> xr.DataArray:

@@ -4,7 +4,7 @@ The names here are a promise: what one release stored, every later one opens.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -52,6 +52,7 @@ def _arrays(subject: Subject) -> dict[str, Extra]:
     found = {
         "anchor": Extra("parameter about which the replicates scatter", "1", by_name),
         "n_rings": Extra("rings of blocks that were resampled"),
+        "n_maxima": Extra("blocks that were fitted"),
         "extent": Extra("range of the record's extremes", subject.grid.units),
     }
     if bootstrap.n_boot:
@@ -73,7 +74,13 @@ class _Everything(Question):
         estimate, anchor, resampled = fit.estimates
         arrays: dict[str, Any] = dict(zip(_DRAWS, fit.draws.values(), strict=False))
         arrays |= {"anchor": anchor, "resampled": resampled, "centre": fit.centre}
-        arrays |= {"lowest": fit.lowest, "n_rings": fit.rings, "extent": fit.extent, **fit.extras}
+        arrays |= {
+            "lowest": fit.lowest,
+            "n_rings": fit.rings,
+            "n_maxima": fit.blocks,
+            "extent": fit.extent,
+            **fit.extras,
+        }
         return Outcome(estimate[..., 0], resampled, [estimate[..., 0]] * 2, fit.flags, arrays)
 
 
@@ -85,9 +92,9 @@ def fitted(series: Series, options: Options) -> xr.Dataset:
         raise ValueError("A fit keeps one climate. Give a list as the `at` of a question instead.")
     name = f"{form.family.name} parameter{' of the logarithm' * form.on_logarithms}"
     name += " of the negative" * (form.sign < 0)
-    extras = arrays | ({} if study.takes_peaks else GOODNESS)
+    extras = arrays | ({} if study.takes_peaks or len(form.families) > 1 else GOODNESS)
     labels = points.labels("fitted", name, "1", dict.fromkeys(form.names, "1"), extras)
-    found = study.run(study.question(_Everything), labels, [])
+    found = study.run(points.question(_Everything), labels, [])
     unwanted = ["lower", "upper", "std_error", "replicates", "parameter_units"]
     found = found.drop_vars(unwanted, errors="ignore")
     for name in ("estimate", *(name for name, each in arrays.items() if each.sizes)):
@@ -158,7 +165,11 @@ class Stored(Subject):
         task = _Answering(question, self.form, tuple(given), outputs)
         variables = map_cells(task.run, self.grid, outputs, [*columns, *points])
         told = set(dataset.data_vars) - {*given, *outputs, *(GOODNESS.keys() - labels.extras)}
-        told = {name for name in told if set(dataset[name].dims) == set(self.grid.grid_dims)}
+        told = {
+            name for name in told if set(dataset[name].dims) - {"dist"} == set(self.grid.grid_dims)
+        }
+        if "dist" in dataset.dims:
+            labels = replace(labels, coords={**labels.coords, "dist": dataset.dist.variable})
         described = {str(name): dataset[name] for name in dataset.data_vars if name in told}
         variables |= {name: xr.Variable(each.dims, each.data) for name, each in described.items()}
         attrs = {name: each.attrs for name, each in described.items()}
@@ -260,10 +271,11 @@ class _Answering:
 
         estimates = Estimates(*map(by_parameter, ("estimate", "anchor", "resampled")))
         draws = {each.shape[2]: each for each in map(by_parameter, _DRAWS) if each.size}
-        lowest, rings, extent = (rows.get(name) for name in ("lowest", "n_rings", "extent"))
-        assert rings is not None and extent is not None
-        record = rows.get("centre", none), None if lowest is None else lowest[:, 0], rings[:, 0]
-        return FittedCells(self.form, estimates, draws, *record, extent, {}, {})
+        lowest = rows["lowest"][:, 0] if "lowest" in rows else None
+        record = rows["n_rings"][:, 0], rows["n_maxima"][:, 0], rows["extent"]
+        return FittedCells(
+            self.form, estimates, draws, rows.get("centre", none), lowest, *record, {}, {}
+        )
 
     def _answer(self, points: Sequence[Array], fit: FittedCells, cells: Array) -> Variables:
         outcome = self.question.answer([fit], [each[:, cells].T for each in points])

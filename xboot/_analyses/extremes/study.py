@@ -2,66 +2,74 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.covariates import Covariates
-from xboot._analyses.extremes.fitter import FitTarget, Fitter, Reports
-from xboot._analyses.extremes.neighbours import Borrowing
+from xboot._analyses.extremes.durations import DIM
+from xboot._analyses.extremes.fitter import Fitter
+from xboot._analyses.extremes.neighbours import NUMBERS, Borrowing
 from xboot._analyses.extremes.peaks import maxima_or_peaks
 from xboot._analyses.extremes.pipeline import Extra, Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
+from xboot._analyses.extremes.priors import Knowledge
 from xboot._analyses.extremes.questions import Question
 from xboot._analyses.extremes.subject import Subject
+from xboot._analyses.extremes.targets import FitTarget, Reports
 from xboot._analyses.options import USUAL_ESTIMATOR, Options
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import FAMILIES
 from xboot._kernels.distributions.fitted import Form
 from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
+from xboot._kernels.distributions.mixtures import Mixture
 from xboot._kernels.distributions.pareto import Pareto
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing import checks
+from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.graphs import Data
+from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
 from xboot._plumbing.units import holds_temperature, spelled_alike
 
 _DRIFT = Extra("chance of so strong a trend in the maxima if the record is stationary")
 _DRY = Extra("share of the blocks whose extreme is at or below zero")
+# These rest on the replicates alone, which know nothing of a prior's own spread.
+_OF_REPLICATES = ("corrected", "basic", "percentile", "expanded")
 
 
 def family_and_model(dist: str | None, model: str | None) -> tuple[Family, Model | None]:
     """Peaks have no `dist`, and a fit without covariates has no `model`."""
-    family = FAMILIES[checks.choice("dist", dist or "gev", FAMILIES)]
+    families = [FAMILIES[checks.choice("dist", e, FAMILIES)] for e in (dist or "gev").split()]
+    family = families[0] if len(families) == 1 else Mixture(families)
     if model is None:
         return family if dist else Pareto(), None
     # A scale's growth is a shift of the logarithms, to which a family without location is fitted.
-    return family, Model[model.upper()] if "location" in family.parameters else Model.SHIFT
+    return family, Model[model.upper()] if "location" in families[0].parameters else Model.SHIFT
+
+
+class _Part(NamedTuple):
+    """What each family has of its own."""
+
+    form: Form
+    estimator: str
+    knowledge: Knowledge
+    borrowing: Borrowing | None
 
 
 class Study(Subject):
     target: type[FitTarget] = FitTarget
+    own_model: Model | None = None  # of a fit that has a design of its own without covariates
 
     def __init__(self, plan: MaximaPlan, options: Options, may_correct: bool = False) -> None:
         is_stationary, self.takes_peaks = options.covariate is None, plan.record.takes_peaks
         dist = None if self.takes_peaks else options.dist
-        self.family, self.model = family_and_model(dist, None if is_stationary else options.model)
-        has_likelihood = isinstance(self.family, LikelihoodFamily)
-        if options.estimator is USUAL_ESTIMATOR and (is_stationary or not has_likelihood):
-            options = replace(options, estimator=self.family.estimators[0])
-        if not is_stationary and "location" not in self.family.parameters:
-            if options.model == "shift_scale":
-                raise ValueError(f"dist={options.dist!r} has no location. Use model='scale'.")
-            options = replace(options, model="scale")
+        family, self.model = family_and_model(dist, None if is_stationary else options.model)
         self.options, self.covariates = options, None
-        self.settings = options.settings("fit") | {"dist": dist}
+        self.settings: dict[str, object] = options.settings("fit") | {"dist": dist}
         self.extras = {"trend_pvalue": _DRIFT} if is_stationary else {}
-        checks.choice(
-            f"The estimator of {self.family.name!r}", options.estimator, self.family.estimators
-        )
         if options.covariate is not None:
-            self._check_follows_covariates()
             self.covariates = Covariates.checked(plan, options.covariate)
             self.settings |= options.settings("covariate")
             self.settings["covariate"] = " ".join(self.covariates.means)
@@ -71,48 +79,88 @@ class Study(Subject):
         if options.transform is not None:
             self._check_takes_logarithms(plan.series.units)
             self.extras = {**self.extras, "dry_share": _DRY}
-        self.settings["bounds_from"] = self._mechanism(plan)
         self.plan, self.grid, self.pool, self.durations = plan, plan.grid, plan.pool, plan.durations
         self.windows, self.interval = len(plan.record.spans), plan.interval
         self.extreme_name, self.period_units = plan.extreme_name, plan.period_units
-        self.bootstrap, self.borrowing = plan.bootstrap, self.borrowed()
-        self.settings |= self.borrowing.settings if self.borrowing else {}
-        bounds.check_corrected(plan, may_correct)
+        self.bootstrap = plan.bootstrap
         self.form = Form(
-            self.family,
-            self.model,
+            family,
+            self.own_model if self.model is None else self.model,
             self.covariates.suffixes if self.covariates else (),
             plan.sampling.sign,
             options.transform is not None,
             plan.sampling.layout.window,
-            self.borrowing is not None and self.borrowing.sharing.is_index_flood,
         )
+        if len(self.form.families) > 1:
+            self._check_mixes()
+            about = "weight of the family", "1", {"dist": len(self.form.families)}
+            self.extras = {**self.extras, "dist_weight": Extra(*about)}
+        self.parts = [self._part(each) for each in self.form.families]
+        first = self.parts[0]
+        self.form = self.form._replace(
+            is_index_flood=any(p.form.is_index_flood for p in self.parts)
+        )
+        self.settings["estimator"] = " ".join(dict.fromkeys(p.estimator for p in self.parts))
+        self.settings["bounds_from"] = (
+            " ".join(dict.fromkeys(map(self._mechanism, self.parts))) or None
+        )
+        self.settings["prior"] = "; ".join(first.knowledge.words) or None
+        self.settings |= first.borrowing.settings if first.borrowing else {}
+        bounds.check_corrected(plan, may_correct)
 
     @classmethod
     def of(cls, series: Series, options: Options) -> "Study":
         return cls(maxima_or_peaks(series, options), options)
 
-    def borrowed(self) -> Borrowing | None:
-        return Borrowing.checked(self.plan, self.options, self.family, self.model)
+    def borrowed(self, options: Options, family: Family) -> Borrowing | None:
+        return Borrowing.checked(self.plan, options, family, self.model)
 
-    def _mechanism(self, plan: MaximaPlan) -> str | None:
-        if not plan.bootstrap.n_boot:
-            return None
-        if plan.interval != "calibrated":
+    def known(self, form: Form) -> Knowledge:
+        return Knowledge.checked(self.options.prior, self, form)
+
+    def _part(self, family: Family) -> _Part:
+        options, form = self.options, self.form._replace(family=family)
+        needs_likelihood = self.model is not None or bool(options.prior)
+        if options.estimator is USUAL_ESTIMATOR:
+            is_best = needs_likelihood and "mle" in family.estimators
+            options = replace(options, estimator="mle" if is_best else family.estimators[0])
+        checks.choice(f"The estimator of {family.name!r}", options.estimator, family.estimators)
+        if self.model is not None:
+            _check_has_likelihood(options, family, "follow a covariate", ["corrected"])
+            if "location" not in family.parameters:
+                if options.model == "shift_scale":
+                    raise ValueError(f"dist={options.dist!r} has no location. Use model='scale'.")
+                self.settings["model"] = "scale"
+        if options.prior:
+            _check_has_likelihood(options, family, "take a prior", _OF_REPLICATES)
+        knowledge, borrowing = self.known(form), self.borrowed(options, family)
+        if borrowing is not None:
+            sharing = borrowing.sharing._replace(
+                has_prior=any(borrowing.sharing.place(row) is not None for row in knowledge.rows),
+                compares_families=len(self.form.families) > 1,
+            )
+            borrowing = replace(borrowing, sharing=sharing)
+            form = form._replace(is_index_flood=sharing.is_index_flood)
+        return _Part(form, options.estimator, knowledge, borrowing)
+
+    def _mechanism(self, part: _Part) -> str:
+        if not self.bootstrap.n_boot:
+            return ""
+        if self.interval != "calibrated":
             return "bootstrap"
-        return self.family.mechanism(self.options.estimator) if self.model is None else "posterior"
+        sharing = part.borrowing.sharing if part.borrowing else None
+        has_prior = any(sharing is None or sharing.place(r) is None for r in part.knowledge.rows)
+        if has_prior or part.form.model is not None:
+            return "posterior"
+        return part.form.family.mechanism(part.estimator)
 
-    def _check_follows_covariates(self) -> None:
-        for name, is_refused in (
-            ("dist", not isinstance(self.family, LikelihoodFamily)),
-            ("estimator", self.options.estimator != "mle"),
-            ("interval", self.options.interval == "corrected"),
-        ):
-            if is_refused:
-                able = [key for key, each in FAMILIES.items() if isinstance(each, LikelihoodFamily)]
-                remedy = f"Choose among {able}" if name == "dist" else "Leave it at its default"
-                value = getattr(self.options, name)
-                raise ValueError(f"{name}={value!r} cannot follow a covariate. {remedy}.")
+    def _check_mixes(self) -> None:
+        if any("location" not in each.parameters for each in self.form.families):
+            raise ValueError("'frechet' cannot join other families. It is a GEV, so use 'gev'.")
+        if self.interval != "calibrated":
+            raise ValueError(
+                "Several families need interval='calibrated'. Leave it at its default."
+            )
 
     def _check_takes_logarithms(self, units: str) -> None:
         checks.choice("transform", self.options.transform, ["log"])
@@ -126,12 +174,8 @@ class Study(Subject):
                 "model='shift' already scales the data."
             )
 
-    def fitter(self, extras: tuple[str, ...], kind: type[Fitter] = Fitter, *own: Any) -> Fitter:
-        form, sharing = self.form, self.borrowing.sharing if self.borrowing else None
-        is_raw_gev = not form.on_logarithms and self.family.name == "gev"
-        advises = is_raw_gev and form.sign < 0 and not holds_temperature(self.grid.units)
-        how = self.options.estimator, self.interval, self.bootstrap, sharing
-        return kind(form, *how, self.plan.min_blocks, advises, extras, *own)
+    def fitter(self, *arguments: Any) -> Fitter:
+        return Fitter(*arguments)
 
     def run(
         self,
@@ -140,9 +184,54 @@ class Study(Subject):
         points: Sequence[Data],
         other: MaximaPlan | None = None,
     ) -> xr.Dataset:
-        fitter = self.fitter(tuple(labels.extras))
-        neighbours = (self.borrowing, Reports(fitter)) if self.borrowing else None
-        target = self.target(fitter, question)
+        fitters, neighbours, priors = [], [], slice(0, 0)
+        for form, estimator, knowledge, borrowing in self.parts:
+            sharing = borrowing.sharing if borrowing else None
+            is_raw_gev = not form.on_logarithms and self.form.family.name == "gev"
+            advises = is_raw_gev and form.sign < 0 and not holds_temperature(self.grid.units)
+            priors = slice(priors.stop, priors.stop + len(knowledge.numbers))
+            how = form, estimator, self.interval, self.bootstrap, sharing, self.plan.min_blocks
+            known = knowledge.rows, bool(self.options.prior), priors
+            fitters.append(self.fitter(*how, advises, tuple(labels.extras), *known))
+            neighbours += [(borrowing, Reports(fitters[-1]))] if borrowing else []
+        numbers = self._prior_numbers(is_joint=DIM in labels.sizes)
+        if len(fitters) > 1:
+            names = coordinate("dist", [e.name for e in self.form.families], long_name="family")
+            labels = replace(labels, coords={**labels.coords, "dist": names})
         return estimate_intervals(
-            self.plan, target, labels, other=other, companions=points, neighbours=neighbours
+            self.plan,
+            self.target(self.form, fitters, question),
+            labels,
+            other=other,
+            companions=points,
+            priors=numbers,
+            neighbours=neighbours,
         )
+
+    def _prior_numbers(self, is_joint: bool) -> list[Data]:
+        """As a companion, if there are any. A fit that `is_joint` takes all durations as one."""
+        knowledge = sum((each.knowledge for each in self.parts), Knowledge())
+        if not knowledge.rows:
+            return []
+        table = knowledge.table
+        if is_joint and DIM in table.dims:
+            raise ValueError(
+                f"A scaling formula has one prior for all durations. Select one {DIM}."
+            )
+        sizes = ({} if is_joint else self.durations.sizes) | {NUMBERS: table.sizes[NUMBERS]}
+        return [on_grid(table, self.grid, "prior", sizes)[0]]
+
+
+def _check_has_likelihood(
+    options: Options, family: Family, purpose: str, intervals: Sequence[str]
+) -> None:
+    """The `intervals` cannot serve the purpose either."""
+    able = [name for name, each in FAMILIES.items() if isinstance(each, LikelihoodFamily)]
+    for name, value, is_refused in (
+        ("dist", family.name, not isinstance(family, LikelihoodFamily | Pareto)),
+        ("estimator", options.estimator, options.estimator != "mle"),
+        ("interval", options.interval, options.interval in intervals),
+    ):
+        if is_refused:
+            remedy = f"Choose among {able}" if name == "dist" else "Leave it at its default"
+            raise ValueError(f"{name}={value!r} cannot {purpose}. {remedy}.")

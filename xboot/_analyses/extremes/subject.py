@@ -1,7 +1,7 @@
 """What questions are put to: a record that is yet to be fitted, or a fit that was kept."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Protocol
 
 import xarray as xr
 
@@ -13,8 +13,6 @@ from xboot._kernels.distributions.fitted import Form
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Data
 from xboot._plumbing.series import Series
-
-_Question = TypeVar("_Question", bound=Question)
 
 
 class Subject(Protocol):
@@ -31,8 +29,5 @@ class Subject(Protocol):
     covariates: Covariates | None
     settings: dict[str, object]
     extras: Mapping[str, Extra] = {}
-
-    def question(self, kind: type[_Question], *own: Any) -> _Question:
-        return kind(self.interval, self.bootstrap, *own)
 
     def run(self, question: Question, labels: Labels, points: Sequence[Data]) -> xr.Dataset: ...

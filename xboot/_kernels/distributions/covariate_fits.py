@@ -16,11 +16,12 @@ from xboot._kernels import solver
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.climates import distributions
 from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
-from xboot._kernels.distributions.posterior import posterior_draws
+from xboot._kernels.distributions.posterior import contradicts_prior, posterior_draws
 from xboot._kernels.inference.status import Flags, Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample
+from xboot._kernels.solver.priors import Penalty
 from xboot._kernels.solver.problems import LOCATION, Model, Regression
 
 # Covariates count as collinear if one has less than this share of its variance to itself.
@@ -92,14 +93,28 @@ class CovariateFit:
         cells, places = np.nonzero(self._used)
         bounds = np.searchsorted(cells, np.arange(len(self._table) + 1))
         disjoint = Sample(bounds, self._table[cells, places], np.ones(len(cells)), 0 * cells)
-        self._regression = Regression(
-            disjoint, self._covariates[cells, places], self.model, likelihood
-        )
-        first = solver.maximise(self._regression, self._start())
+        penalty = Penalty.of(maxima.prior, maxima.blocks, self._unwhitening)
+        design = self._covariates[cells, places], self.model
+        self._regression = Regression(disjoint, *design, likelihood, None, penalty)
+        first = solver.maximise(self._regression, self._regression.drawn_in(self._start()))
         self._first = solver.off_limits(first, likelihood)
         whole, circular = map(self._regression_on, maxima.samples(by=self._standard(self._first)))
         self._regression = whole
         return Estimates(*solver.bootstrap(whole, circular, self._first[..., 0], maxima.draws))
+
+    @property
+    def _unwhitening(self) -> Array:
+        size = len(self.model.moves(self.centre.shape[1]))
+        return self.unwhitened(np.tile(np.eye(size), (len(self.centre), 1, 1)))
+
+    @property
+    def standardised(self) -> Array:
+        fitted = distributions(self.model, self._first, self._covariates)[..., 0]
+        return ((self._table - fitted[..., 0]) / fitted[..., 1]).reshape(self.maxima.table.shape)
+
+    def contradicts_prior(self) -> Array:
+        regression = self._regression._replace(sample=self._at_effective_size())
+        return contradicts_prior(regression, self.estimates.estimate[..., 0], self._persistence)
 
     def flags(self, is_calibrated: bool, sign: int) -> Flags:
         location, *_, shape = parameters = self.estimates.estimate[..., 0].T
@@ -117,7 +132,7 @@ class CovariateFit:
 
     def goodness(self) -> tuple[Array, Array]:
         """The distance's table is for a fit to the very maxima that are compared with it."""
-        residuals = self._residuals().without_replicates()
+        residuals = replace(self._residuals().without_replicates(), prior=None)
         return self._fitted_family.goodness(self._fitted_family.fit(residuals, "mle"))
 
     def to_link(self, parameters: Array) -> Array:
@@ -226,11 +241,7 @@ class CovariateFit:
 
     @cached_property
     def _persistence(self) -> Persistence:
-        fitted = distributions(self.model, self._first, self._covariates)[..., 0]
-        residuals = (self._table - fitted[..., 0]) / fitted[..., 1]
-        return Persistence.of(
-            residuals.reshape(self.maxima.table.shape), self._smoothness.sum(axis=1)
-        )
+        return Persistence.of(self.standardised, self._smoothness.sum(axis=1))
 
     def _at_effective_size(self) -> Sample:
         sample = self._regression.sample

@@ -19,7 +19,9 @@ from xboot._kernels.maxima.samples import Sample
 
 class CovariatePeaks(CovariateFit):
     def _fit(self) -> Estimates:
-        self._regression = pareto.point_process(self.maxima, self._covariates, self.model)
+        self._regression = pareto.point_process(
+            self.maxima, self._covariates, self.model, self._unwhitening
+        )
         estimates = pareto.fit_peaks(self._regression, self.maxima)
         self._first = estimates.estimate
         self.lowest = self._lowest()

@@ -112,6 +112,10 @@ class Family:
         greatest = np.nanmax(fitted.measured.table, axis=(1, 2))[:, None]
         return np.isinf(self.periods(fitted.estimates.estimate, greatest)[:, 0, 0])
 
+    def contradicts_prior(self, fitted: "FamilyFit") -> Array:
+        """For the families that have a likelihood, and so take one."""
+        raise NotImplementedError
+
     def draws(self, fitted: "FamilyFit", count: int) -> Array:
         """Draws of the true parameters, whose quantiles are the calibrated bounds."""
         replicates, persistence = fitted.estimates.replicates, fitted.maxima.persistence

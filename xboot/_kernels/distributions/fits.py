@@ -1,5 +1,6 @@
 """The registry of families, and what a fit offers, with covariates or without."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -37,6 +38,12 @@ class OwnFit(Protocol):
         """For calibrated bounds, ask after those have been drawn."""
 
     def goodness(self) -> tuple[Array, Array]: ...
+
+    def contradicts_prior(self) -> Array: ...
+
+    @property
+    def standardised(self) -> Array:
+        """The (cells, members, blocks) maxima, without what any covariates explain."""
 
     def unwhitened(self, parameters: Array) -> Array:
         """With any slopes for the covariates as given."""
@@ -76,7 +83,18 @@ class StationaryFit:
         return found | {Status.OUTSIDE_CALIBRATED_RANGE: np.asarray(doubtful)}
 
     def goodness(self) -> tuple[Array, Array]:
-        return self._family.goodness(self._fitted)
+        """Of the family, so a prior has no part in it."""
+        if self.maxima.prior is None:
+            return self._family.goodness(self._fitted)
+        plain = replace(self._fitted.measured.without_replicates(), prior=None)
+        return self._family.goodness(self._family.fit(plain, "mle"))
+
+    def contradicts_prior(self) -> Array:
+        return self._family.contradicts_prior(self._fitted)
+
+    @property
+    def standardised(self) -> Array:
+        return self.maxima.table
 
     def to_link(self, parameters: Array) -> Array:
         linked = parameters.copy()

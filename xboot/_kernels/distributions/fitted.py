@@ -5,7 +5,7 @@ describe the negated values. A `climate` holds the (cells, n) values of each cov
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.climates import distributions
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.logarithms import Logarithmic
+from xboot._kernels.distributions.mixtures import Mixture
 from xboot._kernels.inference.status import Flags
 from xboot._kernels.maxima.estimates import Estimates
 from xboot._kernels.solver.problems import Model
@@ -30,11 +31,29 @@ class Form(NamedTuple):
     is_index_flood: bool = False
 
     @property
+    def families(self) -> Sequence[Family]:
+        return self.family.families if isinstance(self.family, Mixture) else [self.family]
+
+    @property
+    def own_names(self) -> list[str]:
+        """Of each family's parameters."""
+        if self.model is None:
+            return list(self.families[0].fitted_parameters)
+        return ["location", "log_scale", *self.model.slope_names(self.suffixes), "shape"]
+
+    @property
     def names(self) -> list[str]:
-        own = list(self.family.fitted_parameters)
-        if self.model is not None:
-            own = ["location", "log_scale", *self.model.slope_names(self.suffixes), "shape"]
-        return own + ["dry_share"] * self.on_logarithms
+        names = self.own_names
+        if len(self.families) > 1:
+            names = [f"{each.name}_{name}" for each in self.families for name in names]
+            names += [f"{each.name}_weight" for each in self.families]
+        return names + ["dry_share"] * self.on_logarithms
+
+    def parted(self, parameters: Array) -> list[Array]:
+        """Views of each family's rows, and last of the shares, which no covariate moves."""
+        if len(self.families) == 1:
+            return np.split(parameters, [parameters.shape[1] - self.on_logarithms], axis=1)
+        return np.split(parameters, len(self.own_names) * np.arange(1, len(self.families) + 1), 1)
 
     @property
     def law(self) -> Family:
@@ -49,6 +68,7 @@ class FittedCells(NamedTuple):
     centre: Array  # (cells, K) covariates at which the location and the scale hold
     lowest: Array | None  # where peaks begin to tell, in scales above the location
     rings: Array
+    blocks: Array
     extent: Array  # of the record's extremes
     flags: Flags
     extras: Mapping[str, Array]
@@ -59,16 +79,40 @@ class FittedCells(NamedTuple):
         location, *_, share = self.estimates.estimate[..., 0].T
         return np.asarray(np.isnan(location) & ~np.isnan(share) & self.form.on_logarithms)
 
+    def with_cells(self, cells: Array, other: "FittedCells") -> "FittedCells":
+        """With another fit of some of the cells in their place."""
+
+        def merged(ours: Any, theirs: Any) -> Array:
+            whole = np.array(np.broadcast_to(ours, (len(self.rings), *np.shape(theirs)[1:])))
+            whole[cells] = theirs
+            return whole
+
+        flags = self.flags.keys() | other.flags.keys()
+        return self._replace(
+            estimates=Estimates(*map(merged, self.estimates, other.estimates)),
+            draws={count: merged(each, other.draws[count]) for count, each in self.draws.items()},
+            centre=merged(self.centre, other.centre),
+            lowest=None if self.lowest is None else merged(self.lowest, other.lowest),
+            flags={
+                key: merged(self.flags.get(key, False), other.flags.get(key, False))
+                for key in flags
+            },
+            extras={
+                **self.extras,
+                **{k: merged(self.extras.get(k, np.nan), v) for k, v in other.extras.items()},
+            },
+        )
+
     def moved(self, direction: int) -> Array:
         """The estimate plus or minus each replicate's error."""
         estimate, anchor, replicates = self.estimates
         moved = (
             replicates + (estimate - anchor) if direction > 0 else estimate + anchor - replicates
         )
-        if self.form.model is None:
-            moved[:, 1] = estimate[:, 1] * (replicates[:, 1] / anchor[:, 1]) ** direction
-        if self.form.on_logarithms:
-            np.clip(moved[:, -1], 0, 1, out=moved[:, -1])
+        *parts, shares = zip(*map(self.form.parted, (moved, *self.estimates)), strict=True)
+        for own, estimate, anchor, replicates in parts if self.form.model is None else ():
+            own[:, 1] = estimate[:, 1] * (replicates[:, 1] / anchor[:, 1]) ** direction
+        np.clip(shares[0], 0, 1, out=shares[0])
         return moved
 
     def distribution(self, parameters: Array, climate: Sequence[Array]) -> Array:
@@ -76,10 +120,11 @@ class FittedCells(NamedTuple):
         if self.form.model is None:
             return parameters
         covariates = np.stack(climate, axis=2) - self.centre[:, None]
-        if not self.form.on_logarithms:
-            return distributions(self.form.model, parameters, covariates)
-        found = distributions(self.form.model, parameters[:, :-1], covariates)
-        return np.concatenate([found, parameters[:, None, -1:].repeat(found.shape[1], 1)], axis=2)
+        *parts, shares = self.form.parted(parameters)
+        found = [distributions(self.form.model, each, covariates) for each in parts]
+        if not shares.shape[1]:
+            return found[0]
+        return np.concatenate([*found, shares[:, None].repeat(covariates.shape[1], 1)], axis=2)
 
     def levels(self, parameters: Array, periods: Array, climate: Sequence[Array]) -> Array:
         levels = self.form.law.levels(self.distribution(parameters, climate), periods)
@@ -91,8 +136,8 @@ class FittedCells(NamedTuple):
 
     def reported(self, parameters: Array, climate: Sequence[Array]) -> Array:
         """(cells, n x parameters, draws) as users know them: the family's, and then any slopes."""
-        family, model, _, sign, on_logarithms = self.form[:5]
-        own = parameters[:, :-1] if on_logarithms else parameters
+        family, model, _, sign = self.form[:4]
+        own = self.form.parted(parameters)[0]
         if model is None:
             return family.reported(own, sign)
         found = self.distribution(parameters, climate)[:, :, :3]

@@ -94,7 +94,7 @@ class Gev(LikelihoodFamily):
         return "table"
 
     def draws_if_independent(self, fitted: FamilyFit, count: int) -> Array:
-        if self.mechanism(fitted.estimator) != "table":
+        if self.is_sampled(fitted):
             return super().draws_if_independent(fitted, count)
         evidence = calibration.parameter_evidence(fitted.maxima, fitted.estimates)
         table = f"{self.laws}_{fitted.estimator}"

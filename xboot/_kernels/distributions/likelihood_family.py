@@ -7,11 +7,12 @@ import numpy as np
 from xboot._kernels import solver
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family, FamilyFit, at_points, off_zero
-from xboot._kernels.distributions.posterior import posterior_draws
+from xboot._kernels.distributions.posterior import contradicts_prior, posterior_draws
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.samples import Sample
 from xboot._kernels.solver import losses
+from xboot._kernels.solver.priors import Penalty
 from xboot._kernels.solver.problems import Likelihood, Regression
 
 # Overlapping windows are credited with this share of the gain that their concentration suggests.
@@ -98,29 +99,40 @@ class LikelihoodFamily(Family):
     def fit(self, maxima: Maxima, estimator: str) -> FamilyFit:
         if estimator != "mle":
             return super().fit(maxima, estimator)
-        whole, circular = (
-            Regression.stationary(each, self.likelihood)
-            for each in (maxima.ordered, maxima.circular)
-        )
-        fits = solver.bootstrap(whole, circular, self._start(maxima.ordered), maxima.draws)
+        whole, circular = (self._regression(maxima, e) for e in (maxima.ordered, maxima.circular))
+        start = whole.drawn_in(self._start(maxima.ordered))
+        fits = solver.bootstrap(whole, circular, start, maxima.draws)
         return FamilyFit(Estimates(*map(_with_scale, fits)), estimator, maxima, maxima)
 
     def mechanism(self, estimator: str) -> str:
         return "posterior" if estimator == "mle" else super().mechanism(estimator)
 
+    def is_sampled(self, fitted: FamilyFit) -> bool:
+        return fitted.maxima.prior is not None or self.mechanism(fitted.estimator) == "posterior"
+
     def draws_if_independent(self, fitted: FamilyFit, count: int) -> Array:
-        if self.mechanism(fitted.estimator) != "posterior":
+        if not self.is_sampled(fitted):
             return super().draws_if_independent(fitted, count)
-        estimate = fitted.estimates.estimate[..., 0].copy()
+        return _with_scale(posterior_draws(*self._posterior(fitted), count)[0])
+
+    def contradicts_prior(self, fitted: FamilyFit) -> Array:
+        return contradicts_prior(*self._posterior(fitted), fitted.maxima.persistence)
+
+    def _posterior(self, fitted: FamilyFit) -> tuple[Regression, Array]:
+        """With its mode, in the solver's parameters."""
+        maxima, estimate = fitted.maxima, fitted.estimates.estimate[..., 0].copy()
         estimate[:, 1] = np.log(estimate[:, 1])
-        sample = self.at_effective_size(fitted.maxima, fitted.maxima.ordered, 1)
-        draws, _ = posterior_draws(Regression.stationary(sample, self.likelihood), estimate, count)
-        return _with_scale(draws)
+        return self._regression(maxima, self.at_effective_size(maxima, maxima.ordered, 1)), estimate
+
+    def _regression(self, maxima: Maxima, sample: Sample) -> Regression:
+        penalty = Penalty.of(maxima.prior, maxima.blocks)
+        return Regression.stationary(sample, self.likelihood)._replace(penalty=penalty)
 
     def at_effective_size(self, maxima: Maxima, sample: Sample, overlap: Array | float) -> Sample:
         """With weights that add up to the independent blocks that each cell's sample is worth."""
         gain = _OVERLAP_CREDIT * overlap * np.maximum(1 - maxima.concentration, 0)
-        blocks = np.maximum(maxima.blocks - self.blocks_for_shape, 1) * (1 + gain)
+        unknown = 1 if maxima.prior is None else 1 - maxima.prior.share_in_shape(maxima.blocks)
+        blocks = np.maximum(maxima.blocks - unknown * self.blocks_for_shape, 1) * (1 + gain)
         return sample._replace(weights=sample.shares * blocks[sample.cells])
 
     def _start(self, ordered: Sample) -> Array:

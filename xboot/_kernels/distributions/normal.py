@@ -4,9 +4,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xboot._kernels.base.jit import Array
-from xboot._kernels.distributions.family import Family
+from xboot._kernels.distributions.family import Family, FamilyFit
 from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.maxima.draws import Draws
+from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.maxima.l_moments import product_moments
 from xboot._kernels.maxima.samples import Sample
 
@@ -17,7 +18,10 @@ class Normal(LikelihoodFamily):
     estimators = ("mle", "pwm", "moments")
     blocks_for_shape = 0
     # Without covariates its estimates have a closed form, and their fiducial draws are exact.
-    fit, mechanism = Family.fit, Family.mechanism
+    mechanism = Family.mechanism
+
+    def fit(self, maxima: Maxima, estimator: str) -> FamilyFit:
+        return (Family if maxima.prior is None else LikelihoodFamily).fit(self, maxima, estimator)
 
     def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
         if estimator == "pwm":

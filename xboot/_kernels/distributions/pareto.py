@@ -14,9 +14,10 @@ from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family, FamilyFit, off_zero
 from xboot._kernels.distributions.gev import Gev
-from xboot._kernels.distributions.posterior import posterior_draws
+from xboot._kernels.distributions.posterior import contradicts_prior, posterior_draws
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.persistence import scattered_scores
+from xboot._kernels.solver.priors import Penalty
 from xboot._kernels.solver.problems import PEAK, Likelihood, Model, Regression
 
 FEWEST_TRIED = 15  # peaks
@@ -61,6 +62,11 @@ class Pareto(Family):
         level = self.levels(estimate, np.full((len(estimate), 1), 2.0))
         return is_not_poisson(fitted.maxima, np.where(level > estimate[:, :1], level, np.nan))
 
+    def contradicts_prior(self, fitted: FamilyFit) -> Array:
+        estimate = _of_maxima(fitted.estimates.estimate)[..., 0]
+        estimate[:, 1] = np.log(estimate[:, 1])
+        return contradicts_prior(point_process(fitted.maxima), estimate, fitted.maxima.persistence)
+
     def mechanism(self, estimator: str) -> str:
         return "posterior"
 
@@ -91,14 +97,18 @@ class Pareto(Family):
 
 
 def point_process(
-    maxima: Maxima, covariates: Array | None = None, model: Model = Model.SHIFT
+    maxima: Maxima,
+    covariates: Array | None = None,
+    model: Model = Model.SHIFT,
+    unwhitening: Array | None = None,
 ) -> Regression:
     """The `covariates` are (cells, members x blocks, K)."""
     assert maxima.excesses is not None
     sample, kinds, places = maxima.excesses.rows(maxima.draws.rings)
     columns = np.empty((len(places), 0)) if covariates is None else covariates[sample.cells, places]
-    rate = np.diff(maxima.excesses.bounds) / maxima.excesses.seen.sum(axis=(1, 2))
-    return Regression(sample, columns, model, _likelihood(rate), kinds)
+    peaks, watched = np.diff(maxima.excesses.bounds), maxima.excesses.seen.sum(axis=(1, 2))
+    penalty = Penalty.of(maxima.prior, peaks, unwhitening)
+    return Regression(sample, columns, model, _likelihood(peaks / watched), kinds, penalty)
 
 
 def _likelihood(rate: Array | float) -> Likelihood:
@@ -118,7 +128,8 @@ def fit_peaks(regression: Regression, maxima: Maxima) -> Estimates:
     usual = sample.sums(sample.values * sample.weights * (regression.kinds != PEAK)) / watched
     start = np.zeros((len(peaks), len(regression.model.moves(regression.covariates.shape[1]))))
     start[:, 0], start[:, 1] = usual + scale * np.log(peaks / watched), np.log(scale)
-    estimate = solver.off_limits(solver.maximise(regression, start), regression.likelihood)
+    found = solver.maximise(regression, regression.drawn_in(start))
+    estimate = solver.off_limits(found, regression.likelihood)
     if not maxima.draws.n_boot:
         return Estimates(estimate, estimate.copy(), estimate[..., :0])
     replicates = solver.maximise_replicates(regression, estimate[..., 0], maxima.draws)

@@ -1,6 +1,6 @@
 """The sampler: draws from the posterior of a likelihood fit.
 
-The prior is flat but for a likelihood's `prior_rates`. The draws are
+The prior is flat but for `prior_rates` and any `Penalty`. The draws are
 importance samples (Geweke 1989) from a Student's t, on fixed points, so they need no seed.
 See docs/methods.md, "The posterior".
 """
@@ -10,11 +10,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import chdtri, gammaincinv, ndtri
 
+from xboot._kernels import solver
 from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.base.lanes import FIRST, WIDTH, add, as_lanes, read, where, write
-from xboot._kernels.solver.likelihood import OUTSIDE, Sums, Terms, add_up, find_terms
+from xboot._kernels.maxima.persistence import Persistence
+from xboot._kernels.solver.likelihood import OUTSIDE, Sums, Terms, add_prior, add_up, find_terms
 from xboot._kernels.solver.nodes import Mesh, find_nodes
 from xboot._kernels.solver.problems import THRESHOLD, Problem, Regression, in_single_precision
 
@@ -26,6 +28,7 @@ _MESH = Mesh(highest=6, lowest=2, along=10, across=4, reach=0.2)
 # Far out, nodes can make a draw look likely. So they are not believed if its log weight exceeds
 # the centre's by this much.
 _OUTSIZED = 1.0
+CONFLICT_PVALUE = 0.01  # below which a record contradicts its prior
 
 
 class _Proposal(NamedTuple):
@@ -39,6 +42,7 @@ class _Proposal(NamedTuple):
 
 def posterior_draws(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
     """(cells, parameters, count) draws, and their effective number over that count."""
+    regression = _as_weighted(regression)
     problem, units, centre = regression.about(estimate)
     (cells, size), (least, most) = estimate.shape, problem.shape_limits
     lattice, log_density = _lattice(size - (least == most), int(_POINTS_PER_DRAW * count))
@@ -51,6 +55,8 @@ def posterior_draws(regression: Regression, estimate: Array, count: int) -> tupl
     root[:, : len(lattice)] = _SCOUTING_SPREAD * _curvature_root(exact, centre, len(lattice))
 
     rates = np.column_stack([np.zeros(cells) + each for each in regression.likelihood.prior_rates])
+    if regression.penalty is not None:  # which takes the place of the usual prior
+        rates[:, 1] *= 1 - regression.penalty.prior.share_in_shape(regression.size)
     for points in (_SCOUTS, lattice.shape[1]):
         losses = np.where(is_known[:, None], np.full(points, np.nan), np.inf)
         proposal = _Proposal(centre, root, lattice, rates)
@@ -75,6 +81,31 @@ def posterior_draws(regression: Regression, estimate: Array, count: int) -> tupl
     return draws, np.nan_to_num(effective) / count
 
 
+def contradicts_prior(regression: Regression, estimate: Array, persistence: Persistence) -> Array:
+    """By the likelihood ratio test that the sample and the prior describe the same parameters."""
+    regression = _as_weighted(regression)
+    assert regression.penalty is not None
+    problem, units, centre = regression.about(estimate)
+    free = solver.maximise(regression._replace(penalty=None), estimate, solver.ROUGH)[..., 0]
+    problem, cells = in_single_precision(problem._replace(rings=0 * problem.rings)), len(centre)
+    plain, losses = problem._replace(prior=problem.prior[:, :0]), np.full((2, cells, 1), np.nan)
+    no_spread = np.zeros((*centre.shape, 1)), np.zeros((1, 1)), np.zeros((cells, 2))
+    points = centre, (free - units.origin) / units.unit
+    for own, point, loss in zip((problem, plain), points, losses, strict=True):
+        is_known = np.isfinite(point.sum(axis=1))
+        _find_losses(own, np.ones((cells, 1)), is_known, _Proposal(point, *no_spread), loss)
+    dependence = persistence.of_members * (1 + persistence.cautious) / (1 - persistence.cautious)
+    statistic = 2 * (losses[0] - losses[1])[:, 0] / dependence
+    return np.asarray(statistic > chdtri(len(set(regression.penalty.prior.rows)), CONFLICT_PVALUE))
+
+
+def _as_weighted(regression: Regression) -> Regression:
+    """Here the weights say what the sample is worth, also against a prior."""
+    if regression.penalty is None:
+        return regression
+    return regression._replace(penalty=regression.penalty._replace(size=regression.size))
+
+
 @cache
 def _lattice(size: int, count: int) -> tuple[Array, Array]:
     """(size, count) evenly spread points of a multivariate t, and its log density at each."""
@@ -97,6 +128,7 @@ def _curvature_root(problem: Problem, centre: Array, free: int) -> Array:
     for cell, point in enumerate(np.nan_to_num(centre)[..., None].repeat(WIDTH, 2).astype("f4")):
         find_terms(problem, cell, point, 0, terms)
         add_up(problem, cell, once, point, 0, terms, sums)
+        add_prior(problem.prior, cell, point, 0, sums)
         hessians[cell] = sums.hessian[:free, :free, 0]
     floor = 0.02 * np.add.reduceat(problem.weights, problem.bounds[:-1])
     lower = _cholesky(hessians, floor)
@@ -175,6 +207,12 @@ def _fill_losses(
             write(
                 total, (0, 0), prior + rates[cell, 1] * shape
             )  # long sums need more digits than float32 has
+            for row in range(problem.prior.shape[1]):
+                score = as_lanes(-problem.prior[cell, row, -3], points)
+                for p in range(last + 1):
+                    score += problem.prior[cell, row, p] * read(points, (p, 0))
+                pull = max(min(score, problem.prior[cell, row, -2]), -problem.prior[cell, row, -2])
+                add(total, (0, 0), pull * (score - 0.5 * pull))
             while start < problem.bounds[cell + 1]:
                 loss, log_scale = as_lanes(0, points), read(terms.log_scale, (start - origin, 0))
                 has_density = np.float32(problem.kinds[start] != THRESHOLD)

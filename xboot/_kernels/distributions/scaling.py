@@ -73,14 +73,13 @@ class FormulaFit(CovariateFit):
         return replace(maxima, peaks=peaks, covariates=covariates)
 
 
-def formula_depths(
-    fit: FittedCells, hours: Array, parameters: Array, periods: Array, climate: Sequence[Array]
-) -> Array:
-    """(cells, durations x n, draws) for the (cells, durations x n) periods and climates."""
-    hours = np.repeat(hours, periods.shape[1] // len(hours))
-    shifted, terms = hours + fit.extras["offset"][:, None], fit.centre.shape[1] - len(climate)
-    levels = fit.levels(parameters, periods, [*climate, *[np.log(shifted), 1 / shifted][:terms]])
-    return levels * (hours * shifted**-_USUAL_EXPONENT)[..., None]
+def formula_terms(
+    fit: FittedCells, hours: Array, points: Sequence[Array]
+) -> tuple[list[Array], Array]:
+    """For (cells, durations x n) periods and climates: its covariates, and depth over level."""
+    hours = np.repeat(hours, points[0].shape[1] // len(hours))
+    shifted, terms = hours + fit.extras["offset"][:, None], fit.centre.shape[1] - len(points[1:])
+    return [np.log(shifted), 1 / shifted][:terms], hours * shifted**-_USUAL_EXPONENT
 
 
 def formula_coefficients(fit: FittedCells, terms: int) -> list[Array]:

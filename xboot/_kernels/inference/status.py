@@ -36,12 +36,14 @@ class Status(IntEnum):
     RECORD_TOO_SHORT = 23
     IMPOSSIBLE_DEPTH = 24
     REPLICATES_OFF_CENTRE = 25
+    PRIOR_CONTRADICTED = 26
 
 
 class Notice(IntEnum):
     """Of a number that is right but easy to misuse. They count down from an int32's last bit."""
 
     WIDE_INTERVAL = 31
+    BEYOND_ENDPOINT = 30
 
 
 Flag: TypeAlias = Status | Notice
@@ -70,6 +72,7 @@ _PRECEDENCE = (
     Status.BASE_NEAR_ZERO,
     Status.FIT_CONTRADICTED,
     Status.BELOW_THRESHOLD,
+    Status.PRIOR_CONTRADICTED,
     Status.LONG_EVENTS,
     Status.UNLIKE_NEIGHBOURS,
     Status.MANY_REPLICATES_FAILED,

@@ -4,6 +4,7 @@ See docs/methods.md, "The estimate".
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.excesses import Excesses
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.maxima.samples import Sample, block_table, ring_edges, weighted_maxima
+from xboot._kernels.solver.priors import Prior
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
 
 
@@ -50,6 +52,7 @@ class Maxima:
     covariates: Array | None = None  # (series, blocks, K)
     loans: Array | None = None  # (cells, numbers), from neighbours
     excesses: Excesses | None = None  # within the span, if peaks over a threshold are fitted
+    prior: Prior | None = None  # for a likelihood fit
 
     def _sample(self, blocks_per_ring: int, tidy: bool, by: Array | None) -> Sample:
         edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)
@@ -128,7 +131,14 @@ class Maxima:
             covariates=None if self.covariates is None else self.covariates[series],
             loans=None if self.loans is None else self.loans[cells],
             excesses=None if self.excesses is None else self.excesses.take(cells),
+            prior=None if self.prior is None else self.prior.take(cells),
         )
+
+    def with_prior(self, prior: Prior) -> "Maxima":
+        """It keeps the samples that have been worked out."""
+        found = copy(self)
+        vars(found)["prior"] = prior if prior.rows else None
+        return found
 
     def without_replicates(self) -> "Maxima":
         return replace(self, draws=Draws(0, self.draws.rings, 0))

@@ -9,6 +9,7 @@ from xboot._kernels.maxima.draws import Draws, reweighted
 from xboot._kernels.maxima.samples import Sample
 
 _LOG_2, _LOG_3 = np.log(2), np.log(3)
+GROUPS = 32
 
 
 def sample_moments(ordered: Sample, draws: Draws | None) -> Array:
@@ -105,3 +106,30 @@ def _moments(
             out[cell, 1, point] = max(sums[point, 2] / n - mean * mean, 0.0)
             out[cell, 2, point] = of_two - mean
             out[cell, 3, point] = 2 * of_three - 3 * of_two + mean
+
+
+def shape_ratios(table: Array) -> tuple[Array, Array]:
+    """The (cells, 2) L-skewness and L-kurtosis of (cells, members, blocks) maxima, with errors.
+
+    A jackknife over `GROUPS` runs of blocks removes the bias, and gives each run's error.
+    """
+    groups = np.tile(np.arange(table.shape[2]) * GROUPS // table.shape[2], table.shape[1])
+    order = np.argsort(table.reshape(len(table), -1), axis=1)
+    values, groups = np.take_along_axis(table.reshape(order.shape), order, 1), groups[order]
+    is_known, values = ~np.isnan(values), np.nan_to_num(values - values[:, :1])
+    whole = _ratios(values, is_known)
+    moves = np.stack([_ratios(values, is_known & (groups != g)) - whole for g in range(GROUPS)], 2)
+    is_seen = np.stack([(is_known & (groups == g)).any(axis=1) for g in range(GROUPS)], 1)[:, None]
+    seen = is_seen.sum(axis=2)
+    mean = moves.sum(axis=2) / seen
+    errors = is_seen * (mean[..., None] - moves) * np.sqrt(1 - 1 / seen)[..., None]
+    return whole - (seen - 1) * mean, errors
+
+
+def _ratios(ordered: Array, are_used: Array) -> Array:
+    """From the unbiased probability-weighted moments (Hosking and Wallis 1997, section 2.7)."""
+    ranks, count = np.cumsum(are_used, axis=1), are_used.sum(axis=1, keepdims=True)
+    factors = [are_used * ordered, *((ranks - r) / (count - r) for r in (1, 2, 3))]
+    b0, b1, b2, b3 = np.cumprod(factors, axis=0).sum(axis=2)
+    moments = np.column_stack([6 * b2 - 6 * b1 + b0, 20 * b3 - 30 * b2 + 12 * b1 - b0])
+    return np.asarray(moments / (2 * b1 - b0)[:, None])

@@ -8,8 +8,8 @@ import numpy as np
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.fits import OwnFit
 from xboot._kernels.maxima.draws import Draws
-from xboot._kernels.maxima.l_moments import sample_moments
-from xboot._kernels.neighbours.sharing import SPLITS, Sharing, as_rows
+from xboot._kernels.maxima.l_moments import sample_moments, shape_ratios
+from xboot._kernels.neighbours.sharing import ASKS, SPLITS, Sharing, as_rows
 
 MOST_RINGS = 2000  # the jackknife's work grows with their square
 
@@ -56,6 +56,9 @@ def write_reports(fit: OwnFit, sharing: Sharing) -> Array:
         first, _, second, third = sample_moments(maxima.ordered, None)[..., 0].T
         variation = second / first if sharing.has_dispersion else 0 * first
         report["ratios"] = blocks * np.column_stack([variation, third / second])
+    if sharing.compares_families:
+        ratios = np.dstack(shape_ratios(fit.standardised))
+        report["shape_ratios"] = blocks[..., None] * np.nan_to_num(ratios)
     report["precision"] = precision
     report["estimate"] = precision * estimate[:, rows, 0]
     report["bias"] = precision * ((seen - 1) * mean)[:, rows]
@@ -64,4 +67,5 @@ def write_reports(fit: OwnFit, sharing: Sharing) -> Array:
     report["product"] = precision * np.ascontiguousarray(halves.prod(axis=2)).mean(axis=2)
     table = as_rows(report)
     table[~np.isfinite(table).all(axis=1)] = 0
+    table[np.isnan(estimate[:, 0, 0]), 0] = ASKS
     return table

@@ -12,24 +12,41 @@ from xboot._kernels.base.algebra import product
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family, with_shape
 from xboot._kernels.distributions.fits import OwnFit
+from xboot._kernels.distributions.posterior import CONFLICT_PVALUE
 from xboot._kernels.inference.status import Flags, Status, joined_flags
 from xboot._kernels.maxima.estimates import Estimates
 from xboot._kernels.maxima.l_moments import sample_moments
+from xboot._kernels.neighbours.loans import towards_prior
 from xboot._kernels.neighbours.sharing import Sharing, as_records
+from xboot._kernels.solver.priors import NORMAL, Prior
 
 # A cell differs from its neighbours if their fit gives its greatest value less than this chance.
 _LEAST_CHANCE = 1e-3
+# Shapes in nature lie within about this of 0. A few short neighbours alone would not hold a fit.
+_SHAPES_SD = 0.3
 
 
 class SharedFit:
-    def __init__(self, own: OwnFit, family: Family, sharing: Sharing) -> None:
+    def __init__(
+        self, own: OwnFit, family: Family, sharing: Sharing, loans: Array, prior: Prior
+    ) -> None:
+        """The `prior` is on parameters that are shared."""
         self.own, self.maxima, self._sharing = own, own.maxima, sharing
-        assert self.maxima.loans is not None
         draws, self._rows = self.maxima.draws, list(sharing.rows)
-        self._loans = loans = as_records(self.maxima.loans, sharing.loan(draws.rings))
-        self._alone = ~loans["gains"].any(axis=(1, 2))
+        self.loans = loans = as_records(loans, sharing.loan(draws.rings)).copy()
         estimate, anchor, replicates = (sharing.to_link(own, each) for each in own.estimates)
         self._centre = estimate[:, self._rows]
+        self.contradicts_prior = np.zeros(len(loans), bool)
+        # A linear move does justice only to a prior that says less than the records do.
+        self.is_outweighed = np.zeros(len(loans), bool)
+        for row, mean, sd in zip(prior.rows, prior.mean.T, prior.spread.T, strict=True):
+            place = sharing.place(row)
+            assert place is not None
+            self.is_outweighed |= (loans["remaining"][:, place] > sd**2) & (row == -1)
+            score = towards_prior(loans, place, estimate[:, row, 0], mean, sd)
+            self.contradicts_prior |= np.abs(score) > -ndtri(CONFLICT_PVALUE / 2)
+        self._gains = loans["slopes"] * loans["gain"][:, None]
+        self.is_alone = ~self._gains.any(axis=(1, 2))
 
         gap = loans["gap"][..., None]
         # The grid's own draws resample the neighbours' rings, as they do the cell's.
@@ -42,16 +59,18 @@ class SharedFit:
         if sharing.is_index_flood:
             self._use_average_ratios(family)
 
-        chance = np.where(self._alone, 1, self.maxima.blocks / own.rarest(self.estimates.estimate))
+        chance = np.where(
+            self.is_alone, 1, self.maxima.blocks / own.rarest(self.estimates.estimate)
+        )
         self._is_unlike = (loans["is_unlike"] > 0) | (chance < _LEAST_CHANCE)
         if not sharing.homogeneous:  # a fit that ends below what was seen is refuted
-            self._alone |= chance == 0
+            self.is_alone |= chance == 0
             for ours, theirs in zip(self.estimates, own.estimates, strict=True):
-                ours[self._alone] = theirs[self._alone]
+                ours[self.is_alone] = theirs[self.is_alone]
 
     def draws(self, count: int) -> Array:
         """Each of the cell's own draws implies a gap, and moves by how far the real one differs."""
-        loans, draws = self._loans, self.own.draws(count)
+        loans, draws = self.loans, self.own.draws(count)
         linked = self._sharing.to_link(self.own, draws)
         errors = self._centre - np.ascontiguousarray(linked[:, self._rows])
         bias = errors.mean(axis=2, keepdims=True)
@@ -70,28 +89,39 @@ class SharedFit:
             self.own.flags(is_calibrated, sign), ours, self._sharing.flags(self.own, sign)
         )
 
+    def as_prior(self, given: Prior) -> Prior:
+        """What is `given` and what is borrowed, for a cell that must be fitted again."""
+        rows = [row for row in self._rows if self._sharing.place(row) is not None]
+        typical = self.loans["typical"][:, :, [self._rows.index(row) for row in rows]]
+        rows = [-1 if row == self._sharing.size - 1 else row for row in rows]
+        mean, sd = typical.swapaxes(0, 1)
+        borrowed = Prior(tuple(rows), mean, sd, np.full(sd.shape, NORMAL))
+        wide = borrowed.only([row == -1 and row not in given.rows for row in rows])
+        wide = wide._replace(mean=0 * wide.mean, sd=np.where(wide.sd < np.inf, _SHAPES_SD, np.inf))
+        return given.joined(borrowed).joined(wide)
+
     def _differences(self, count: int) -> Array:
         scores = ndtri((np.arange(count) + 0.5) / count)
         shuffled = [scores[_shuffle(count, 1 + each)] for each in range(len(self._rows))]
-        return self._loans["difference"][..., None] * np.array(shuffled)
+        return self.loans["difference"][..., None] * np.array(shuffled)
 
     def _moved(self, linked: Array, gaps: Array, unmoved: Array) -> Array:
-        for row, shared in np.ndindex(self._loans["gains"].shape[1:]):
+        for row, shared in np.ndindex(self._gains.shape[1:]):
             if row not in self._rows or row == self._rows[shared]:
-                linked[:, row] -= self._loans["gains"][:, row, shared, None] * gaps[:, shared]
+                linked[:, row] -= self._gains[:, row, shared, None] * gaps[:, shared]
         parameters = self._sharing.from_link(self.own, linked)
-        parameters[self._alone] = unmoved[self._alone]
+        parameters[self.is_alone] = unmoved[self.is_alone]
         return parameters
 
     def _use_average_ratios(self, family: Family) -> None:
         """The index-flood method's estimate, in which a cell keeps its mean."""
         first, _, second, third = sample_moments(self.maxima.ordered, None).swapaxes(0, 1)
-        variation, skewness = self._loans["ratios"].T[..., None]
+        variation, skewness = self.loans["ratios"].T[..., None]
         if self._rows == [1]:
             skewness = third / second
         second = variation * first if self._sharing.has_dispersion else second
         matched = with_shape(family.from_l_moments(first, second, skewness))
-        matched[self._alone] = self.own.estimates.estimate[self._alone]
+        matched[self.is_alone] = self.own.estimates.estimate[self.is_alone]
         self.estimates = self.estimates._replace(estimate=matched)
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.fits import OwnFit
 from xboot._kernels.inference.status import Flags, Status
+from xboot._kernels.maxima.l_moments import GROUPS
 
 SPLITS = 8  # of the years into halves. More would steady the differences by 6% at most
 RISK, COUNT, WORTH = range(3)  # a loan's first numbers
+ASKS = -1e-30  # a report's first number if its fit failed: it lends nothing, but gets a loan
 
 
 class Sharing(NamedTuple):
@@ -20,7 +22,8 @@ class Sharing(NamedTuple):
     has_dispersion: bool  # whether row 1 is the logarithm of scale over location, and not of scale
     homogeneous: bool
     is_index_flood: bool  # whether the estimate is made from average L-moment ratios
-    usual_shape: tuple[float, float] | None = None  # its mean and spread in records of this kind
+    has_prior: bool = False  # on what is shared, so that a cell moves even if it is alone
+    compares_families: bool = False
 
     def to_link(self, fit: OwnFit, parameters: Array) -> Array:
         linked = fit.to_link(parameters)
@@ -33,6 +36,11 @@ class Sharing(NamedTuple):
         if self.has_dispersion:
             linked[:, 1] += np.log(np.abs(linked[:, 0]))
         return fit.from_link(linked)
+
+    def place(self, row: int) -> int | None:
+        """Of a parameter among those that are shared as they stand."""
+        is_shared = row % self.size in self.rows and not (row == 1 and self.has_dispersion)
+        return self.rows.index(row % self.size) if is_shared else None
 
     def flags(self, fit: OwnFit, sign: int) -> Flags:
         is_low = sign * fit.estimates.estimate[:, 0, 0] <= 0
@@ -47,6 +55,7 @@ class Sharing(NamedTuple):
             blocks=(),
             covariance=(self.size, shared),  # of the errors in those units
             ratios=(2,),  # L-CV and L-skewness
+            shape_ratios=(2 * self.compares_families, 1 + GROUPS),  # and then their errors
             precision=(shared,),
             estimate=(shared,),
             bias=(shared,),
@@ -65,7 +74,11 @@ class Sharing(NamedTuple):
             is_unlike=(),
             ratios=(2,),
             gap=(shared,),
-            gains=(self.size, shared),  # how far each parameter moves with each gap
+            gain=(shared,),  # the share of it by which the cell moves
+            slopes=(self.size, shared),  # how far each parameter moves with each shared one
+            remaining=(shared,),  # the variance after that move
+            typical=(2, shared),  # a mean and an sd: what the others add to the cell's own record
+            shape_ratios=(2 * self.compares_families, 1 + GROUPS),
             own_part=(shared,),  # of the cell's error in its gap
             other_part=(shared,),  # the same for an independent error that is as large
             unbiased=(shared,),  # the share of the neighbourhood's bias that was removed

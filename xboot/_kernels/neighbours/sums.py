@@ -1,4 +1,4 @@
-"""Sums of rows of numbers over nearby cells. A cell whose first number is 0 has no data."""
+"""Sums of rows of numbers over nearby cells. Only rows that begin above 0 are added."""
 
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -24,9 +24,10 @@ def nearby_sums(places: Array, rows: Array, own: slice, reach: float, count: int
     from scipy.sparse import csr_array  # slow to import
     from scipy.spatial import KDTree
 
-    has_data = (rows[:, 0] > 0) & ~np.isnan(places).any(axis=1)
-    sums, wanted = np.zeros_like(rows[own]), np.flatnonzero(has_data[own])
-    if not wanted.size:
+    is_placed = ~np.isnan(places).any(axis=1)
+    has_data, is_wanted = (rows[:, 0] > 0) & is_placed, (rows[:, 0] != 0) & is_placed
+    sums, wanted = np.zeros_like(rows[own]), np.flatnonzero(is_wanted[own])
+    if not (wanted.size and has_data.any()):
         return sums
     tree, lenders = KDTree(places[has_data], balanced_tree=False), np.flatnonzero(has_data)
     for cells in np.array_split(wanted, -(-len(wanted) // _BATCH)):
@@ -53,7 +54,7 @@ def _nearest(tree: "KDTree", points: Array, reach: float, count: int) -> _Pairs:
     radii = np.minimum(tree.query(points, [ranks])[0], reach)
     outer = radii * (1 + SLACK)
     most = tree.query_ball_point(points, outer[:, 0], return_length=True).max()
-    distances, others = tree.query(points, np.arange(1, most + 1))
+    distances, others = tree.query(points, np.arange(1, max(most, 1) + 1))
     inside, is_near = distances < radii * (1 - SLACK), distances <= outer
     left, ties = ranks - inside.sum(axis=1), (is_near & ~inside).sum(axis=1)
     weights = np.where(inside, 1, np.minimum(left / np.maximum(ties, 1), 1)[:, None])

@@ -1,8 +1,8 @@
 """The search for the maximum of a likelihood, with and without covariates.
 
-`problems` says what is fitted, `losses` holds a family's part in it, `likelihood` gives the loss
-and its derivatives, `newton` takes the steps, and `nodes` shortens the sums for replicates. This
-file puts those stages together.
+`problems` says what is fitted, `losses` and `priors` hold a family's and a prior's part in it,
+`likelihood` gives the loss and its derivatives, `newton` takes the steps, and `nodes` shortens the
+sums for replicates. This file puts those stages together.
 """
 
 import numpy as np
@@ -105,7 +105,8 @@ def _in_lanes(rows: Array) -> Array:
     """(cells, ...) as (groups, ..., 16), with zeros in the spare lanes."""
     padded = np.zeros((len(rows) + -len(rows) % WIDTH, *rows.shape[1:]), rows.dtype)
     padded[: len(rows)] = rows
-    return np.ascontiguousarray(np.moveaxis(padded.reshape(-1, WIDTH, *rows.shape[1:]), 1, -1))
+    groups = padded.reshape(len(padded) // WIDTH, WIDTH, *rows.shape[1:])
+    return np.ascontiguousarray(np.moveaxis(groups, 1, -1))
 
 
 def _cells_abreast(problem: Problem) -> Problem:
@@ -131,4 +132,5 @@ def _cells_abreast(problem: Problem) -> Problem:
         rings=np.zeros(bounds[-1], np.int64),
         run_ends=ends,
         offsets=_in_lanes(problem.offsets),
+        prior=_in_lanes(problem.prior),
     )

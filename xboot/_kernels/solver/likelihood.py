@@ -225,3 +225,22 @@ def add_up(
                 term = read(second, (max(own, other), min(own, other), 0))
                 add(sums.hessian, (p, q, 0), along * read(problem.design, (start, q, 0)) * term)
         start = problem.run_ends[start]
+
+
+@leaf_kernel
+def add_prior(prior: Array, cell: int, points: Array, lane: int, sums: Sums) -> None:
+    """Add the loss of a `Problem.prior` and its derivatives, at the points from `lane` on."""
+    size = len(points)
+    for row in range(prior.shape[1]):
+        score = 0 - read(prior, (cell, row, size, 0))
+        for p in range(size):
+            score += read(prior, (cell, row, p, 0)) * read(points, (p, lane))
+        reach, weight = read(prior, (cell, row, size + 1, 0)), read(prior, (cell, row, size + 2, 0))
+        pull = max(0 - reach, min(reach, score))
+        add(sums.loss, (0,), weight * pull * (score - 0.5 * pull))
+        for p in range(size):
+            along = weight * read(prior, (cell, row, p, 0))
+            add(sums.gradient, (p, 0), along * pull)
+            along = where(pull != score, as_lanes(0, points), along)
+            for q in range(p + 1):
+                add(sums.hessian, (p, q, 0), along * read(prior, (cell, row, q, 0)))

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.base.lanes import FIRST, WIDTH, add, as_lanes, read, where, workspace, write
-from xboot._kernels.solver.likelihood import Sums, Terms, add_up, find_terms
+from xboot._kernels.solver.likelihood import Sums, Terms, add_prior, add_up, find_terms
 from xboot._kernels.solver.problems import Problem
 
 _LONGEST_STEP = 0.6  # in any parameter
@@ -120,6 +120,7 @@ def search(
             _over_rings(shares[cell], draws, lane, state.counts[rings:], lane)
             if is_shared:
                 _over_rings(state.by_ring, draws, lane, sums.table, FIRST)
+                add_prior(problem.prior, cell, state.trial, lane, sums)
                 _advance(sums, problem.shape_limits, rule, FIRST, state, lane)
 
         remaining = _retire(state, found.shape[2], rule, found[cell])
@@ -127,6 +128,7 @@ def search(
             for lane in range(0, remaining, WIDTH):
                 find_terms(problem, cell, state.trial, lane, terms)
                 add_up(problem, cell, state.counts, state.trial, lane, terms, sums)
+                add_prior(problem.prior, cell, state.trial, lane, sums)
                 _advance(sums, problem.shape_limits, rule, evaluation, state, lane)
             remaining = _retire(state, remaining, rule, found[cell])
 

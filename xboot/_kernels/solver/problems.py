@@ -12,6 +12,7 @@ import numpy as np
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.maxima.samples import Sample
+from xboot._kernels.solver.priors import Penalty
 
 # What a parameter moves. BOTH multiplies the location and the scale alike.
 LOCATION, LOG_SCALE, SHAPE, BOTH = range(4)
@@ -21,7 +22,7 @@ SHAPE_LIMITS = (-0.9, 1.5)
 # (Coles 2001, equation 7.9) parts the GEV's density into two factors: the intensity at each peak,
 # and the chance of no other peak over the threshold, whose weight is the time that was watched.
 MAXIMUM, PEAK, THRESHOLD = range(3)
-MARKED = ("values", "weights", "kinds", "design", "offsets")
+MARKED = ("values", "weights", "kinds", "design", "offsets", "prior")
 
 
 class Likelihood(NamedTuple):
@@ -72,6 +73,9 @@ class Problem(NamedTuple):
     run_ends: Array  # where the values end that share each one's design and kind
     moves: Array
     offsets: Array  # each cell's true location, which a scaling model needs
+    # (cells, priors, parameters + 3): each parameter's factor and the mean, which are in units of
+    # the sd; the reach; and the weight.
+    prior: Array
     shape_limits: tuple[float, float]  # equal ones fix the shape
     loss: Array
     has_peaks: bool
@@ -92,10 +96,23 @@ class Regression(NamedTuple):
     model: Model
     likelihood: Likelihood
     kinds: Array | None = None  # if they are not maxima
+    penalty: Penalty | None = None
 
     @classmethod
     def stationary(cls, sample: Sample, likelihood: Likelihood) -> "Regression":
         return cls(sample, np.empty((len(sample.values), 0)), Model.SHIFT, likelihood)
+
+    @property
+    def size(self) -> Array:
+        """The total weight of each cell's maxima or peaks."""
+        counts = True if self.kinds is None else self.kinds != THRESHOLD
+        return self.sample.sums(self.sample.weights * counts)
+
+    def drawn_in(self, start: Array) -> Array:
+        """The start, moved towards the means of any priors."""
+        if self.penalty is None:
+            return start
+        return self.penalty.drawn_in(start, self.about(start)[1].unit)
 
     def about(self, start: Array) -> tuple[Problem, Units, Array]:
         """In standard units, so that a search is the same in any; and the start in those."""
@@ -112,8 +129,13 @@ class Regression(NamedTuple):
         kinds = np.full(len(cells), MAXIMUM) if self.kinds is None else self.kinds
         rows = values, sample.weights, kinds.astype(np.float64), design, sample.rings
         loss, limits, _ = self.likelihood
-        shared = moves, offsets, limits, loss, self.kinds is not None
-        problem = Problem(sample.bounds, *rows, run_ends(sample.bounds, design, kinds), *shared)
+        prior = np.empty((len(start), 0, len(moves) + 3))
+        if self.penalty is not None:
+            prior = self.penalty.terms(origin, unit, self.size)
+        ends, has_peaks = run_ends(sample.bounds, design, kinds), self.kinds is not None
+        problem = Problem(
+            sample.bounds, *rows, ends, moves, offsets, prior, limits, loss, has_peaks
+        )
         point = (start - origin) / unit
         point[:, -1] = np.clip(point[:, -1], *limits)
         return problem, Units(origin, unit), point
