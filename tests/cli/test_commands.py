@@ -59,7 +59,8 @@ def test_each_command_writes_what_its_method_returns(xboot, data, line, call, ca
     load = xr.load_dataset if isinstance(expected, xr.Dataset) else xr.load_dataarray
     xr.testing.assert_allclose(load("out.nc"), expected, atol=1e-12)
     printed = capsys.readouterr()
-    assert not printed.out and re.fullmatch(r"xboot: 3 cells: (\d \w+(, )?)+\n", printed.err)
+    counts = r"xboot: 3 cells: (\d \w+(, )?)+(\. Where fit_failed, .*prior.*)?\n"
+    assert not printed.out and re.fullmatch(counts, printed.err)
 
 
 @pytest.mark.parametrize("output", ["out.nc", "out.zarr"])

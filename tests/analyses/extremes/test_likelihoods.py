@@ -185,5 +185,5 @@ def test_design_rain_by_another_family(surges, scaling):
     apart = {"duration": durations, "running": "sum", "method": "disjoint"}
     separate = surges.boot.return_level(50, **apart, **options)
     np.testing.assert_allclose(depths.estimate, separate.estimate, 0.1 if scaling else 1e-9)
-    with pytest.raises(ValueError, match="fitted by likelihood"):
+    with pytest.raises(ValueError, match="fitted to block maxima by likelihood"):
         surges.boot.idf(scaling="simple", dist="pearson3")
