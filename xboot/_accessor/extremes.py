@@ -19,8 +19,10 @@ from xboot._analyses.options import (
     ModelName,
     Neighbours,
     Numbers,
+    Onto,
     Options,
     Pool,
+    Predictors,
     Priors,
     Recurrence,
     Run,
@@ -64,6 +66,8 @@ class ExtremeMethods(Methods):
         neighbours: Neighbours = None,
         share: Share = "shape",
         homogeneous: bool = False,
+        onto: Onto = None,
+        predictors: Predictors = None,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -153,6 +157,13 @@ class ExtremeMethods(Methods):
         homogeneous : bool, default False
             Take them to be the same in that, as the index-flood method does. By default a cell
             moves only as far as the data support, and the interval holds their differences.
+        onto : xarray.DataArray, xarray.Dataset or "left_out", optional
+            Take the cells for gauges, and report on the places that these coordinates give: a
+            grid, a list or one site. ``"left_out"`` reports at each gauge from the others alone.
+            Gauges count from three blocks on, and the estimates are by L-moments.
+        predictors : str or sequence of str, optional
+            What explains the size of the extremes there, such as ``"elevation"``. Each is a
+            coordinate of the record, and a coordinate, a variable or the name of `onto`.
         level : float, default 0.95
             The confidence level.
         n_boot : int, default 1000
@@ -173,7 +184,8 @@ class ExtremeMethods(Methods):
             neighbours also ``n_neighbours``; ``effective_neighbours``, the independent records
             that they are worth; and for ``"auto"`` the ``neighbour_distance`` that it chose.
             With logarithms also ``dry_share``, with peaks ``threshold`` and ``n_peaks``, and with
-            several families ``dist_weight``.
+            several families ``dist_weight``. An atlas has the ``gauge_distance`` in km, and no
+            ``trend_pvalue``.
 
         Examples
         --------
@@ -216,6 +228,8 @@ class ExtremeMethods(Methods):
         neighbours: Neighbours = None,
         share: Share = "shape",
         homogeneous: bool = False,
+        onto: Onto = None,
+        predictors: Predictors = None,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -230,7 +244,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
-        prior
+        prior, onto, predictors
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
@@ -288,6 +302,8 @@ class ExtremeMethods(Methods):
         neighbours: Neighbours = None,
         share: Share = "shape",
         homogeneous: bool = False,
+        onto: Onto = None,
+        predictors: Predictors = None,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -302,7 +318,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
-        prior
+        prior, onto, predictors
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
@@ -357,6 +373,8 @@ class ExtremeMethods(Methods):
         neighbours: Neighbours = None,
         share: Share = "shape",
         homogeneous: bool = False,
+        onto: Onto = None,
+        predictors: Predictors = None,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,

@@ -17,8 +17,10 @@ from xboot._analyses.options import (
     Method,
     ModelName,
     Neighbours,
+    Onto,
     Options,
     Pool,
+    Predictors,
     Priors,
     Rain,
     Recurrence,
@@ -59,6 +61,8 @@ class RainMethods(Methods):
         neighbours: Neighbours = None,
         share: Share | None = None,
         homogeneous: bool = False,
+        onto: Onto = None,
+        predictors: Predictors = None,
         level: float = 0.95,
         n_boot: int = 1000,
         seed: int | None = None,
@@ -87,7 +91,7 @@ class RainMethods(Methods):
             whose shape leans on those beside it and on the shapes that rain usually has.
         block, season, method, k, covariate, model, at, interval, min_valid, min_blocks, pool
             As in `return_level`, but with disjoint maxima and ``model="scale"`` by default.
-        dist, estimator, neighbours, homogeneous
+        dist, estimator, neighbours, homogeneous, onto, predictors
             As in `return_level`. Only a GEV's shape leans on those that rain usually has.
         prior, predictive, recurrence
             As in `return_level`. A prior on the shape, such as ``"rain"``, takes the place of that

@@ -43,6 +43,8 @@ Covariate: TypeAlias = OneCovariate | Mapping[str, OneCovariate]
 Neighbours: TypeAlias = str | int | xr.DataArray | None
 Shared: TypeAlias = Literal["shape", "dispersion", "slope"]
 Share: TypeAlias = Shared | Sequence[Shared]
+Onto: TypeAlias = xr.DataArray | xr.Dataset | Literal["left_out"] | None
+Predictors: TypeAlias = str | Sequence[str] | None
 Climate: TypeAlias = Numbers | Mapping[str, Numbers]  # a value for each covariate
 # A result records the settings of its stages as attributes.
 Stage: TypeAlias = Literal["maxima", "sample", "fit", "covariate"]
@@ -170,6 +172,11 @@ class Options:
     )
     homogeneous: bool = _option(
         "take the neighbours to be the same in that", check=checks.flag, absent=False
+    )
+    onto: Onto = _option("a file of the places to report on, or left_out for each gauge's own")
+    predictors: Predictors = _option(
+        "what explains the size of extremes, such as elevation; both files must hold it",
+        words="list",
     )
     quantity: str = _option("depth in mm, or intensity in mm/h", check=_one_of(Rain))
     scaling: str | None = _option("simple or offset, for Koutsoyiannis's formula")

@@ -37,6 +37,10 @@ ADVICE: dict[Flag, str] = {
     Notice.BEYOND_ENDPOINT: (
         "the best fit rules the value out; quote the lower bound, or ask for the predictive period"
     ),
+    Notice.EXTRAPOLATED: (
+        "the place or the climate lies far outside the records; the bounds hold only if the "
+        "pattern goes on there"
+    ),
 }
 
 

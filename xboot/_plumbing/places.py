@@ -18,13 +18,13 @@ _SIGNS = {
 }
 _ROTATED = ("grid_longitude", "grid_latitude")
 _PROJECTED = ("projection_x_coordinate", "projection_y_coordinate")
-# The kinds or names that place a cell between them, best first, and whether they lie on a sphere.
+# The kinds or names that place a cell between them, best first, and the system that they are of.
 PAIRS = (
-    (*GEOGRAPHIC, True),
-    (*_ROTATED, True),
-    ("rlon", "rlat", True),
-    (*_PROJECTED, False),
-    ("x", "y", False),
+    (*GEOGRAPHIC, "lon and lat"),
+    (*_ROTATED, "rlon and rlat"),
+    ("rlon", "rlat", "rlon and rlat"),
+    (*_PROJECTED, "x and y"),
+    ("x", "y", "x and y"),
 )
 _NAME = re.compile(r"((station|stn|site|gauge|gage|basin)_?)?(names?|ids?|code|number|no)|station")
 _CELL_DIM = re.compile(

@@ -14,7 +14,7 @@ from xboot._kernels.base.jit import Array
 from xboot._plumbing import checks, places
 from xboot._plumbing.chunks import loaded
 from xboot._plumbing.graphs import halos
-from xboot._plumbing.projections import degrees_if_distorted
+from xboot._plumbing.projections import unprojected
 
 _SAMPLE = 200  # cells at which a grid's spacing is measured
 _EARTH_KM = 6371.0088
@@ -32,14 +32,45 @@ class Positions:
     @classmethod
     def of(cls, data: xr.DataArray, grid_dims: Sequence[Hashable], option: str) -> "Positions":
         """Errors name the `option` that needs them."""
-        coords = {k: v.variable for k, v in data.coords.items() if set(v.dims) <= set(grid_dims)}
-        if (best := _best_pair(coords)) is None:
+        coords = _on_cells(data, grid_dims)
+        if not (pairs := _best_pairs(coords)):
             raise ValueError(
                 f"{option} needs to know where the cells lie, and these have only the coordinates "
                 f"{list(coords)}. Assign lon and lat, or x and y with units, or give regions. "
                 "Pooled dimensions are no places."
             )
-        names, on_sphere = best
+        system, names = next(iter(pairs.items()))
+        found = cls._from(coords, names, system, grid_dims, option)
+        return found._in_degrees(data, coords[names[0]], only_if_distorted=True) or found
+
+    @classmethod
+    def by_system(
+        cls, data: xr.DataArray, grid_dims: Sequence[Hashable], option: str
+    ) -> dict[str, "Positions"]:
+        """In each system of `places.PAIRS` that the data allow, best first."""
+        coords = _on_cells(data, grid_dims)
+        pairs = _best_pairs(coords)
+        if len(pairs) > 1 and "x and y" in pairs:  # they may be mere indices beside degrees
+            units = (str(coords[name].attrs.get("units")) for name in pairs["x and y"])
+            pairs = pairs if all(map(km_in, units)) else dict(list(pairs.items())[:-1])
+        found = {
+            key: cls._from(coords, each, key, grid_dims, option) for key, each in pairs.items()
+        }
+        if "x and y" in found and "lon and lat" not in found:
+            degrees = found["x and y"]._in_degrees(data, coords[pairs["x and y"][0]], False)
+            return ({"lon and lat": degrees} if degrees else {}) | found
+        return found
+
+    @classmethod
+    def _from(
+        cls,
+        coords: Mapping[Hashable, xr.Variable],
+        names: Sequence[Hashable],
+        system: str,
+        grid_dims: Sequence[Hashable],
+        option: str,
+    ) -> "Positions":
+        on_sphere = system != "x and y"
         pair = [_in_usual_units(name, coords[name], on_sphere, option) for name in names]
         dims = tuple(dim for dim in grid_dims if any(dim in each.dims for each in pair))
         first, second = (each.set_dims(dims).values for each in pair)
@@ -47,12 +78,16 @@ class Positions:
             raise ValueError(
                 f"The latitudes {names[1]!r} must lie from -90 to 90 degrees, or be NaN."
             )
-        if not on_sphere:
-            unit_km = km_in(coords[names[0]].attrs["units"])
-            assert unit_km is not None
-            if degrees := degrees_if_distorted(data, first, second, unit_km):
-                return cls(dims, degrees, on_sphere=True)
         return cls(dims, [first, second], on_sphere)
+
+    def _in_degrees(
+        self, data: xr.DataArray, x: xr.Variable, only_if_distorted: bool
+    ) -> "Positions | None":
+        if self.on_sphere or (unit_km := km_in(x.attrs["units"])) is None:
+            return None
+        first, second = self.coordinates
+        degrees = unprojected(data, first, second, unit_km, only_if_distorted)
+        return Positions(self.dims, degrees, on_sphere=True) if degrees else None
 
     @property
     def locate(self) -> halos.Locate:
@@ -83,17 +118,24 @@ class Positions:
     def distances_to(self, count: int) -> Array:
         """From a sample of cells to their `count`-th nearest, or else to the farthest, in km."""
         tree, sample = self._survey
-        chords = tree.query(sample, [min(count + 1, tree.n)])[0][:, 0]
-        diameter = 2 * _EARTH_KM
-        return diameter * np.arcsin(np.minimum(chords / diameter, 1)) if self.on_sphere else chords
+        return along_ground(tree.query(sample, [min(count + 1, tree.n)])[0][:, 0], self.on_sphere)
 
     def typical_count(self, km: float) -> int:
         tree, sample = self._survey
         return int(np.median(tree.query_ball_point(sample, self.chord(km), return_length=True))) - 1
 
 
-def _best_pair(coords: Mapping[Hashable, xr.Variable]) -> tuple[list[Hashable], bool] | None:
-    """The names that tell the most cells apart, and whether they lie on a sphere.
+def along_ground(chords: Array, on_sphere: bool) -> Array:
+    diameter = 2 * _EARTH_KM
+    return diameter * np.arcsin(np.minimum(chords / diameter, 1)) if on_sphere else chords
+
+
+def _on_cells(data: xr.DataArray, dims: Sequence[Hashable]) -> dict[Hashable, xr.Variable]:
+    return {key: each.variable for key, each in data.coords.items() if set(each.dims) <= set(dims)}
+
+
+def _best_pairs(coords: Mapping[Hashable, xr.Variable]) -> dict[str, list[Hashable]]:
+    """The names that tell the most cells apart, by their system.
 
     A radar's or a model's own latitude and longitude may stand beside the x and y of its cells.
     """
@@ -103,11 +145,15 @@ def _best_pair(coords: Mapping[Hashable, xr.Variable]) -> tuple[list[Hashable], 
         return math.prod(sizes.values())
 
     pairs = []
-    for *kinds, on_sphere in places.PAIRS:
+    for *kinds, system in places.PAIRS:
         found = [[k for k in coords if kind in (k, places.kind_of(k, coords[k]))] for kind in kinds]
         if all(found):
-            pairs.append(([max(each, key=lambda k: coords[k].size) for each in found], on_sphere))
-    return max(pairs, key=lambda pair: cells(pair[0]), default=None)
+            pairs.append((system, [max(each, key=lambda k: coords[k].size) for each in found]))
+    best: dict[str, list[Hashable]] = {}
+    for system, names in pairs:
+        if cells(names) == max(cells(each) for _, each in pairs):
+            best.setdefault(system, names)
+    return best
 
 
 def km_in(units: str) -> float | None:

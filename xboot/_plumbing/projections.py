@@ -22,8 +22,8 @@ _AS_THEY_STAND = (
 )
 
 
-def degrees_if_distorted(
-    data: xr.DataArray, x: Array, y: Array, unit_km: float
+def unprojected(
+    data: xr.DataArray, x: Array, y: Array, unit_km: float, only_if_distorted: bool
 ) -> list[Array] | None:
     """From `x` and `y` in km, which the data give in units of `unit_km`."""
     definitions = _definitions(data)
@@ -33,7 +33,7 @@ def degrees_if_distorted(
 
     try:
         projected = [crs for each in definitions if (crs := _read(each, unit_km)).is_projected]
-        return _degrees(projected[0], x, y) if projected else None
+        return _degrees(projected[0], x, y, only_if_distorted) if projected else None
     except (ProjError, KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         warn(
@@ -70,7 +70,7 @@ def _read(attrs: dict[Any, Any], unit_km: float) -> "CRS":
     return CRS.from_cf(attrs | {key: 1000 * unit_km * float(attrs[key]) for key in offsets})
 
 
-def _degrees(crs: "CRS", x: Array, y: Array) -> list[Array] | None:
+def _degrees(crs: "CRS", x: Array, y: Array, only_if_distorted: bool) -> list[Array] | None:
     from pyproj import Proj
 
     radius = crs.ellipsoid.semi_major_metre if crs.ellipsoid else np.nan
@@ -78,16 +78,16 @@ def _degrees(crs: "CRS", x: Array, y: Array) -> list[Array] | None:
         raise ValueError(f"it gives the Earth a radius of {radius:g} m")
     projection, per_km = Proj(crs), 1000 / crs.axis_info[0].unit_conversion_factor
 
-    def unprojected(x: Array, y: Array) -> tuple[Array, Array]:
+    def inverse(x: Array, y: Array) -> tuple[Array, Array]:
         x, y = np.broadcast_arrays(per_km * x, per_km * y)
         return projection(x, y, inverse=True)
 
     across, up = (np.linspace(np.nanmin(each), np.nanmax(each), _PROBES) for each in (x, y))
-    factors = projection.get_factors(*unprojected(across, up[:, None]))
+    factors = projection.get_factors(*inverse(across, up[:, None]))
     scales = np.array([factors.tissot_semimajor, factors.tissot_semiminor])
-    if (np.abs(scales - 1) <= _SCALE_ERROR).all():
+    if only_if_distorted and (np.abs(scales - 1) <= _SCALE_ERROR).all():
         return None
-    east, north = unprojected(x, y)
+    east, north = inverse(x, y)
     on_earth = np.isfinite(east) & (np.abs(north) <= 90)
     if not on_earth.any():
         raise ValueError("it puts no cell on the Earth")

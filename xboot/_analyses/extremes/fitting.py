@@ -5,6 +5,7 @@ from dataclasses import replace
 import xarray as xr
 
 from xboot._analyses.extremes import answers
+from xboot._analyses.extremes.atlas import Atlas, is_atlas
 from xboot._analyses.extremes.covariates import Covariates
 from xboot._analyses.extremes.peaks import maxima_or_peaks
 from xboot._analyses.extremes.plans import MaximaPlan
@@ -17,8 +18,13 @@ from xboot._plumbing.alignment import check_same_units, other_series
 from xboot._plumbing.series import Series
 
 
+def subject_of(series: Series, options: Options, may_correct: bool = False) -> Study | Atlas:
+    plan = maxima_or_peaks(series, options)
+    return Atlas(plan, options) if is_atlas(options) else Study(plan, options, may_correct)
+
+
 def fit(series: Series, options: Options) -> xr.Dataset:
-    return answers.parameters(Study.of(series, options), options.at)
+    return answers.parameters(subject_of(series, options), options.at)
 
 
 def return_level(series: Series, options: Options) -> xr.Dataset:
@@ -27,23 +33,20 @@ def return_level(series: Series, options: Options) -> xr.Dataset:
         numbers = checks.numbers("return_period", periods)
         periods = numbers.tolist()
         is_papers = (options.dist, options.estimator, set(numbers.flat)) == ("gev", "mle", {100})
-    study = Study(
-        maxima_or_peaks(series, options),
-        options,
-        is_papers and options.recurrence == "annual" and not options.transform,
-    )
+    is_papers &= options.recurrence == "annual" and not options.transform
+    study = subject_of(series, options, is_papers)
     return answers.return_level(study, periods, options.at, options.predictive, options.recurrence)
 
 
 def return_period(series: Series, options: Options) -> xr.Dataset:
     how = options.at, options.predictive, options.recurrence
-    return answers.return_period(Study.of(series, options), options.value, *how)
+    return answers.return_period(subject_of(series, options), options.value, *how)
 
 
 def attribution(series: Series, options: Options) -> xr.Dataset:
     event, climates = (options.value, options.return_period), (options.at, options.counterfactual)
     how = options.predictive, options.recurrence
-    return answers.attribution(Study.of(series, options), *event, *climates, *how)
+    return answers.attribution(subject_of(series, options), *event, *climates, *how)
 
 
 def return_level_difference(series: Series, options: Options) -> xr.Dataset:

@@ -8,17 +8,17 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes.atlas import Atlas, is_atlas
 from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.fitter import Fitter
 from xboot._analyses.extremes.neighbours import Borrowing
 from xboot._analyses.extremes.pipeline import Extra, Labels
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.priors import Knowledge
-from xboot._analyses.extremes.questions import Levels, Question
+from xboot._analyses.extremes.questions import Levels
 from xboot._analyses.extremes.rain import Rainfall, is_impossible
 from xboot._analyses.extremes.study import Study
-from xboot._analyses.extremes.targets import FitTarget
-from xboot._analyses.extremes.tasks import Outcome
+from xboot._analyses.extremes.tasks import Outcome, Target
 from xboot._analyses.options import Options, Scaling
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.family import Family
@@ -28,7 +28,7 @@ from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.distributions.pareto import Pareto
 from xboot._kernels.distributions.scaling import FormulaFit, formula_coefficients, formula_terms
 from xboot._kernels.inference.curves import in_order, passed_on
-from xboot._kernels.inference.status import Status, status_of
+from xboot._kernels.inference.status import Flags, Status, status_of
 from xboot._kernels.maxima.estimates import Maxima
 from xboot._kernels.neighbours.shared_fits import SharedFit
 from xboot._kernels.solver.priors import NORMAL, Prior
@@ -56,9 +56,17 @@ _VALUES = ("estimate", "lower", "upper", "predictive", "std_error", "replicates"
 
 
 def idf(series: Series, options: Options) -> xr.Dataset:
-    options = _as_a_fit(options)
+    share, options = options.share, _as_a_fit(options)
     rain = Rainfall.checked(series, options)
-    study = (_Leaning if options.scaling is None else _Formula)(rain, options)
+    checked = [
+        on_grid(each, rain.plan.grid, "depths", rain.plan.durations.sizes)[0]
+        for each in (rain.falls, xr.DataArray(rain.hours, dims=DIM))
+    ]
+    study: Atlas | Study
+    if is_atlas(options):
+        study = Atlas(rain.plan, replace(options, share=share), _Depths, checked)
+    else:
+        study = (_Leaning if options.scaling is None else _Formula)(rain, options)
     periods = options.return_period
     if options.covariate is None:
         periods = checks.numbers("return_period", periods).tolist()
@@ -78,11 +86,14 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         study.extras,
         predictive=options.predictive,
     )
-    falls, own_hours = (
-        on_grid(each, study.plan.grid, "depths", study.plan.durations.sizes)[0]
-        for each in (rain.falls, xr.DataArray(rain.hours, dims=DIM))
-    )
-    result = study.run(*study.depths(labels, points), [*points.arrays(labels), falls, own_hours])
+    question, arrays = points.question(Levels), points.arrays(labels)
+    if isinstance(study, _Formula):
+        question, labels = study.depths(labels, points)
+    if isinstance(study, Atlas):
+        result = study.run(question, labels, arrays)
+        result = result.chunk({DIM: -1}) if result.estimate.chunks else result
+    else:
+        result = study.run(question, labels, [*arrays, *checked], guard=_Depths)
     if "threshold" in result:
         result["threshold"] = result.threshold.assign_attrs(units="mm")
     result = _with_flags_passed_on(result, rain.hours)
@@ -160,8 +171,14 @@ def _as_a_fit(options: Options) -> Options:
     return replace(options, tail="upper", estimator=estimator, model=model, share=listed or "shape")
 
 
-class _Depths(FitTarget):
+@dataclass(frozen=True)
+class _Depths:
     """The last companions mark the cells whose yearly depths fall, and give the hours."""
+
+    target: Target
+
+    def screen(self, maxima: Maxima) -> Flags:
+        return self.target.screen(maxima)
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array]) -> Outcome:
         *points, falls, hours = companions
@@ -171,13 +188,11 @@ class _Depths(FitTarget):
             Status.DEPTHS_FALL: falls[:, 0] > 0,
             Status.IMPOSSIBLE_DEPTH: is_impossible(depths, hours[0]),
         }
-        return super().evaluate(records, points).flagged(flags)
+        return self.target.evaluate(records, points).flagged(flags)
 
 
 class _Leaning(Study):
     """Each duration is fitted alone, and borrows from the others as a cell does from neighbours."""
-
-    target = _Depths
 
     def __init__(self, rain: Rainfall, options: Options) -> None:
         self._hours = rain.hours
@@ -199,9 +214,6 @@ class _Leaning(Study):
         ):
             return given
         return given + Knowledge.on(-1, *_USUAL_SHAPE, NORMAL)
-
-    def depths(self, labels: Labels, points: Points) -> tuple[Question, Labels]:
-        return points.question(Levels), labels
 
 
 @dataclass(frozen=True)
@@ -249,7 +261,7 @@ class _FormulaDepths(Levels):
 class _Formula(Study):
     """All durations are members of one sample."""
 
-    target, own_model = _Depths, Model.SCALE
+    own_model = Model.SCALE
 
     def __init__(self, rain: Rainfall, options: Options) -> None:
         self._hours, count = tuple(rain.hours), len(rain.hours)
@@ -273,7 +285,7 @@ class _Formula(Study):
         arguments += self._hours, self._terms == 2
         return _FormulaFitter(*arguments)
 
-    def depths(self, labels: Labels, points: Points) -> tuple[Question, Labels]:
+    def depths(self, labels: Labels, points: Points) -> tuple[Levels, Labels]:
         extras = {**labels.extras, **_COEFFICIENTS}
         if (covariates := self.covariates) is not None:
             for name in covariates.means:

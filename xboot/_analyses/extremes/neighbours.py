@@ -92,11 +92,7 @@ class Borrowing:
         return cls(sharing, choices, settings, beside)
 
     def report_width(self, rings: int) -> int:
-        if rings > MOST_RINGS:
-            raise ValueError(
-                f"neighbours takes at most {MOST_RINGS:,} rings of blocks, and this record has "
-                f"{rings:,}. Lengthen the block."
-            )
+        check_rings("neighbours", rings)
         return width(self.sharing.report(rings))
 
     def loans(self, reports: xr.Variable, rings: int) -> tuple[xr.Variable, dict[str, xr.Variable]]:
@@ -136,6 +132,14 @@ class Borrowing:
             dask_gufunc_kwargs={"output_sizes": {NUMBERS: width(self.sharing.loan(rings))}},
         )
         return offer
+
+
+def check_rings(option: str, rings: int) -> None:
+    if rings > MOST_RINGS:
+        raise ValueError(
+            f"{option} takes at most {MOST_RINGS:,} rings of blocks, and this record has "
+            f"{rings:,}. Lengthen the block."
+        )
 
 
 def _least_in_total(risks: Sequence[xr.Variable], places: tuple[Hashable, ...]) -> xr.Variable:

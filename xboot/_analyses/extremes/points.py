@@ -52,7 +52,7 @@ class Points:
         has_shape = any(
             "shape" in each.parameters and each.name != "gumbel" for each in subject.form.families
         )
-        is_informed = "shape" in str(subject.settings.get("prior"))
+        is_informed = "shape" in str(subject.settings.get("prior")) or "onto" in subject.settings
         is_informed |= "neighbours" in subject.settings and "shape" in str(
             subject.settings["share"]
         )

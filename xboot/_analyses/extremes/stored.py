@@ -15,10 +15,11 @@ from xboot._analyses.batches import run_batches
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.answers import GOODNESS
 from xboot._analyses.extremes.covariates import Covariates
+from xboot._analyses.extremes.fitting import subject_of
 from xboot._analyses.extremes.pipeline import Extra, Labels, answer_outputs, labelled
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.questions import Question
-from xboot._analyses.extremes.study import Study, family_and_model
+from xboot._analyses.extremes.study import family_and_model
 from xboot._analyses.extremes.subject import Subject
 from xboot._analyses.extremes.tasks import Outcome, batch_size, part_of
 from xboot._analyses.options import Options
@@ -85,7 +86,7 @@ class _Everything(Question):
 
 
 def fitted(series: Series, options: Options) -> xr.Dataset:
-    study = Study.of(series, options)
+    study = subject_of(series, options)
     form, points, arrays = study.form, Points(study), _arrays(study)
     points.add_climates(options.at)
     if points.sizes:

@@ -11,13 +11,13 @@ from xboot._analyses.extremes.covariates import Covariates
 from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.fitter import Fitter
 from xboot._analyses.extremes.neighbours import NUMBERS, Borrowing
-from xboot._analyses.extremes.peaks import maxima_or_peaks
 from xboot._analyses.extremes.pipeline import Extra, Labels, estimate_intervals
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.priors import Knowledge
 from xboot._analyses.extremes.questions import Question
 from xboot._analyses.extremes.subject import Subject
 from xboot._analyses.extremes.targets import FitTarget, Reports
+from xboot._analyses.extremes.tasks import Guard, unguarded
 from xboot._analyses.options import USUAL_ESTIMATOR, Options
 from xboot._kernels.distributions.family import Family
 from xboot._kernels.distributions.fits import FAMILIES
@@ -30,7 +30,6 @@ from xboot._plumbing import checks
 from xboot._plumbing.alignment import on_grid
 from xboot._plumbing.graphs import Data
 from xboot._plumbing.results import coordinate
-from xboot._plumbing.series import Series
 from xboot._plumbing.units import holds_temperature, spelled_alike
 
 _DRIFT = Extra("chance of so strong a trend in the maxima if the record is stationary")
@@ -59,7 +58,6 @@ class _Part(NamedTuple):
 
 
 class Study(Subject):
-    target: type[FitTarget] = FitTarget
     own_model: Model | None = None  # of a fit that has a design of its own without covariates
 
     def __init__(self, plan: MaximaPlan, options: Options, may_correct: bool = False) -> None:
@@ -107,10 +105,6 @@ class Study(Subject):
         self.settings["prior"] = "; ".join(first.knowledge.words) or None
         self.settings |= first.borrowing.settings if first.borrowing else {}
         bounds.check_corrected(plan, may_correct)
-
-    @classmethod
-    def of(cls, series: Series, options: Options) -> "Study":
-        return cls(maxima_or_peaks(series, options), options)
 
     def borrowed(self, options: Options, family: Family) -> Borrowing | None:
         return Borrowing.checked(self.plan, options, family, self.model)
@@ -183,6 +177,7 @@ class Study(Subject):
         labels: Labels,
         points: Sequence[Data],
         other: MaximaPlan | None = None,
+        guard: Guard = unguarded,
     ) -> xr.Dataset:
         fitters, neighbours, priors = [], [], slice(0, 0)
         for form, estimator, knowledge, borrowing in self.parts:
@@ -200,7 +195,7 @@ class Study(Subject):
             labels = replace(labels, coords={**labels.coords, "dist": names})
         return estimate_intervals(
             self.plan,
-            self.target(self.form, fitters, question),
+            guard(FitTarget(self.form, fitters, question)),
             labels,
             other=other,
             companions=points,

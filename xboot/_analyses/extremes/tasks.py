@@ -1,6 +1,6 @@
 """Take a tile of cells from their peaks to an interval and a status, whatever is estimated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from types import MappingProxyType
@@ -81,6 +81,13 @@ class Target(Protocol):
 
     def evaluate(self, records: Sequence[Maxima], companions: Sequence[Array], /) -> Outcome:
         """Take the maxima of each record, and (cells, n) companions."""
+
+
+Guard = Callable[[Target], Target]  # adds checks of the record, and takes the last companions
+
+
+def unguarded(target: Target) -> Target:
+    return target
 
 
 @dataclass(frozen=True)

@@ -172,22 +172,10 @@ class CovariateFit:
         more = [0 * slopes] * (self.model is Model.SHIFT_SCALE)
         return np.column_stack([location, np.log(scale), slopes, *more, np.clip(shape, -0.5, 0.7)])
 
-    @cached_property
-    def _piece_places(self) -> tuple[Array, Array]:
-        """The cell and the place in the table of each piece of each series, end to end.
-
-        Pieces outside the span are never used.
-        """
-        maxima, size = self.maxima, len(self.maxima.span)
-        cells, members = np.divmod(np.arange(len(maxima.valid))[:, None], maxima.members)
-        blocks = maxima.layout.piece_blocks[maxima.peaks.pieces] - maxima.span.start
-        places = members * size + np.clip(blocks, 0, size - 1)
-        return np.broadcast_to(cells, places.shape).ravel(), places.ravel()
-
     def _standard(self, parameters: Array, blur: Array | float = 0.0) -> Array:
         """Values of the peaks, plus a `blur` for each piece, moved to location 0 and scale 1."""
         by_block = distributions(self.model, parameters, self._covariates)[..., 0]
-        location, scale, _ = by_block[self._piece_places].T
+        location, scale, _ = by_block[self.maxima.piece_places].T
         peaks = self.maxima.peaks
         moved = peaks.values - (location - blur).repeat(peaks.sizes.ravel())
         moved /= scale.repeat(peaks.sizes.ravel())
@@ -196,7 +184,7 @@ class CovariateFit:
     def _regression_on(self, picks: Sample) -> Regression:
         peaks = picks.values.astype(np.intp)
         pieces = np.searchsorted(np.cumsum(self.maxima.peaks.sizes), peaks, side="right")
-        cells, places = (each[pieces] for each in self._piece_places)
+        cells, places = (each[pieces] for each in self.maxima.piece_places)
         sample = picks._replace(values=self.maxima.peaks.values[peaks])
         share = np.minimum(_LEAST_OVERLAPPING + self._least_smoothness, 1)[cells]
         weights = share * sample.weights + (1 - share) * self._disjoint_weights(sample, places)
@@ -218,7 +206,7 @@ class CovariateFit:
         Moving rounded values hides their ties but not their lumps, so each block is first shifted
         by its own part of a rounding step.
         """
-        cells, places = self._piece_places
+        cells, places = self.maxima.piece_places
         blur = self.maxima.ordered.rounding_step()[cells] * (places * 0.6180339887 % 1 - 0.5)
         values = self._standard(self.estimates.estimate, blur)
         return replace(self.maxima, peaks=self.maxima.peaks._replace(values=values))

@@ -44,6 +44,7 @@ class Notice(IntEnum):
 
     WIDE_INTERVAL = 31
     BEYOND_ENDPOINT = 30
+    EXTRAPOLATED = 29
 
 
 Flag: TypeAlias = Status | Notice

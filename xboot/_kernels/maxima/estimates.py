@@ -100,6 +100,18 @@ class Maxima:
         table = block_table(self.peaks, self.layout, self.valid, self.span)
         return table.reshape(-1, self.members, len(self.span))
 
+    @cached_property
+    def piece_places(self) -> tuple[Array, Array]:
+        """The cell and the place among its members' blocks of each piece of each series.
+
+        Pieces outside the span are never used.
+        """
+        size = len(self.span)
+        cells, members = np.divmod(np.arange(len(self.valid))[:, None], self.members)
+        blocks = self.layout.piece_blocks[self.peaks.pieces] - self.span.start
+        places = members * size + np.clip(blocks, 0, size - 1)
+        return np.broadcast_to(cells, places.shape).ravel(), places.ravel()
+
     @property
     def extent(self) -> Array:
         """How far apart each cell's maxima lie, or how far its peaks reach over their threshold."""

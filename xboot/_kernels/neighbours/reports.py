@@ -29,6 +29,16 @@ class Subsamples(Draws):
         return self._counts * occupied[:, None]
 
 
+def jackknife(whole: Array, subsamples: Array) -> tuple[Array, Array]:
+    """Each ring's part in the error, and the bias. A ring without data has NaN in the last axis."""
+    moves = subsamples - whole
+    is_seen = ~np.isnan(moves)
+    seen = is_seen.sum(axis=2)
+    mean = np.where(is_seen, moves, 0).sum(axis=2) / seen
+    errors = np.where(is_seen, mean[..., None] - moves, 0) * np.sqrt(1 - 1 / seen)[..., None]
+    return errors, (seen - 1) * mean
+
+
 def write_reports(fit: OwnFit, sharing: Sharing) -> Array:
     """(cells, numbers), from a fit whose replicates are the `Subsamples`."""
     maxima, rows = fit.maxima, list(sharing.rows)
@@ -37,12 +47,9 @@ def write_reports(fit: OwnFit, sharing: Sharing) -> Array:
     units = fit.units() / np.sqrt(blocks)
     precision = units[:, rows] ** -2
 
-    moves = subsamples[..., :rings] - anchor
-    is_seen = maxima.draws.occupied(maxima.circular)[:, None] & ~np.isnan(moves)
-    seen = is_seen.sum(axis=2)
-    mean = np.where(is_seen, moves, 0).sum(axis=2) / seen
-    errors = np.where(is_seen, mean[..., None] - moves, 0)
-    errors *= (np.sqrt(1 - 1 / seen) / units)[..., None]
+    is_seen = maxima.draws.occupied(maxima.circular)[:, None]
+    errors, bias = jackknife(anchor, np.where(is_seen, subsamples[..., :rings], np.nan))
+    errors /= units[..., None]
     shared = np.ascontiguousarray(errors[:, rows])
     # A cell's own spread is small just when its estimate is too low, so only the pattern counts.
     pattern = shared / np.sqrt((shared**2).sum(axis=2, keepdims=True))
@@ -61,7 +68,7 @@ def write_reports(fit: OwnFit, sharing: Sharing) -> Array:
         report["shape_ratios"] = blocks[..., None] * np.nan_to_num(ratios)
     report["precision"] = precision
     report["estimate"] = precision * estimate[:, rows, 0]
-    report["bias"] = precision * ((seen - 1) * mean)[:, rows]
+    report["bias"] = precision * bias[:, rows]
     report["errors"] = np.sqrt(precision)[..., None] * pattern
     report["halves"] = precision[..., None, None] * halves
     report["product"] = precision * np.ascontiguousarray(halves.prod(axis=2)).mean(axis=2)

@@ -62,7 +62,8 @@ def map_cells(
     arrays = [*(r.data if r.grid_dims else tiling.first_cell(r.data) for r in records), *companions]
     gridded = [series, *(each for each in others if each.grid_dims)]
     max_cells = _tile_cells(series, outputs, sum(len(r.data) * r.dtype.itemsize for r in gridded))
-    dtypes: list[DTypeLike] = [*(each.dtype for each in records), *[np.float64] * len(companions)]
+    dtypes: list[DTypeLike] = [each.dtype for each in records]
+    dtypes += [object if each.dtype == object else np.float64 for each in companions]
     run = partial(_analyse_blocks, analyse, dtypes)
     if not tiling.is_lazy(*arrays):
         flat = [tiling.flat_grid(each) for each in arrays]

@@ -1,0 +1,1 @@
+"""Carry what gauges report to places without one. See docs/methods.md, "An atlas"."""

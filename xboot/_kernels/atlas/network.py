@@ -1,0 +1,154 @@
+"""Turn the gauges' reports into surfaces, without the gauges that are plainly at fault.
+
+The surfaces are the size, the spread and the L-skewness of the maxima, and then any slopes. For
+amounts the size is the logarithm of the mean and the spread is the L-CV. Otherwise they are the
+first two L-moments.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xboot._kernels.atlas.fields import Surface
+from xboot._kernels.atlas.kriging import kriged
+from xboot._kernels.atlas.noise import Noise
+from xboot._kernels.atlas.sites import Sites
+from xboot._kernels.base.jit import Array
+from xboot._kernels.neighbours.reports import jackknife
+
+FEWEST_GAUGES = 10
+SIZE, SPREAD, SKEWNESS = range(3)
+_FEWEST_RINGS = 4  # from which a gauge's jackknife tells of the noise
+_MOST_NOISE = 20  # times the median, so that one faulty gauge does not hide in its own noise
+_POSITIVE_SHARE = 0.9  # of the gauges' means, from which the data are taken for amounts
+# A gauge is at fault if its size or its spread lies so many robust standard errors from what the
+# others expect. One true storm can take the spread far. A fault hides smaller ones near it.
+_FAULTY_SCORES, _ROUNDS, _HIDDEN = (5, 8), 3, 8
+# A place is far outside at so many times the longer gaps between gauges, or this share of the
+# network's radius if that is more; or this share of a predictor's range beyond it.
+_FAR_GAPS, _FAR_SHARE, _BEYOND_SHARE = 3, 0.25, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    numbers: Array  # of the gauges that count, among all
+    faulty: Array  # the numbers of those that were left out for their values
+    gauges: Sites
+    surfaces: Sequence[Surface]
+    is_ratio: bool
+    centre: Array  # the covariates at which the size holds
+
+    @classmethod
+    def of(
+        cls, gauges: Sites, reports: Array, sign: int, is_ratio: bool | None, min_blocks: int
+    ) -> "Network | None":
+        """None if the gauges are too few or too short. The data settle an open `is_ratio`."""
+        moments = reports["moments"][:, :, 0]
+        usable = gauges.are_known & np.isfinite(moments).all(axis=1) & (moments[:, 1] > 0)
+        is_positive = usable & (sign * moments[:, 0] > 0)
+        if is_ratio is None:
+            is_ratio = bool(is_positive.sum() >= _POSITIVE_SHARE * usable.sum())
+        order = np.lexsort(np.column_stack([moments, *gauges]).T)  # so that the user's has no say
+        numbers = order[(is_positive if is_ratio else usable)[order]]
+        for remaining in reversed(range(_ROUNDS + 1)):
+            some = gauges.take(numbers)
+            known = _Measured(some, reports[numbers], sign, is_ratio, min_blocks)
+            if not known.suffices:
+                return None
+            size, spread, slopes = known.surfaces()
+            faults = _faults(some, [size, spread])
+            if not (remaining and faults.any() and (~faults).sum() >= FEWEST_GAUGES):
+                break
+            numbers = numbers[~faults]
+        surfaces = [size, spread, known.surface(SKEWNESS), *slopes]
+        faulty = np.setdiff1d(np.flatnonzero(usable), numbers[~faults])
+        return cls(numbers, faulty, some, surfaces, is_ratio, known.centre)
+
+    @property
+    def correlation(self) -> Array:
+        """Between the surfaces' errors, as the gauges show it when they are left out."""
+        found = np.eye(len(self.surfaces))
+        scores = np.array([each.scores for each in self.surfaces[:3]])
+        count = scores.shape[1]  # a few gauges are not believed in full
+        products = scores @ scores.T + FEWEST_GAUGES * np.eye(3) * (scores**2).sum(axis=1) / count
+        roots = np.sqrt(products.diagonal() + 1e-300)
+        found[:3, :3] = products / np.outer(roots, roots)
+        np.fill_diagonal(found, 1)
+        return found
+
+    def is_outside(self, places: Sites, distances: Array) -> Array:
+        gauges = self.gauges
+        low, high = gauges.predictors.min(axis=0), gauges.predictors.max(axis=0)
+        beyond = np.maximum(low - places.predictors, places.predictors - high)
+        far = max(_FAR_GAPS * gauges.spacing(0.9), _FAR_SHARE * gauges.radius)
+        return np.asarray((distances > far) | (beyond > _BEYOND_SHARE * (high - low)).any(axis=1))
+
+
+class _Measured:
+    """The gauges' values on the scale of the surfaces, and what their jackknives say of them."""
+
+    def __init__(
+        self, gauges: Sites, reports: Array, sign: int, is_ratio: bool, min_blocks: int
+    ) -> None:
+        self._gauges, self._reports, blocks = gauges, reports, reports["blocks"]
+        mean, second, third = reports["moments"].swapaxes(0, 1)
+        self._seen = ~np.isnan(mean[:, 2:])
+        with np.errstate(all="ignore"):
+            first = (np.log(sign * mean), second / (sign * mean)) if is_ratio else (mean, second)
+            linked = np.stack([*first, third / second], axis=1)
+            linked[np.isinf(linked)] = np.nan
+            self._errors, self._biases = jackknife(linked[..., 1:2], linked[..., 2:])
+        rings = self._seen.sum(axis=1)
+        self._telling = (rings >= _FEWEST_RINGS) & (blocks >= min_blocks)
+        self._telling &= ~(np.isnan(linked[..., 2:]) & self._seen[:, None]).any(axis=(1, 2))
+        self._errors[~self._telling] = 0
+        self._values, self._blocks = linked[..., 0], blocks
+        has_noise = self._errors.any(axis=(0, 2)).all()
+        self.suffices = len(blocks) >= FEWEST_GAUGES and has_noise and gauges.radius > 0
+        self.centre = blocks @ reports["centre"] / max(blocks.sum(), 1)
+
+    def _pooled(self, values: Array) -> float:
+        own = values[self._telling]
+        most = _MOST_NOISE * np.median(np.abs(own[own != 0])) if own.any() else 0
+        return float(np.average(np.clip(own, -most, most), weights=self._blocks[self._telling]))
+
+    def _noise(self, row: int, scales: Array | float = 1) -> Noise:
+        """Each higher moment loses a block. The `scales` are what the errors are in step with."""
+        worth, errors = (self._blocks - row) / scales**2, self._errors[:, row]
+        variance = self._pooled(worth * (errors**2).sum(axis=1))
+        variance *= np.median(self._reports["memory"]) if row == SIZE else 1
+        return Noise.measured(self._gauges, np.sqrt(variance / worth), errors, self._seen)
+
+    def _unbiased(self, row: int) -> Array:
+        """A ratio's small bias is the same at all gauges, so it does not average out."""
+        bias = self._pooled(self._blocks * self._biases[:, row])
+        return np.asarray(self._values[:, row] - bias / self._blocks)
+
+    def surface(self, row: int) -> Surface:
+        return Surface.fitted(self._gauges, self._unbiased(row), self._noise(row))
+
+    def surfaces(self) -> tuple[Surface, Surface, list[Surface]]:
+        """The size, the spread and the slopes, which depend on each other."""
+        gauges, reports, spread = self._gauges, self._reports, self.surface(SPREAD)
+        scales = kriged([spread], gauges, gauges)[0][:, 0]
+        noise = self._noise(SIZE, np.maximum(scales, np.quantile(self._values[:, SPREAD], 0.05)))
+        slopes, sizes = [], self._unbiased(SIZE)
+        # A slope is a weighted mean of the same maxima, so its noise is the size's in other units.
+        for values, leverage in zip(reports["slopes"].T, reports["leverage"].T, strict=True):
+            sd = noise.sd * np.sqrt(self._blocks / np.maximum(leverage, 1e-8 * leverage.max()))
+            own = noise._replace(sd=sd, seen=noise.seen & (leverage > 0)[:, None])
+            slopes.append(Surface.fitted(gauges, values, own))
+        if slopes:  # gauges of other years saw another climate
+            moves = kriged(slopes, gauges, gauges)[0] * (self.centre - reports["centre"])
+            sizes = sizes + moves.sum(axis=1)
+        return Surface.fitted(gauges, sizes, noise), spread, slopes
+
+
+def _faults(gauges: Sites, surfaces: Sequence[Surface]) -> Array:
+    """A faulty gauge makes its neighbours seem so too, so only the worst of them counts."""
+    scores = np.abs([each.scores for each in surfaces])
+    usual = np.maximum(np.median(scores, axis=1) / 0.6745, 0.1)  # the fault inflates the field
+    worst = (scores / (usual * _FAULTY_SCORES)[:, None]).max(axis=0)
+    around = worst[gauges.nearest(gauges, _HIDDEN + 1)[1]].max(axis=1)
+    return np.asarray((worst > 1) & (worst >= around))
