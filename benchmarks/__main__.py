@@ -15,6 +15,7 @@ BENCHMARKS = [
     "warming_coverage",
     "neighbours_coverage",
     "neighbours_real",
+    "atlas",
     "idf_coverage",
     "families_coverage",
     "peaks_coverage",

@@ -24,7 +24,6 @@ from xboot._plumbing.results import CONVENTIONS
 _NETCDF_SUFFIXES = (".nc", ".nc4")
 # A result this small is written by one process, which needs no lock between workers.
 _GATHER_BYTES = 2**28
-# Four times the share of stationary cells that seem to drift by chance.
 
 
 def as_file(

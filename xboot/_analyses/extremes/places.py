@@ -88,12 +88,12 @@ class Answers:
         places = Sites(self.locate(*table[1:3]), (table[3:].T - self.units[0]) / self.units[1])
         known: dict[Flag, Array | bool] = {Status.NO_DATA: ~places.are_known}
         known[Status.TOO_FEW_BLOCKS] = network is None
-        cells, moments = np.flatnonzero(places.are_known), np.empty((2, len(own), 0))
+        cells, moments = np.flatnonzero(places.are_known), np.empty((3, len(own), 0))
         if network is not None and cells.size:
             places, own = places.take(cells), own[cells]
             rows = np.full(len(survey.flags) + 1, -1)
             rows[network.numbers] = np.arange(len(network.numbers))
-            moments = np.empty((2, table.shape[1], len(network.surfaces)))
+            moments = np.empty((3, table.shape[1], len(network.surfaces)))
             moments[:, cells] = kriged(network.surfaces, network.gauges, places, rows[own])
             distances = nearest_others(network.gauges, places, 1, rows[own])[0][:, 0]
             out["gauge_distance"][0, cells] = along_ground(distances, self.on_sphere)

@@ -20,6 +20,7 @@ from xboot._kernels.solver.priors import Prior
 
 _SKEWNESSES = np.linspace(-0.7, 0.8, 2**15)
 _PRIMES = (2, 3, 7, 11, 13, 17, 19, 23, 31, 37, 41)  # one for each surface
+_NOISE_BY_SKEWNESS = 2  # about the slope of the logarithm of a GEV's L-moments' standard errors
 _HALF_RANGE = 3.5  # some decades of maxima lie within about so many L-scales of their mean
 
 
@@ -28,10 +29,17 @@ class Belief(NamedTuple):
 
     mean: Array  # (cells, surfaces)
     root: Array  # (cells, surfaces, surfaces), which makes its errors of independent normal scores
+    noisy: Array  # (cells, surfaces): the share of the variance that comes from the gauges' noise
 
     @classmethod
-    def of(cls, network: Network, mean: Array, variance: Array) -> "Belief":
-        return cls(mean, np.sqrt(variance)[..., None] * np.linalg.cholesky(network.correlation))
+    def of(cls, network: Network, mean: Array, variance: Array, noisy: Array) -> "Belief":
+        sd = np.sqrt(network.widening * variance)
+        # Sites that differ in size need not differ in the rest.
+        ties = np.ones_like(noisy)
+        ties[:, SIZE] = np.sqrt(noisy[:, SIZE])
+        correlation = network.correlation * ties[:, None] * ties[..., None]
+        correlation[:, SIZE, SIZE] = 1
+        return cls(mean, sd[..., None] * np.linalg.cholesky(correlation), noisy)
 
     def told(self, row: int, value: Array, sd: Array) -> tuple["Belief", Array]:
         """After one more observation (Potter's update), and that one's normal score."""
@@ -40,7 +48,7 @@ class Belief(NamedTuple):
         gain = (self.root * own[:, None]).sum(axis=2) / variance[:, None]
         gap, damping = value - self.mean[:, row], 1 + sd / np.sqrt(variance)
         root = self.root - gain[..., None] * (own / damping[:, None])[:, None]
-        return Belief(self.mean + gain * gap[:, None], root), gap / np.sqrt(variance)
+        return Belief(self.mean + gain * gap[:, None], root, self.noisy), gap / np.sqrt(variance)
 
 
 def fitted_places(
@@ -59,7 +67,7 @@ def fitted_places(
         conflict |= np.abs(score) > -ndtri(CONFLICT_PVALUE / 2)
 
     def parameters(scores: Array) -> Array:
-        found = _parameters(form, network.is_ratio, belief.mean, product(belief.root, scores))
+        found = _parameters(form, network.is_ratio, belief, product(belief.root, scores))
         dry_share = [np.zeros_like(found[:, :1])] * form.on_logarithms
         return np.hstack([prior.fix(found), *dry_share]) if dry_share else prior.fix(found)
 
@@ -81,10 +89,13 @@ def fitted_places(
     return FittedCells(form, estimates, draws, centre, None, none, none, extent, flags, {})
 
 
-def _parameters(form: Form, is_ratio: bool, mean: Array, errors: Array) -> Array:
+def _parameters(form: Form, is_ratio: bool, belief: Belief, errors: Array) -> Array:
     """(cells, parameters, draws). The spread's errors are taken as a share, to keep it positive."""
-    size, spread, skewness, *slopes = mean.T[..., None]
+    size, spread, skewness, *slopes = belief.mean.T[..., None]
     spread = np.where(spread > 0, spread, np.nan)
+    # Had the truth a wider spread or a heavier tail, the gauges' noise would be greater too.
+    growth = errors[:, SPREAD] / spread + _NOISE_BY_SKEWNESS * errors[:, SKEWNESS]
+    errors = errors * np.exp(belief.noisy[..., None] * growth[:, None])
     spread, size = spread * np.exp(errors[:, SPREAD] / spread), size + errors[:, SIZE]
     if is_ratio:
         spread *= np.exp(size, out=size)

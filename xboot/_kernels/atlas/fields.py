@@ -12,8 +12,13 @@ _GROUP = 1000  # the regression takes groups of so many gauges to be independent
 _RIDGE = 1e-9  # lets a predictor be constant within a group
 # Weak priors, as a mean and an sd: for the logit of half the power, and for the logarithm of a
 # predictor's reach in its standard deviations. The distance's is centred by the network's size.
-_POWER, _PREDICTOR_REACH, _REACH_SD = (0.3, 1.0), (1.8, 1.2), 1.0
-LIFT = [1.0, 1.0]
+_POWER, _PREDICTOR_REACH, _REACH_SD = (0.5, 1.0), (1.8, 1.2), 1.0
+# The two standard deviations have gamma priors, which keep them from collapsing to 0. These are the
+# modes, in units of what is usual for the quantity.
+_SD_MODES = np.array([1, 1 / 3])
+# The noise's correlation is known only roughly, so the fit does not trust patterns that are fainter
+# than this share of its variance. Set by simulation.
+_BLUR = 0.3
 
 
 class Field(NamedTuple):
@@ -47,11 +52,15 @@ class Surface(NamedTuple):
     coefficients: Array
     uncertainty: Array  # their covariance
     scores: Array  # each gauge's distance from what the others expect of it, in standard errors
+    errors: Array  # those standard errors
     pulls: Array  # (gauges, 1 + P): how far a gauge moves the coefficients for each unit of score
 
     @classmethod
-    def fitted(cls, gauges: Sites, values: Array, noise: Noise) -> "Surface":
-        field, design = _likeliest(gauges, values, noise), gauges.design
+    def fitted(
+        cls, gauges: Sites, values: Array, noise: Noise, usual: float | None = None
+    ) -> "Surface":
+        """Sites differ by about `usual`, or else by as much as these do."""
+        field, design = _likeliest(gauges, values, noise, usual), gauges.design
         solved, diagonal = np.empty((len(values), design.shape[1] + 1)), np.empty(len(values))
         origin = np.median(values)  # keeps 288 K from cancelling
         for rows in gauges.groups(_GROUP):
@@ -64,7 +73,9 @@ class Surface(NamedTuple):
         root = np.sqrt(np.maximum(diagonal - (pulls * weighted).sum(axis=1), _RIDGE * diagonal))
         scores = (total - weighted @ coefficients) / root
         coefficients[0] += origin
-        return cls(values, noise, field, coefficients, uncertainty, scores, pulls / root[:, None])
+        return cls(
+            values, noise, field, coefficients, uncertainty, scores, 1 / root, pulls / root[:, None]
+        )
 
 
 def covariance_of(gauges: Sites, rows: Array, field: Field, noise: Noise) -> Array:
@@ -78,14 +89,14 @@ def _inverse(information: Array) -> Array:
     return np.linalg.inv(information + _RIDGE * information[0, 0] * np.eye(len(information)))
 
 
-def _likeliest(gauges: Sites, values: Array, noise: Noise) -> Field:
+def _likeliest(gauges: Sites, values: Array, noise: Noise, usual: float | None) -> Field:
     """By restricted likelihood, with the noise as known."""
     from scipy.optimize import minimize  # slow to import
 
     design, weights = gauges.design, 1 / np.maximum(noise.sd, np.median(noise.sd))
     line = np.linalg.lstsq(design * weights[:, None], values * weights)[0]
     left = values - design @ line
-    unit = max(np.sqrt(np.average(left**2, weights=weights**2)), noise.sd.min())
+    unit = usual or max(np.sqrt(np.average(left**2, weights=weights**2)), noise.sd.min())
     groups = []
     for rows in gauges.sample():
         gaps = gauges.take(rows).gaps(gauges.take(rows))
@@ -95,15 +106,15 @@ def _likeliest(gauges: Sites, values: Array, noise: Noise) -> Field:
     mean, sd = np.transpose([_POWER, reach, *[_PREDICTOR_REACH] * (design.shape[1] - 1)])
 
     def loss(free: Array) -> tuple[float, Array]:
-        # Half-normal priors on the two standard deviations keep both from collapsing to 0.
-        squares, scores = np.exp(2 * free[:2]) / 4, (free[2:] - mean) / sd
-        value = (squares / 2 - LIFT * free[:2]).sum() + (scores**2).sum() / 2
-        slopes = np.concatenate([squares - LIFT, scores / sd])
+        ratios, scores = np.exp(free[:2]) / _SD_MODES, (free[2:] - mean) / sd
+        value = (ratios - free[:2]).sum() + (scores**2).sum() / 2
+        slopes = np.concatenate([ratios - 1, scores / sd])
         parts = [_restricted_loss(Field.of(free), *each) for each in groups]
         return value + sum(each[0] for each in parts), slopes + sum(each[1] for each in parts)
 
-    start = np.concatenate([[-0.7, -1.2], mean])
-    limits = [(each - 6, each + 5) for each in start]
+    limits = [(each - 6, each + 5) for each in np.r_[np.log(_SD_MODES), mean]]
+    # From a rough start, the search can settle on taking a smooth field for noise.
+    start = np.r_[0, -3, 2.5, mean[1:] + sd[1:] / 2]
     best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options={"ftol": 1e-7})
     return Field.of(best.x, unit)
 
@@ -111,14 +122,18 @@ def _likeliest(gauges: Sites, values: Array, noise: Noise) -> Field:
 def _restricted_loss(
     field: Field, gaps: Array, noise: Array, design: Array, values: Array
 ) -> tuple[float, Array]:
-    """With its slopes, for the numbers that `Field.of` takes."""
+    """With its slopes, for the numbers that `Field.of` takes.
+
+    It is the mean loss if independent errors, the blur, were added to the values.
+    """
     from scipy.linalg import lapack  # slow to import
 
     squared = np.maximum(field.squared(gaps), 1e-200)
     logarithm = np.log(squared) * (field.power / 2)
     decay = np.exp(logarithm)
     smooth = field.variance * np.exp(-decay)
-    root = np.linalg.cholesky(smooth + noise + field.nugget * np.eye(len(values)))
+    blur = _BLUR * noise.diagonal()
+    root = np.linalg.cholesky(smooth + noise + np.diag(field.nugget + blur))
     inverse = lapack.dpotri(root, lower=True)[0]
     inverse += np.tril(inverse, -1).T
     weighted = inverse @ design
@@ -128,7 +143,11 @@ def _restricted_loss(
     value = (
         np.log(root.diagonal()).sum() + (values @ solved - np.linalg.slogdet(uncertainty)[1]) / 2
     )
-    response = (inverse - np.outer(solved, solved)) / 2  # of the loss to each covariance
+    value += inverse.diagonal() @ blur / 2
+    blurred = inverse * np.sqrt(blur)
+    response = (
+        inverse - np.outer(solved, solved) - blurred @ blurred.T
+    ) / 2  # of the loss to each covariance
     smooth *= response
     decay *= smooth
     by_reach = np.tensordot(gaps, decay / squared) * field.power / field.reaches**2

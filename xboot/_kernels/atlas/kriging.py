@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xboot._kernels.atlas.fields import Surface, covariance_of
+from xboot._kernels.atlas.fields import Field, Surface
 from xboot._kernels.atlas.sites import Sites
 from xboot._kernels.base.jit import Array
 
 # So many gauges speak for a place, besides the regression on all. Over the last part of the way to
 # the next one their say fades to nothing, so that the map has no seams.
 _NEAREST, _FADING = 40, 0.3
+# Where those gauges lie further from each other than the field allows, as in mountains, the variance
+# grows with their squared scores. The field counts against them as so many gauges.
+_SCEPTICISM = 10
 _GROUP = 64  # places that lie together share most of their gauges
 SAME_KM = 1e-3
 _SAME_PREDICTOR = 1e-3
@@ -28,39 +31,43 @@ def nearest_others(
 
 def kriged(
     surfaces: Sequence[Surface], gauges: Sites, places: Sites, left_out: Array | None = None
-) -> tuple[Array, Array]:
-    """The (places, surfaces) means and variances of the truth."""
+) -> Array:
+    """(3, places, surfaces): the truth's mean, its variance, and the share of that from noise."""
     left_out = np.full(len(places.points), -1) if left_out is None else left_out
     count = min(_NEAREST, len(gauges.points))
     distances, rows = nearest_others(gauges, places, count + 1, left_out)
     with np.errstate(invalid="ignore"):
         way = (distances[:, :-1] - distances[:, :1]) / (distances[:, -1:] - distances[:, :1])
     says = np.nan_to_num(np.clip((1 - way) / _FADING, 0, 1))
-    found = np.empty((2, len(rows), len(surfaces)))
+    found = np.empty((3, len(rows), len(surfaces)))
     for cells in places.groups(_GROUP):
         near, slots = np.unique(rows[cells, :-1], return_inverse=True)
         some, slots = places.take(cells), slots.reshape(len(cells), count)
-        gaps = np.take_along_axis(some.gaps(gauges.take(near)), slots[None], axis=2)
+        ours, own, gauge = gauges.take(near), rows[cells, :-1], left_out[cells]
+        between, gaps = ours.gaps(ours), np.take_along_axis(some.gaps(ours), slots[None], axis=2)
         pairs = slots[:, :, None] * len(near) + slots[:, None]
         for number, surface in enumerate(surfaces):
-            among = covariance_of(gauges, near, surface.field, surface.noise).take(pairs)
-            weights, variance = _weights(surface, among, gaps, says[cells])
-            own = rows[cells, :-1]
+            field, noise = surface.field, surface.noise.covariance(near, between[0])
+            among = field.covariance(between) + field.nugget * np.eye(len(near)) + noise
+            weights, variance = _weights(field, among.take(pairs), gaps, says[cells])
             # What the weights leave of the place's predictors is left to the regression.
-            rest = some.design - (weights[..., None] * gauges.take(near).design[slots]).sum(axis=1)
-            mean = (weights * surface.values[own]).sum(axis=1) + (rest * surface.coefficients).sum(
-                1
-            )
-            variance += (rest[:, :, None] * rest[:, None] * surface.uncertainty).sum(axis=(1, 2))
-            gauge = left_out[cells]
+            rest = some.design - (weights[..., None] * ours.design[slots]).sum(axis=1)
+            mean = (weights * surface.values[own]).sum(1) + (rest * surface.coefficients).sum(1)
             pull = (rest * surface.pulls[gauge]).sum(axis=1) * (gauge >= 0)
-            found[:, cells, number] = mean - pull * surface.scores[gauge], variance + pull**2
-    return found[0], found[1]
+            variance += pull**2 + _form(rest, surface.uncertainty[None])
+            share = np.minimum(_form(weights, noise.take(pairs)) / variance, 1)
+            surprise = (says[cells] * (surface.scores[own] ** 2 - 1)).sum(axis=1)
+            variance *= 1 + np.maximum(surprise, 0) / (says[cells].sum(axis=1) + _SCEPTICISM)
+            found[:, cells, number] = mean - pull * surface.scores[gauge], variance, share
+    return found
 
 
-def _weights(surface: Surface, among: Array, gaps: Array, says: Array) -> tuple[Array, Array]:
+def _form(vectors: Array, matrices: Array) -> Array:
+    return np.asarray(((matrices @ vectors[..., None])[..., 0] * vectors).sum(axis=1))
+
+
+def _weights(field: Field, among: Array, gaps: Array, says: Array) -> tuple[Array, Array]:
     """Simple kriging's, and its variance. A gauge whose say fades counts as ever more noisy."""
-    field = surface.field
     # Only at a gauge is anything known of a site's own part.
     is_here = (gaps[0] < SAME_KM**2) & (gaps[1:] < _SAME_PREDICTOR**2).all(axis=0) & (says > 0)
     shares = is_here / np.maximum(is_here.sum(axis=1, keepdims=True), 1)

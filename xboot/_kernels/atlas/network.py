@@ -12,7 +12,7 @@ import numpy as np
 
 from xboot._kernels.atlas.fields import Surface
 from xboot._kernels.atlas.kriging import kriged
-from xboot._kernels.atlas.noise import Noise
+from xboot._kernels.atlas.noise import MOST_NOISE, Noise
 from xboot._kernels.atlas.sites import Sites
 from xboot._kernels.base.jit import Array
 from xboot._kernels.neighbours.reports import jackknife
@@ -20,11 +20,16 @@ from xboot._kernels.neighbours.reports import jackknife
 FEWEST_GAUGES = 10
 SIZE, SPREAD, SKEWNESS = range(3)
 _FEWEST_RINGS = 4  # from which a gauge's jackknife tells of the noise
-_MOST_NOISE = 20  # times the median, so that one faulty gauge does not hide in its own noise
+# Sites usually differ by about this share of the spread, and by this much in L-skewness.
+_USUAL_SPREAD, _USUAL_SKEWNESS = 0.1, 0.04
+# All that is fitted is taken as known, which flatters a network that has seen few storms. Variances
+# grow by this over the root of its independent blocks. Set by simulation.
+_ALLOWANCE = 4
 _POSITIVE_SHARE = 0.9  # of the gauges' means, from which the data are taken for amounts
 # A gauge is at fault if its size or its spread lies so many robust standard errors from what the
-# others expect. One true storm can take the spread far. A fault hides smaller ones near it.
-_FAULTY_SCORES, _ROUNDS, _HIDDEN = (5, 8), 3, 8
+# others expect, and so many of its own noise. One true storm can take the spread far.
+_FAULTY_SCORES, _FAULTY_NOISE = (5, 8), 3
+_ROUNDS, _HIDDEN, _AROUND = 3, 8, 21  # a fault hides smaller ones among so many gauges near it
 # A place is far outside at so many times the longer gaps between gauges, or this share of the
 # network's radius if that is more; or this share of a predictor's range beyond it.
 _FAR_GAPS, _FAR_SHARE, _BEYOND_SHARE = 3, 0.25, 0.1
@@ -37,6 +42,8 @@ class Network:
     gauges: Sites
     surfaces: Sequence[Surface]
     is_ratio: bool
+    correlation: Array  # between the surfaces' errors
+    widening: float  # of their variances
     centre: Array  # the covariates at which the size holds
 
     @classmethod
@@ -63,19 +70,9 @@ class Network:
             numbers = numbers[~faults]
         surfaces = [size, spread, known.surface(SKEWNESS), *slopes]
         faulty = np.setdiff1d(np.flatnonzero(usable), numbers[~faults])
-        return cls(numbers, faulty, some, surfaces, is_ratio, known.centre)
-
-    @property
-    def correlation(self) -> Array:
-        """Between the surfaces' errors, as the gauges show it when they are left out."""
-        found = np.eye(len(self.surfaces))
-        scores = np.array([each.scores for each in self.surfaces[:3]])
-        count = scores.shape[1]  # a few gauges are not believed in full
-        products = scores @ scores.T + FEWEST_GAUGES * np.eye(3) * (scores**2).sum(axis=1) / count
-        roots = np.sqrt(products.diagonal() + 1e-300)
-        found[:3, :3] = products / np.outer(roots, roots)
-        np.fill_diagonal(found, 1)
-        return found
+        blocks = size.noise.records(some) * reports["blocks"][numbers].mean()
+        errors = known.correlation(len(surfaces)), 1 + _ALLOWANCE / np.sqrt(blocks)
+        return cls(numbers, faulty, some, surfaces, is_ratio, *errors, known.centre)
 
     def is_outside(self, places: Sites, distances: Array) -> Array:
         gauges = self.gauges
@@ -110,7 +107,7 @@ class _Measured:
 
     def _pooled(self, values: Array) -> float:
         own = values[self._telling]
-        most = _MOST_NOISE * np.median(np.abs(own[own != 0])) if own.any() else 0
+        most = MOST_NOISE * np.median(np.abs(own[own != 0])) if own.any() else 0
         return float(np.average(np.clip(own, -most, most), weights=self._blocks[self._telling]))
 
     def _noise(self, row: int, scales: Array | float = 1) -> Noise:
@@ -120,13 +117,27 @@ class _Measured:
         variance *= np.median(self._reports["memory"]) if row == SIZE else 1
         return Noise.measured(self._gauges, np.sqrt(variance / worth), errors, self._seen)
 
+    def correlation(self, surfaces: int) -> Array:
+        """That of the noise, which serves for the fields too: a heavy tail raises the spread."""
+        errors, found = self._errors * np.sqrt(self._blocks)[:, None, None], np.eye(surfaces)
+        squares = (errors**2).sum(axis=2)
+        usual = np.array([self._pooled(each) for each in squares.T])
+        excess = np.maximum((squares / usual).max(axis=1) / MOST_NOISE, 1)
+        errors = errors / np.sqrt(usual[:, None] * excess[:, None, None])
+        products = np.einsum("gir,gjr->ij", errors, errors) + np.eye(3)
+        found[:3, :3] = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+        return found
+
     def _unbiased(self, row: int) -> Array:
         """A ratio's small bias is the same at all gauges, so it does not average out."""
         bias = self._pooled(self._blocks * self._biases[:, row])
         return np.asarray(self._values[:, row] - bias / self._blocks)
 
     def surface(self, row: int) -> Surface:
-        return Surface.fitted(self._gauges, self._unbiased(row), self._noise(row))
+        usual = (
+            _USUAL_SKEWNESS if row == SKEWNESS else _USUAL_SPREAD * np.median(self._values[:, row])
+        )
+        return Surface.fitted(self._gauges, self._unbiased(row), self._noise(row), usual)
 
     def surfaces(self) -> tuple[Surface, Surface, list[Surface]]:
         """The size, the spread and the slopes, which depend on each other."""
@@ -147,8 +158,14 @@ class _Measured:
 
 def _faults(gauges: Sites, surfaces: Sequence[Surface]) -> Array:
     """A faulty gauge makes its neighbours seem so too, so only the worst of them counts."""
-    scores = np.abs([each.scores for each in surfaces])
-    usual = np.maximum(np.median(scores, axis=1) / 0.6745, 0.1)  # the fault inflates the field
-    worst = (scores / (usual * _FAULTY_SCORES)[:, None]).max(axis=0)
-    around = worst[gauges.nearest(gauges, _HIDDEN + 1)[1]].max(axis=1)
+    scores, near = (
+        np.abs([each.scores for each in surfaces]),
+        gauges.nearest(gauges, min(_AROUND, len(gauges.points)))[1],
+    )
+    # A fault inflates the field, and sites differ more in mountains than in plains.
+    usual = np.maximum(np.median(scores, axis=1)[:, None], np.median(scores[:, near], axis=2))
+    is_large = scores * [each.errors / each.noise.sd for each in surfaces] > _FAULTY_NOISE
+    limits = np.maximum(usual / 0.6745, 0.1) * np.array(_FAULTY_SCORES)[:, None]
+    worst = (is_large * scores / limits).max(axis=0)
+    around = worst[near[:, : _HIDDEN + 1]].max(axis=1)
     return np.asarray((worst > 1) & (worst >= around))

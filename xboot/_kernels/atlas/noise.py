@@ -8,7 +8,8 @@ from xboot._kernels.atlas.sites import Sites
 from xboot._kernels.base.jit import Array
 
 _REACHES, _BINS = 8, 40
-_MOST_CORRELATION = 0.98  # two gauges in one place still differ
+_MOST_CORRELATION = 0.995  # two gauges in one place still differ
+MOST_NOISE = 20  # times the usual variance, so that one faulty gauge does not speak for all
 
 
 class Noise(NamedTuple):
@@ -23,40 +24,53 @@ class Noise(NamedTuple):
         """From the jackknife's (gauges, rings) errors, which are 0 where they say nothing."""
         from scipy.optimize import nnls  # slow to import
 
-        # A gauge's own spread is small just when its estimate is too low, so only patterns count.
-        sizes = np.linalg.norm(errors, axis=1, keepdims=True)
-        patterns, counted = errors / np.where(sizes > 0, sizes, 1), seen * (sizes > 0)
-        ends = gauges.spacing(0.5) / 2, 4 * gauges.radius
-        edges, sums = np.geomspace(*ends, _BINS - 1), np.zeros((3, _BINS))
-        for rows in gauges.sample():
-            pairs, some = np.triu_indices(len(rows), 1), gauges.take(rows)
-            distances, common = np.sqrt(some.gaps(some)[0][pairs]), _common(counted[rows])[pairs]
-            products, bins = (
-                (patterns[rows] @ patterns[rows].T)[pairs],
-                edges.searchsorted(distances),
-            )
-            sums += [
-                np.bincount(bins, common * e, _BINS) for e in (common, products, common * distances)
-            ]
-        weights, products, distances = sums[:, sums[0] > 0]
+        sizes = np.linalg.norm(errors, axis=1)
+        errors = errors / np.maximum(sd, sizes / np.sqrt(MOST_NOISE))[:, None]
+        counted, ends = seen & (sizes > 0)[:, None], (gauges.spacing(0.5) / 2, 4 * gauges.radius)
+        edges = np.geomspace(*ends, _BINS - 1)
+        sums = np.sum(
+            [_binned(gauges.take(e), errors[e], counted[e], edges) for e in gauges.sample()], 0
+        )
+        weights, distances, products, squares = sums[:, sums[3] > 0]
         if not weights.size:
             return cls(sd, seen, np.empty((0, 3)))
         kinds = np.array([(r, p) for r in np.geomspace(*ends, _REACHES) for p in (1, 2)])
         curves = np.exp(-((distances[:, None] / weights[:, None] / kinds[:, 0]) ** kinds[:, 1]))
         say = weights**0.25  # pairs share gauges, so many of them are not worth their number
-        parts = nnls(curves * say[:, None], say * products / weights, maxiter=1000)[0]
+        parts = nnls(curves * say[:, None], say * products / squares, maxiter=1000)[0]
         parts *= _MOST_CORRELATION / max(parts.sum(), _MOST_CORRELATION)
         return cls(sd, seen, np.column_stack([parts, kinds])[parts > 0])
 
-    def covariance(self, rows: Array, squared_distances: Array) -> Array:
+    def correlation(self, rows: Array, squared_distances: Array) -> Array:
         found, distances = np.zeros(squared_distances.shape), np.sqrt(squared_distances)
         for weight, reach, power in self.terms:
-            found += weight * np.exp(
-                (squared_distances if power == 2 else distances) / -(reach**power)
-            )
+            powers = squared_distances if power == 2 else distances
+            found += weight * np.exp(powers / -(reach**power))
         found *= _common(self.seen[rows])
         np.fill_diagonal(found, 1)
-        return np.asarray(found * np.outer(self.sd[rows], self.sd[rows]))
+        return found
+
+    def covariance(self, rows: Array, squared_distances: Array) -> Array:
+        sd = self.sd[rows]
+        return np.asarray(self.correlation(rows, squared_distances) * np.outer(sd, sd))
+
+    def records(self, gauges: Sites) -> float:
+        """How many independent ones the gauges are worth, as a sample across them all shows."""
+        rows, count = gauges.sample()[-1], len(self.sd)
+        total = self.correlation(rows, gauges.take(rows).gaps(gauges.take(rows))[0]).sum()
+        return float(count / (1 + (count - 1) * (total / len(rows) - 1) / (len(rows) - 1)))
+
+
+def _binned(gauges: Sites, errors: Array, seen: Array, edges: Array) -> Array:
+    """Sums over the pairs at each distance, which count by their common years."""
+    pairs = np.triu_indices(len(errors), 1)
+    distances, common = np.sqrt(gauges.gaps(gauges)[0][pairs]), _common(seen)[pairs]
+    products, own = (errors @ errors.T)[pairs], errors**2 @ seen.T
+    parts, bins = (
+        (common, common * distances, products, (own + own.T)[pairs] / 2),
+        edges.searchsorted(distances),
+    )
+    return np.array([np.bincount(bins, common * each, _BINS) for each in parts])
 
 
 def _common(seen: Array) -> Array:
