@@ -198,12 +198,11 @@ def _catchments(random, years):
         pr_scale=location * land.pr_scale / land.pr_location * np.exp(0.2 * own[1] - 0.1 * area),
         pr_shape=land.pr_shape + 0.08 * own[2],
     )
-    nudges = random.uniform(-4, 4, (2, count))
-    places = {"x": truth.x + nudges[0], "y": truth.y + nudges[1]}
-    places = {name: each.variable.copy() for name, each in places.items()}
-    for each in places.values():
-        each.attrs["units"] = "km"
-    truth = truth.assign_coords(places, area=area, wetness=wetness)
+    places = {
+        name: ("station", truth[name].values + random.uniform(-4, 4, count), {"units": "km"})
+        for name in "xy"
+    }
+    truth = truth.assign_coords(**places, area=area, wetness=wetness)
     # Half of the years, a catchment's flood is its own.
     storms = years.isel(x=x, y=y)
     floods = rain(truth, np.maximum(storms, random.gumbel(size=storms.shape)) - np.log(2))

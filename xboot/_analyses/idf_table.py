@@ -31,7 +31,7 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
         and with their units in the headings; and each row's ``status`` in words, or else its
         notice. After a notice, a failed fit or a drift of the maxima, a last column gives
         ``advice``. Save it with ``.to_csv()``. A name that a spreadsheet would run
-        as a formula gets an apostrophe in front.
+        as a formula gets an apostrophe in front. An atlas adds the distance to the nearest gauge.
 
     Examples
     --------
@@ -44,7 +44,7 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     check_table(result)
     is_masked = result.status.isnull()
     bits = flag_bits(result).where(~is_masked, mask_of(Status.NO_DATA))
-    kept = [name for name in (*_VALUES, "trend_pvalue") if name in result]
+    kept = [name for name in (*_VALUES, "trend_pvalue", "gauge_distance") if name in result]
     result = result[kept].assign(flags=bits.variable).compute()
     result = result.expand_dims(list(_AXES - set(result.dims)))
     rows = [dim for dim in result.estimate.dims if dim not in _AXES]
@@ -67,12 +67,19 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
         if name in result
         for i, period in enumerate(result.return_period.values)
     }
+    if is_atlas := "gauge_distance" in result:
+        columns["nearest gauge (km)"] = _rounded(result.gauge_distance.variable)
     columns |= _flags_in_words(result, block)
-    # Stations' names and places come along, and the covariates' values.
+    # Stations' names and places come along, as do those of one site, and the covariates' values.
     coords = {
         name: each.variable
         for name, each in result.coords.items()
-        if set(each.dims) <= set(rows) and (each.ndim or str(name).split("_")[0] == "at")
+        if set(each.dims) <= set(rows)
+        and (
+            each.ndim
+            or str(name).split("_")[0] == "at"
+            or (is_atlas and "grid_mapping_name" not in each.attrs)
+        )
     }
     durations = list(map(duration_name, result.duration.values))
     table = xr.Dataset(columns, coords | {"duration": durations}).to_dataframe([*rows, "duration"])

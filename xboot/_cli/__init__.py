@@ -72,8 +72,9 @@ def _run_method(arguments: Namespace, command: str) -> str:
     result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     result = result.to_dataset() if isinstance(result, Fitted) else result
     dataset = outputs.as_file(result, record, dim, command)
-    # Gauges from CSV are in memory, so their result is at hand.
-    workers = _cluster(arguments) if record[name].chunks else contextlib.nullcontext(_compute_here)
+    # Gauges from CSV are in memory, so their result is at hand unless it lies on a large map.
+    is_lazy = any(each.chunks for each in (record[name], *dataset.data_vars.values()))
+    workers = _cluster(arguments) if is_lazy else contextlib.nullcontext(_compute_here)
     with outputs.staged(target, arguments.overwrite) as staging, workers as compute:
         if target.suffix == ".csv":
             written = outputs.write_table(dataset, staging, compute)

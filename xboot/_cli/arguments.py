@@ -101,6 +101,12 @@ def method_options(arguments: Namespace) -> dict[str, Any]:
     return options
 
 
+def predictors_of(arguments: Namespace) -> list[str]:
+    return [
+        part for word in getattr(arguments, "predictors", ()) for part in word.split(",") if part
+    ]
+
+
 def listed_words(words: Sequence[str]) -> Word | list[Word]:
     """One value, or a list of those that spaces or commas separate."""
     items = [_typed(part) for word in words for part in word.split(",") if part]

@@ -12,11 +12,13 @@ import xarray as xr
 
 from xboot._analyses.extremes import priors
 from xboot._cli import inputs
-from xboot._cli.arguments import Word, listed_words
+from xboot._cli.arguments import Word, listed_words, predictors_of
 from xboot._cli.csv_rows import have_same_columns
 from xboot._cli.gauges import read_gauges
+from xboot._cli.sites import read_places
 from xboot._plumbing import alignment, datasets, places, tables, timeaxis
 from xboot._plumbing.checks import warn
+from xboot._plumbing.destinations import LEFT_OUT
 from xboot._plumbing.timeaxis import TimeAxis
 
 _Numbers: TypeAlias = Word | list[Word] | xr.DataArray
@@ -40,6 +42,7 @@ class Companions:
             "other": self._other,
             "control": self._other,
             "neighbours": self._neighbours,
+            "onto": self._onto,
             "prior": lambda words: priors.from_words(words, self._result),
         }
         return {
@@ -80,6 +83,15 @@ class Companions:
                     f"Name the regions as FILE:NAME; {path.name} has {list(file.variables)}."
                 )
             return datasets.variable_of(file, names[0], self._arguments.dim).load()
+
+    def _onto(self, word: Word) -> str | xr.Dataset:
+        if word in (LEFT_OUT, "left-out"):
+            return LEFT_OUT
+        path, *others = inputs.find_inputs([str(word)])
+        if others:
+            raise ValueError(f"--onto takes one file, and {word} matches several.")
+        self.paths.append(path)
+        return read_places(path, predictors_of(self._arguments))
 
     def _climate(self, words: Sequence[str]) -> _Numbers | dict[str, _Numbers]:
         named = [_split_name(word) for word in words]

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xboot._cli.arguments import predictors_of
 from xboot._cli.csv_rows import CALENDAR_PARTS, bare_name, place_of, read_times, split_rows
 from xboot._plumbing import places, tables
 from xboot._plumbing.checks import warn
@@ -34,7 +35,7 @@ class _Columns(NamedTuple):
     times: list[int]
     values: list[int]
     station: int | None
-    position: dict[str, int]  # by kind
+    position: dict[str, int]  # by kind, and the predictors by name
 
     def described(self, names: list[str]) -> str:
         naming = [] if self.station is None else [self.station]
@@ -56,7 +57,9 @@ def read_gauges(paths: Sequence[Path], variable: str | None, flags: Namespace) -
     quantities, uses = set(), set()
     for number, path in enumerate(paths):
         table, times = split_rows(path, flags.time_column or [])
-        columns = _choose_columns(table, times, variable, flags.station_column)
+        columns = _choose_columns(
+            table, times, variable, flags.station_column, predictors_of(flags)
+        )
         if (use := columns.described(table.names)) not in uses:
             uses.add(use)
             logging.getLogger("xboot").warning("%s: %s", path.name, use)
@@ -83,10 +86,15 @@ def _listed(names: list[str]) -> str:
 
 
 def _choose_columns(
-    table: TextTable, times: list[int], variable: str | None, station_name: str | None
+    table: TextTable,
+    times: list[int],
+    variable: str | None,
+    station_name: str | None,
+    predictors: Sequence[str],
 ) -> _Columns:
     names = table.names
-    free = [place for place in range(len(names)) if place not in times]
+    told = {name: column_of(name, table) for name in predictors}
+    free = [place for place in range(len(names)) if place not in (*times, *told.values())]
     values = [] if variable is None else _named_values(variable, table, free)
     free = [place for place in free if place not in values and names[place]]
     if station_name is None:
@@ -95,8 +103,8 @@ def _choose_columns(
         )
         # Two gauges may share a name, but not a number.
         station = max(usual, key=lambda place: table.cells[place].nunique(), default=None)
-    elif (station := place_of(station_name, names)) is None:
-        raise ValueError(f"{table.path} has no column {station_name!r}, only {_listed(names)}.")
+    else:
+        station = column_of(station_name, table)
     numeric = [i for i in free if i != station and _holds_numbers(table.cells[i])]
     kinds = {i: places.kind_of(bare_name(names[i]), None) for i in numeric}
     values = values or [
@@ -115,7 +123,19 @@ def _choose_columns(
             f"Choose the column of values with --variable; {table.path} has {_listed(chosen)}."
         )
     position = {kind: i for i, kind in kinds.items() if kind and station is not None}
-    return _Columns(times, values, station, position)
+    return _Columns(times, values, station, position | told)
+
+
+def column_of(name: str, table: TextTable) -> int:
+    if (place := place_of(name, table.names)) is None:
+        raise ValueError(f"{table.path} has no column {name!r}, only {_listed(table.names)}.")
+    return place
+
+
+def place_attrs(kind: str) -> tuple[str, dict[str, str]]:
+    """The name and the attributes of a coordinate. A predictor has none."""
+    name, units = _PLACES.get(kind, (kind, None))
+    return name, {"standard_name": kind, "units": units} if units else {}
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -144,7 +164,7 @@ def _pieces(
     table = replace(table, notes=[*table.notes, *(f"missing: {code}" for code in missing)])
     frame = pd.DataFrame({"line": table.cells.index})
     frame.index = read_times(table, columns.times, flags.date_format)
-    numbers = np.stack([_numbers(table, place, missing) for place in columns.values])
+    numbers = np.stack([numbers_in(table, place, missing) for place in columns.values])
     numbers = tables.without_codes(numbers.ravel(), table, "--missing {}").reshape(numbers.shape)
     if columns.station is None:
         for place, values in zip(columns.values, numbers, strict=True):
@@ -157,11 +177,14 @@ def _pieces(
             f"{table.names[columns.station]!r}. Fill it in, or give another --station-column."
         )
     gauges = gauges.map({each: unicodedata.normalize("NFC", each) for each in gauges.unique()})
-    position = {kind: _numbers(table, i, missing) for kind, i in columns.position.items()}
+    position = {
+        kind: tables.without_codes(numbers_in(table, i, missing), table, "--missing {}")
+        for kind, i in columns.position.items()
+    }
     yield from frame.assign(value=numbers[0], **position).groupby(gauges.to_numpy(), sort=False)
 
 
-def _numbers(table: TextTable, place: int, missing: Sequence[str]) -> np.ndarray:
+def numbers_in(table: TextTable, place: int, missing: Sequence[str]) -> np.ndarray:
     column = table.cells[place]
     is_word = column.isin([code for code in missing if not rows.NUMBER.fullmatch(code)])
     column = column.mask(is_word, "")
@@ -224,9 +247,9 @@ def _as_dataset(
         "station": ("station", gauges, {"cf_role": "timeseries_id", "long_name": "station"}),
     }
     for kind, known in positions.items():
-        name, units = _PLACES[kind]
+        name, attrs = place_attrs(kind)
         values = [known.get(gauge, np.nan) for gauge in gauges]
-        coords[name] = "station", values, {"standard_name": kind, "units": units}
+        coords[name] = "station", values, attrs
     array = xr.DataArray(frame.to_numpy(), coords, (flags.dim, "station"))
     if quantity is None and len(gauges) == 1:
         quantity, array = gauges[0], array.isel(station=0, drop=True)

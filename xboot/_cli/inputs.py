@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from xboot._cli.arguments import CSV_FLAGS
+from xboot._cli.arguments import CSV_FLAGS, predictors_of
 from xboot._cli.gauges import read_gauges
 from xboot._cli.joining import joined
 from xboot._plumbing import datasets, places, tables, timeaxis
@@ -46,7 +46,11 @@ def open_input(paths: Sequence[Path], arguments: Namespace) -> xr.Dataset:
         return read_gauges(paths, arguments.variable, arguments)
     if given := [name.replace("_", "-") for name in CSV_FLAGS if getattr(arguments, name)]:
         raise ValueError(f"--{given[0]} is for input in CSV files only. Leave it out.")
-    return open_record(paths, arguments.variable, arguments.dim, arguments.engine)
+    record = open_record(paths, arguments.variable, arguments.dim, arguments.engine)
+    if wanted := [name for name in predictors_of(arguments) if name not in record.variables]:
+        with open_file(paths[0], arguments.engine) as file:
+            record.coords.update({k: file[k].variable.load() for k in wanted if k in file})
+    return record
 
 
 def are_gauges(paths: Sequence[Path], arguments: Namespace) -> bool:

@@ -4,6 +4,7 @@ Each function draws on ``ax``, or on a new figure, and returns the axes, on whic
 methods can change anything. Lazy input is computed.
 """
 
+from xboot.plot._atlas import left_out
 from xboot.plot._attribution import attribution_curves, attribution_fit
 from xboot.plot._extremes import quantiles, return_levels
 from xboot.plot._lines import band, trend
@@ -20,6 +21,7 @@ __all__ = [
     "energy_gain",
     "estimate_map",
     "idf",
+    "left_out",
     "periodogram",
     "quantiles",
     "return_levels",

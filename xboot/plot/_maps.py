@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_DOTS_ACROSS = 70  # more would merge into a grey wash
 _MOST_VECTOR_CELLS = 10_000  # more make a PDF large and slow
+_MOST_STATIONS = 5000
 _MOST_TICKS = 6  # more longitudes such as -105.75 would run into each other
 _SMALLEST_DOT = 0.25  # of the usual area, so that one cell in a square still shows
 _LUMINANCE = np.array([0.3, 0.59, 0.11])  # of red, green and blue
@@ -34,7 +35,8 @@ def estimate_map(
     Changes, trends, correlations and shapes get a scale that diverges from zero, phases a cyclic
     one, and return periods and probability ratios a logarithmic one. The scale ends at the 98th
     percentile, and values beyond it, infinite ones too, take its last colour. A triangle marks a
-    value beyond the fit's endpoint. The title says so if the maxima of many cells drift.
+    value beyond the fit's endpoint, and small circles an atlas's gauges. The title says so if the
+    maxima of many cells drift.
 
     Parameters
     ----------
@@ -154,12 +156,21 @@ def _map(
     scale = Scale.of(kind, values.values, {**given, **placed})
     if values.ndim == 1:
         usual: dict[str, Any] = {"s": np.clip(3000 / values.size, 20, 140), "edgecolors": "0.3"}
+        if values.size > _MOST_STATIONS:  # a list of a map's cells, which should close ranks
+            usual = {"s": max(120_000 / values.size, 1), "linewidths": 0, "rasterized": True}
         colours: Any = ax.scatter(xs, ys, c=scale.values, **usual | scale.options)
     else:
         usual = {"shading": "nearest", "rasterized": values.size > _MOST_VECTOR_CELLS}
         colours = ax.pcolormesh(xs, ys, scale.values, **usual | scale.options)
-        if places.are_degrees:
-            _keep_proportions(ax, xs, ys, is_new)
+    if places.are_degrees or places.are_lengths:
+        _keep_proportions(ax, xs, ys, places.are_degrees, is_new)
+    if gauges := _places.gauges(result, places, ax):
+        limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}  # gauges may lie beyond the map
+        look: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.4, "label": "gauges"}
+        look |= {} if gauges.transform is None else {"transform": gauges.transform}
+        size = np.clip(2500 / gauges.x.size, 1, 14)
+        ax.scatter(gauges.x, gauges.y, size, "white", zorder=3, **look)
+        ax.set(**limits)
     if kind.has_white and values.ndim == 2:  # or cells without data would read as no change
         ax.set_facecolor("0.85")
     label, shrink = _words.label(values, words[0]), 1 if is_new else _filled_height(ax)
@@ -175,8 +186,9 @@ def _map(
     if flagged.any():
         cross: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "label": "flagged", **placed}
         # At a station it must reach beyond the dot.
-        size = 2 * usual["s"] if values.ndim == 1 else np.clip(20_000 / flagged.size, 2, 30)
-        ax.scatter(xs[flagged], ys[flagged], size, "green" if kind.has_white else "red", **cross)
+        size = 2 * usual["s"] if values.ndim == 1 else np.clip(20_000 / flagged.size, 4, 30)
+        shown = _dots(flagged)[0]
+        ax.scatter(xs[shown], ys[shown], size, "green" if kind.has_white else "red", **cross)
     if beyond.any():
         size = usual["s"] / 2 if values.ndim == 1 else np.clip(20_000 / beyond.size, 2, 30)
         edge: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.4, **placed}
@@ -191,6 +203,7 @@ def _map(
         note = f"{'dots:' if dotted.any() else 'no cell is'} {result.stipple.attrs['long_name']}"
     marks = (
         _inputs.crosses_note(result),
+        "circles: gauges" * bool(gauges),
         "triangles: beyond the fit's endpoint" * bool(beyond.any()),
     )
     _words.set_title(ax, words[1], result, note, *marks, _inputs.drift_note(result))
@@ -219,11 +232,15 @@ def _dots(dotted: Array) -> tuple[tuple[Array, ...], Array]:
     return tuple(cells), counts / np.minimum(stride, shape - cells // stride * stride).prod(axis=0)
 
 
-def _keep_proportions(ax: "Axes", lons: Array, lats: Array, fit_figure: bool) -> None:
+def _keep_proportions(ax: "Axes", xs: Array, ys: Array, in_degrees: bool, fit_figure: bool) -> None:
     """A degree of longitude is shorter than one of latitude. A thin strip still fills its axes."""
-    ax.set_ylim(*np.clip(ax.get_ylim(), -90, 90))
-    aspect = 1 / max(math.cos(math.radians((lats.min() + lats.max()) / 2)), 0.2)
-    height = aspect * np.ptp(lats) / (np.ptp(lons) or 1)
+    xs, ys, aspect = xs[np.isfinite(xs + ys)], ys[np.isfinite(xs + ys)], 1.0
+    if not xs.size:
+        return
+    if in_degrees:
+        ax.set_ylim(*np.clip(ax.get_ylim(), -90, 90))
+        aspect = 1 / max(math.cos(math.radians((ys.min() + ys.max()) / 2)), 0.2)
+    height = aspect * np.ptp(ys) / (np.ptp(xs) or 1)
     if 0.25 <= height <= 2.5:
         ax.set_aspect(aspect)
         if fit_figure and (figure := ax.get_figure(root=True)):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._plumbing.places import geographic, in_degrees
+from xboot._plumbing.positions import km_in
 from xboot.plot import _axes, _inputs
 
 if TYPE_CHECKING:
@@ -26,6 +27,11 @@ class Places(NamedTuple):
     transform: "CRS | None" = None
     are_degrees: bool = False
 
+    @property
+    def are_lengths(self) -> bool:
+        units = {str(each.attrs.get("units")) for each in (self.x, self.y)}
+        return self.transform is None and len(units) == 1 and km_in(*units) is not None
+
 
 def on_map(result: xr.Dataset) -> xr.Dataset:
     """The result, computed, with its longitudes in one unbroken run."""
@@ -33,6 +39,7 @@ def on_map(result: xr.Dataset) -> xr.Dataset:
     result = result.assign_coords({key: in_degrees(result[key].variable) for key in (x, y) if key})
     is_list = x and y and result[x].ndim == 1 and result[x].dims == result[y].dims
     at_stations = is_list and result[x].size > 1  # one alone is a grid's site, such as its radar
+    at_stations = at_stations or _is_plane_list(result)
     result = _inputs.along(result, 1 if at_stations else 2)
     if x is None or x not in result.coords or not result[x].ndim:
         return result
@@ -48,7 +55,8 @@ def locate(result: xr.Dataset, ax: "Axes | None", transform: "CRS | None") -> Pl
     """A `transform` that the user gave is kept, and says which coordinates are meant."""
     dims = result.estimate.dims
     lon, lat = geographic(result, "longitude"), geographic(result, "latitude")
-    x, y = (_axes.plottable(result[name]) for name in (lon or dims[-1], lat or dims[0]))
+    plain = ("x", "y") if _is_plane_list(result) or set(dims) == {"x", "y"} else (dims[-1], dims[0])
+    x, y = (_axes.plottable(result[name]) for name in (lon or plain[0], lat or plain[1]))
     if not has_projection(ax):
         return Places(x, y, transform, bool(lon and lat))
     from cartopy import crs
@@ -67,6 +75,34 @@ def locate(result: xr.Dataset, ax: "Axes | None", transform: "CRS | None") -> Pl
         "A cartopy map needs longitudes and latitudes, or a rotated pole. ds.boot['NAME'] keeps "
         "those of a Dataset. For another projection, pass it as transform=."
     )
+
+
+def gauges(result: xr.Dataset, places: Places, ax: "Axes") -> Places | None:
+    """Those of an atlas, if it knows them in the terms of the map."""
+    attrs, (x, y, *_) = result.attrs, places
+    if attrs.get("onto") != "places":
+        return None
+    if "gauge_lon" in attrs and (places.are_degrees or has_projection(ax)):
+        east, north, transform = np.array(attrs["gauge_lon"]), attrs["gauge_lat"], None
+        if has_projection(ax):
+            from cartopy.crs import PlateCarree
+
+            transform = PlateCarree()
+        else:
+            west = float(x.mean()) - 180
+            east = (east - west) % 360 + west
+        return Places(xr.DataArray(east), xr.DataArray(north), transform)
+    if {f"gauge_{x.name}", f"gauge_{y.name}"} <= attrs.keys():
+        unit = km_in(str(x.attrs.get("units"))) or 1
+        pair = (xr.DataArray(attrs[f"gauge_{each.name}"]) / unit for each in (x, y))
+        return Places(next(pair), next(pair), places.transform)
+    return None
+
+
+def _is_plane_list(result: xr.Dataset) -> bool:
+    """Whether x and y lie along one dimension of stations."""
+    x, y = (result.coords.get(name) for name in "xy")
+    return x is not None and y is not None and x.ndim == 1 and x.size > 1 and x.dims == y.dims
 
 
 def _native(result: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray] | None:

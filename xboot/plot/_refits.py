@@ -48,6 +48,8 @@ class Refit:
             raise ValueError(
                 f"This picture needs the result of {analysis}, with its attrs and all parameters."
             )
+        if "onto" in result.attrs:
+            raise ValueError("This picture needs a record, and an atlas has none. Leave out onto.")
         if "moving_window" in result.attrs:
             raise ValueError("This picture cannot follow moving_window. Fit one window's years.")
         if not isinstance(data, xr.DataArray | xr.Dataset):

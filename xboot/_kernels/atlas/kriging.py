@@ -11,8 +11,8 @@ from xboot._kernels.base.jit import Array
 # So many gauges speak for a place, besides the regression on all. Over the last part of the way to
 # the next one their say fades to nothing, so that the map has no seams.
 _NEAREST, _FADING = 40, 0.3
-# Where those gauges lie further from each other than the field allows, as in mountains, the variance
-# grows with their squared scores. The field counts against them as so many gauges.
+# Where those gauges differ more than the field allows, as in mountains, the variance grows with
+# their squared scores. The field counts against them as so many gauges.
 _SCEPTICISM = 10
 _GROUP = 64  # places that lie together share most of their gauges
 SAME_KM = 1e-3

@@ -102,8 +102,13 @@ class _Measured:
         self._errors[~self._telling] = 0
         self._values, self._blocks = linked[..., 0], blocks
         has_noise = self._errors.any(axis=(0, 2)).all()
-        self.suffices = len(blocks) >= FEWEST_GAUGES and has_noise and gauges.radius > 0
+        is_enough = len(blocks) >= FEWEST_GAUGES and reports["leverage"].any(axis=0).all()
+        self.suffices = is_enough and has_noise and gauges.radius > 0
         self.centre = blocks @ reports["centre"] / max(blocks.sum(), 1)
+
+    @property
+    def _usual(self) -> float:
+        return float(_USUAL_SPREAD * np.median(self._values[:, SPREAD]))
 
     def _pooled(self, values: Array) -> float:
         own = values[self._telling]
@@ -134,9 +139,7 @@ class _Measured:
         return np.asarray(self._values[:, row] - bias / self._blocks)
 
     def surface(self, row: int) -> Surface:
-        usual = (
-            _USUAL_SKEWNESS if row == SKEWNESS else _USUAL_SPREAD * np.median(self._values[:, row])
-        )
+        usual = _USUAL_SKEWNESS if row == SKEWNESS else self._usual
         return Surface.fitted(self._gauges, self._unbiased(row), self._noise(row), usual)
 
     def surfaces(self) -> tuple[Surface, Surface, list[Surface]]:
@@ -149,7 +152,10 @@ class _Measured:
         for values, leverage in zip(reports["slopes"].T, reports["leverage"].T, strict=True):
             sd = noise.sd * np.sqrt(self._blocks / np.maximum(leverage, 1e-8 * leverage.max()))
             own = noise._replace(sd=sd, seen=noise.seen & (leverage > 0)[:, None])
-            slopes.append(Surface.fitted(gauges, values, own))
+            reach = np.sqrt(
+                np.median((leverage / self._blocks)[leverage > 0])
+            )  # the covariate's sd
+            slopes.append(Surface.fitted(gauges, values, own, self._usual / 2 / reach))
         if slopes:  # gauges of other years saw another climate
             moves = kriged(slopes, gauges, gauges)[0] * (self.centre - reports["centre"])
             sizes = sizes + moves.sum(axis=1)

@@ -1,0 +1,62 @@
+"""The places of an atlas, from a map or from a table of sites."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from xboot._cli import inputs
+from xboot._cli.csv_rows import bare_name
+from xboot._cli.gauges import column_of, numbers_in, place_attrs
+from xboot._plumbing import places, tables
+from xboot._plumbing.tables import rows
+
+
+def read_places(path: Path, predictors: Sequence[str]) -> xr.Dataset:
+    if tables.is_table(path):
+        return _read_sites(path, predictors)
+    with inputs.open_file(path, None) as file:
+        names = list(file.variables)
+        # A predictor may be a large map, and so stays on disk. The other maps give only attributes.
+        maps = [
+            k for k, v in file.data_vars.items() if v.ndim and not places.identifies_cells(k, v)
+        ]
+        maps = [name for name in maps if name not in ("x", "y")]
+        found = file.drop_vars(maps).load()
+        found.attrs |= {k: v for e in maps for k, v in file[e].attrs.items() if k == "grid_mapping"}
+    if absent := [name for name in predictors if name not in names]:
+        raise ValueError(f"{path} lacks the predictor {absent[0]!r}; it has {names}.")
+    for name in set(predictors) & set(maps):
+        with inputs.open_chunked(path, name, names) as chunked:
+            found[name] = chunked.variables[name]
+    return found
+
+
+def _read_sites(path: Path, predictors: Sequence[str]) -> xr.Dataset:
+    """A header, and then a row for each with its name, its place and its predictors."""
+    lines = enumerate(rows.decoded(path).replace("\N{MINUS SIGN}", "-").splitlines(), 1)
+    text = {n: line for n, line in lines if line.strip(" \t,;|") and not line.startswith("#")}
+    separator = max(",;\t|", key=next(iter(text.values()), "").count)
+    fields = list(csv.reader(io.StringIO("\n".join(text.values())), delimiter=separator))
+    if len(fields) < 2 or len(fields) != len(text) or len(set(map(len, fields))) > 1:
+        raise ValueError(
+            f"{path} must have a header, and a line with as many fields for each site."
+        )
+    names = [each.strip() for each in fields[0]]
+    cells = pd.DataFrame(fields[1:], list(text)[1:], dtype=object).map(str.strip).astype(object)
+    table, coords = rows.TextTable(path, cells, names, [], separator, 0), {}
+    kinds = {i: kind for i, e in enumerate(names) if (kind := places.kind_of(bare_name(e), None))}
+    if sorted(kinds.values()) != sorted(places.GEOGRAPHIC):
+        raise ValueError(f"{path} needs one column lon and one column lat; it has {names}.")
+    numeric = {place: place_attrs(kind) for place, kind in kinds.items()}
+    numeric |= {column_of(name, table): place_attrs(name) for name in predictors}
+    for place, (name, attrs) in numeric.items():
+        values = tables.without_codes(numbers_in(table, place, []), table)
+        coords[name] = xr.Variable("site", values, attrs)
+    naming = [i for i, name in enumerate(names) if places.names_cells(name, xr.Variable((), 0))]
+    naming += [i for i, name in enumerate(names) if name.lower() in ("site", "place", "location")]
+    labels = cells[naming[0]].to_numpy(object) if naming else range(1, len(cells) + 1)
+    return xr.Dataset(coords=coords | {"site": xr.Variable("site", labels, {"long_name": "site"})})
