@@ -68,7 +68,8 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
         for i, period in enumerate(result.return_period.values)
     }
     if is_atlas := "gauge_distance" in result:
-        columns["nearest gauge (km)"] = _rounded(result.gauge_distance.variable)
+        distances = result.gauge_distance.variable.isel(return_period=0, missing_dims="ignore")
+        columns["nearest gauge (km)"] = _rounded(distances)
     columns |= _flags_in_words(result, block)
     # Stations' names and places come along, as do those of one site, and the covariates' values.
     coords = {

@@ -56,7 +56,7 @@ def run_demo(arguments: Namespace) -> None:
         shared = compute(shared, sys.stderr.isatty())
         print("An atlas from 150 synthetic gauges, with the land's height", flush=True)
         gauges, terrain, truth = _synthetic_country()
-        atlas = gauges.boot.return_level(100, onto=terrain, predictors="elevation", seed=0)
+        atlas = gauges.boot.return_level(10, onto=terrain, predictors="elevation", seed=0)
         atlas = compute(atlas, sys.stderr.isatty()).assign(truth=truth)
         results = result, shared, atlas
     for each, path in zip(results, files, strict=True):
@@ -84,21 +84,21 @@ def run_demo(arguments: Namespace) -> None:
     holds = (atlas.lower <= truth) & (truth <= atlas.upper)
     print(
         f"The atlas is off by {float(abs(atlas.estimate / truth - 1).median()):.0%} at the median, "
-        f"and its 95% intervals hold the true 100-year rain at {float(holds.mean()):.0%} of places. "
+        f"and its 95% intervals hold the true 10-year rain at {float(holds.mean()):.0%} of places. "
         "Shared storms move that share from one country to the next."
     )
 
 
 def _synthetic_country() -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    """Gauges with 40 years, a map of the height, and one of the true 100-year rain."""
+    """Gauges with 40 years, a map of the height, and one of the true 10-year rain."""
     field = simulate.storms(40, seed=0)
     height = 40 * (field.pr_location - 35)
     field.coords["elevation"] = height.assign_attrs(long_name="synthetic height", units="m")
     cells = np.random.default_rng(0).choice(height.size, 150, replace=False)
     y, x = (xr.DataArray(each, dims="station") for each in np.unravel_index(cells, height.shape))
-    growth = ((-np.log(0.99)) ** -field.pr_shape - 1) / field.pr_shape
+    growth = ((-np.log(0.9)) ** -field.pr_shape - 1) / field.pr_shape
     truth = field.pr_location + field.pr_scale * growth
-    truth.attrs = {"long_name": "true 100-year level", "units": field.pr.units}
+    truth.attrs = {"long_name": "true 10-year level", "units": field.pr.units}
     return field.pr.isel(y=y, x=x), field.elevation, truth
 
 
@@ -108,12 +108,8 @@ def _beside_truth(atlas: xr.Dataset) -> "Figure":
     figure = Figure(figsize=(13, 4), layout="constrained")
     left, middle, right = figure.subplots(1, 3)
     scale: dict[str, Any] = {"vmin": float(atlas.truth.min()), "vmax": float(atlas.truth.max())}
-    truth = atlas.assign(
-        estimate=atlas.truth.assign_attrs(atlas.estimate.attrs), flags=0 * atlas["flags"]
-    )
-    plot.estimate_map(truth.assign_attrs(onto=""), ax=left, **scale).set_title(
-        "The synthetic truth"
-    )
+    atlas.truth.plot.pcolormesh(ax=left, **scale)
+    left.set(title="The synthetic truth", aspect="equal")
     plot.estimate_map(atlas, ax=middle, **scale).set_title("The atlas, and its gauges")
     plot.width_map(atlas, ax=right).set_title("Width of its 95% interval")
     return figure

@@ -60,6 +60,11 @@ def gauges_and_places(record: Series, onto: Any, predictors: Any) -> tuple[Locat
         target, theirs = gauges, ours
     else:
         target = _as_dataset(onto, names)
+        if 0 in target.sizes.values():
+            raise ValueError(
+                f"onto has no places: its sizes are {dict(target.sizes)}. A slice must follow the "
+                "order of its coordinate, and latitudes often descend."
+            )
         theirs = Positions.by_system(_carrier(target, onto), list(target.dims), "onto")
     if (system := next((each for each in ours if each in theirs), None)) is None:
         raise ValueError(

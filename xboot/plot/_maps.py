@@ -157,7 +157,7 @@ def _map(
     if values.ndim == 1:
         usual: dict[str, Any] = {"s": np.clip(3000 / values.size, 20, 140), "edgecolors": "0.3"}
         if values.size > _MOST_STATIONS:  # a list of a map's cells, which should close ranks
-            usual = {"s": max(120_000 / values.size, 1), "linewidths": 0, "rasterized": True}
+            usual = {"s": max(200_000 / values.size, 1), "linewidths": 0, "rasterized": True}
         colours: Any = ax.scatter(xs, ys, c=scale.values, **usual | scale.options)
     else:
         usual = {"shading": "nearest", "rasterized": values.size > _MOST_VECTOR_CELLS}
@@ -187,7 +187,8 @@ def _map(
         cross: dict[str, Any] = {"marker": "x", "linewidths": 0.8, "label": "flagged", **placed}
         # At a station it must reach beyond the dot.
         size = 2 * usual["s"] if values.ndim == 1 else np.clip(20_000 / flagged.size, 4, 30)
-        shown = _dots(flagged)[0]
+        step = math.ceil(flagged.size / _MOST_STATIONS) if values.ndim == 1 else 1
+        shown = tuple(each[::step] for each in _dots(flagged)[0])
         ax.scatter(xs[shown], ys[shown], size, "green" if kind.has_white else "red", **cross)
     if beyond.any():
         size = usual["s"] / 2 if values.ndim == 1 else np.clip(20_000 / beyond.size, 2, 30)

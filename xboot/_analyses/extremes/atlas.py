@@ -30,6 +30,7 @@ from xboot._kernels.atlas.network import FEWEST_GAUGES, Network
 from xboot._kernels.atlas.reports import FEWEST_BLOCKS, layout, write_reports
 from xboot._kernels.atlas.sites import Sites
 from xboot._kernels.base.jit import Array
+from xboot._kernels.base.threads import one_thread
 from xboot._kernels.distributions.covariate_fits import whitening
 from xboot._kernels.distributions.fitted import Form
 from xboot._kernels.distributions.logarithms import wet_logarithms
@@ -94,7 +95,7 @@ class Atlas(Subject):
             is_ratio = False
         records = layout(plan.record.rings, len(self.form.suffixes))
         self._surveys = xr.apply_ufunc(
-            partial(_surveyed, sites, records, self.form.sign, is_ratio, plan.min_blocks),
+            partial(_surveyed, sites, records, is_ratio, plan.min_blocks),
             *(
                 _by_network(reports[name].variable, dims)
                 for name in ("report", "flags", "n_blocks")
@@ -259,7 +260,6 @@ def _by_network(variable: xr.Variable, gauge_dims: Sequence[Hashable]) -> xr.Var
 def _surveyed(
     gauges: Sites,
     records: np.dtype,
-    sign: int,
     is_ratio: bool | None,
     min_blocks: int,
     reports: Array,
@@ -267,7 +267,8 @@ def _surveyed(
     blocks: Array,
 ) -> Surveyed:
     reports = np.ascontiguousarray(reports).view(records).ravel()
-    network = Network.of(gauges, reports, sign, is_ratio, min_blocks)
+    with one_thread():
+        network = Network.of(gauges, reports, is_ratio, min_blocks)
     return Surveyed.of(gauges, network, flags.ravel(), blocks.ravel())
 
 

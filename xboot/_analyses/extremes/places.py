@@ -47,7 +47,8 @@ class Surveyed:
         if network is None:
             checks.warn(
                 f"An atlas needs {FEWEST_GAUGES} gauges with three blocks or more, and some with "
-                "min_blocks. Its places get the status too_few_blocks where those are lacking."
+                "min_blocks; a covariate needs more. Its places get the status too_few_blocks "
+                "where those are lacking. Add gauges or years."
             )
         else:
             flags[network.faulty] |= mask_of(Status.UNLIKE_NEIGHBOURS)

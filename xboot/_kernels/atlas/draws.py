@@ -67,7 +67,7 @@ def fitted_places(
         conflict |= np.abs(score) > -ndtri(CONFLICT_PVALUE / 2)
 
     def parameters(scores: Array) -> Array:
-        found = _parameters(form, network.is_ratio, belief, product(belief.root, scores))
+        found = _parameters(form, network.sign, belief, product(belief.root, scores))
         dry_share = [np.zeros_like(found[:, :1])] * form.on_logarithms
         return np.hstack([prior.fix(found), *dry_share]) if dry_share else prior.fix(found)
 
@@ -78,7 +78,7 @@ def fitted_places(
     )
     replicates = (draws[counts[0]] if counts else estimate).take(picks, axis=2)
     size, spread = belief.mean[:, SIZE], _HALF_RANGE * belief.mean[:, SPREAD]
-    extent = 2 * spread * np.exp(size) if network.is_ratio else 2 * spread
+    extent = 2 * spread * np.exp(size) if network.sign else 2 * spread
     if form.on_logarithms:
         extent = 2 * np.sinh(spread) * np.exp(form.sign * size)
     centre, none = np.tile(network.centre, (cells, 1)), np.zeros(cells)
@@ -89,7 +89,7 @@ def fitted_places(
     return FittedCells(form, estimates, draws, centre, None, none, none, extent, flags, {})
 
 
-def _parameters(form: Form, is_ratio: bool, belief: Belief, errors: Array) -> Array:
+def _parameters(form: Form, sign: int, belief: Belief, errors: Array) -> Array:
     """(cells, parameters, draws). The spread's errors are taken as a share, to keep it positive."""
     size, spread, skewness, *slopes = belief.mean.T[..., None]
     spread = np.where(spread > 0, spread, np.nan)
@@ -97,9 +97,9 @@ def _parameters(form: Form, is_ratio: bool, belief: Belief, errors: Array) -> Ar
     growth = errors[:, SPREAD] / spread + _NOISE_BY_SKEWNESS * errors[:, SKEWNESS]
     errors = errors * np.exp(belief.noisy[..., None] * growth[:, None])
     spread, size = spread * np.exp(errors[:, SPREAD] / spread), size + errors[:, SIZE]
-    if is_ratio:
+    if sign:
         spread *= np.exp(size, out=size)
-        size *= form.sign
+        size *= sign
     steps = (errors[:, SKEWNESS] + (skewness - _SKEWNESSES[0])) / (_SKEWNESSES[1] - _SKEWNESSES[0])
     location, scale, shape = _standard(form.family).take((steps + 0.5).astype(int), 1, mode="clip")
     location, scale = size + spread * location, spread * scale

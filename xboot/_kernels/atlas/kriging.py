@@ -10,7 +10,7 @@ from xboot._kernels.base.jit import Array
 
 # So many gauges speak for a place, besides the regression on all. Over the last part of the way to
 # the next one their say fades to nothing, so that the map has no seams.
-_NEAREST, _FADING = 40, 0.3
+_NEAREST, _FADING = 40, 0.5
 # Where those gauges differ more than the field allows, as in mountains, the variance grows with
 # their squared scores. The field counts against them as so many gauges.
 _SCEPTICISM = 10
@@ -71,9 +71,11 @@ def _weights(field: Field, among: Array, gaps: Array, says: Array) -> tuple[Arra
     # Only at a gauge is anything known of a site's own part.
     is_here = (gaps[0] < SAME_KM**2) & (gaps[1:] < _SAME_PREDICTOR**2).all(axis=0) & (says > 0)
     shares = is_here / np.maximum(is_here.sum(axis=1, keepdims=True), 1)
-    towards = field.covariance(gaps) + field.nugget * shares
+    shared = field.covariance(gaps)
+    towards = shared + field.nugget * shares
     diagonal = np.einsum("cii->ci", among)
-    added = diagonal * (np.maximum(says, 1e-9) ** -2 - 1)
+    # In step with a gauge's own error as a guess for the place, which the field's size is not.
+    added = (diagonal - shared) * (np.maximum(says, 1e-9) ** -2 - 1)
     diagonal += added
     weights = np.linalg.solve(among, towards[..., None])[..., 0]
     explained = (weights * (towards + added * weights)).sum(axis=1)

@@ -25,7 +25,7 @@ _USUAL_SPREAD, _USUAL_SKEWNESS = 0.1, 0.04
 # All that is fitted is taken as known, which flatters a network that has seen few storms. Variances
 # grow by this over the root of its independent blocks. Set by simulation.
 _ALLOWANCE = 4
-_POSITIVE_SHARE = 0.9  # of the gauges' means, from which the data are taken for amounts
+_AMOUNT_SHARE = 0.9  # of the gauges with an L-CV from 0 to 1, from which the data count as amounts
 # A gauge is at fault if its size or its spread lies so many robust standard errors from what the
 # others expect, and so many of its own noise. One true storm can take the spread far.
 _FAULTY_SCORES, _FAULTY_NOISE = (5, 8), 3
@@ -41,26 +41,28 @@ class Network:
     faulty: Array  # the numbers of those that were left out for their values
     gauges: Sites
     surfaces: Sequence[Surface]
-    is_ratio: bool
+    sign: int  # of the maxima if they are amounts, and else 0
     correlation: Array  # between the surfaces' errors
     widening: float  # of their variances
     centre: Array  # the covariates at which the size holds
 
     @classmethod
     def of(
-        cls, gauges: Sites, reports: Array, sign: int, is_ratio: bool | None, min_blocks: int
+        cls, gauges: Sites, reports: Array, is_ratio: bool | None, min_blocks: int
     ) -> "Network | None":
         """None if the gauges are too few or too short. The data settle an open `is_ratio`."""
         moments = reports["moments"][:, :, 0]
         usable = gauges.are_known & np.isfinite(moments).all(axis=1) & (moments[:, 1] > 0)
-        is_positive = usable & (sign * moments[:, 0] > 0)
+        sign = 1 if np.sign(moments[usable, 0]).sum() >= 0 else -1
+        is_amount = usable & (sign * moments[:, 0] > moments[:, 1])
         if is_ratio is None:
-            is_ratio = bool(is_positive.sum() >= _POSITIVE_SHARE * usable.sum())
+            is_ratio = bool(is_amount.sum() >= _AMOUNT_SHARE * usable.sum())
+        sign *= is_ratio
         order = np.lexsort(np.column_stack([moments, *gauges]).T)  # so that the user's has no say
-        numbers = order[(is_positive if is_ratio else usable)[order]]
+        numbers = order[(is_amount if is_ratio else usable)[order]]
         for remaining in reversed(range(_ROUNDS + 1)):
             some = gauges.take(numbers)
-            known = _Measured(some, reports[numbers], sign, is_ratio, min_blocks)
+            known = _Measured(some, reports[numbers], sign, min_blocks)
             if not known.suffices:
                 return None
             size, spread, slopes = known.surfaces()
@@ -72,7 +74,7 @@ class Network:
         faulty = np.setdiff1d(np.flatnonzero(usable), numbers[~faults])
         blocks = size.noise.records(some) * reports["blocks"][numbers].mean()
         errors = known.correlation(len(surfaces)), 1 + _ALLOWANCE / np.sqrt(blocks)
-        return cls(numbers, faulty, some, surfaces, is_ratio, *errors, known.centre)
+        return cls(numbers, faulty, some, surfaces, sign, *errors, known.centre)
 
     def is_outside(self, places: Sites, distances: Array) -> Array:
         gauges = self.gauges
@@ -85,14 +87,12 @@ class Network:
 class _Measured:
     """The gauges' values on the scale of the surfaces, and what their jackknives say of them."""
 
-    def __init__(
-        self, gauges: Sites, reports: Array, sign: int, is_ratio: bool, min_blocks: int
-    ) -> None:
+    def __init__(self, gauges: Sites, reports: Array, sign: int, min_blocks: int) -> None:
         self._gauges, self._reports, blocks = gauges, reports, reports["blocks"]
         mean, second, third = reports["moments"].swapaxes(0, 1)
         self._seen = ~np.isnan(mean[:, 2:])
         with np.errstate(all="ignore"):
-            first = (np.log(sign * mean), second / (sign * mean)) if is_ratio else (mean, second)
+            first = (np.log(sign * mean), second / (sign * mean)) if sign else (mean, second)
             linked = np.stack([*first, third / second], axis=1)
             linked[np.isinf(linked)] = np.nan
             self._errors, self._biases = jackknife(linked[..., 1:2], linked[..., 2:])
