@@ -56,3 +56,22 @@ def with_bounds(values, edges, stamps, name="time_bnds"):
     dataset = xr.Dataset({"x": ("time", values), name: (("time", "nb"), bounds)}, {"time": time})
     dataset.time.encoding["units"] = "days since 1900-01-01"
     return dataset
+
+
+def hills(lon, lat):
+    """A map of synthetic heights, or a list if the coordinates share a dimension."""
+    if not isinstance(lon, xr.DataArray):
+        lon, lat = xr.DataArray(lon, {"lon": lon}), xr.DataArray(lat, {"lat": lat})
+    height = 900 + 700 * np.sin(5 * lat) * np.cos(4 * lon)
+    return height.rename("elevation").assign_attrs(units="m")
+
+
+def gauge_network(count=60, years=30):
+    """Independent yearly maxima: 30 mm and a fiftieth of the height, times a GEV(1, 0.3, 0.1)."""
+    random = np.random.default_rng(36)
+    lon, lat = (xr.DataArray(random.uniform(e, e + 2, count), dims="station") for e in (8, 46))
+    coords = {"time": xr.date_range("1991", periods=years, freq="YS"), "lon": lon, "lat": lat}
+    coords |= {"station": [f"G{each}" for each in range(count)], "elevation": hills(lon, lat)}
+    growth = 1 + 3 * np.expm1(0.1 * random.gumbel(size=(years, count)))
+    depth = growth * (30 + coords["elevation"].values / 50)
+    return xr.DataArray(depth, coords, ("time", "station"), "rain", {"units": "mm"})

@@ -205,5 +205,11 @@ def test_the_demo(xboot, tmp_path, capsys, monkeypatch):
     assert 0.92 < ((century.lower < truth) & (truth < century.upper)).sum() / truth.count() < 0.98
     shared = xr.load_dataset(tmp_path / "neighbours.nc").sel(return_period=100)
     assert abs(shared.estimate - truth).mean() < 0.7 * abs(century.estimate - truth).mean()
-    assert (tmp_path / "levels.png").read_bytes().startswith(b"\x89PNG")
+    atlas = xr.load_dataset(tmp_path / "atlas.nc")
+    assert (
+        abs(atlas.estimate - atlas.truth).mean()
+        < 0.5 * abs(atlas.truth - atlas.truth.mean()).mean()
+    )
+    for name in ("levels.png", "atlas.png"):
+        assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
     assert xboot(f"demo -o {tmp_path}") == 2

@@ -149,9 +149,8 @@ class Atlas(Subject):
         if self._knowledge.rows:
             table = self._knowledge.table
             companions.append(on_grid(table, grid, "prior", {NUMBERS: table.sizes[NUMBERS]})[0])
-        if grid.array.chunks is not None:
-            surveys = surveys.chunk(-1)
-        shared = np.asanyarray(surveys.data) if surveys.chunks is None else surveys.data
+        # xarray's own .chunk() would compute objects, to see whether they are dates.
+        shared = np.asarray(surveys.data) if surveys.chunks is None else surveys.data.rechunk(-1)
         shared = shared.reshape(surveys.size, *(1,) * len(grid.grid_dims))
         how = places.positions.locate, places.positions.on_sphere, self._units, self._knowledge.rows
         task = Answers(question, self.form, outputs, *how)

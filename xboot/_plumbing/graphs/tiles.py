@@ -127,7 +127,7 @@ def first_cell(array: Data) -> Data:
 
 def _tiled(array: Data, tiles: Chunks) -> da.Array:
     if math.prod(array.shape[1:]) == 1:
-        return rechunked(da.asarray(array), array.shape)
+        return rechunked(da.asarray(array, chunks=-1), array.shape)
     if not _is_one_column(array):
         return _gathered(da.asarray(array), tiles)
     # What all cells share travels in the graph once.
