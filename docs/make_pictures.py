@@ -20,12 +20,13 @@ from xboot._cli.demo import side_by_side
 
 DOCS = Path(__file__).resolve().parent
 PICTURES = DOCS / "pictures"
-WORKED_PAGES = ("tutorial.md", "rainfall.md", "neighbours.md", "rivers.md", "design-values.md")
+WORKED_PAGES = ("tutorial", "rainfall", "neighbours", "rivers", "design-values", "atlas")
 # The files of real data, under the names that the pages use.
 FILES = {
     "station.nc": "hohenpeissenberg.nc",
     "gmst.csv": "gmst.csv",
     **{name: name for name in ("goerlitz_5min.nc", "colorado_daily_rain.nc", "usgs_daily_flow.nc")},
+    "texas_hourly_maxima.nc": "texas_hourly_maxima.nc",
 }
 _BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
 _STATION = "Data: Deutscher Wetterdienst (Hohenpeissenberg)"
@@ -33,6 +34,7 @@ CREDITS = {
     "map.png": "Synthetic data",
     "attribution.png": f"{_STATION}, NASA GISTEMP v4",
     "gauges.png": "Data: NOAA GHCN-Daily",
+    **dict.fromkeys(["texas.png", "left_out.png"], "Data: NOAA Atlas 14, volume 11"),
     "idf.png": "Data: Deutscher Wetterdienst (Görlitz), CC BY 4.0",
 }
 
@@ -106,7 +108,7 @@ def main(data):
         rain = xr.load_dataset(Path(folder, "station.nc")).pr
         xboot.plot.thresholds(rain, separation=2)[0].figure.savefig("thresholds.png")
         with contextlib.chdir(folder):
-            for page in WORKED_PAGES:
+            for page in (f"{name}.md" for name in WORKED_PAGES):
                 (DOCS / page).write_text(run_page(page)[0], encoding="utf-8")
 
 

@@ -91,6 +91,7 @@ def test_the_recipes(number):
         ("neighbours.md", "colorado_daily_rain.nc"),
         ("rivers.md", "usgs_daily_flow.nc"),
         ("design-values.md", "station.nc"),
+        ("atlas.md", "texas_hourly_maxima.nc"),
     ],
 )
 def test_a_worked_page_prints_what_it_shows(shared, page, file):
