@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from xboot._kernels.atlas import fields, kriging
 from xboot._kernels.atlas.draws import Belief
 from xboot._kernels.atlas.fields import Field, Surface
-from xboot._kernels.atlas.noise import Noise
+from xboot._kernels.atlas.noise import GaugeNoise
 from xboot._kernels.atlas.sites import Sites
 
 
@@ -18,7 +18,9 @@ def sites(count, random):
 def network():
     random = np.random.default_rng(1)
     gauges = sites(30, random)
-    noise = Noise(random.uniform(0.1, 0.3, 30), np.ones((30, 9), bool), np.array([[0.6, 50, 2]]))
+    noise = GaugeNoise(
+        random.uniform(0.1, 0.3, 30), np.ones((30, 9), bool), np.array([[0.6, 50, 2]])
+    )
     values = np.sin(gauges.points[:, 0] / 60) + gauges.predictors[:, 0] + random.normal(0, 0.2, 30)
     return gauges, Surface.fitted(gauges, values, noise), sites(7, random)
 
@@ -83,7 +85,7 @@ def test_the_noise_finds_a_known_correlation():
     distances = cdist(gauges.points, gauges.points)
     truth = 0.3 * np.eye(120) + 0.7 * np.exp(-distances / 40)
     errors = np.linalg.cholesky(truth) @ random.normal(size=(120, 400)) / 20
-    noise = Noise.measured(gauges, np.ones(120), errors, np.ones(errors.shape, bool))
+    noise = GaugeNoise.measured(gauges, np.ones(120), errors, np.ones(errors.shape, bool))
     assert abs(noise.correlation(np.arange(120), distances**2) - truth).max() < 0.08
     assert noise.records(gauges) == pytest.approx(1 / truth.mean(), rel=0.2)
     apart = noise._replace(seen=np.arange(120)[:, None] % 2 == np.arange(400) % 2)

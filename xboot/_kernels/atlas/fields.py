@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.atlas.noise import Noise
+from xboot._kernels.atlas.noise import GaugeNoise
 from xboot._kernels.atlas.sites import Sites
 from xboot._kernels.base.jit import Array
 
@@ -47,7 +47,7 @@ class Surface(NamedTuple):
     """A quantity at the gauges, with all that is needed to carry it elsewhere."""
 
     values: Array
-    noise: Noise
+    noise: GaugeNoise
     field: Field
     coefficients: Array
     uncertainty: Array  # their covariance
@@ -57,7 +57,7 @@ class Surface(NamedTuple):
 
     @classmethod
     def fitted(
-        cls, gauges: Sites, values: Array, noise: Noise, usual: float | None = None
+        cls, gauges: Sites, values: Array, noise: GaugeNoise, usual: float | None = None
     ) -> "Surface":
         """Sites differ by about `usual`, or else by as much as these do."""
         field, design = _likeliest(gauges, values, noise, usual), gauges.design
@@ -78,7 +78,7 @@ class Surface(NamedTuple):
         )
 
 
-def covariance_of(gauges: Sites, rows: Array, field: Field, noise: Noise) -> Array:
+def covariance_of(gauges: Sites, rows: Array, field: Field, noise: GaugeNoise) -> Array:
     """Of what some gauges report."""
     gaps = gauges.take(rows).gaps(gauges.take(rows))
     own = field.nugget * np.eye(len(rows))
@@ -89,7 +89,7 @@ def _inverse(information: Array) -> Array:
     return np.linalg.inv(information + _RIDGE * information[0, 0] * np.eye(len(information)))
 
 
-def _likeliest(gauges: Sites, values: Array, noise: Noise, usual: float | None) -> Field:
+def _likeliest(gauges: Sites, values: Array, noise: GaugeNoise, usual: float | None) -> Field:
     """By restricted likelihood, with the noise as known."""
     from scipy.optimize import minimize  # slow to import
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from xboot._kernels.atlas.fields import Surface
 from xboot._kernels.atlas.kriging import kriged
-from xboot._kernels.atlas.noise import MOST_NOISE, Noise
+from xboot._kernels.atlas.noise import MOST_NOISE, GaugeNoise
 from xboot._kernels.atlas.sites import Sites
 from xboot._kernels.base.jit import Array
 from xboot._kernels.neighbours.reports import jackknife
@@ -115,12 +115,12 @@ class _Measured:
         most = MOST_NOISE * np.median(np.abs(own[own != 0])) if own.any() else 0
         return float(np.average(np.clip(own, -most, most), weights=self._blocks[self._telling]))
 
-    def _noise(self, row: int, scales: Array | float = 1) -> Noise:
+    def _noise(self, row: int, scales: Array | float = 1) -> GaugeNoise:
         """Each higher moment loses a block. The `scales` are what the errors are in step with."""
         worth, errors = (self._blocks - row) / scales**2, self._errors[:, row]
         variance = self._pooled(worth * (errors**2).sum(axis=1))
         variance *= np.median(self._reports["memory"]) if row == SIZE else 1
-        return Noise.measured(self._gauges, np.sqrt(variance / worth), errors, self._seen)
+        return GaugeNoise.measured(self._gauges, np.sqrt(variance / worth), errors, self._seen)
 
     def correlation(self, surfaces: int) -> Array:
         """That of the noise, which serves for the fields too: a heavy tail raises the spread."""

@@ -12,7 +12,7 @@ _MOST_CORRELATION = 0.995  # two gauges in one place still differ
 MOST_NOISE = 20  # times the usual variance, so that one faulty gauge does not speak for all
 
 
-class Noise(NamedTuple):
+class GaugeNoise(NamedTuple):
     """The correlation is a sum of ``weight * exp(-(distance / reach) ** power)``."""
 
     sd: Array
@@ -20,7 +20,7 @@ class Noise(NamedTuple):
     terms: Array  # (n, 3) weights, reaches and powers
 
     @classmethod
-    def measured(cls, gauges: Sites, sd: Array, errors: Array, seen: Array) -> "Noise":
+    def measured(cls, gauges: Sites, sd: Array, errors: Array, seen: Array) -> "GaugeNoise":
         """From the jackknife's (gauges, rings) errors, which are 0 where they say nothing."""
         from scipy.optimize import nnls  # slow to import
 
