@@ -6,6 +6,7 @@ Importing this package gives xarray's DataArrays and Datasets the accessor ``.bo
 from xboot import plot, simulate
 from xboot._accessor import BootAccessor
 from xboot._accessor.fitted import Fitted
+from xboot._analyses.ensemble import ensemble
 from xboot._analyses.idf_table import idf_table
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
@@ -19,6 +20,7 @@ __all__ = [
     "BootAccessor",
     "Fitted",
     "__version__",
+    "ensemble",
     "flagged",
     "idf_table",
     "plot",

@@ -6,6 +6,17 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.evidence import (
+    ALIKE,
+    INTERVAL,
+    SPREADS,
+    Link,
+    change_alike,
+    check_has_bounds,
+    linked,
+    unlinked,
+    warn_of_other_questions,
+)
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.bounds import normal_score
 from xboot._kernels.inference.status import Status, mask_of, status_of
@@ -14,20 +25,16 @@ from xboot._plumbing import checks, matching
 from xboot._plumbing.chunks import loaded
 from xboot._plumbing.flags import FLAGS_ATTRS, STATUS_ATTRS, flag_bits
 from xboot._plumbing.results import CONVENTIONS, coordinate, parameter_coordinates
-from xboot._plumbing.units import spelled_alike
 from xboot._version import VERSION
 
 EVIDENCE = ("observations", "models", "synthesis")
-_INTERVAL = ("estimate", "lower", "upper")
-_PLAIN, _RATIO, _PERCENT = range(3)
 _RESULT = "_result"
 _PERIODS = ("shortest_period", "longest_period")
-_ALIKE = 0.2  # the share by which the questions that are put to two data sets may differ
 
 
 def synthesis(
-    observed: Mapping[str, xr.Dataset],
-    models: Mapping[str, xr.Dataset],
+    observed: Mapping[str, xr.Dataset] | None = None,
+    models: Mapping[str, xr.Dataset] | None = None,
     *,
     spread: Literal["typical", "mean"] = "typical",
 ) -> xr.Dataset:
@@ -43,6 +50,7 @@ def synthesis(
         Results of ``attribution`` by name, on one grid and at one level. Any Dataset with
         ``estimate``, ``lower`` and ``upper`` along ``parameter`` will do. A parameter with the word
         ``ratio`` in its name is a ratio, and one that starts with ``relative`` is in percent.
+        Without observations the synthesis is that of the models.
     spread : {"typical", "mean"}, default "typical"
         The models' interval is that of a typical one, and does not shrink as more are added; or
         that of their mean, as in KNMI's Climate Explorer, which takes them to be independent.
@@ -68,8 +76,11 @@ def synthesis(
     >>> bool(change.lower < 2 < change.upper)
     True
     """
-    checks.choice("spread", spread, ("typical", "mean"))
+    checks.choice("spread", spread, SPREADS)
+    observed, models = ({} if each is None else each for each in (observed, models))
     named = [*_checked("observed", observed), *_checked("models", models)]
+    if not models:
+        raise ValueError("models is empty; give at least one result.")
     levels = {each.attrs.get("level", 0.95) for _, each in named}
     if len(levels) > 1:
         raise ValueError(f"The results have the levels {sorted(levels)}. Compute all at one.")
@@ -79,11 +90,11 @@ def synthesis(
     joined = xr.concat(results, _RESULT, coords="minimal", compat="override", join="override")
     if any(each.chunks for each in joined.data_vars.values()):
         joined = joined.chunk({_RESULT: -1, "parameter": -1}).unify_chunks()
-    kinds = xr.DataArray([_kind(name) for name in units], dims="parameter")
+    links = xr.DataArray([Link.of(name) for name in units], dims="parameter")
     found = xr.apply_ufunc(
         _combined,
-        *(joined[name] for name in _INTERVAL),
-        kinds,
+        *(joined[name] for name in INTERVAL),
+        links,
         kwargs={
             "observed": len(observed),
             "score": normal_score(level),
@@ -96,8 +107,8 @@ def synthesis(
         dask_gufunc_kwargs={"output_sizes": {"evidence": len(EVIDENCE)}},
         keep_attrs=False,
     )
-    result = xr.Dataset(dict(zip((*_INTERVAL, "n_results"), found, strict=True)))
-    infinite = (abs(joined[list(_INTERVAL)].to_dataarray()) == np.inf).any("variable")
+    result = xr.Dataset(dict(zip((*INTERVAL, "n_results"), found, strict=True)))
+    infinite = (abs(joined[list(INTERVAL)].to_dataarray()) == np.inf).any("variable")
     result["n_infinite"] = infinite.sum(_RESULT).astype(np.int32)
     by_value = any("value" in each.coords for each in (*observed.values(), *models.values()))
     result["status"], result["flags"] = xr.apply_ufunc(
@@ -124,20 +135,17 @@ def synthesis(
 def _checked(option: str, results: Mapping[str, xr.Dataset]) -> list[tuple[str, xr.Dataset]]:
     if isinstance(results, xr.Dataset) or not isinstance(results, Mapping):
         raise TypeError(f"{option} must be a dict of results by name, such as {{'ERA5': study}}.")
-    if not results:
-        raise ValueError(f"{option} is empty; give at least one result.")
     found = []
     for name, each in results.items():
-        if not (isinstance(each, xr.Dataset) and {*_INTERVAL, "parameter"} <= set(each.variables)):
-            raise TypeError(f"{name!r} must be a Dataset with {list(_INTERVAL)} along 'parameter'.")
+        check_has_bounds(repr(name), each)
+        if "parameter" not in each.variables:
+            raise TypeError(f"{name!r} must be a Dataset with {list(INTERVAL)} along 'parameter'.")
         if "evidence" in each.dims:
             raise ValueError(
                 f"{name!r} is a synthesis already. Pass the results that went into it."
             )
-        if each.attrs.get("n_boot") == 0:
-            raise ValueError(f"{name!r} has no bounds, as it was computed with n_boot=0.")
         flags = flag_bits(each) if {"flags", "status"} & set(each) else xr.DataArray(np.int32(0))
-        own = each[list(_INTERVAL)].astype(float)
+        own = each[list(INTERVAL)].astype(float)
         own = own if "parameter" in own.dims else own.expand_dims("parameter")
         found.append((str(name), own.assign({"flags": flags.variable, **_event_periods(each)})))
     return found
@@ -165,7 +173,7 @@ def _warn_of_other_events(shortest: Array, longest: Array, names: Sequence[str])
     """Called as the synthesis is computed, since the events' return periods may be lazy."""
     for number, name in enumerate(names):
         ratios = shortest[..., number, None] / longest
-        rarer = (ratios > 1 + _ALIKE).reshape(-1, len(names)).mean(axis=0)
+        rarer = (ratios > 1 + ALIKE).reshape(-1, len(names)).mean(axis=0)
         if rarer.max() > 0.5:
             checks.warn(
                 f"The event of {name!r} is clearly rarer than that of {names[rarer.argmax()]!r}, "
@@ -181,6 +189,7 @@ def _warn_of_other_questions(results: Mapping[str, xr.Dataset]) -> None:
         "tail": [],
         "return_period": [],
         "change of climate": [],
+        "defined_in": [(name, "defined_in" in each.attrs) for name, each in results.items()],
     }
     for name, each in results.items():
         given = {
@@ -194,14 +203,7 @@ def _warn_of_other_questions(results: Mapping[str, xr.Dataset]) -> None:
         if {"at", "counterfactual"} <= given.keys():
             change = np.nanmean(given["at"]) - np.nanmean(given["counterfactual"])
             asked["change of climate"].append((name, change))
-    for what, answers in asked.items():
-        for name, value in answers[1:]:
-            if not np.isclose(value, answers[0][1], rtol=_ALIKE):
-                checks.warn(
-                    f"{name!r} and {answers[0][0]!r} differ in their {what}, so their synthesis "
-                    "mixes answers to different questions."
-                )
-                break
+    warn_of_other_questions(asked)
 
 
 def _common_parameters(named: Sequence[tuple[str, xr.Dataset]]) -> dict[str, str]:
@@ -216,18 +218,12 @@ def _common_parameters(named: Sequence[tuple[str, xr.Dataset]]) -> dict[str, str
         stated = np.broadcast_to("" if given is None else loaded(given), len(own))
         for name in names:
             ours, theirs = units[name], str(stated[own.index(name)])
-            if ours and theirs and not _change_alike(ours, theirs):
+            if ours and theirs and not change_alike(ours, theirs):
                 raise ValueError(
                     f"The {name} of {label!r} is in {theirs!r}, and another's in {ours!r}."
                 )
             units[name] = ours or theirs
     return units
-
-
-def _change_alike(ours: str, theirs: str) -> bool:
-    """A change in kelvins is one in degrees Celsius."""
-    are_degrees = all(spelled_alike(u, "K") or spelled_alike(u, "degC") for u in (ours, theirs))
-    return are_degrees or spelled_alike(ours, theirs)
 
 
 def _on_one_grid(named: Sequence[tuple[str, xr.Dataset]]) -> list[xr.Dataset]:
@@ -252,36 +248,26 @@ def _on_one_grid(named: Sequence[tuple[str, xr.Dataset]]) -> list[xr.Dataset]:
     return results
 
 
-def _kind(name: str) -> int:
-    if "ratio" in name.split("_"):
-        return _RATIO
-    return _PERCENT if name.startswith("relative") else _PLAIN
-
-
-def _combined(
-    estimate: Array, lower: Array, upper: Array, kinds: Array, **options: Any
-) -> tuple[Array, ...]:
-    kinds = kinds[..., None]
-    with np.errstate(all="ignore"):
-        ratios = (np.where(kinds == _PERCENT, 1 + x / 100, x) for x in (estimate, lower, upper))
-        centre, low, high = (np.where(kinds == _PLAIN, x, np.log(np.maximum(x, 0))) for x in ratios)
-        *found, counts = synthesise(centre, low, high, **options)
-        found = [np.choose(kinds, [x, np.exp(x), 100 * np.expm1(x)]) for x in found]
-    return *found, counts.astype(np.int32)
+def _combined(*arrays: Array, **options: Any) -> tuple[Array, ...]:
+    *interval, links = arrays
+    estimate, lower, upper = linked(links[..., None], *interval)
+    *found, counts = synthesise(estimate, lower, upper, **options)
+    return *(unlinked(links[..., None], each) for each in found), counts.astype(np.int32)
 
 
 def _labelled(
     result: xr.Dataset, like: xr.Dataset, units: Mapping[str, str], level: float
 ) -> xr.Dataset:
     title, percent = "synthesis of observations and models", f"{100 * level:g}%"
-    for name in _INTERVAL:
+    for name in INTERVAL:
         bound = "" if name == "estimate" else f"{name} {percent} bound of "
         result[name].attrs = {"long_name": bound + title, "units": "1"}
     result.n_results.attrs = {"long_name": "results that were combined", "units": "1"}
     result.n_infinite.attrs = {"long_name": "results with an infinite number", "units": "1"}
     result.status.attrs, result["flags"].attrs = dict(STATUS_ATTRS), dict(FLAGS_ATTRS)
     known = {
-        name: each or ("%" if _kind(name) == _PERCENT else "1") for name, each in units.items()
+        name: each or ("%" if Link.of(name) is Link.PERCENT else "1")
+        for name, each in units.items()
     }
     evidence = coordinate("evidence", EVIDENCE, long_name="evidence")
     result = result.assign_coords(like.coords).assign_coords(

@@ -11,9 +11,11 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xboot._accessor.fitted import Fitted
+from xboot._analyses.ensemble import ensemble
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
 from xboot._cli import inputs, outputs
@@ -21,6 +23,7 @@ from xboot._cli.arguments import method_options, parse
 from xboot._cli.companions import Companions, named_results, on_common_span, within_covariates
 from xboot._cli.demo import run_demo
 from xboot._compile import compile
+from xboot._plumbing import checks
 from xboot._plumbing.graphs.cluster import Compute, cluster
 
 
@@ -35,7 +38,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             elif arguments.command == "compile":
                 compile(*(name.replace("-", "_") for name in arguments.methods))
             else:
-                of_results = {"significant": _run_significant, "synthesis": _run_synthesis}
+                of_results = {
+                    "significant": _run_significant,
+                    "synthesis": _run_combination,
+                    "ensemble": _run_combination,
+                }
                 run = of_results.get(arguments.command, _run_method)
                 _say(run(arguments, shlex.join(["xboot", *words])))
     except KeyboardInterrupt:
@@ -106,23 +113,41 @@ def _run_significant(arguments: Namespace, command: str) -> str:
     return f"{int(mask.sum()):,} of {mask.size:,} are significant"
 
 
-def _run_synthesis(arguments: Namespace, command: str) -> str:
-    groups = [named_results(each) for each in (arguments.observed, arguments.models)]
+def _run_combination(arguments: Namespace, command: str) -> str:
+    is_ensemble = arguments.command == "ensemble"
+    given = [arguments.results] if is_ensemble else [arguments.observed, arguments.models]
+    groups = [named_results(each) for each in given]
     sources = [path for group in groups for path in group.values()]
     target = outputs.checked_target(arguments.output, arguments.overwrite, sources)
     with contextlib.ExitStack() as stack:
-        observed, models = (
+        opened = [
             {
                 name: stack.enter_context(inputs.open_file(path, None)).chunk()
                 for name, path in group.items()
             }
             for group in groups
-        )
-        result = synthesis(observed, models, spread=arguments.spread)
+        ]
+        if is_ensemble:
+            result = _ensemble_of(opened[0], arguments)
+        else:
+            result = synthesis(*opened, spread=arguments.spread)
         with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
             outputs.write(outputs.as_file(result, result, "", command), staging, compute)
             with inputs.open_chunked(staging, "flags", list(result.variables)) as stored:
                 return outputs.count_cells(stored["flags"], result.status.dims, compute)
+
+
+def _ensemble_of(results: dict[str, xr.Dataset], arguments: Namespace) -> xr.Dataset:
+    if (name := arguments.parameter) is not None:
+        for each in results.values():
+            checks.choice("--parameter", name, np.ravel(each.coords.get("parameter", [])).tolist())
+        results = {key: each.sel(parameter=name) for key, each in results.items()}
+    first, *others = results.values()
+    groups = arguments.groups and (
+        arguments.groups[0] if len(arguments.groups) == 1 else arguments.groups
+    )
+    result = results if others else first
+    return ensemble(result, arguments.dim, spread=arguments.spread, groups=groups)
 
 
 def _cluster(arguments: Namespace) -> contextlib.AbstractContextManager[Compute]:

@@ -71,17 +71,24 @@ def parse(argv: Sequence[str]) -> Namespace:
     _add_cluster_flags(mask)
     summary = "Combine attribution results from observations and from models."
     both = commands.add_parser("synthesis", help=summary, description=summary)
-    for flag in ("--observed", "--models"):
-        both.add_argument(
-            flag,
-            nargs="+",
-            required=True,
-            metavar="RESULT",
-            help="files, a quoted glob or NAME=FILE",
+    results: dict[str, Any] = {"nargs": "+", "metavar": "RESULT"}
+    results["help"] = "files, a quoted glob or NAME=FILE"
+    both.add_argument("--observed", default=(), **results)
+    both.add_argument("--models", required=True, **results)
+    summary = "Combine many models' results: one file that holds them all, or one for each."
+    many = commands.add_parser("ensemble", help=summary, description=summary)
+    many.add_argument("results", **results)
+    many.add_argument("--dim", default="model", help="that of the models (default: model)")
+    many.add_argument(
+        "--groups", nargs="+", metavar="LABEL", help="a coordinate, or a label for each result"
+    )
+    many.add_argument("--parameter", help="combine only this one, such as log_scale_slope")
+    for command in (both, many):
+        _add_output_flags(command)
+        command.add_argument(
+            "--spread", default="typical", help="typical or mean (default: typical)"
         )
-    _add_output_flags(both)
-    both.add_argument("--spread", default="typical", help="typical or mean (default: typical)")
-    _add_cluster_flags(both)
+        _add_cluster_flags(command)
     demo = commands.add_parser("demo", help="Map return levels of a synthetic grid on a cluster.")
     demo.add_argument("-o", "--output", default="xboot-demo", help="a folder (default: xboot-demo)")
     demo.add_argument("--overwrite", action="store_true", help="replace an earlier demo's files")
