@@ -1,6 +1,6 @@
 """The ``.boot`` accessors: signatures and docstrings, one file a topic."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import xarray as xr
 
@@ -11,6 +11,7 @@ from xboot._accessor.filters import FilterMethods
 from xboot._accessor.maxima import MaximaMethods
 from xboot._accessor.rain import RainMethods
 from xboot._accessor.series import ComparisonMethods
+from xboot._analyses.options import Covariate
 from xboot._plumbing import datasets
 from xboot._plumbing.series import Series
 
@@ -35,7 +36,7 @@ class BootAccessor(_AllMethods):
 
     A Dataset has the same methods, and also knows the time bounds and the projection.
     ``ds.boot["pr"]`` is the accessor of one variable; ``ds.boot`` itself serves if just one
-    variable runs along time.
+    variable runs along time, besides any that is given as a covariate.
 
     Examples
     --------
@@ -73,6 +74,13 @@ class _DatasetAccessor(_AllMethods):
         if not isinstance(name, Hashable) or name not in self._dataset.variables:
             raise KeyError(f"No variable {name!r}. Choose one of {list(self._dataset.data_vars)}.")
         return _VariableAccessor(self._dataset, name)
+
+    def _without(self, covariate: Covariate | None) -> "_DatasetAccessor":
+        """A Dataset may hold its own covariate."""
+        given = covariate.values() if isinstance(covariate, Mapping) else [covariate]
+        names = {getattr(each, "name", None) for each in given} & set(self._dataset.data_vars)
+        rest = self._dataset.drop_vars(names)
+        return _DatasetAccessor(rest) if any(each.ndim for each in rest.values()) else self
 
     def _read(self, dim: str) -> Series:
         return datasets.series_of(self._dataset, datasets.only_variable(self._dataset, dim), dim)

@@ -11,9 +11,11 @@ from xboot._analyses.options import (
     USUAL_ESTIMATOR,
     Climate,
     Covariate,
+    DefinedIn,
     Dist,
     Estimator,
     Interval,
+    Knots,
     Lengths,
     Method,
     ModelName,
@@ -57,6 +59,7 @@ class ExtremeMethods(Methods):
         separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
+        knots: Knots = None,
         at: Climate | None = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
@@ -131,9 +134,11 @@ class ExtremeMethods(Methods):
             The location is linear in the covariate; or location and scale both grow
             exponentially with it, as suits rain; or the location and the logarithm of the scale
             are linear in it.
+        knots : float, sequence of float or a dict of them, optional
+            Values of the covariate at which its slope may change, for a response that bends.
         at : float, sequence of float, xarray.DataArray or a dict of them, optional
             The covariate's value at which to report; by default that of the last block. A
-            sequence gives a dimension ``at``.
+            sequence gives a dimension ``at``. Beyond a cell's years it is ``extrapolated``.
         interval : {"calibrated", "corrected", "basic", "percentile", "expanded"}
             The default holds its level, also if neighbouring blocks are correlated.
             ``"corrected"`` is the paper's enlarged basic interval, for 100 blocks at 95% only.
@@ -198,7 +203,7 @@ class ExtremeMethods(Methods):
         >>> bool((shared.upper - shared.lower).mean() < (levels.upper - levels.lower).mean())
         True
         """
-        return fitting.return_level(self._series(dim), Options.checked(locals()))
+        return fitting.return_level(self._series(dim, covariate), Options.checked(locals()))
 
     def fit(
         self,
@@ -219,6 +224,7 @@ class ExtremeMethods(Methods):
         separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
+        knots: Knots = None,
         at: Climate | None = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
@@ -248,7 +254,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
-        covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
+        covariate, model, knots, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
 
         Returns
@@ -262,7 +268,8 @@ class ExtremeMethods(Methods):
             ``gof_statistic`` and its ``gof_pvalue``, which is small where the fit is doubtful.
             With a covariate the first three are those at `at`, and ``location_slope`` and
             ``log_scale_slope`` follow as the model has them, ending in ``_NAME`` if there are
-            several covariates. Without one there is ``trend_pvalue``, as from `return_level`.
+            several covariates. The slope after a knot at 1 ends in ``_above_1``. Without a
+            covariate there is ``trend_pvalue``, as from `return_level`.
 
         Examples
         --------
@@ -272,7 +279,7 @@ class ExtremeMethods(Methods):
         >>> bool(shape.lower < 0.2 < shape.upper)
         True
         """
-        return fitting.fit(self._series(dim), Options.checked(locals()))
+        return fitting.fit(self._series(dim, covariate), Options.checked(locals()))
 
     def fitted(
         self,
@@ -293,6 +300,7 @@ class ExtremeMethods(Methods):
         separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
+        knots: Knots = None,
         at: Climate | None = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
@@ -322,7 +330,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
-        covariate, model, moving_window, pool, level, n_boot, seed, keep_replicates, dim
+        covariate, model, knots, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
         at : float, xarray.DataArray or a dict of them, optional
             The one climate in which questions are answered unless they name another.
@@ -340,7 +348,7 @@ class ExtremeMethods(Methods):
         >>> fitted.return_level(100).equals(series.boot.return_level(100, seed=0))
         True
         """
-        return Fitted(stored.fitted(self._series(dim), Options.checked(locals())))
+        return Fitted(stored.fitted(self._series(dim, covariate), Options.checked(locals())))
 
     def return_period(
         self,
@@ -364,6 +372,7 @@ class ExtremeMethods(Methods):
         separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
+        knots: Knots = None,
         at: Climate | None = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
@@ -396,7 +405,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
-        covariate, model, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
+        covariate, model, knots, at, moving_window, pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.
 
         Returns
@@ -413,7 +422,7 @@ class ExtremeMethods(Methods):
         >>> float(series.boot.return_period(1000, seed=0).estimate)
         inf
         """
-        return fitting.return_period(self._series(dim), Options.checked(locals()))
+        return fitting.return_period(self._series(dim, covariate), Options.checked(locals()))
 
     def attribution(
         self,
@@ -422,7 +431,9 @@ class ExtremeMethods(Methods):
         return_period: Numbers | None = None,
         covariate: Covariate,
         counterfactual: Climate,
+        defined_in: DefinedIn = "factual",
         model: ModelName = "shift",
+        knots: Knots = None,
         at: Climate | None = None,
         block: int | str = "year",
         season: Season = None,
@@ -464,8 +475,11 @@ class ExtremeMethods(Methods):
         value : float, sequence of float or xarray.DataArray, optional
             The event, as in `return_period`.
         return_period : float, sequence of float or xarray.DataArray, optional
-            The event as the level of this period at `at`. Give this or `value`.
-        covariate, model, at
+            The event as the level of this period. Give this or `value`.
+        defined_in : {"factual", "counterfactual"}, default "factual"
+            The climate in which the event has that period: `at`, or the other, as for the IPCC's
+            "10-year event of 1850-1900". The intensity change is that of the period's level.
+        covariate, model, knots, at
             As in `return_level`.
         counterfactual : float, sequence of float, xarray.DataArray or a dict of them
             The covariate's value in the other climate, and not its change. A covariate that a
@@ -499,7 +513,7 @@ class ExtremeMethods(Methods):
         >>> bool(change.lower < 2 < change.upper)
         True
         """
-        return fitting.attribution(self._series(dim), Options.checked(locals()))
+        return fitting.attribution(self._series(dim, covariate), Options.checked(locals()))
 
     def return_level_difference(
         self,
@@ -524,6 +538,7 @@ class ExtremeMethods(Methods):
         separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "shift",
+        knots: Knots = None,
         at: Climate | None = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
@@ -555,7 +570,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         prior, recurrence
             As in `return_level`.
-        covariate, model, at
+        covariate, model, knots, at
             As in `return_level`. Each record has its own fit, and by default its own last block's
             climate, which the coordinates ``at`` and ``other_at`` give.
         pool, level, n_boot, seed, keep_replicates, dim
@@ -575,4 +590,6 @@ class ExtremeMethods(Methods):
         >>> bool(0 < change.lower < 3 < change.upper)
         True
         """
-        return fitting.return_level_difference(self._series(dim), Options.checked(locals()))
+        return fitting.return_level_difference(
+            self._series(dim, covariate), Options.checked(locals())
+        )

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xboot._analyses.extremes import answers
 from xboot._analyses.extremes.stored import Stored
-from xboot._analyses.options import Climate, Numbers, Recurrence
+from xboot._analyses.options import Climate, DefinedIn, Numbers, Recurrence
 from xboot._plumbing.graphs.cluster import listen
 
 
@@ -110,6 +110,7 @@ class Fitted:
         *,
         return_period: Numbers | None = None,
         counterfactual: Climate,
+        defined_in: DefinedIn = "factual",
         at: Climate | None = None,
         predictive: bool = False,
         recurrence: Recurrence = "annual",
@@ -118,9 +119,9 @@ class Fitted:
 
         Parameters
         ----------
-        value, return_period, counterfactual, at, predictive, recurrence
+        value, return_period, counterfactual, defined_in, at, predictive, recurrence
             As in ``boot.attribution``.
         """
         return answers.attribution(
-            self._fit, value, return_period, at, counterfactual, predictive, recurrence
+            self._fit, value, return_period, at, counterfactual, defined_in, predictive, recurrence
         )

@@ -13,6 +13,7 @@ from xboot._analyses.options import (
     Dist,
     Estimator,
     Interval,
+    Knots,
     Lengths,
     Method,
     ModelName,
@@ -53,6 +54,7 @@ class RainMethods(Methods):
         separation: Duration = 1,
         covariate: Covariate | None = None,
         model: ModelName = "scale",
+        knots: Knots = None,
         at: Climate | None = None,
         interval: Interval = "calibrated",
         min_valid: float = 0.9,
@@ -89,7 +91,7 @@ class RainMethods(Methods):
             scale ``scale / (d + offset) ** exponent``; ``"simple"`` has no offset. Its interval
             leaves out the formula's own misfit. By default each duration has a GEV of its own,
             whose shape leans on those beside it and on the shapes that rain usually has.
-        block, season, method, k, covariate, model, at, interval, min_valid, min_blocks, pool
+        block, season, method, k, covariate, model, knots, at, interval, min_valid, min_blocks, pool
             As in `return_level`, but with disjoint maxima and ``model="scale"`` by default.
         dist, estimator, neighbours, homogeneous, onto, predictors
             As in `return_level`. Only a GEV's shape leans on those that rain usually has.
@@ -112,7 +114,9 @@ class RainMethods(Methods):
             duration, and without a covariate a ``trend_pvalue``. A formula has those for the cell,
             and adds ``formula_location`` (in units of the scale),
             ``formula_scale``, ``formula_shape``, ``formula_exponent``,
-            ``formula_offset`` and any ``formula_slope``. `xboot.idf_table` makes a table of it.
+            ``formula_offset`` and any ``formula_slope``. With a covariate, each slope is
+            there under its name in `fit`, such as ``log_scale_slope``, with its ``_lower`` and
+            ``_upper`` bound. `xboot.idf_table` makes a table of it.
 
         Examples
         --------
@@ -124,4 +128,4 @@ class RainMethods(Methods):
         >>> bool((design.upper.diff("duration") <= 0).any())
         False
         """
-        return idf(self._series(dim), Options.checked(locals()))
+        return idf(self._series(dim, covariate), Options.checked(locals()))

@@ -1,5 +1,6 @@
 """The result of `idf` as a table for a spreadsheet."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,8 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
         and with their units in the headings; and each row's ``status`` in words, or else its
         notice. After a notice, a failed fit or a drift of the maxima, a last column gives
         ``advice``. Save it with ``.to_csv()``. A name that a spreadsheet would run
-        as a formula gets an apostrophe in front. An atlas adds the distance to the nearest gauge.
+        as a formula gets an apostrophe in front. An atlas adds the distance to the nearest gauge,
+        and a covariate the change with it that was used.
 
     Examples
     --------
@@ -45,6 +47,7 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     is_masked = result.status.isnull()
     bits = flag_bits(result).where(~is_masked, mask_of(Status.NO_DATA))
     kept = [name for name in (*_VALUES, "trend_pvalue", "gauge_distance") if name in result]
+    kept += (slopes := [str(n) for n in result if re.match("(location|log_scale)_slope", str(n))])
     result = result[kept].assign(flags=bits.variable).compute()
     result = result.expand_dims(list(_AXES - set(result.dims)))
     rows = [dim for dim in result.estimate.dims if dim not in _AXES]
@@ -70,6 +73,7 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     if is_atlas := "gauge_distance" in result:
         distances = result.gauge_distance.variable.isel(return_period=0, missing_dims="ignore")
         columns["nearest gauge (km)"] = _rounded(distances)
+    columns |= dict(_change(result[name], bound) for name in sorted(slopes))
     columns |= _flags_in_words(result, block)
     # Stations' names and places come along, as do those of one site, and the covariates' values.
     coords = {
@@ -89,6 +93,22 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     for name in table[names_of_rows].select_dtypes(exclude="number"):
         table[name] = table[name].map(_as_text)
     return table.rename(index=_as_text, columns=_as_text).rename_axis(index=_as_text)
+
+
+def _change(slope: xr.DataArray, bound: str) -> tuple[str, xr.Variable]:
+    """The heading and the column of a slope or of one of its bounds."""
+    found = re.fullmatch("(location|log_scale)_slope(.*?)(?:_(lower|upper))?", str(slope.name))
+    assert found is not None
+    moved, which, end = found.groups()
+    values, units = (
+        slope.variable.isel(return_period=0, missing_dims="ignore"),
+        slope.attrs["units"],
+    )
+    if moved == "log_scale":
+        per = "unit of the covariate" if units == "1" else units.removesuffix("-1")
+        values, units = 100 * np.expm1(values), f"% per {per}"
+    name = f"change of the {moved.removeprefix('log_')}{which.replace('_', ' ')}"
+    return f"{f'{end} {bound} of the ' * bool(end)}{name} ({units})", _rounded(values)
 
 
 def _flags_in_words(result: xr.Dataset, block: str) -> dict[str, xr.Variable]:

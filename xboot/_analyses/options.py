@@ -46,6 +46,8 @@ Share: TypeAlias = Shared | Sequence[Shared]
 Onto: TypeAlias = xr.DataArray | xr.Dataset | Literal["left_out"] | None
 Predictors: TypeAlias = str | Sequence[str] | None
 Climate: TypeAlias = Numbers | Mapping[str, Numbers]  # a value for each covariate
+Knots: TypeAlias = float | Sequence[float] | Mapping[str, float | Sequence[float]] | None
+DefinedIn: TypeAlias = Literal["factual", "counterfactual"]
 # A result records the settings of its stages as attributes.
 Stage: TypeAlias = Literal["maxima", "sample", "fit", "covariate"]
 
@@ -163,6 +165,14 @@ class Options:
     )
     counterfactual: Climate | None = _option(
         "the covariate's value in the other climate, written as for --at", words="files"
+    )
+    knots: Knots = _option(
+        "the covariate's values at which its slope may change, or NAME=VALUE,VALUE", words="files"
+    )
+    defined_in: str = _option(
+        "factual or counterfactual: the climate in which the event has its return period",
+        check=_one_of(DefinedIn),
+        absent="factual",
     )
     neighbours: Neighbours = _option(
         "auto, a distance such as 150km, a number of cells, or a file that holds a map of regions"

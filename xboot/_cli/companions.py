@@ -38,6 +38,7 @@ class Companions:
             "threshold": self._numbers,
             "at": self._climate,
             "counterfactual": self._climate,
+            "knots": self._climate,
             "covariate": self._covariates,
             "other": self._other,
             "control": self._other,

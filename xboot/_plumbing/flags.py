@@ -38,9 +38,10 @@ ADVICE: dict[Flag, str] = {
         "the best fit rules the value out; quote the lower bound, or ask for the predictive period"
     ),
     Notice.EXTRAPOLATED: (
-        "the place or the climate lies far outside the records; the bounds hold only if the "
-        "pattern goes on there"
+        "the place or the climate lies outside the records; the bounds hold only if the pattern "
+        "goes on there"
     ),
+    Notice.BENT_RESPONSE: "the maxima do not follow the covariate in a straight line; give knots",
 }
 
 

@@ -26,6 +26,7 @@ def attribution_fit(
     covariate: Covariate,
     *,
     return_period: float | Sequence[float] = (2, 100),
+    along: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw one cell's maxima against the covariate, with the fitted levels and the event.
@@ -35,13 +36,16 @@ def attribution_fit(
     Parameters
     ----------
     study : xarray.Dataset
-        From ``attribution``, for one cell, one event and one covariate.
+        From ``attribution``, for one cell and one event.
     series : xarray.DataArray or xarray.Dataset
         The data of the study. Others are refused.
     covariate
         As it was given to ``attribution``.
     return_period : float or sequence of float, default (2, 100)
         The levels to draw. The 2-year level is the median.
+    along : str, optional
+        Which of several covariates to draw against; by default the first that differs between the
+        climates. The fit moves the maxima to the factual values of the others.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -58,20 +62,21 @@ def attribution_fit(
     >>> ax = xboot.plot.attribution_fit(study, x, gmst)
     """
     refit = Refit.checked("attribution", study, series, covariate)
-    if len(refit.covariates) > 1:
-        raise ValueError("attribution_fit has one axis for covariates. Use attribution_curves.")
+    factual, other = map(refit.climate, _CLIMATES)
+    name = along or max(factual, key=lambda each: factual[each] != other[each])
+    checks.choice("along", name, factual)
+    held = {each: value for each, value in factual.items() if each != name}
     periods = np.atleast_1d(checks.numbers("return_period", return_period))
     study, (maxima, means) = refit.result, refit.observed
-    ((name, along),) = means.items()
-    along, maxima = xr.broadcast(along, maxima)
+    xs, maxima = xr.broadcast(means[name], refit.moved_to(held) if held else maxima)
     climates = {option: refit.climate(option)[name] for option in _CLIMATES}
-    shown = [*along.values[(along + maxima).notnull().values], *climates.values()]
+    shown = [*xs.values[(xs + maxima).notnull().values], *climates.values()]
     grid = np.linspace(min(shown), max(shown), 25)
 
     ax = _axes.given_or_new(ax)
     extreme = _words.extreme_name(study)
-    ax.plot(along.values.ravel(), maxima.values.ravel(), "k.", markersize=4, label=extreme)
-    levels = refit.levels(periods.tolist(), {name: grid.tolist()})
+    ax.plot(xs.values.ravel(), maxima.values.ravel(), "k.", markersize=4, label=extreme)
+    levels = refit.levels(periods.tolist(), held | {name: grid.tolist()})
     for number, period in enumerate(periods):
         level = levels.sel(return_period=period) if len(periods) > 1 else levels
         label = f"{_words.period_name(level.return_period)} level"
@@ -92,8 +97,10 @@ def attribution_fit(
         }
         ax.annotate(climate, (climates[option], 0.9), (-7, 0), va="top", **place, **style)
     event = _event(refit)
-    ax.plot(climates["at"], float(event), "*", color="C3", markersize=12, label="event")
-    ax.set(xlabel=_words.label(along, name), ylabel=_words.label(maxima, extreme))
+    where = climates[_event_climate(refit)]
+    ax.plot(where, float(event), "*", color="C3", markersize=12, label="event")
+    moved = f", moved to the factual {' and '.join(held)}" * bool(held)
+    ax.set(xlabel=_words.label(xs, name), ylabel=_words.label(maxima, extreme + moved))
     change = study.sel(parameter="intensity_change")
     title = f"intensity change of {_words.amount(change.estimate, 3)}{_words.bounds(change)}"
     _finish(ax, title, study, [maxima, levels.estimate, event])
@@ -118,7 +125,7 @@ def attribution_curves(
     Parameters
     ----------
     study, series, covariate, ax
-        As in `attribution_fit`, but there may be several covariates.
+        As in `attribution_fit`.
 
     Returns
     -------
@@ -142,7 +149,7 @@ def attribution_curves(
     for option, (climate, colour) in _CLIMATES.items():
         levels, moved = (
             refit.levels(periods.tolist(), refit.climate(option)),
-            refit.moved_to(option),
+            refit.moved_to(refit.climate(option)),
         )
         (line,) = ax.plot(periods, levels.estimate.values, color=colour, label=f"{climate} climate")
         shade(ax, periods, levels, line)
@@ -163,7 +170,13 @@ def attribution_curves(
 def _event(refit: Refit) -> xr.DataArray:
     if "value" in refit.result.coords:
         return refit.result["value"]
-    return refit.levels(float(refit.result.return_period), refit.climate("at")).estimate
+    return refit.levels(
+        float(refit.result.return_period), refit.climate(_event_climate(refit))
+    ).estimate
+
+
+def _event_climate(refit: Refit) -> str:
+    return "counterfactual" if "defined_in" in refit.result.attrs else "at"
 
 
 def _finish(ax: "Axes", title: str, study: xr.Dataset, heights: Sequence[xr.DataArray]) -> None:

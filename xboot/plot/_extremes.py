@@ -105,7 +105,11 @@ def quantiles(
     from scipy import stats  # slow to import
 
     refit = Refit.checked("fit", fit, series, covariate)
-    fit, maxima, level = refit.result, refit.moved_to("at"), refit.result.attrs["level"]
+    fit, maxima, level = (
+        refit.result,
+        refit.moved_to(refit.climate("at")),
+        refit.result.attrs["level"],
+    )
     periods, values = ranked(maxima, refit.tail)
     ranks = np.arange(1, len(values) + 1)
     chances = stats.beta.interval(level, ranks, ranks[::-1])

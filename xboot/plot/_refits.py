@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._accessor.fitted import Fitted
-from xboot._analyses.extremes.covariates import Covariates, named_covariates
+from xboot._analyses.extremes.covariates import Covariates, named_covariates, recorded_knots
 from xboot._analyses.extremes.maxima import block_maxima
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.priors import from_words
@@ -89,41 +89,50 @@ class Refit:
     @cached_property
     def observed(self) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
         """The disjoint maxima, and each covariate's means over their blocks."""
+        maxima = block_maxima(*self._blocks).isel(self.cell).compute()
+        means = self._covariates.along(self.result.attrs["dim"]) if self.covariates else {}
+        return maxima, {k: v.isel(self.cell, missing_dims="ignore") for k, v in means.items()}
+
+    def moved_to(self, climate: Mapping[str, float]) -> xr.DataArray:
+        """The maxima as they would have been, by the fit, had these covariates been so."""
+        (maxima, means), attrs = self.observed, self.result.attrs
+        if not means:
+            return maxima
+        found = self._fitted.parameters(at=self.climate("at")).estimate.squeeze().to_series()
+
+        def change(slope: str, values: Mapping[str, Any]) -> Any:
+            """From the climate `at`."""
+            pairs = zip(self._terms(values), self._terms(self.climate("at")), strict=True)
+            slopes = (found.get(slope + suffix, 0) for suffix in self._covariates.slopes)
+            return sum(each * (one - at) for each, (one, at) in zip(slopes, pairs, strict=True))
+
+        moved = {**means, **climate}
+        factor = np.exp(change("log_scale_slope", moved) - change("log_scale_slope", means))
+        location = 0 if attrs["model"] == "scale" else found["location"]
+        old, new = (location + change("location_slope", each) for each in (means, moved))
+        if "transform" not in attrs:
+            return xr.DataArray((maxima - old) * factor + new, attrs=maxima.attrs)
+        logarithms = (np.log(maxima.where(maxima > 0)) - old) * factor + new
+        return maxima.where(~(maxima > 0), np.exp(logarithms)).assign_attrs(maxima.attrs)
+
+    def _terms(self, values: Mapping[str, Any]) -> list[xr.DataArray]:
+        stretches = self._covariates.stretches
+        return [e for name in self.covariates for e in stretches(name, xr.DataArray(values[name]))]
+
+    @cached_property
+    def _blocks(self) -> tuple[Series, Options]:
         attrs, dim = self.result.attrs, self.result.attrs["dim"]
         if isinstance(self.data, xr.Dataset):
             series = datasets.series_of(self.data, datasets.only_variable(self.data, dim), dim)
         else:
             series = Series.of(self.data, dim)
         settings = {name: attrs[name] for name in of_stages("maxima") if name in attrs}
-        options = Options.checked(settings | self._duration | {"method": "disjoint", "k": 2})
-        maxima = block_maxima(series, options).isel(self.cell).compute()
-        if not self.covariates:
-            return maxima, {}
-        plan = MaximaPlan.checked(series, options)
-        means = Covariates.checked(plan, self.covariates).along(dim)
-        return maxima, {k: v.isel(self.cell, missing_dims="ignore") for k, v in means.items()}
+        return series, Options.checked(settings | self._duration | {"method": "disjoint", "k": 2})
 
-    def moved_to(self, option: str) -> xr.DataArray:
-        """The maxima as they would have been in one climate, by the fit."""
-        (maxima, means), climate = self.observed, self.climate(option)
-        if not means:
-            return maxima
-        found = self._fitted.parameters(at=climate).estimate.squeeze().to_series()
-        shift, growth = (
-            sum(
-                found.get(slope + self._suffix(name), 0) * (means[name] - climate[name])
-                for name in means
-            )
-            for slope in ("location_slope", "log_scale_slope")
-        )
-        if "transform" in self.result.attrs:
-            logs = np.log(maxima.where(maxima > 0)) - found["location"] - shift
-            moved = maxima.where(~(maxima > 0), np.exp(found["location"] + logs * np.exp(-growth)))
-        elif self.result.attrs["model"] == "scale":
-            moved = maxima * np.exp(-growth)
-        else:
-            moved = found["location"] + (maxima - found["location"] - shift) * np.exp(-growth)
-        return moved.assign_attrs(maxima.attrs)
+    @cached_property
+    def _covariates(self) -> Covariates:
+        knots = recorded_knots(self.result.attrs, list(self.covariates))
+        return Covariates.checked(MaximaPlan.checked(*self._blocks), self.covariates, knots)
 
     @property
     def _duration(self) -> dict[str, Any]:
@@ -140,6 +149,7 @@ class Refit:
         attrs = self.result.attrs
         settings = {name: attrs[name] for name in _SETTINGS if name in attrs} | self._duration
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
+        settings["knots"] = recorded_knots(attrs, list(self.covariates)) or None
         settings["share"] = attrs.get("share", "shape").split()
         settings["n_boot"] = attrs["n_boot"] * (attrs["analysis"] == "attribution")  # for its bands
         settings["prior"] = (
@@ -156,6 +166,7 @@ class Refit:
         if analysis == "attribution":
             event = "value" if "value" in self.result.coords else "return_period"
             options[event] = float(self.result[event])
+            options["defined_in"] = self.result.attrs.get("defined_in", "factual")
             options["counterfactual"] = self.climate("counterfactual")
         ask = self._fitted.attribution if analysis == "attribution" else self._fitted.parameters
         again = ask(**options).estimate.squeeze().sel(parameter=self.result.parameter)

@@ -148,9 +148,14 @@ def _scalars(data: xr.Dataset | xr.DataArray) -> dict[str, xr.DataArray]:
 
 def _details(data: xr.Dataset | xr.DataArray) -> list[str]:
     scalars = _scalars(data)
-    rank = {"value": 0, "return": 0, "at": 1, "counterfactual": 2}
-    order = sorted(scalars, key=lambda name: rank.get(name.split("_")[0], len(rank)))
-    return [_detail(name, scalars[name], data) for name in order]
+    kinds = {"value": 0, "return": 0, "at": 1, "counterfactual": 1}
+
+    def rank(name: str) -> tuple[int, str, str]:
+        """Each covariate's two climates stand together."""
+        kind, _, covariate = name.partition("_")
+        return (kinds[kind], covariate, kind) if kind in kinds else (2, "", "")
+
+    return [_detail(name, scalars[name], data) for name in sorted(scalars, key=rank)]
 
 
 def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> str:
@@ -159,11 +164,17 @@ def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> 
     if name in ("parameter", "parameter_units", "quantile") or "grid_mapping_name" in value.attrs:
         return ""
     if name == "return_period":
-        return f"{period_name(value)} event" * (data.attrs.get("analysis") == "attribution")
+        event = f"{period_name(value)} {'counterfactual ' * ('defined_in' in data.attrs)}event"
+        return event * (data.attrs.get("analysis") == "attribution")
     if climate:
+        at = data.coords.get(name.replace("counterfactual", "at", 1))
+        if name.startswith("counterfactual_") and at is not None and at.equals(value):
+            return ""  # one of several covariates, which stays as it is
         if value.attrs.get("units") == "year":
             return f"{'in' if climate[2] == 'reported' else 'against'} {float(value):g}"
+        is_alone = at is None or at.ndim
         lead = f"{climate[1]} at" if climate[2] == "reported" else "against"
+        lead = f"against {climate[1]} at" if lead == "against" and is_alone else lead
         return f"{lead} {amount(value, 4 if abs(value) > 100 else 3)}"
     if name == "value" and is_number:
         return f"event of {amount(value)}"

@@ -1,7 +1,8 @@
 """The questions that a fit answers: check each, and name its result."""
 
 from collections.abc import Mapping
-from typing import Any
+from itertools import cycle
+from typing import Any, get_args
 
 import xarray as xr
 
@@ -9,9 +10,10 @@ from xboot._analyses.extremes import questions
 from xboot._analyses.extremes.pipeline import Extra
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.subject import Subject
-from xboot._analyses.options import Climate, Numbers
+from xboot._analyses.options import Climate, DefinedIn, Numbers
 from xboot._kernels.distributions.fitted import Form
 from xboot._kernels.solver.problems import Model
+from xboot._plumbing import checks
 from xboot._plumbing.units import holds_temperature, per
 
 GOODNESS = {
@@ -38,15 +40,18 @@ def parameter_units(subject: Subject, form: Form) -> dict[str, str]:
     names = {n: units if n in ("location", "scale") else "1" for n in form.family.parameters}
     if "rate" in names and subject.period_units != "1":
         names["rate"] = "year-1"
-    if (covariates := subject.covariates) is not None:
-        model = Model[str(subject.settings["model"]).upper()]
-        for name in covariates.means:
-            for slope in model.slope_names([covariates.suffix(name)]):
-                own = units if slope.startswith("location") else "1"
-                names[slope] = per(own, covariates.units(name))
-        order = [*form.family.parameters, *model.slope_names(form.suffixes)]
-        return {name: names[name] for name in order}
-    return names
+    return names | slope_units(subject)
+
+
+def slope_units(subject: Subject) -> dict[str, str]:
+    if (covariates := subject.covariates) is None:
+        return {}
+    units = "1" if subject.form.on_logarithms else subject.grid.units
+    names = Model[str(subject.settings["model"]).upper()].slope_names(subject.form.suffixes)
+    return {
+        name: per(units if name.startswith("location") else "1", covariates.units(covariate))
+        for name, covariate in zip(names, cycle(covariates.slopes.values()))
+    }
 
 
 def return_level(subject: Subject, periods: Numbers, at: Climate | None, *how: Any) -> xr.Dataset:
@@ -72,6 +77,7 @@ def attribution(
     periods: Numbers | None,
     at: Climate | None,
     other: Climate | None,
+    defined_in: str,
     *how: Any,
 ) -> xr.Dataset:
     if subject.covariates is None:
@@ -85,6 +91,13 @@ def attribution(
         points.add_periods(periods)
     else:
         raise ValueError("Give the event either as a value or as a return_period.")
+    if is_of_other := checks.choice("defined_in", defined_in, get_args(DefinedIn)) != "factual":
+        if value is not None:
+            raise ValueError(
+                "defined_in names the climate of a return_period, and a value is the same event "
+                "in both. Leave defined_in out."
+            )
+        points.settings["defined_in"] = defined_in
     points.add_climates(at, other)
     names = {
         "probability_ratio": "1",
@@ -95,6 +108,6 @@ def attribution(
     }
     # A share of a temperature depends on where its scale has its zero.
     is_relative = subject.settings["model"] == "scale" or not holds_temperature(subject.grid.units)
-    question = points.question(questions.Attribution, value is not None, is_relative)
+    question = points.question(questions.Attribution, value is not None, is_relative, is_of_other)
     labels = points.labels("attribution", "attribution", "1", names, tested=True)
     return subject.run(question, labels, points.arrays(labels))

@@ -1,14 +1,15 @@
 """The user's covariates as one value for each block, and climates as one value for each of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes.plans import MaximaPlan
-from xboot._analyses.options import Climate, Covariate, Numbers, OneCovariate
+from xboot._analyses.options import Climate, Covariate, Knots, Numbers, OneCovariate
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions.covariate_fits import whitening
 from xboot._kernels.summaries.averages import Overlaps
@@ -21,6 +22,7 @@ from xboot._plumbing.units import TELLING_ATTRS, in_units_of, pint_units
 
 _MOST_COVARIATES = 8
 _FARTHEST_RANGES = 20  # a climate further from the covariate's values is most likely a mistake
+_BLOCKS_A_SLOPE = 5  # between two knots, or beyond one
 BLOCK, _WHICH = "_block", "_covariate"
 
 
@@ -29,9 +31,10 @@ class Covariates:
     means: Mapping[str, xr.DataArray]  # by name, along the blocks and any of the series' grid
     usual: Mapping[str, Numbers]  # the climate if none is given
     quantities: Mapping[str, Any]  # the Pint units of those that have them
+    knots: Mapping[str, Sequence[float]]  # of each, in rising order
 
     @classmethod
-    def checked(cls, plan: MaximaPlan, covariate: Covariate) -> "Covariates":
+    def checked(cls, plan: MaximaPlan, covariate: Covariate, knots: Knots = None) -> "Covariates":
         given = named_covariates(covariate, plan.series.axis.dim)
         checks.listed("covariate", given, _MOST_COVARIATES)
         means, known = {}, np.ones(len(plan.blocks), bool)
@@ -53,7 +56,8 @@ class Covariates:
             last = last.mean([dim for dim in plan.pool if dim in last.dims]).reset_coords(drop=True)
             usual[name] = last if last.ndim or last.chunks is not None else float(last)
         arrays = {name: each for name, each in given.items() if isinstance(each, xr.DataArray)}
-        return cls(means, usual, {name: pint_units(each) for name, each in arrays.items()})
+        quantities = {name: pint_units(each) for name, each in arrays.items()}
+        return cls(means, usual, quantities, _checked_knots(knots, means))
 
     def along(self, dim: str) -> dict[str, xr.DataArray]:
         """The means, computed, with `dim` as the name of their blocks."""
@@ -63,25 +67,43 @@ class Covariates:
         return f"_{name}" if len(self.means) > 1 else ""
 
     @property
-    def suffixes(self) -> tuple[str, ...]:
-        return tuple(map(self.suffix, self.means))
+    def slopes(self) -> dict[str, str]:
+        """The suffix of each slope, with the name of its covariate."""
+        return {
+            self.suffix(name) + above: name
+            for name, knots in self.knots.items()
+            for above in ("", *(f"_above_{knot:g}" for knot in knots))
+        }
+
+    def stretches(self, name: str, values: xr.DataArray) -> list[xr.DataArray]:
+        """What each of its slopes multiplies: how far the values have come between two knots."""
+        if not (knots := self.knots[name]):
+            return [values]
+        later = [values.clip(low, high) - low for low, high in pairwise([*knots, np.inf])]
+        return [values.clip(max=knots[0]), *later]
+
+    @property
+    def settings(self) -> dict[str, object]:
+        knots = {"knots" + self.suffix(name): each or None for name, each in self.knots.items()}
+        return {"covariate": " ".join(self.means), **knots}
 
     def units(self, name: str) -> str:
         return str(self.means[name].attrs.get("units", "1"))
 
     def attach(self, plan: MaximaPlan) -> MaximaPlan:
-        arrays = xr.broadcast(*(each.reset_coords(drop=True) for each in self.means.values()))
+        columns = [each for pair in self.means.items() for each in self.stretches(*pair)]
+        arrays = xr.broadcast(*(each.reset_coords(drop=True) for each in columns))
         table = xr.concat([each.drop_attrs() for each in arrays], _WHICH)
         sizes = {str(dim): plan.series.array.sizes[dim] for dim in plan.pool}
-        sizes |= {BLOCK: len(plan.blocks), _WHICH: len(self.means)}
+        sizes |= {BLOCK: len(plan.blocks), _WHICH: len(columns)}
         if table.chunks is None and set(table.dims) <= set(sizes):  # all cells share them
-            self._check_distinct(table.variable.set_dims(sizes).values.reshape(-1, len(self.means)))
-        record = replace(plan.record, n_covariates=len(self.means))
+            self._check_distinct(table.variable.set_dims(sizes).values.reshape(-1, len(columns)))
+        record = replace(plan.record, n_covariates=len(columns))
         covariates, _ = on_grid(table, plan.grid, "covariate", sizes)
         return replace(plan, record=record, covariates=covariates)
 
     def _check_distinct(self, table: Array) -> None:
-        used, names = np.asarray(~np.isnan(table).any(axis=1))[None], list(self.means)
+        used, names = np.asarray(~np.isnan(table).any(axis=1))[None], list(self.slopes.values())
         _, weights = whitening(table[None], used)
         for number, name in enumerate(names):
             if np.isnan(whitening(table[None, :, [number]], used)[1]).any():
@@ -108,6 +130,37 @@ class Covariates:
             found[name] = in_units_of(each, self.means[name], self.quantities.get(name), option)
             _warn_if_far(option, found[name], name, self.means[name])
         return found
+
+
+def recorded_knots(attrs: Mapping[Any, Any], names: Sequence[str]) -> dict[str, list[float]]:
+    """From a result's attributes."""
+    keys = [f"knots_{name}" for name in names] if len(names) > 1 else ["knots"]
+    return {n: np.ravel(attrs.get(key, [])).tolist() for n, key in zip(names, keys, strict=False)}
+
+
+def _checked_knots(knots: Knots, means: Mapping[str, xr.DataArray]) -> dict[str, list[float]]:
+    if knots is not None and not isinstance(knots, Mapping):
+        if len(means) > 1:
+            raise TypeError(f"With several covariates, knots must be a dict of {list(means)}.")
+        knots = dict.fromkeys(means, knots)
+    found: dict[str, list[float]] = {name: [] for name in means}
+    for name, given in (knots or {}).items():
+        values = means[checks.choice("A key of knots", name, means)]
+        if np.size(given):
+            found[name] = np.unique(checks.numbers("knots", given)).astype(float).tolist()
+        # Lazy values cannot be seen here. A cell that lacks a stretch then gets a status.
+        for low, high in pairwise([-np.inf, *found[name], np.inf]):
+            if found[name] and values.chunks is None:
+                count = int(((values > low) & (values <= high)).sum(BLOCK).max())
+                if count < _BLOCKS_A_SLOPE:
+                    raise ValueError(
+                        f"The knots leave {count} blocks from {low:g} to {high:g}, and a slope "
+                        f"needs {_BLOCKS_A_SLOPE}. Put them well inside the covariate {name!r}, "
+                        f"which runs from {float(values.min()):g} to {float(values.max()):g}."
+                    )
+    if len(means) + sum(map(len, found.values())) > _MOST_COVARIATES:
+        raise ValueError(f"Covariates and knots may number {_MOST_COVARIATES} in all. Give fewer.")
+    return found
 
 
 def _warn_if_far(option: str, value: Climate, name: str, means: xr.DataArray) -> None:

@@ -66,7 +66,7 @@ class Fitter:
 
     def fitted(self, maxima: Maxima, numbers: Array) -> FittedCells:
         fit = self._beside_dry_blocks if self.form.on_logarithms else self._with_priors
-        found = fit(maxima, numbers)
+        found = fit(maxima, numbers)._replace(span=maxima.covariate_span)
         if self.advises_logarithms:
             _advise_logarithms(maxima, found.estimates.estimate)
         return found

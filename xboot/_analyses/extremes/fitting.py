@@ -45,7 +45,7 @@ def return_period(series: Series, options: Options) -> xr.Dataset:
 
 def attribution(series: Series, options: Options) -> xr.Dataset:
     event, climates = (options.value, options.return_period), (options.at, options.counterfactual)
-    how = options.predictive, options.recurrence
+    how = options.defined_in, options.predictive, options.recurrence
     return answers.attribution(subject_of(series, options), *event, *climates, *how)
 
 
@@ -59,7 +59,7 @@ def return_level_difference(series: Series, options: Options) -> xr.Dataset:
     points.add_periods(checks.numbers("return_period", options.return_period).tolist())
     points.add_climates(options.at)
     if options.covariate is not None:
-        theirs = Covariates.checked(other, options.covariate)
+        theirs = Covariates.checked(other, options.covariate, options.knots)
         other = theirs.attach(other)
         points.add_climate(theirs, "other_at", theirs.climate("at", options.at), "at")
     name = f"{'relative ' * relative}difference in the return level"

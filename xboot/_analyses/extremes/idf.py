@@ -1,6 +1,6 @@
 """Depths of rain for several durations and return periods. See docs/methods.md, "Durations"."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, get_args
@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.extremes.answers import slope_units
 from xboot._analyses.extremes.atlas import Atlas, is_atlas
 from xboot._analyses.extremes.durations import DIM
 from xboot._analyses.extremes.fitter import Fitter
@@ -15,7 +16,7 @@ from xboot._analyses.extremes.neighbours import Borrowing
 from xboot._analyses.extremes.pipeline import Extra, Labels
 from xboot._analyses.extremes.points import Points
 from xboot._analyses.extremes.priors import Knowledge
-from xboot._analyses.extremes.questions import Levels
+from xboot._analyses.extremes.questions import Levels, Question
 from xboot._analyses.extremes.rain import Rainfall, is_impossible
 from xboot._analyses.extremes.study import Study
 from xboot._analyses.extremes.tasks import Outcome, Target
@@ -52,6 +53,7 @@ _COEFFICIENTS = {
     "formula_exponent": Extra("power of duration plus offset by which the intensity falls", "1"),
     "formula_offset": Extra("time that is added to the duration", "h"),
 }
+_ENDS = {"": "", "_lower": "lower bound of ", "_upper": "upper bound of "}
 _VALUES = ("estimate", "lower", "upper", "predictive", "std_error", "replicates")
 
 
@@ -76,6 +78,7 @@ def idf(series: Series, options: Options) -> xr.Dataset:
     )
     points.add_periods(periods)
     points.add_climates(options.at)
+    slopes = slope_units(study)
     labels = Labels(
         "idf",
         f"{options.quantity} of precipitation",
@@ -83,10 +86,10 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         study.settings | points.settings | {"quantity": options.quantity, "running": None},
         points.sizes,
         points.coords,
-        study.extras,
+        {**study.extras, **_slope_extras(slopes)},
         predictive=options.predictive,
     )
-    question, arrays = points.question(Levels), points.arrays(labels)
+    question, arrays = points.question(_WithSlopes, tuple(slopes)), points.arrays(labels)
     if isinstance(study, _Formula):
         question, labels = study.depths(labels, points)
     if isinstance(study, Atlas):
@@ -112,6 +115,36 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         values = values if is_depth else values / hours
         result[name] = depths.copy(data=values.transpose(*depths.dims).data)
     return result
+
+
+def _slope_extras(units: Mapping[str, str]) -> dict[str, Extra]:
+    return {
+        name + end: Extra(f"{lead}{name.replace('_', ' ')} that the depths follow", each)
+        for name, each in units.items()
+        for end, lead in _ENDS.items()
+    }
+
+
+class _Slopes(Question):
+    def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
+        return fit.slopes(parameters)
+
+
+@dataclass(frozen=True)
+class _WithSlopes(Levels):
+    slopes: tuple[str, ...]
+
+    def answer(self, fits: Sequence[FittedCells], points: Sequence[Array]) -> Outcome:
+        outcome = super().answer(fits, points)
+        if not self.slopes:
+            return outcome
+        found = _Slopes(self.interval, self.bootstrap).answer(fits, []).variables(self.bootstrap)
+        extras = {
+            name + end: found[end[1:] or "estimate"][:, row]
+            for row, name in enumerate(self.slopes)
+            for end in _ENDS
+        }
+        return outcome._replace(extras={**outcome.extras, **extras})
 
 
 def _with_flags_passed_on(result: xr.Dataset, hours: Array) -> xr.Dataset:
@@ -246,7 +279,7 @@ class _FormulaFitter(Fitter):
 
 
 @dataclass(frozen=True)
-class _FormulaDepths(Levels):
+class _FormulaDepths(_WithSlopes):
     hours: tuple[float, ...]
 
     def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
@@ -288,14 +321,14 @@ class _Formula(Study):
     def depths(self, labels: Labels, points: Points) -> tuple[Levels, Labels]:
         extras = {**labels.extras, **_COEFFICIENTS}
         if (covariates := self.covariates) is not None:
-            for name in covariates.means:
+            for suffix, name in covariates.slopes.items():
                 text, units = (
                     f"growth of the intensity's logarithm with {name}",
                     covariates.units(name),
                 )
-                extras["formula_slope" + covariates.suffix(name)] = Extra(text, per("1", units))
+                extras["formula_slope" + suffix] = Extra(text, per("1", units))
         labels = replace(labels, sizes={**self.durations.sizes, **labels.sizes}, extras=extras)
-        return points.question(_FormulaDepths, self._hours), labels
+        return points.question(_FormulaDepths, tuple(slope_units(self)), self._hours), labels
 
 
 def _as_members(unpack: Callable[[Any], Sequence[Peaks]], summary: Any) -> list[Peaks]:

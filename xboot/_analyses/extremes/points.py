@@ -141,6 +141,8 @@ class Points:
             attrs = {"long_name": f"{name} in the {_CLIMATES[option]} climate"}
             attrs["units"] = covariates.units(name)
             self.add(option + covariates.suffix(name), value, attrs, dim)
+            key, given = self._arrays.pop()
+            self._arrays += [(key, each) for each in covariates.stretches(name, given)]
 
     def labels(
         self,
@@ -168,7 +170,7 @@ class Points:
         """Each as (n, *grid), in the order in which they were added."""
         subject, durations = self._subject, self._subject.durations.sizes
         names = " with ".join(
-            name for name, array in self._arrays if set(array.dims) & set(self.sizes)
+            dict.fromkeys(name for name, array in self._arrays if set(array.dims) & set(self.sizes))
         )
         count = labels.sizes.get("parameter", 1) * int(np.prod([*self.sizes.values()]))
         bounds.check_size(names, count, subject.bootstrap)

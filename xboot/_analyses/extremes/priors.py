@@ -1,5 +1,6 @@
 """The option `prior`, checked and turned into a mean and a standard deviation on the link scale."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -125,6 +126,8 @@ def _pair(name: str, given: Any, units: str, subject: Subject) -> _Pair:
             "To fix it, give an sd of 0."
         )
     mean, sd = (_number_or_map(called, each, units, subject) for each in given)
+    if mean.chunks is None and sd.chunks is None and (mean + sd).isnull().all():
+        raise ValueError(f"{called} is NaN throughout. See the flags of the result it came from.")
     if sd.chunks is None and (sd < 0).any():
         raise ValueError(f"{called} has a negative sd, {float(sd.min()):g}.")
     return mean, sd
@@ -151,7 +154,7 @@ def _number_or_map(called: str, given: Any, units: str, subject: Subject) -> xr.
         return xr.DataArray(checks.number(called, given))
     given = masked(without_pint(given))
     theirs = str(given.attrs.get("units", "1"))
-    if "1" not in (theirs, units) and not spelled_alike(theirs, units):
+    if "1" not in (theirs, units) and not spelled_alike(*map(_in_kelvins, (theirs, units))):
         raise ValueError(f"{called} is in {theirs!r}, and the parameter in {units!r}. Convert it.")
     given = aligned(subject.durations.selected(called, given), subject.grid, called)
     if others := set(given.dims) - {*subject.grid.grid_dims, *subject.durations.sizes}:
@@ -160,6 +163,11 @@ def _number_or_map(called: str, given: Any, units: str, subject: Subject) -> xr.
             f"and runs along {sorted(map(str, others))}. Select one, or rename it."
         )
     return given.drop_vars(DIM, errors="ignore")
+
+
+def _in_kelvins(units: str) -> str:
+    """A slope is the same for each degree Celsius as for each kelvin."""
+    return re.sub(r"deg(rees?)?_?C(elsius)?|[Cc]elsius|°C", "K", units) if "-1" in units else units
 
 
 def _on_link_scale(name: str, pair: _Pair, subject: Subject, form: Form) -> tuple[int, _Pair]:

@@ -36,6 +36,7 @@ class Question:
     is_average: bool = False  # whether periods are mean times between events
     is_informed: bool = False  # whether anything but the record speaks of the shape
     may_be_infinite: ClassVar = False
+    first_covariate: ClassVar = 1  # among the points
 
     def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
         raise NotImplementedError
@@ -71,6 +72,8 @@ class Question:
         quantity, form = partial(self.quantity, fit, points), fit.form
         estimate, replicates = self.estimate(fit, quantity), self.replicates(fit, quantity)
         draws, flags, extras = replicates, fit.flags, fit.extras
+        is_beyond = fit.is_extrapolated(points[self.first_covariate :])
+        flags = {**flags, Notice.EXTRAPOLATED: is_beyond}
         if fit.draws:
             drawn = cache(lambda count: quantity(fit.draws[count]))
             if self.predictive:
@@ -124,6 +127,8 @@ def _wide(width: Array, extent: Array) -> Flags:
 
 
 class Parameters(Question):
+    first_covariate = 0
+
     def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
         return fit.reported(parameters, points)
 
@@ -194,6 +199,7 @@ def _two_climates(points: Sequence[Array]) -> tuple[Sequence[Array], Sequence[Ar
 class Attribution(Question):
     event_is_value: bool
     is_relative: bool
+    is_of_counterfactual: bool  # the event's return period
 
     def quantity(self, fit: FittedCells, points: Sequence[Array], parameters: Array) -> Array:
         event, law, sign = points[0], fit.form.law, fit.form.sign
@@ -201,7 +207,8 @@ class Attribution(Question):
 
         def compare(draws: Array) -> Array:
             ours, theirs = (fit.distribution(draws, each) for each in _two_climates(points))
-            return attribute(law, ours, theirs, event, self.event_is_value, sign, bases)
+            kind = self.event_is_value, self.is_of_counterfactual
+            return attribute(law, ours, theirs, event, *kind, sign, bases)
 
         bases[~np.isfinite(compare(fit.estimates.estimate)[:, 2::QUANTITIES, 0])] *= -1
         found = compare(parameters)
@@ -225,7 +232,8 @@ class Attribution(Question):
         """In either climate."""
         level, (ours, theirs) = points[0], _two_climates(points)
         if not self.event_is_value:
-            level = fit.levels(fit.estimates.estimate, level, ours)[..., 0]
+            climate = theirs if self.is_of_counterfactual else ours
+            level = fit.levels(fit.estimates.estimate, level, climate)[..., 0]
         return np.asarray(fit.is_below(level, ours) | fit.is_below(level, theirs))
 
     def flags(self, fit: FittedCells, outcome: Outcome) -> Flags:
@@ -284,6 +292,9 @@ class LevelDifference(Question):
             pvalue = bounds.plain_pvalue(self.interval, estimate, replicates, rings)
         limits, too_dry = _reaching(ours, estimate, limits), ours.is_dry | theirs.is_dry
         flags = joined_flags(ours.flags, theirs.flags, {Status.TOO_FEW_BLOCKS: too_dry})
+        flags[Notice.EXTRAPOLATED] = ours.is_extrapolated(climates[0]) | theirs.is_extrapolated(
+            climates[1]
+        )
         if self.relative:
             unknown = np.asarray(np.isinf([estimate, *limits]).any(axis=0))
             flags[Status.BASE_NEAR_ZERO] = unknown

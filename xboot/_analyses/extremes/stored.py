@@ -14,7 +14,7 @@ import xarray as xr
 from xboot._analyses.batches import run_batches
 from xboot._analyses.extremes import bounds
 from xboot._analyses.extremes.answers import GOODNESS
-from xboot._analyses.extremes.covariates import Covariates
+from xboot._analyses.extremes.covariates import Covariates, recorded_knots
 from xboot._analyses.extremes.fitting import subject_of
 from xboot._analyses.extremes.pipeline import Extra, Labels, answer_outputs, labelled
 from xboot._analyses.extremes.points import Points
@@ -38,7 +38,7 @@ from xboot._plumbing.units import TELLING_ATTRS
 
 FORMAT = 1
 _DRAWS = ("draws", "far_draws")
-_OWN_DIMS = ("parameter", "replicate", "draw", "far_draw", "covariate")
+_OWN_DIMS = ("parameter", "replicate", "draw", "far_draw", "covariate", "end")
 _RECORD_ATTRS = ("units", "units_metadata")
 # The attributes that are no settings of the fit.
 _OWN_ATTRS = {"fitted_format", "extreme_name", "period_units", "block_steps", "index_flood"}
@@ -64,6 +64,7 @@ def _arrays(subject: Subject) -> dict[str, Extra]:
     if form.suffixes:
         sizes = {"covariate": len(form.suffixes)}
         found["centre"] = Extra("covariate at which the location and the scale hold", "1", sizes)
+        found["span"] = Extra("least and greatest covariate of the fit", "1", sizes | {"end": 2})
     if subject.takes_peaks:
         found["lowest"] = Extra("least level that peaks tell of, in scales above the location")
     return found
@@ -76,6 +77,7 @@ class _Everything(Question):
         arrays: dict[str, Any] = dict(zip(_DRAWS, fit.draws.values(), strict=False))
         arrays |= {"anchor": anchor, "resampled": resampled, "centre": fit.centre}
         arrays |= {
+            "span": fit.span,
             "lowest": fit.lowest,
             "n_rings": fit.rings,
             "n_maxima": fit.blocks,
@@ -109,7 +111,7 @@ def fitted(series: Series, options: Options) -> xr.Dataset:
             keep_attrs=True,
         )
     if (covariates := study.covariates) is not None:
-        found.coords["covariate"] = coordinate("covariate", list(covariates.means))
+        found.coords["covariate"] = coordinate("covariate", list(covariates.slopes.values()))
         for name, means in covariates.means.items():
             attrs = found["at" + covariates.suffix(name)].attrs
             attrs |= {f"covariate_{key}": each for key, each in means.attrs.items()}
@@ -136,8 +138,11 @@ class Stored(Subject):
         self.interval, self.takes_peaks = attrs["interval"], "dist" not in attrs
         drawing = {each.name: np.asarray(attrs[each.name]).item() for each in fields(Bootstrap)}
         self.bootstrap, self.covariates = Bootstrap.checked(**drawing), _covariates(dataset)
-        suffixes = self.covariates.suffixes if self.covariates else ()
-        climates = ["at" + each for each in suffixes]
+        covariates = self.covariates
+        suffixes = tuple(covariates.slopes) if covariates else ()
+        climates = (
+            ["at" + covariates.suffix(name) for name in covariates.means] if covariates else []
+        )
         own = {*_OWN_ATTRS, *drawing, *climates}
         self.settings = {name: each for name, each in attrs.items() if name not in own}
         self.form = Form(
@@ -151,6 +156,8 @@ class Stored(Subject):
         self.grid = _stand_in(dataset.drop_vars(climates))
         first = Extra("", "", {"parameter": len(self.form.names)})
         self._sizes = {name: e.sizes for name, e in ({"estimate": first} | _arrays(self)).items()}
+        if "span" not in dataset:  # it serves only a notice
+            self._sizes.pop("span", None)
         for name, sizes in self._sizes.items():
             if name not in dataset or not sizes.items() <= dataset[name].sizes.items():
                 raise ValueError(_INCOMPLETE.format(name))
@@ -215,7 +222,7 @@ def _covariates(dataset: xr.Dataset) -> Covariates | None:
     """Each with its range in place of its means, which serves to check a climate."""
     if "model" not in dataset.attrs:
         return None
-    names = [str(name) for name in np.atleast_1d(dataset.covariate.values)]
+    names = list(dict.fromkeys(map(str, np.atleast_1d(dataset.covariate.values))))
     ranges, usual = {}, {}
     for name in names:
         if (key := "at" + f"_{name}" * (len(names) > 1)) not in dataset.variables:
@@ -228,7 +235,7 @@ def _covariates(dataset: xr.Dataset) -> Covariates | None:
         usual[name] = (
             xr.DataArray(at.data, dims=at.dims) if at.ndim or at.chunks is not None else float(at)
         )
-    return Covariates(ranges, usual, {})
+    return Covariates(ranges, usual, {}, recorded_knots(dataset.attrs, names))
 
 
 def _stand_in(dataset: xr.Dataset) -> Series:
@@ -274,8 +281,9 @@ class _Answering:
         draws = {each.shape[2]: each for each in map(by_parameter, _DRAWS) if each.size}
         lowest = rows["lowest"][:, 0] if "lowest" in rows else None
         record = rows["n_rings"][:, 0], rows["n_maxima"][:, 0], rows["extent"]
+        span = rows["span"].reshape(len(cells), -1, 2) if "span" in rows else None
         return FittedCells(
-            self.form, estimates, draws, rows.get("centre", none), lowest, *record, {}, {}
+            self.form, estimates, draws, rows.get("centre", none), lowest, *record, {}, {}, span
         )
 
     def _answer(self, points: Sequence[Array], fit: FittedCells, cells: Array) -> Variables:

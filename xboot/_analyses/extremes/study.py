@@ -68,12 +68,13 @@ class Study(Subject):
         self.settings: dict[str, object] = options.settings("fit") | {"dist": dist}
         self.extras = {"trend_pvalue": _DRIFT} if is_stationary else {}
         if options.covariate is not None:
-            self.covariates = Covariates.checked(plan, options.covariate)
-            self.settings |= options.settings("covariate")
-            self.settings["covariate"] = " ".join(self.covariates.means)
+            self.covariates = Covariates.checked(plan, options.covariate, options.knots)
+            self.settings |= options.settings("covariate") | self.covariates.settings
             plan = self.covariates.attach(plan)
         elif options.model != "shift":
             raise ValueError("model and at describe a covariate's effect. Give a covariate too.")
+        elif options.knots is not None:
+            raise ValueError("knots are values of a covariate. Give a covariate too.")
         if options.transform is not None:
             self._check_takes_logarithms(plan.series.units)
             self.extras = {**self.extras, "dry_share": _DRY}
@@ -84,7 +85,7 @@ class Study(Subject):
         self.form = Form(
             family,
             self.own_model if self.model is None else self.model,
-            self.covariates.suffixes if self.covariates else (),
+            tuple(self.covariates.slopes) if self.covariates else (),
             plan.sampling.sign,
             options.transform is not None,
             plan.sampling.layout.window,

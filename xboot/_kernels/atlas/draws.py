@@ -86,7 +86,8 @@ def fitted_places(
         Estimates(estimate, estimate, replicates),
         {Status.PRIOR_CONTRADICTED: conflict},
     )
-    return FittedCells(form, estimates, draws, centre, None, none, none, extent, flags, {})
+    span = np.tile(network.span, (cells, 1, 1))
+    return FittedCells(form, estimates, draws, centre, None, none, none, extent, flags, {}, span)
 
 
 def _parameters(form: Form, sign: int, belief: Belief, errors: Array) -> Array:

@@ -45,6 +45,7 @@ class Network:
     correlation: Array  # between the surfaces' errors
     widening: float  # of their variances
     centre: Array  # the covariates at which the size holds
+    span: Array  # (K, 2): the least and the greatest that any gauge has seen
 
     @classmethod
     def of(
@@ -74,7 +75,9 @@ class Network:
         faulty = np.setdiff1d(np.flatnonzero(usable), numbers[~faults])
         blocks = size.noise.records(some) * reports["blocks"][numbers].mean()
         errors = known.correlation(len(surfaces)), 1 + _ALLOWANCE / np.sqrt(blocks)
-        return cls(numbers, faulty, some, surfaces, sign, *errors, known.centre)
+        spans = reports["span"][numbers]
+        span = np.column_stack([spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)])
+        return cls(numbers, faulty, some, surfaces, sign, *errors, known.centre, span)
 
     def is_outside(self, places: Sites, distances: Array) -> Array:
         gauges = self.gauges

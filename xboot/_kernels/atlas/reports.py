@@ -23,6 +23,7 @@ def layout(rings: int, covariates: int) -> np.dtype:
             ("memory", float),  # the factor by which persistence raises the variance of a mean
             ("moments", float, (3, 2 + rings)),  # of the sample, the circular one and subsamples
             ("centre", float, each),  # the covariates at which those hold
+            ("span", float, (covariates, 2)),
             ("slopes", float, each),
             ("leverage", float, each),  # one block's variance over a slope's; 0 without a slope
         ]
@@ -36,6 +37,7 @@ def write_reports(maxima: Maxima, model: Model | None) -> Array:
     count = 0 if maxima.covariates is None else maxima.covariates.shape[2]
     report = np.zeros(len(maxima.blocks), layout(rings, count))
     if model is not None:
+        report["span"] = maxima.covariate_span
         maxima = _without_trend(maxima, model, report)
     moments = np.dstack(maxima.estimates(sample_moments))[:, [0, 2, 3], : 2 + rings]
     is_seen = maxima.draws.occupied(maxima.circular)[:, None]

@@ -53,6 +53,7 @@ def attribute(
     theirs: Array,
     events: Array,
     are_values: bool,
+    are_theirs: bool,
     sign: int,
     bases: Array,
 ) -> Array:
@@ -61,6 +62,7 @@ def attribute(
     Return (cells, n x 5, draws): for each event the probability ratio, the change in intensity,
     that change in percent, and the return period in each climate. `bases` are the (cells, n) signs
     of the counterfactual levels: one that crosses zero from there makes the percentage infinite.
+    Events that are no values are periods: in our climate, unless they `are_theirs`.
     """
     out = np.empty((*events.shape, QUANTITIES, ours.shape[3]))
     ratio, change, relative, period, other_period = np.moveaxis(out, 2, 0)
@@ -70,8 +72,12 @@ def attribute(
     else:
         level = family.levels(ours, events)
         period[...] = np.where(np.isnan(level), np.nan, events[..., None])
-    other_period[...] = family.periods(theirs, level)
     other_level, side = family.carried(level, ours, theirs), bases[..., None]
+    if are_theirs:
+        other_period[...] = period
+        period[...] = family.periods(ours, other_level)
+    else:
+        other_period[...] = family.periods(theirs, level)
     np.subtract(level, other_level, out=change)
     change *= sign
     other_level *= side * sign

@@ -18,6 +18,8 @@ from xboot._kernels.inference.status import Flags
 from xboot._kernels.maxima.estimates import Estimates
 from xboot._kernels.solver.problems import Model
 
+_BEYOND_SHARE = 0.02  # of a covariate's span, so that a missing last year is no extrapolation
+
 
 class Form(NamedTuple):
     """What the parameters mean."""
@@ -72,6 +74,7 @@ class FittedCells(NamedTuple):
     extent: Array  # of the record's extremes
     flags: Flags
     extras: Mapping[str, Array]
+    span: Array | None = None  # (cells, K, 2): the least and the greatest of the blocks' covariates
 
     @property
     def is_dry(self) -> Array:
@@ -149,6 +152,22 @@ class FittedCells(NamedTuple):
                 rows += list(factor * slopes.swapaxes(0, 1)[:, :, None])
         stacked = np.stack(np.broadcast_arrays(*rows), axis=2)
         return stacked.reshape(len(stacked), stacked.shape[1] * len(rows), stacked.shape[3])
+
+    def slopes(self, parameters: Array) -> Array:
+        """(cells, slopes, draws) of the upper tail. Several families count by their weights."""
+        *parts, shares = self.form.parted(parameters)
+        if len(parts) == 1:
+            return parts[0][:, 2:-1]
+        return np.asarray(sum(each[:, 2:-1] * shares[:, i, None] for i, each in enumerate(parts)))
+
+    def is_extrapolated(self, climates: Sequence[Array]) -> Array | bool:
+        """Which (cells, n) points lie beyond the record, in any of the climates in a row."""
+        if self.span is None or not climates:
+            return False
+        values = np.stack(np.broadcast_arrays(*climates), axis=1)
+        low, high = np.split(np.tile(self.span, (1, len(climates) // self.span.shape[1], 1)), 2, 2)
+        beyond = np.maximum(low - values, values - high)
+        return np.asarray((beyond > _BEYOND_SHARE * (high - low)).any(axis=1))
 
     def is_below(self, levels: Array, climate: Sequence[Array]) -> Array:
         """Which (cells, n) levels lie short of the threshold, where peaks say nothing."""

@@ -45,6 +45,7 @@ class Notice(IntEnum):
     WIDE_INTERVAL = 31
     BEYOND_ENDPOINT = 30
     EXTRAPOLATED = 29
+    BENT_RESPONSE = 28
 
 
 Flag: TypeAlias = Status | Notice
