@@ -16,6 +16,7 @@ BENCHMARKS = [
     "neighbours_coverage",
     "neighbours_real",
     "atlas",
+    "many_models",
     "idf_coverage",
     "families_coverage",
     "peaks_coverage",

@@ -20,13 +20,14 @@ from xboot._cli.demo import side_by_side
 
 DOCS = Path(__file__).resolve().parent
 PICTURES = DOCS / "pictures"
-WORKED_PAGES = ("tutorial", "rainfall", "neighbours", "rivers", "design-values", "atlas")
+WORKED_PAGES = ("tutorial", "rainfall", "neighbours", "rivers", "design-values", "atlas", "models")
 # The files of real data, under the names that the pages use.
 FILES = {
     "station.nc": "hohenpeissenberg.nc",
     "gmst.csv": "gmst.csv",
     **{name: name for name in ("goerlitz_5min.nc", "colorado_daily_rain.nc", "usgs_daily_flow.nc")},
-    "texas_hourly_maxima.nc": "texas_hourly_maxima.nc",
+    **{name: name for name in ("texas_hourly_maxima.nc", "cmip6_models_paris.nc")},
+    **{name: name for name in ("idf_annual_maxima.csv", "atlantic_city_sea_level.nc")},
 }
 _BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
 _STATION = "Data: Deutscher Wetterdienst (Hohenpeissenberg)"
@@ -35,6 +36,7 @@ CREDITS = {
     "attribution.png": f"{_STATION}, NASA GISTEMP v4",
     "gauges.png": "Data: NOAA GHCN-Daily",
     **dict.fromkeys(["texas.png", "left_out.png"], "Data: NOAA Atlas 14, volume 11"),
+    "warming_levels.png": "Data: CMIP6, prepared by Y. Robin",
     "idf.png": "Data: Deutscher Wetterdienst (Görlitz), CC BY 4.0",
 }
 

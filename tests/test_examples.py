@@ -85,17 +85,22 @@ def test_the_recipes(number):
 
 
 @pytest.mark.parametrize(
-    ("page", "file"),
+    ("page", "files"),
     [
         ("rainfall.md", "goerlitz_5min.nc"),
         ("neighbours.md", "colorado_daily_rain.nc"),
         ("rivers.md", "usgs_daily_flow.nc"),
         ("design-values.md", "station.nc"),
         ("atlas.md", "texas_hourly_maxima.nc"),
+        (
+            "models.md",
+            "cmip6_models_paris.nc idf_annual_maxima.csv gmst.csv atlantic_city_sea_level.nc",
+        ),
     ],
 )
-def test_a_worked_page_prints_what_it_shows(shared, page, file):
-    Path(file).symlink_to(shared / "data" / FILES[file])
+def test_a_worked_page_prints_what_it_shows(shared, page, files):
+    for file in files.split():
+        Path(file).symlink_to(shared / "data" / FILES[file])
     text, names = run_page(page)
     assert "```text" in text and text == (DOCS / page).read_text(encoding="utf-8")
     assert all(f"pictures/{each.name}" in text for each in Path().glob("*.png"))

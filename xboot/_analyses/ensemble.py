@@ -36,6 +36,7 @@ _ADDED = {
     "n_results": "results that were combined",
     "n_infinite": "results with an infinite number",
 }
+_BENT_SHARE = 0.25  # among many straight responses, a few always seem to bend
 _CELLS_AT_ONCE = 2048  # whose many passes stay in the cache
 
 
@@ -224,7 +225,9 @@ def _status_and_flags(
     within = ["parameter"] * ("parameter" in estimate.dims)
     is_given, is_infinite = estimate.notnull().any(within), (abs(estimate) == np.inf).any(within)
     bits = (bits * is_given) | (is_infinite * np.int32(mask_of(Notice.BEYOND_ENDPOINT)))
-    passed = _any_bits(bits, [dim]) | _warnings_about(result, dim)
+    bent = np.int32(mask_of(Notice.BENT_RESPONSE))
+    is_chance = (bits & bent != 0).sum(dim) < _BENT_SHARE * is_given.sum(dim)
+    passed = (_any_bits(bits, [dim]) & ~(is_chance * bent)) | _warnings_about(result, dim)
     is_enough = counts.max(within) >= FEWEST_MODELS
     lack = xr.where(is_given.any(dim), mask_of(Status.TOO_FEW_BLOCKS), mask_of(Status.NO_DATA))
     flags = (passed | (lack * ~is_enough)).astype(np.int32).transpose(*is_enough.dims)

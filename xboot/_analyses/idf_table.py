@@ -106,7 +106,7 @@ def _change(slope: xr.DataArray, bound: str) -> tuple[str, xr.Variable]:
     )
     if moved == "log_scale":
         per = "unit of the covariate" if units == "1" else units.removesuffix("-1")
-        values, units = 100 * np.expm1(values), f"% per {per}"
+        values, units = values.copy(data=100 * np.expm1(values.values)), f"% per {per}"
     name = f"change of the {moved.removeprefix('log_')}{which.replace('_', ' ')}"
     return f"{f'{end} {bound} of the ' * bool(end)}{name} ({units})", _rounded(values)
 

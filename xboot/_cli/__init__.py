@@ -9,7 +9,6 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,6 +24,10 @@ from xboot._cli.demo import run_demo
 from xboot._compile import compile
 from xboot._plumbing import checks
 from xboot._plumbing.graphs.cluster import Compute, cluster
+
+_NO_CLUSTER: contextlib.AbstractContextManager[Compute] = contextlib.nullcontext(
+    lambda work, show_progress: work.compute()
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,7 +84,7 @@ def _run_method(arguments: Namespace, command: str) -> str:
     dataset = outputs.as_file(result, record, dim, command)
     # Gauges from CSV are in memory, so their result is at hand unless it lies on a large map.
     is_lazy = any(each.chunks for each in (record[name], *dataset.data_vars.values()))
-    workers = _cluster(arguments) if is_lazy else contextlib.nullcontext(_compute_here)
+    workers = _cluster(arguments) if is_lazy else _NO_CLUSTER
     with outputs.staged(target, arguments.overwrite) as staging, workers as compute:
         if target.suffix == ".csv":
             written = outputs.write_table(dataset, staging, compute)
@@ -131,7 +134,8 @@ def _run_combination(arguments: Namespace, command: str) -> str:
             result = _ensemble_of(opened[0], arguments)
         else:
             result = synthesis(*opened, spread=arguments.spread)
-        with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+        workers = _cluster(arguments) if result.estimate.chunks is not None else _NO_CLUSTER
+        with outputs.staged(target, arguments.overwrite) as staging, workers as compute:
             outputs.write(outputs.as_file(result, result, "", command), staging, compute)
             with inputs.open_chunked(staging, "flags", list(result.variables)) as stored:
                 return outputs.count_cells(stored["flags"], result.status.dims, compute)
@@ -154,10 +158,6 @@ def _cluster(arguments: Namespace) -> contextlib.AbstractContextManager[Compute]
     return cluster(
         arguments.scheduler, arguments.scheduler_file, arguments.workers, arguments.memory_limit
     )
-
-
-def _compute_here(work: Any, show_progress: bool) -> Any:
-    return work.compute()
 
 
 @contextlib.contextmanager

@@ -41,7 +41,10 @@ ADVICE: dict[Flag, str] = {
         "the place or the climate lies outside the records; the bounds hold only if the pattern "
         "goes on there"
     ),
-    Notice.BENT_RESPONSE: "the maxima do not follow the covariate in a straight line; give knots",
+    Notice.BENT_RESPONSE: (
+        "the maxima do not follow the covariate in a straight line; try knots, "
+        "model='shift_scale' or a further covariate"
+    ),
 }
 
 

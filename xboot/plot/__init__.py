@@ -11,7 +11,7 @@ from xboot.plot._lines import band, trend
 from xboot.plot._maps import estimate_map, width_map
 from xboot.plot._rain import idf
 from xboot.plot._spectra import energy_gain, periodogram, spectrum
-from xboot.plot._synthesis import synthesis
+from xboot.plot._synthesis import ensemble, synthesis
 from xboot.plot._thresholds import thresholds
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "attribution_fit",
     "band",
     "energy_gain",
+    "ensemble",
     "estimate_map",
     "idf",
     "left_out",

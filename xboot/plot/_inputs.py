@@ -17,7 +17,9 @@ def intervals(result: object) -> xr.Dataset:
         raise TypeError(
             f"This picture needs a Dataset with {names}. For an array, use its .plot()."
         )
-    return result[names + [name for name in ("flags", "trend_pvalue") if name in result]]
+    return result[
+        names + [name for name in ("flags", "trend_pvalue", "agreement") if name in result]
+    ]
 
 
 def along(data: _Data, ndim: int) -> _Data:
@@ -54,6 +56,14 @@ def crosses_note(result: xr.Dataset) -> str:
     if len(codes) == 1:
         return f"crosses: flagged {NAMES[codes.pop()]}"
     return "crosses: flagged" * bool(codes)
+
+
+def uncrossed(result: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """Words instead of crosses if all is extrapolated, as in a future climate."""
+    bits, mask = flag_bits(result), mask_of(Notice.EXTRAPOLATED)
+    if (bits & mask).any() and ((bits & mask != 0) | result.estimate.isnull()).all():
+        return result.assign(flags=bits & ~mask), "extrapolated everywhere"
+    return result, ""
 
 
 def drift_note(result: xr.Dataset) -> str:

@@ -20,6 +20,7 @@ _MOST_VECTOR_CELLS = 10_000  # more make a PDF large and slow
 _MOST_STATIONS = 5000
 _MOST_TICKS = 6  # more longitudes such as -105.75 would run into each other
 _SMALLEST_DOT = 0.25  # of the usual area, so that one cell in a square still shows
+_LEAST_AGREEMENT = 0.8  # as in the IPCC's sixth report
 _LUMINANCE = np.array([0.3, 0.59, 0.11])  # of red, green and blue
 
 
@@ -36,7 +37,7 @@ def estimate_map(
     one, and return periods and probability ratios a logarithmic one. The scale ends at the 98th
     percentile, and values beyond it, infinite ones too, take its last colour. A triangle marks a
     value beyond the fit's endpoint, and small circles an atlas's gauges. The title says so if the
-    maxima of many cells drift.
+    maxima of many cells drift. An `xboot.ensemble` is hatched where its ``agreement`` is under 0.8.
 
     Parameters
     ----------
@@ -141,7 +142,7 @@ def _map(
 ) -> "Axes":
     """The `words` are those for the colour bar and for the title."""
     places, is_new = _places.locate(result, ax, given.get("transform")), ax is None
-    ax = _axes.given_or_new(ax, "compressed")
+    ax, (result, everywhere) = _axes.given_or_new(ax, "compressed"), _inputs.uncrossed(result)
     xs, ys, flagged, beyond, dotted = (
         each.broadcast_like(values).transpose(*values.dims).values
         for each in (
@@ -176,6 +177,10 @@ def _map(
     label, shrink = _words.label(values, words[0]), 1 if is_new else _filled_height(ax)
     scale.tidy(ax.figure.colorbar(colours, ax=ax, label=label, extend=scale.extend, shrink=shrink))
 
+    hatches = ""
+    if "agreement" in result and (is_split := result.agreement < _LEAST_AGREEMENT).any():
+        _hatch(ax, xs, ys, is_split.transpose(*values.dims).values, usual.get("s", 0), placed)
+        hatches = f"hatched: under {_LEAST_AGREEMENT:.0%} agree on the sign"
     dotted = dotted & np.isfinite(scale.values)
     if dotted.any():
         shown, shares = _dots(dotted)
@@ -203,12 +208,29 @@ def _map(
     if {"rate", "long_name"} <= result.stipple.attrs.keys():
         note = f"{'dots:' if dotted.any() else 'no cell is'} {result.stipple.attrs['long_name']}"
     marks = (
+        everywhere,
+        hatches,
         _inputs.crosses_note(result),
         "circles: gauges" * bool(gauges),
         "triangles: beyond the fit's endpoint" * bool(beyond.any()),
     )
     _words.set_title(ax, words[1], result, note, *marks, _inputs.drift_note(result))
     return ax
+
+
+def _hatch(
+    ax: "Axes", xs: Array, ys: Array, where: Array, size: float, placed: Mapping[str, Any]
+) -> None:
+    if where.ndim == 1:
+        ax.scatter(xs[where], ys[where], 2 * size, "none", hatch="/////", linewidths=0, **placed)
+        return
+    # One outline, as each cell's own hatching would take minutes on a fine grid. It runs halfway
+    # between the cells' centres, and a border of mirrored cells closes it at the edges.
+    xs, ys = (np.pad(each, 1, "reflect", reflect_type="odd") for each in (xs, ys))
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    shares = np.pad(where.astype(float), 1)
+    ax.contourf(xs, ys, shares, [0.5, 1.5], colors="none", hatches=["///"], **placed)
+    ax.set(**limits)
 
 
 def _filled_height(ax: "Axes") -> float:

@@ -1,4 +1,4 @@
-"""The bars of a synthesis."""
+"""Pictures of combined results: the bars of a synthesis, and the lines of an ensemble."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xboot.plot import _axes, _inputs, _words
+from xboot.plot._lines import mark_flagged, shade
 from xboot.plot._scales import Kind
 
 if TYPE_CHECKING:
@@ -59,7 +60,8 @@ def synthesis(
             bars.append(
                 (name, _inputs.along(own[["estimate", "lower", "upper"]], 0), evidence, 0.4)
             )
-        bars.append((evidence, result.sel(evidence=evidence), evidence, 1))
+        if result.estimate.sel(evidence=evidence).notnull():
+            bars.append((evidence, result.sel(evidence=evidence), evidence, 1))
 
     ax, is_ratio = _axes.given_or_new(ax), Kind.of(result) is Kind.ABOUT_ONE
     values = np.array([[each.lower, each.estimate, each.upper] for _, each, *_ in bars], float)
@@ -88,4 +90,55 @@ def synthesis(
     ax.set(ylim=(len(bars) - 0.4, -0.6), xlabel=_words.label(whole.estimate, name))
     title = f"{name} of {_words.amount(whole.estimate, 3)}{_words.bounds(whole)}"
     _words.set_title(ax, title, whole, _inputs.flag_note(whole))
+    return ax
+
+
+def ensemble(
+    result: xr.Dataset, models: xr.Dataset | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw an ensemble's estimate and interval against the warming level, with each model.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `xboot.ensemble`, with one dimension left, such as ``at``.
+    models : xarray.Dataset, optional
+        As it was given to it, for that cell. Each of its results gets a thin line.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xboot
+    >>> runs = xboot.simulate.warming(70, n_members=5, seed=0)
+    >>> levels = runs.x.boot.return_level(10, covariate=runs.covariate, at=[0, 0.5, 1], seed=0)
+    >>> ax = xboot.plot.ensemble(xboot.ensemble(levels, "member"), levels)
+    """
+    result = _inputs.intervals(result)
+    if "ensemble" not in result.attrs:
+        raise ValueError("This picture needs the result of xboot.ensemble, with its attrs.")
+    result, dim = _inputs.along(result, 1), result.attrs["ensemble"]
+    _inputs.check_has_values(result)
+    (along,), ax = result.estimate.dims, _axes.given_or_new(ax)
+    varying = [each for each in result.coords.values() if each.ndim and np.unique(each).size > 1]
+    axis = result[along] if along in result.coords or not varying else varying[0]
+    x = _axes.draw_axis(ax, axis, result.attrs)
+    if models is not None:
+        chosen = {k: v for k, v in result.coords.items() if k in models.xindexes}
+        own = _inputs.along(models.estimate.sel(chosen), 2).transpose(along, dim)
+        ax.plot(x, own.values, color="0.6", linewidth=0.7)[0].set_label(f"each {dim}")
+    (line,) = ax.plot(x, result.estimate.values, color="C3", linewidth=2, label="mean")
+    whose = f"one more {dim}" if result.attrs["spread"] == "typical" else "the mean"
+    shade(ax, x, result, line, f"{_words.interval_name(result)} for {whose}")
+    mark_flagged(ax, x, result)
+    if Kind.of(result).is_logarithmic:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_ylabel(_words.label(result.estimate, _words.quantity(result)))
+    _words.set_title(ax, _words.heading(result), result, _inputs.crosses_note(result))
+    ax.legend()
     return ax

@@ -12,7 +12,8 @@ from xboot._kernels.distributions.fits import OwnFit, StationaryFit
 from xboot._kernels.distributions.fitted import FittedCells, Form
 from xboot._kernels.distributions.likelihood_family import LikelihoodFamily
 from xboot._kernels.distributions.logarithms import DryShare, cannot_be_fitted, wet_logarithms
-from xboot._kernels.inference.status import Flags, Status, joined_flags
+from xboot._kernels.distributions.residuals import is_bent, members_lie_apart
+from xboot._kernels.inference.status import Flags, Notice, Status, joined_flags
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.l_moments import shape_ratios
 from xboot._kernels.maxima.samples import largest_tie
@@ -20,8 +21,12 @@ from xboot._kernels.memory.errors import trend_pvalue
 from xboot._kernels.neighbours.shared_fits import SharedFit
 from xboot._kernels.neighbours.sharing import Sharing, as_records
 from xboot._kernels.solver.priors import Prior
+from xboot._kernels.solver.problems import Model
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
+
+_MANY_CELLS = 0.25  # the share of a batch that brings a warning
+_WHOLE = 0.9  # of what a usual block has
 
 
 @dataclass(frozen=True)
@@ -129,6 +134,10 @@ class Fitter:
             extras["trend_pvalue"] = trend_pvalue(own.maxima.persistence.scores)
         flags = fit.flags(bool(counts), self.form.sign)
         flags = joined_flags(flags, {Status.OUTSIDE_CALIBRATED_RANGE: untried})
+        if maxima.covariates is not None:
+            how = maxima.covariate_table, self.form.model is Model.SHIFT_SCALE
+            flags[Notice.BENT_RESPONSE] = is_bent(_residuals(own), *how)
+        self.check_pool(own)
         if self.has_own_prior:
             conflict = isinstance(fit, SharedFit) and fit.contradicts_prior
             flags[Status.PRIOR_CONTRADICTED] = conflict | (
@@ -136,6 +145,14 @@ class Fitter:
             )
         record = own.centre, own.lowest, maxima.rings, maxima.blocks, maxima.extent
         return FittedCells(self.form, estimates, draws, *record, flags, extras)
+
+    def check_pool(self, own: OwnFit) -> None:
+        if own.maxima.members > 1 and members_lie_apart(_residuals(own)).mean() > _MANY_CELLS:
+            checks.warn(
+                "The pooled members' levels plainly differ, so the fit takes their offsets for "
+                "weather. Pool only runs of one model. Fit different models each on its own, and "
+                "combine the results with xboot.ensemble."
+            )
 
     def _beside_dry_blocks(self, maxima: Maxima, numbers: Array) -> FittedCells:
         """The wet blocks are fitted where they suffice, and the dry share comes last."""
@@ -169,6 +186,16 @@ class Fitter:
         return found._replace(
             estimates=Estimates(*arrays[:3]), draws=dict(zip(counts, arrays[3:], strict=True))
         )
+
+
+def _residuals(own: OwnFit) -> Array:
+    """Peaks count blocks with long gaps too, whose maxima are too low."""
+    if own.maxima.excesses is None:
+        return own.standardised
+    seen = own.maxima.excesses.seen
+    return np.where(
+        seen < _WHOLE * np.median(seen, (1, 2), keepdims=True), np.nan, own.standardised
+    )
 
 
 def _advise_logarithms(minima: Maxima, estimate: Array) -> None:

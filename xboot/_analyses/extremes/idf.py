@@ -89,7 +89,8 @@ def idf(series: Series, options: Options) -> xr.Dataset:
         {**study.extras, **_slope_extras(slopes)},
         predictive=options.predictive,
     )
-    question, arrays = points.question(_WithSlopes, tuple(slopes)), points.arrays(labels)
+    question: Levels = points.question(_WithSlopes, tuple(slopes))
+    arrays = points.arrays(labels)
     if isinstance(study, _Formula):
         question, labels = study.depths(labels, points)
     if isinstance(study, Atlas):
@@ -257,6 +258,9 @@ class _FormulaFitter(Fitter):
     def own_fit(self, maxima: Maxima) -> OwnFit:
         assert isinstance(self.form.family, LikelihoodFamily)
         return FormulaFit(maxima, self.form.family, np.array(self.hours), self.has_offset)
+
+    def check_pool(self, own: OwnFit) -> None:
+        """Its members are durations too, which the formula need not suit equally."""
 
     def left_by(
         self, own: OwnFit, fit: OwnFit | SharedFit, prior: Prior, maxima: Maxima

@@ -52,9 +52,8 @@ def write_reports(maxima: Maxima, model: Model | None) -> Array:
 
 def _without_trend(maxima: Maxima, model: Model, report: Array) -> Maxima:
     """Move the values to the gauge's mean climate by least squares, and report the line."""
-    assert maxima.covariates is not None
     table = maxima.table.reshape(len(report), -1)
-    given = maxima.covariates[:, maxima.span.start : maxima.span.stop].reshape(*table.shape, -1)
+    given = maxima.covariate_table.reshape(*table.shape, -1)
     if model is Model.SCALE:
         table = np.log(np.where(table != 0, np.abs(table), np.nan))
     used = ~np.isnan(table)

@@ -111,7 +111,7 @@ def _reach(
         sd = np.sqrt(of_the_mean / count + spreads * (not of_mean))
 
         def is_short(logarithm: Array) -> Array:
-            held = ndtr(np.exp(logarithm) / sd) @ chances / chances.sum()
+            held = np.average(ndtr(np.exp(logarithm) / sd), axis=1, weights=chances)
             return np.asarray(held[:, None] < ndtr(score))
 
         ends = (np.log(score * f(sd, axis=1, keepdims=True)) for f in (np.min, np.max))
@@ -127,8 +127,9 @@ def _joined(*parts: Results) -> Results:
 def _without_repeats(given: Results) -> Results:
     """Scenarios that repeat one history give the very same result, which is no new evidence."""
     order = np.argsort(given.estimate, axis=1)
-    estimate, below, above = (np.take_along_axis(each, order, axis=1) for each in given)
-    return Results(np.where(np.diff(estimate, prepend=np.nan) == 0, np.nan, estimate), below, above)
+    ordered = [np.take_along_axis(each, order, axis=1) for each in given]
+    is_repeat = np.diff(ordered[0], prepend=np.nan) == 0
+    return Results(*(np.where(is_repeat, np.nan, each) for each in ordered))
 
 
 def _finite(estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:

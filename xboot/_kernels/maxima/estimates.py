@@ -120,12 +120,18 @@ class Maxima:
         return np.asarray(np.fmax.reduce(self.table, (1, 2)) - np.fmin.reduce(self.table, (1, 2)))
 
     @property
+    def covariate_table(self) -> Array:
+        """(cells, members, blocks, K), with NaN where there is no maximum."""
+        assert self.covariates is not None
+        given = self.covariates[:, self.span.start : self.span.stop].reshape(*self.table.shape, -1)
+        return np.where(np.isnan(self.table)[..., None], np.nan, given)
+
+    @property
     def covariate_span(self) -> Array | None:
         """(cells, K, 2): the least and the greatest of each in the blocks that have a maximum."""
         if self.covariates is None:
             return None
-        given = self.covariates[:, self.span.start : self.span.stop].reshape(*self.table.shape, -1)
-        given = np.where(np.isnan(self.table)[..., None], np.nan, given)
+        given = self.covariate_table
         return np.stack([each.reduce(given, (1, 2)) for each in (np.fmin, np.fmax)], axis=2)
 
     @cached_property

@@ -13,6 +13,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask
+import xarray as xr
 
 from xboot._kernels.base import jit
 from xboot._plumbing.graphs.tiles import TASK_BYTES
@@ -104,6 +105,9 @@ def _check_scheduler_file(path: str) -> None:
 def _compute(client: "Client", lazy: Any, show_progress: bool) -> Any:
     from distributed import KilledWorker, progress
 
+    # Dask loses a Dataset's variable that another follows from, unless it is persisted first:
+    # https://github.com/pydata/xarray/issues/11329
+    lazy = client.persist(lazy) if isinstance(lazy, xr.Dataset) else lazy
     future = client.compute(lazy)
     with _unless_stalled(client, future):
         if show_progress:
