@@ -7,7 +7,7 @@ import xarray as xr
 from tests.analyses.extremes.test_future import synthetic_models
 from tests.analyses.test_ensemble import results
 from tests.oracles import gauge_network
-from xboot import ensemble
+from xboot import ensemble, read_index
 
 
 def test_the_three_lines(xboot):
@@ -57,3 +57,30 @@ def test_knots_and_the_cool_climates_event(xboot):
     options = {"at": 2, "counterfactual": 0, "defined_in": "counterfactual", "knots": 1}
     expected = models.pr.boot.attribution(return_period=10, covariate=models.gmst, **options)
     np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, expected.estimate)
+
+
+def test_texas_in_a_warmer_climate(xboot, shared):
+    models, data = synthetic_models(), shared / "data"
+    terrain = xr.DataArray([[600.0, 90]], {"lat": [31], "lon": [-101, -96]}, name="elevation")
+    terrain.to_netcdf("terrain.nc")
+    slopes = models.boot.fit(covariate=models.gmst, model="scale").sel(parameter="log_scale_slope")
+    prior = {"shape": "rain", "log_scale_slope": ensemble(slopes, "model")}
+    prior["log_scale_slope"].to_netcdf("prior.nc")
+    gauges, gmst = data / "texas_hourly_maxima.nc", data / "gmst.csv"
+    atlas = xr.load_dataset(gauges).depth.boot.idf(
+        "1h",
+        covariate=read_index(gmst, "smoothed"),
+        at=[1, 2, 3],
+        prior=prior,
+        onto=terrain,
+        predictors="elevation",
+        dim="year",
+    )
+    flags = (
+        "--at 1 2 3 --prior rain log_scale_slope=prior.nc --onto terrain.nc --predictors elevation"
+    )
+    line = f"idf {gauges} --duration 1h --dim year --covariate {gmst}:smoothed {flags} -o atlas.nc"
+    assert xboot(line) == 0
+    np.testing.assert_allclose(xr.load_dataset("atlas.nc").upper, atlas.upper)
+    growth = atlas.estimate.sel(at=3) / atlas.estimate.sel(at=1)
+    assert ((growth > 1.05) & (growth < 1.2)).all()

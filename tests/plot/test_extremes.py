@@ -104,8 +104,8 @@ def test_members_and_several_covariates(ax):
         34, covariate=both, counterfactual={"gmst": 0}, pool="member", n_boot=20, seed=0
     )
     assert len(plot.attribution_curves(study, record.x, both, ax=ax).lines[1].get_xdata()) == 60
-    with pytest.raises(ValueError, match="one axis for covariates"):
-        plot.attribution_fit(study, record.x, both)
+    with pytest.raises(ValueError, match="along must be one of 'gmst', 'index'"):
+        plot.attribution_fit(study, record.x, both, along="nino")
 
 
 def test_data_that_are_not_those_of_the_fit_are_refused(record):

@@ -17,7 +17,11 @@ def current():
 def test_the_released_surface_is_unchanged(current, version):
     record = Path(__file__).with_name(f"surface_{version}.json")
     released = json.loads(record.read_text(encoding="utf-8"))
-    assert {key: current.get(key) for key in released} == released
+    now = {key: current.get(key) for key in released}
+    for key, was in released.items():  # what was required may have gained a default
+        if was.endswith(", required") and str(now[key]).startswith(was.removesuffix("required")):
+            now[key] = was
+    assert now == released
 
     # Nor may an old function or command demand something new.
     owners = {key.rsplit(" ", 1)[0] for key in released}

@@ -49,15 +49,28 @@ class Rainfall(NamedTuple):
                 f"{f'Its units are {given!r}' if given else 'It has no units'}: "
                 "set them with .assign_attrs(units=...)."
             )
+        series = _along_its_duration(series, options)
         read = _from_yearly_depths if DIM in series.grid_dims else _from_record
         return read(series, options, *units)
+
+
+def _along_its_duration(series: Series, options: Options) -> Series:
+    """Yearly depths of one duration have it as a scalar coordinate, or from the call."""
+    if DIM in series.array.dims or series.axis.step_months != 12:
+        return series
+    array = series.array
+    if DIM not in array.coords:
+        if options.duration is None or np.size(options.duration) > 1:
+            return series
+        array = array.assign_coords({DIM: as_time(DIM, *checks.listed(DIM, options.duration))})
+    return replace(series, array=array.expand_dims(DIM, -1), data=series.data[..., None])
 
 
 def _from_record(series: Series, options: Options, factor: float, is_rate: bool) -> Rainfall:
     if (step := series.axis.step_time) is None or step > 7 * _DAY:
         raise ValueError(
             "idf needs rain in equal steps of up to a week, with their dates; or else yearly "
-            f"greatest depths along a dimension {DIM!r}."
+            f"greatest depths along a dimension {DIM!r}, or with their one duration, such as '1h'."
         )
     check_steps(series, "sum")  # before a step that misleads makes the durations seem wrong
     if options.duration is None:
