@@ -60,7 +60,7 @@ def _along_its_duration(series: Series, options: Options) -> Series:
         return series
     array = series.array
     if DIM not in array.coords:
-        if options.duration is None or np.size(options.duration) > 1:
+        if options.duration is None or len(checks.listed(DIM, options.duration)) > 1:
             return series
         array = array.assign_coords({DIM: as_time(DIM, *checks.listed(DIM, options.duration))})
     return replace(series, array=array.expand_dims(DIM, -1), data=series.data[..., None])
