@@ -56,7 +56,7 @@ def test_it_holds_one_more_model_and_the_mean(between):
     [
         ("probability_ratio", {}, np.exp),
         ("relative_intensity_change", {}, lambda x: 100 * np.expm1(x)),
-        (None, {"analysis": "return_period"}, np.exp),
+        (None, {"analysis": "return_period", "recurrence": "average"}, np.exp),
         (None, {"analysis": "difference", "relative": 1}, lambda x: 100 * np.expm1(x)),
         (None, {"analysis": "correlation"}, np.tanh),
     ],
@@ -66,6 +66,10 @@ def test_each_quantity_is_combined_on_its_own_scale(name, attrs, inverse):
     found, plain = ensemble(given, "model"), ensemble(results(), "model")
     np.testing.assert_allclose(numbers(found), inverse(numbers(plain)))
     np.testing.assert_allclose([found.between_sd, found.agreement], [plain.between_sd, 5 / 6])
+
+
+def test_no_period_is_under_a_block():
+    assert ensemble(np.exp(results()).assign_attrs(analysis="return_period"), "model").lower == 1
 
 
 def test_phases_meet_across_the_turn():
@@ -120,6 +124,7 @@ def test_a_model_without_any_result_is_named():
         (results(), {"spread": "wide"}, "spread must be"),
         (results(return_period=("model", [10] * 5 + [50])), {}, "their return_period differs"),
         (results(parameter=("model", ["shape"] * 5 + ["scale"])), {}, "their parameter differs"),
+        (results().assign_attrs(analysis="attribution"), {}, "without drop=True"),
         (results().assign_attrs(n_boot=0), {}, "no bounds"),
     ],
 )
@@ -132,6 +137,8 @@ def test_other_climates_bring_a_warning_where_they_matter():
     given = results(at=("model", [2, 2, 2, 2, 2, 4.0]))
     with pytest.warns(UserWarning, match="differ in their at"):
         ensemble(given, "model")
+    with pytest.warns(UserWarning, match="differ in their value"):
+        ensemble(given.rename(at="value"), "model")
     ensemble(given.assign_coords(parameter="location_slope"), "model")
     ensemble(given.assign_coords(counterfactual=given["at"] - 1), "model")
 

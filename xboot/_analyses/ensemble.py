@@ -30,6 +30,7 @@ from xboot._version import VERSION
 # The coordinates and the attributes that say what was asked.
 _QUESTIONS = ("parameter", "parameter_units", "return_period", "quantile", "duration")
 _SETTINGS = ("analysis", "statistic", "quantity", "relative", "tail", "defined_in", "level")
+_OF_MIXED_KINDS = ("attribution", "synthesis", "harmonics", "envelope")
 _ADDED = {
     "between_sd": "standard deviation between the results' truths, of the logarithm for ratios",
     "agreement": "share of the results whose change has the sign of the mean's",
@@ -85,8 +86,8 @@ def ensemble(
     """
     checks.choice("spread", spread, SPREADS)
     if isinstance(result, Mapping) and not isinstance(result, xr.Dataset):
-        result = _stacked(result, dim)
-    check_has_bounds("result", result)
+        result = stacked(result, dim)
+    check_has_bounds("result, unless it is a dict of results by name,", result)
     result = _for_one_question(result, dim)
     numbers, score = _numbered(result, dim, groups), normal_score(result.attrs.get("level", 0.95))
     interval = [_whole_along(result[name].variable.astype(float), [dim]) for name in INTERVAL]
@@ -102,19 +103,20 @@ def ensemble(
         keep_attrs=False,
     )
     found = dict(zip([*INTERVAL, *_ADDED], arrays, strict=True))
-    found["upper"] = _at_most_certain(found["upper"], result)
+    if "recurrence" not in result.attrs:
+        found["lower"], found["upper"] = _at_most_certain(found["lower"], found["upper"], result)
     found["std_error"] = (found["upper"] - found["lower"]) / (2 * score)
     found["status"], found["flags"] = _status_and_flags(result, dim, found["n_results"])
     return _labelled(found, result, dim, spread)
 
 
-def _stacked(results: Mapping[str, xr.Dataset], dim: Hashable) -> xr.Dataset:
+def stacked(results: Mapping[str, xr.Dataset], dim: Hashable) -> xr.Dataset:
     if len(results) < FEWEST_MODELS:
         raise _too_few(len(results))
     (label, first), kept = next(iter(results.items())), [*INTERVAL, "status", "flags"]
     for name, each in results.items():
         check_has_bounds(repr(name), each)
-        for key in _SETTINGS:
+        for key in _SETTINGS + ("dist", "transform") * (first.attrs.get("analysis") == "fit"):
             if (ours := each.attrs.get(key)) != (theirs := first.attrs.get(key)):
                 raise _other_questions(f"{name!r} has the {key} {ours!r}, and {label!r} {theirs!r}")
         ours, theirs = (e.estimate.attrs.get("units", "1") for e in (each, first))
@@ -154,6 +156,8 @@ def _for_one_question(result: xr.Dataset, dim: Hashable) -> xr.Dataset:
     """With what was asked as it is for all, once that is known to be so."""
     if dim not in result.estimate.dims:
         raise ValueError(f"dim must be one of the result's {result.estimate.dims}; got {dim!r}.")
+    if result.attrs.get("analysis") in _OF_MIXED_KINDS and "parameter" not in result.coords:
+        raise ValueError("Its scale depends on the parameter, so select that without drop=True.")
     for name in (name for name in _QUESTIONS if name in result.coords):
         if dim in (asked := result[name].variable).dims:
             first = asked.isel({dim: 0})
@@ -207,12 +211,18 @@ def _combined(*arrays: Array, **options: Any) -> tuple[Array, ...]:
     return tuple(np.concatenate(each).reshape(shape) for each in zip(*parts, strict=True))
 
 
-def _at_most_certain(upper: xr.Variable, result: xr.Dataset) -> xr.Variable:
-    """The 10-year event of a cool climate cannot become over ten times as likely."""
-    if "defined_in" not in result.attrs or "recurrence" in result.attrs:
-        return upper
-    most = result.return_period.where(result.parameter == "probability_ratio", np.inf).variable
-    return upper.where(~(upper > most), most).transpose(*upper.dims)
+def _at_most_certain(
+    lower: xr.Variable, upper: xr.Variable, result: xr.Dataset
+) -> tuple[xr.Variable, xr.Variable]:
+    """No period is under a block, so a 10-year event cannot become over ten times as likely."""
+    names = result.coords.get("parameter", xr.DataArray(str(result.attrs.get("analysis"))))
+    lower = lower.where(
+        ~(names.astype(str).str.endswith("return_period").variable & (lower < 1)), 1
+    )
+    if "defined_in" in result.attrs and "return_period" in result.coords:
+        most = result.return_period.where(names == "probability_ratio", np.inf).variable
+        upper = upper.where(~(upper > most), most)
+    return lower, upper
 
 
 def _status_and_flags(
@@ -253,6 +263,7 @@ def _warnings_about(result: xr.Dataset, dim: Hashable) -> xr.Variable:
     """A zero, whose computing gives the warnings. For a lazy result they thus come with it."""
     names = np.atleast_1d(result.coords.get("parameter", "")).astype(str)
     asked = {"empty": result.estimate.isnull()}
+    asked |= {"value": result["value"]} if "value" in result.coords else {}
     for name in map(str, result.coords):
         if name.split("_")[0] == "at" and not all("slope" in e or e == "shape" for e in names):
             # Covariates may have different baselines, so a change counts where there is one.

@@ -73,7 +73,7 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
     if is_atlas := "gauge_distance" in result:
         distances = result.gauge_distance.variable.isel(return_period=0, missing_dims="ignore")
         columns["nearest gauge (km)"] = _rounded(distances)
-    columns |= dict(_change(result[name], bound) for name in sorted(slopes))
+    columns |= dict(_change(result[name], bound) for name in slopes)
     columns |= _flags_in_words(result, block)
     # Stations' names and places come along, as do those of one site, and the covariates' values.
     coords = {

@@ -10,7 +10,6 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import xarray as xr
 
 from xboot._accessor.fitted import Fitted
@@ -144,7 +143,9 @@ def _run_combination(arguments: Namespace, command: str) -> str:
 def _ensemble_of(results: dict[str, xr.Dataset], arguments: Namespace) -> xr.Dataset:
     if (name := arguments.parameter) is not None:
         for each in results.values():
-            checks.choice("--parameter", name, np.ravel(each.coords.get("parameter", [])).tolist())
+            if "parameter" not in each.dims:
+                raise ValueError("These results have no parameters. Leave out --parameter.")
+            checks.choice("--parameter", name, each.parameter.values.tolist())
         results = {key: each.sel(parameter=name) for key, each in results.items()}
     first, *others = results.values()
     groups = arguments.groups and (

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from xboot._analyses.ensemble import stacked
 from xboot.plot import _axes, _inputs, _words
 from xboot.plot._lines import mark_flagged, shade
 from xboot.plot._scales import Kind
@@ -94,7 +95,10 @@ def synthesis(
 
 
 def ensemble(
-    result: xr.Dataset, models: xr.Dataset | None = None, *, ax: "Axes | None" = None
+    result: xr.Dataset,
+    models: xr.Dataset | Mapping[str, xr.Dataset] | None = None,
+    *,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw an ensemble's estimate and interval against the warming level, with each model.
 
@@ -102,7 +106,7 @@ def ensemble(
     ----------
     result : xarray.Dataset
         From `xboot.ensemble`, with one dimension left, such as ``at``.
-    models : xarray.Dataset, optional
+    models : xarray.Dataset or a dict of them, optional
         As it was given to it, for that cell. Each of its results gets a thin line.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
@@ -128,6 +132,7 @@ def ensemble(
     axis = result[along] if along in result.coords or not varying else varying[0]
     x = _axes.draw_axis(ax, axis, result.attrs)
     if models is not None:
+        models = models if isinstance(models, xr.Dataset) else stacked(models, dim)
         chosen = {k: v for k, v in result.coords.items() if k in models.xindexes}
         own = _inputs.along(models.estimate.sel(chosen), 2).transpose(along, dim)
         ax.plot(x, own.values, color="0.6", linewidth=0.7)[0].set_label(f"each {dim}")

@@ -155,6 +155,17 @@ def test_a_fixed_slope_shows_in_the_table():
     assert columns.shape == (3, 3) and (columns == 7).all(axis=None)
 
 
+def test_a_prior_on_the_wrong_slope():
+    record, options = bent(), {"covariate": WARMTH, **QUICK}
+    with pytest.raises(ValueError, match="needs a covariate with model='scale'"):
+        record.boot.fit(prior={"log_scale_slope": (0.07, 0)}, **options)
+    shape = record.boot.fit(**options).sel(parameter="shape")
+    with pytest.raises(ValueError, match=r"only the parameters \['shape'\]"):
+        record.boot.fit(prior={"location_slope": shape}, **options)
+    with pytest.warns(UserWarning, match="Give 'location_slope_above_1' one too"):
+        record.boot.fit(prior={"location_slope": (0, 0)}, knots=1, **options)
+
+
 def synthetic_models():
     slopes = xr.DataArray(np.linspace(0.05, 0.09, 8), {"model": list("ABCDEFGH")})
     gmst = (WARMTH * (1 + 5 * slopes)).assign_attrs(units="degC")

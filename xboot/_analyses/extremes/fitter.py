@@ -73,7 +73,7 @@ class Fitter:
         fit = self._beside_dry_blocks if self.form.on_logarithms else self._with_priors
         found = fit(maxima, numbers)._replace(span=maxima.covariate_span)
         if self.advises_logarithms:
-            _advise_logarithms(maxima, found.estimates.estimate)
+            _advise_logarithms(maxima, found)
         return found
 
     def _with_priors(self, maxima: Maxima, numbers: Array) -> FittedCells:
@@ -198,8 +198,10 @@ def _residuals(own: OwnFit) -> Array:
     )
 
 
-def _advise_logarithms(minima: Maxima, estimate: Array) -> None:
-    if (np.isnan(estimate[:, 0, 0]) & ~(minima.table >= 0).any(axis=(1, 2))).any():
+def _advise_logarithms(minima: Maxima, fit: FittedCells) -> None:
+    failed = np.isnan(fit.estimates.estimate[:, 0, 0])
+    failed &= ~np.asarray(fit.flags.get(Status.COVARIATE_CONSTANT, False))
+    if (failed & ~(minima.table >= 0).any(axis=(1, 2))).any():
         checks.warn(
             "A fit to positive minima failed, as it often does where zero bounds them, as for low "
             "flows. Fit their logarithms with transform='log'."

@@ -1,7 +1,7 @@
 """The option `prior`, checked and turned into a mean and a standard deviation on the link scale."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +47,7 @@ class Knowledge:
         found = cls()
         for name, given in ({} if prior is None else _by_name(prior)).items():
             units = parameter_units(subject, form)
-            checks.choice("A key of prior", name, units)
+            _check_name(name, units)
             if isinstance(given, str):
                 pair, words = _named(name, given, form, subject.grid.units), given
             else:
@@ -60,6 +60,9 @@ class Knowledge:
             found += cls.on(
                 row, *numbers, _SHAPE_REACH if name == "shape" else NORMAL, f"{name}={words}"
             )
+        _warn_of_free_stretches(
+            [] if prior is None else list(_by_name(prior)), list(parameter_units(subject, form))
+        )
         return found
 
     @classmethod
@@ -87,6 +90,26 @@ def _by_name(prior: Priors) -> Mapping[str, Any]:
             f"got {type(prior).__name__}."
         )
     return prior
+
+
+def _check_name(name: str, names: Collection[str]) -> None:
+    """The nearest name may be another model's slope, whose numbers mean something else."""
+    for slope, model in (("log_scale_slope", "scale"), ("location_slope", "shift")):
+        if str(name).startswith(slope) and not any(each.startswith(slope) for each in names):
+            raise ValueError(
+                f"A key of prior must be one of {list(names)}. {name!r} needs a covariate with "
+                f"model={model!r}."
+            )
+    checks.choice("A key of prior", name, names)
+
+
+def _warn_of_free_stretches(given: Sequence[str], names: Sequence[str]) -> None:
+    for name in names:
+        if name not in given and (first := name.partition("_above_")[0]) in given:
+            checks.warn(
+                f"The prior of {first!r} holds only up to the first knot. Give {name!r} one too, "
+                "or leave out the knots."
+            )
 
 
 def _named(name: str, kind: str, form: Form, units: str) -> _Pair:
@@ -137,9 +160,12 @@ def _of_result(called: str, name: str, result: xr.Dataset) -> _Pair:
     if not {"estimate", "lower", "upper"} <= set(result):
         raise ValueError(f"{called} needs estimate, lower and upper; it has {list(result)}.")
     if "parameter" in result.coords:
-        if name not in result.parameter.values.ravel() and result.parameter.ndim:
+        own = result.parameter.values.astype(str).ravel().tolist()
+        is_kin = not result.parameter.ndim and own[0].split("_slope")[0] == name.split("_slope")[0]
+        if name not in own and not is_kin:
             raise ValueError(
-                f"{called} has only the parameters {result.parameter.values.tolist()}."
+                f"{called} has only the parameters {own}. If that is meant, select it with "
+                "drop=True."
             )
         result = result.sel(parameter=name) if result.parameter.ndim else result
     score = ndtri(0.5 + result.attrs.get("level", 0.95) / 2)
