@@ -13,6 +13,7 @@ from xboot._analyses.synthesis import synthesis
 from xboot._compile import compile as compile
 from xboot._plumbing.flags import flagged
 from xboot._plumbing.tables import read_index
+from xboot._plumbing.tables.history import read_history
 from xboot._version import VERSION as __version__
 
 # Without `compile`, which would hide the builtin after `from xboot import *`.
@@ -24,6 +25,7 @@ __all__ = [
     "flagged",
     "idf_table",
     "plot",
+    "read_history",
     "read_index",
     "significant",
     "simulate",

@@ -17,6 +17,7 @@ from xboot._analyses.options import (
     Interval,
     Knots,
     Lengths,
+    LowOutliers,
     Method,
     ModelName,
     Neighbours,
@@ -52,6 +53,8 @@ class ExtremeMethods(Methods):
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
         prior: Priors = None,
+        history: xr.Dataset | None = None,
+        low_outliers: LowOutliers = None,
         predictive: bool = False,
         recurrence: Recurrence = "annual",
         threshold: float | xr.DataArray | None = None,
@@ -96,10 +99,11 @@ class ExtremeMethods(Methods):
             A positive shape is a heavy tail, the opposite of SciPy's ``c`` and Hosking's k.
             A list gives one result from several families, each weighted by how well it suits
             the maxima and any neighbours'. Peaks are always ``"genpareto"``.
-        estimator : {"mle", "pwm", "moments"}, default "mle"
+        estimator : {"mle", "pwm", "moments", "ema"}, default "mle"
             Maximum likelihood; L-moments; or the mean, standard deviation and skewness, for
             ``"normal"`` and ``"pearson3"``. ``"pearson3"`` has no ``"mle"``. It defaults to
-            ``"pwm"``, and so does ``"genlogistic"`` without a covariate.
+            ``"pwm"``, and so does ``"genlogistic"`` without a covariate. ``"ema"`` is Bulletin
+            17C's expected moments for ``"pearson3"``, and its default with a history or a prior.
         transform : {"log"}, optional
             Fit the natural logarithms. Levels and values stay in the data's units. Blocks at or
             below zero count by their share, so a level may be zero.
@@ -108,6 +112,14 @@ class ExtremeMethods(Methods):
             ``"rain"``, ``"flood"``, ``"temperature"`` and ``"wind"`` name the shapes that those
             have. A dict takes the names of `fit`'s parameters to such a name, to a pair
             ``(mean, sd)`` of numbers or maps, or to a result. An sd of 0 fixes the parameter.
+        history : xarray.Dataset, optional
+            Floods from outside the record, along integer ``year`` and any of the cells, as from
+            `xboot.read_history`. ``threshold`` is the level above which a flood would have been
+            recorded, and ``lower`` and ``upper`` bound those that were. The fit is then to
+            disjoint maxima.
+        low_outliers : "grubbs_beck", float or xarray.DataArray, optional
+            Maxima below this level count only as below it. The multiple Grubbs-Beck test finds
+            one in each cell. The result adds ``low_outlier_threshold`` and ``n_low_outliers``.
         predictive : bool, default False
             Add the variable ``predictive``: the level that is passed as often as it says once
             the fit's own error is allowed for. Design to this. Under 40 blocks it needs a prior
@@ -219,6 +231,8 @@ class ExtremeMethods(Methods):
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
         prior: Priors = None,
+        history: xr.Dataset | None = None,
+        low_outliers: LowOutliers = None,
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -250,7 +264,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
-        prior, onto, predictors
+        prior, history, low_outliers, onto, predictors
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
@@ -295,6 +309,8 @@ class ExtremeMethods(Methods):
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
         prior: Priors = None,
+        history: xr.Dataset | None = None,
+        low_outliers: LowOutliers = None,
         threshold: float | xr.DataArray | None = None,
         peaks_per_year: float | None = None,
         separation: Duration = 1,
@@ -326,7 +342,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
-        prior, onto, predictors
+        prior, history, low_outliers, onto, predictors
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
@@ -365,6 +381,8 @@ class ExtremeMethods(Methods):
         estimator: Estimator = USUAL_ESTIMATOR,
         transform: Transform = None,
         prior: Priors = None,
+        history: xr.Dataset | None = None,
+        low_outliers: LowOutliers = None,
         predictive: bool = False,
         recurrence: Recurrence = "annual",
         threshold: float | xr.DataArray | None = None,
@@ -401,7 +419,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
-        prior, predictive, recurrence
+        prior, history, low_outliers, predictive, recurrence
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.
@@ -445,6 +463,8 @@ class ExtremeMethods(Methods):
         dist: Dist = "gev",
         transform: Transform = None,
         prior: Priors = None,
+        history: xr.Dataset | None = None,
+        low_outliers: LowOutliers = None,
         predictive: bool = False,
         recurrence: Recurrence = "annual",
         threshold: float | xr.DataArray | None = None,
@@ -488,7 +508,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous, threshold, peaks_per_year, separation
             As in `return_level`.
-        prior, predictive, recurrence
+        prior, history, low_outliers, predictive, recurrence
             As in `return_level`.
         pool, level, n_boot, seed, keep_replicates, dim
             As in `return_level`.

@@ -32,7 +32,8 @@ Dist: TypeAlias = OneDist | Sequence[OneDist]
 Recurrence: TypeAlias = Literal["annual", "average"]
 OnePrior: TypeAlias = str | tuple[float | xr.DataArray, float | xr.DataArray] | xr.Dataset
 Priors: TypeAlias = str | Mapping[str, OnePrior] | None
-Estimator: TypeAlias = Literal["mle", "pwm", "moments"]
+Estimator: TypeAlias = Literal["mle", "pwm", "moments", "ema"]
+LowOutliers: TypeAlias = Literal["grubbs_beck"] | float | xr.DataArray | None
 Transform: TypeAlias = Literal["log"] | None
 Interval: TypeAlias = Literal["calibrated", "corrected", "basic", "percentile", "expanded"]
 Pool: TypeAlias = Hashable | Sequence[Hashable] | None
@@ -128,7 +129,7 @@ class Options:
         f"{', '.join(FAMILIES)}; or several, with commas", check=_families, stage="fit"
     )
     estimator: str = _option(
-        "mle, pwm or moments; by default the distribution's first",
+        "mle, pwm, moments or ema; by default the distribution's first",
         stage="fit",
         absent=USUAL_ESTIMATOR,
     )
@@ -136,6 +137,10 @@ class Options:
     prior: Priors = _option(
         "rain, flood, temperature or wind; or NAME=MEAN,SD or NAME=RESULT for any parameter",
         words="files",
+    )
+    history: xr.Dataset | None = _option("a table of spans and floods, or a file that holds them")
+    low_outliers: LowOutliers = _option(
+        "grubbs_beck, a level, or a file that holds a map of levels", words="files"
     )
     predictive: bool = _option(
         "add the answer that allows for the fit's own error", check=checks.flag, absent=False

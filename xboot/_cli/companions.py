@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.extremes import priors
+from xboot._analyses.extremes.history import GRUBBS_BECK
 from xboot._cli import inputs
 from xboot._cli.arguments import Word, listed_words, predictors_of
 from xboot._cli.csv_rows import have_same_columns
@@ -19,6 +20,7 @@ from xboot._cli.sites import read_places
 from xboot._plumbing import alignment, datasets, places, tables, timeaxis
 from xboot._plumbing.checks import warn
 from xboot._plumbing.destinations import LEFT_OUT
+from xboot._plumbing.tables.history import read_history
 from xboot._plumbing.timeaxis import TimeAxis
 
 _Numbers: TypeAlias = Word | list[Word] | xr.DataArray
@@ -44,6 +46,8 @@ class Companions:
             "control": self._other,
             "neighbours": self._neighbours,
             "onto": self._onto,
+            "history": self._history,
+            "low_outliers": lambda w: w[0] if w == [GRUBBS_BECK] else self._numbers(w),
             "prior": lambda words: priors.from_words(words, self._result),
         }
         return {
@@ -64,6 +68,16 @@ class Companions:
             return pattern
         self.paths += inputs.find_inputs([pattern])
         with inputs.open_file(self.paths[-1], None) as file:
+            return file.load()
+
+    def _history(self, word: Word) -> xr.Dataset:
+        path, *others = inputs.find_inputs([str(word)])
+        if others:
+            raise ValueError(f"--history takes one file, and {word} matches several.")
+        self.paths.append(path)
+        if tables.is_table(path):
+            return read_history(path)
+        with inputs.open_file(path, None) as file:
             return file.load()
 
     def _neighbours(self, word: Word) -> Word | xr.DataArray:

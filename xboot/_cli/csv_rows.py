@@ -18,7 +18,7 @@ import pandas as pd
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
 from xboot._plumbing.tables import rows, stamps
-from xboot._plumbing.tables.rows import TextTable
+from xboot._plumbing.tables.rows import TextTable, bare_name, place_of
 
 CALENDAR_PARTS = ("year", "month", "day", "hour", "minute")
 _DATE_NAME = re.compile(r"(?i)(?<![a-z])(date|datum|datetime|timestamp|yyyymmdd)(?![a-z])")
@@ -66,18 +66,6 @@ def _opened(path: Path) -> tuple[io.StringIO, list[str]]:
     """The text, and its first lines."""
     text = io.StringIO(rows.decoded(path).replace("\N{MINUS SIGN}", "-"), newline=None)
     return text, list(itertools.islice(text, _MOST_TITLE_LINES))
-
-
-def place_of(name: str, names: Sequence[str]) -> int | None:
-    """In any case, and without a unit in brackets, unless that leaves a choice."""
-    for spelled in (str, str.lower, bare_name):
-        if len(found := [i for i, each in enumerate(names) if spelled(each) == spelled(name)]) == 1:
-            return found[0]
-    return None
-
-
-def bare_name(name: str) -> str:
-    return re.sub(r" *[(\[].*", "", name.lower())
 
 
 def _header(

@@ -16,17 +16,21 @@ import pandas as pd
 import xarray as xr
 
 from xboot._cli.arguments import predictors_of
-from xboot._cli.csv_rows import CALENDAR_PARTS, bare_name, place_of, read_times, split_rows
+from xboot._cli.csv_rows import CALENDAR_PARTS, read_times, split_rows
 from xboot._plumbing import places, tables
 from xboot._plumbing.checks import warn
 from xboot._plumbing.tables import rows
-from xboot._plumbing.tables.rows import TextTable
-
-_STATION_NAME = re.compile(
-    r"(?i)(usgs_)?(station|stn|site|gauge|gage)s?[ _]?(id|no|name|number|code)?|name|location"
+from xboot._plumbing.tables.rows import (
+    STATION_NAME,
+    TextTable,
+    bare_name,
+    check_points,
+    column_of,
+    listed_names,
+    place_of,
 )
+
 _PLACES = {"latitude": ("lat", "degrees_north"), "longitude": ("lon", "degrees_east")}
-_THOUSANDS = r"[-+]?[1-9]\d{0,2}\.\d{3}"
 
 
 class _Columns(NamedTuple):
@@ -44,7 +48,7 @@ class _Columns(NamedTuple):
         used = {place for each in roles.values() for place in each}
         roles["nothing"] = [i for i, name in enumerate(names) if name and i not in used]
         return "; ".join(
-            f"{role} from {_listed([names[i] for i in each])}"
+            f"{role} from {listed_names([names[i] for i in each])}"
             for role, each in roles.items()
             if each
         )
@@ -80,11 +84,6 @@ def read_gauges(paths: Sequence[Path], variable: str | None, flags: Namespace) -
     return _as_dataset(frame, min(quantities, key=str), positions, flags)
 
 
-def _listed(names: list[str]) -> str:
-    shown = ", ".join(map(repr, names[:6]))
-    return shown if len(names) <= 6 else f"{shown} and {len(names) - 6} more"
-
-
 def _choose_columns(
     table: TextTable,
     times: list[int],
@@ -98,9 +97,7 @@ def _choose_columns(
     values = [] if variable is None else _named_values(variable, table, free)
     free = [place for place in free if place not in values and names[place]]
     if station_name is None:
-        usual = sorted(
-            (i for i in free if _STATION_NAME.fullmatch(names[i])), key=names.__getitem__
-        )
+        usual = sorted((i for i in free if STATION_NAME.fullmatch(names[i])), key=names.__getitem__)
         # Two gauges may share a name, but not a number.
         station = max(usual, key=lambda place: table.cells[place].nunique(), default=None)
     else:
@@ -113,23 +110,19 @@ def _choose_columns(
     chosen = [names[place] for place in values]
     if not values:
         raise ValueError(
-            f"{table.path} has no column of numbers among {_listed(names)}. If one holds the "
+            f"{table.path} has no column of numbers among {listed_names(names)}. If one holds the "
             "values, name it with --variable."
         )
     if len(set(chosen)) < len(chosen):
-        raise ValueError(f"Columns of {table.path} share a name: {_listed(chosen)}. Rename them.")
+        raise ValueError(
+            f"Columns of {table.path} share a name: {listed_names(chosen)}. Rename them."
+        )
     if station is not None and len(values) > 1:
         raise ValueError(
-            f"Choose the column of values with --variable; {table.path} has {_listed(chosen)}."
+            f"Choose the column of values with --variable; {table.path} has {listed_names(chosen)}."
         )
     position = {kind: i for i, kind in kinds.items() if kind and station is not None}
     return _Columns(times, values, station, position | told)
-
-
-def column_of(name: str, table: TextTable) -> int:
-    if (place := place_of(name, table.names)) is None:
-        raise ValueError(f"{table.path} has no column {name!r}, only {_listed(table.names)}.")
-    return place
 
 
 def place_attrs(kind: str) -> tuple[str, dict[str, str]]:
@@ -150,7 +143,7 @@ def _named_values(variable: str, table: TextTable, free: list[int]) -> list[int]
         matches = [i for i in free if i == place_of(word, names)]
         matches = matches or [i for i in free if fnmatch.fnmatchcase(names[i], word)]
         if not matches:
-            choices = _listed([names[place] for place in free])
+            choices = listed_names([names[place] for place in free])
             raise ValueError(f"{table.path} has no column {word!r}. Choose from {choices}.")
         found += matches
     return list(dict.fromkeys(found))
@@ -194,20 +187,8 @@ def numbers_in(table: TextTable, place: int, missing: Sequence[str]) -> np.ndarr
     except ValueError as error:
         remedy = "name it with --missing if it marks a gap"
         raise ValueError(str(error).replace("NaN if it is missing", remedy)) from None
-    _check_points(distinct, table)
+    check_points(distinct, table)
     return numbers[pd.factorize(column)[0]]
-
-
-def _check_points(cells: pd.Series, table: TextTable) -> None:
-    """Where commas mark decimals, points mark thousands."""
-    points = cells[cells.str.contains(".", regex=False)]
-    if table.separator == "," or points.empty or not points.str.fullmatch(_THOUSANDS).all():
-        return
-    doubt = f"Line {points.index[0]} of {table.path} has {points.iloc[0]!r}"
-    if cells.str.contains(",").any():
-        raise ValueError(f"{doubt}, whose point may mark thousands. Save it without such marks.")
-    if table.separator == ";":
-        warn(f"{doubt}: taking the point for a decimal mark.")
 
 
 def _once_each(piece: pd.DataFrame, paths: Sequence[Path], keeps_first: bool) -> pd.Series:

@@ -1,18 +1,15 @@
 """The places of an atlas, from a map or from a table of sites."""
 
-import csv
-import io
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
 from xboot._cli import inputs
-from xboot._cli.csv_rows import bare_name
-from xboot._cli.gauges import column_of, numbers_in, place_attrs
+from xboot._cli.gauges import numbers_in, place_attrs
 from xboot._plumbing import places, tables
 from xboot._plumbing.tables import rows
+from xboot._plumbing.tables.rows import bare_name, column_of
 
 
 def read_places(path: Path, predictors: Sequence[str]) -> xr.Dataset:
@@ -37,17 +34,8 @@ def read_places(path: Path, predictors: Sequence[str]) -> xr.Dataset:
 
 def _read_sites(path: Path, predictors: Sequence[str]) -> xr.Dataset:
     """A header, and then a row for each with its name, its place and its predictors."""
-    lines = enumerate(rows.decoded(path).replace("\N{MINUS SIGN}", "-").splitlines(), 1)
-    text = {n: line for n, line in lines if line.strip(" \t,;|") and not line.startswith("#")}
-    separator = max(",;\t|", key=next(iter(text.values()), "").count)
-    fields = list(csv.reader(io.StringIO("\n".join(text.values())), delimiter=separator))
-    if len(fields) < 2 or len(fields) != len(text) or len(set(map(len, fields))) > 1:
-        raise ValueError(
-            f"{path} must have a header, and a line with as many fields for each site."
-        )
-    names = [each.strip() for each in fields[0]]
-    cells = pd.DataFrame(fields[1:], list(text)[1:], dtype=object).map(str.strip).astype(object)
-    table, coords = rows.TextTable(path, cells, names, [], separator, 0), {}
+    table, coords = rows.headed_table(path, "site"), {}
+    names, cells = table.names, table.cells
     kinds = {i: kind for i, e in enumerate(names) if (kind := places.kind_of(bare_name(e), None))}
     if sorted(kinds.values()) != sorted(places.GEOGRAPHIC):
         raise ValueError(f"{path} needs one column lon and one column lat; it has {names}.")

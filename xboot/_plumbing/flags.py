@@ -41,6 +41,9 @@ ADVICE: dict[Flag, str] = {
         "the place or the climate lies outside the records; the bounds hold only if the pattern "
         "goes on there"
     ),
+    Notice.LOW_OUTLIERS: (
+        "a few small floods drag the fit to the logarithms; give low_outliers='grubbs_beck'"
+    ),
     Notice.BENT_RESPONSE: (
         "the maxima do not follow the covariate in a straight line; try knots, "
         "model='shift_scale' or a further covariate"

@@ -7,6 +7,7 @@ methods can change anything. Lazy input is computed.
 from xboot.plot._atlas import left_out
 from xboot.plot._attribution import attribution_curves, attribution_fit
 from xboot.plot._extremes import quantiles, return_levels
+from xboot.plot._floods import flood_frequency
 from xboot.plot._lines import band, trend
 from xboot.plot._maps import estimate_map, width_map
 from xboot.plot._rain import idf
@@ -21,6 +22,7 @@ __all__ = [
     "energy_gain",
     "ensemble",
     "estimate_map",
+    "flood_frequency",
     "idf",
     "left_out",
     "periodogram",

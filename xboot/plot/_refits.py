@@ -50,6 +50,11 @@ class Refit:
             )
         if "onto" in result.attrs:
             raise ValueError("This picture needs a record, and an atlas has none. Leave out onto.")
+        if {"history_years", "low_outliers"} & result.attrs.keys():
+            raise ValueError(
+                "This picture needs every year's maximum. With a history or low outliers, draw "
+                "return levels with xboot.plot.flood_frequency."
+            )
         if "moving_window" in result.attrs:
             raise ValueError("This picture cannot follow moving_window. Fit one window's years.")
         if not isinstance(data, xr.DataArray | xr.Dataset):
@@ -89,7 +94,7 @@ class Refit:
     @cached_property
     def observed(self) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
         """The disjoint maxima, and each covariate's means over their blocks."""
-        maxima = block_maxima(*self._blocks).isel(self.cell).compute()
+        maxima = block_maxima(*disjoint_blocks(self.result, self.data)).isel(self.cell).compute()
         means = self._covariates.along(self.result.attrs["dim"]) if self.covariates else {}
         return maxima, {k: v.isel(self.cell, missing_dims="ignore") for k, v in means.items()}
 
@@ -120,25 +125,10 @@ class Refit:
         return [e for name in self.covariates for e in stretches(name, xr.DataArray(values[name]))]
 
     @cached_property
-    def _blocks(self) -> tuple[Series, Options]:
-        attrs, dim = self.result.attrs, self.result.attrs["dim"]
-        if isinstance(self.data, xr.Dataset):
-            series = datasets.series_of(self.data, datasets.only_variable(self.data, dim), dim)
-        else:
-            series = Series.of(self.data, dim)
-        settings = {name: attrs[name] for name in of_stages("maxima") if name in attrs}
-        return series, Options.checked(settings | self._duration | {"method": "disjoint", "k": 2})
-
-    @cached_property
     def _covariates(self) -> Covariates:
         knots = recorded_knots(self.result.attrs, list(self.covariates))
-        return Covariates.checked(MaximaPlan.checked(*self._blocks), self.covariates, knots)
-
-    @property
-    def _duration(self) -> dict[str, Any]:
-        """The one that was selected, of those that the attributes list."""
-        return (
-            {"duration": self.result.duration.values[()]} if "running" in self.result.attrs else {}
+        return Covariates.checked(
+            MaximaPlan.checked(*disjoint_blocks(self.result, self.data)), self.covariates, knots
         )
 
     def _suffix(self, name: str) -> str:
@@ -147,7 +137,9 @@ class Refit:
     @cached_property
     def _fitted(self) -> Fitted:
         attrs = self.result.attrs
-        settings = {name: attrs[name] for name in _SETTINGS if name in attrs} | self._duration
+        settings = {name: attrs[name] for name in _SETTINGS if name in attrs} | _duration(
+            self.result
+        )
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
         settings["knots"] = recorded_knots(attrs, list(self.covariates)) or None
         settings["share"] = attrs.get("share", "shape").split()
@@ -177,6 +169,22 @@ class Refit:
                 "This series and covariate do not give this result. Pass those that it was "
                 "computed from, with the same years and units."
             )
+
+
+def disjoint_blocks(result: xr.Dataset, data: xr.DataArray | xr.Dataset) -> tuple[Series, Options]:
+    """What gives one maximum for each of the result's blocks."""
+    attrs, dim = result.attrs, result.attrs["dim"]
+    if isinstance(data, xr.Dataset):
+        series = datasets.series_of(data, datasets.only_variable(data, dim), dim)
+    else:
+        series = Series.of(data, dim)
+    settings = {name: attrs[name] for name in of_stages("maxima") if name in attrs}
+    return series, Options.checked(settings | _duration(result) | {"method": "disjoint", "k": 2})
+
+
+def _duration(result: xr.Dataset) -> dict[str, Any]:
+    """The one that was selected, of those that the attributes list."""
+    return {"duration": result.duration.values[()]} if "running" in result.attrs else {}
 
 
 def _no_map(word: str) -> None:

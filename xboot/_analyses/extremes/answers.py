@@ -29,7 +29,7 @@ def parameters(subject: Subject, at: Climate | None) -> xr.Dataset:
     points.add_climates(at)
     name = f"{form.family.name} parameter{' of the logarithm' * form.on_logarithms}"
     units = "1" if form.on_logarithms else subject.grid.units
-    extras = {} if subject.takes_peaks else GOODNESS
+    extras = GOODNESS if subject.has_goodness else {}
     labels = points.labels("fit", name, units, parameter_units(subject, form), extras)
     return subject.run(points.question(questions.Parameters), labels, points.arrays(labels))
 

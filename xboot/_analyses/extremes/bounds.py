@@ -93,6 +93,12 @@ def draw_counts(interval: str, bootstrap: Bootstrap) -> tuple[int, ...]:
     return (DRAWS,) if bootstrap.level <= _DRAWS_LEVEL else (DRAWS, _MANY_DRAWS)
 
 
+def picks(bootstrap: Bootstrap) -> Array:
+    """The draws that stand for the replicates of a fit that has none."""
+    order = np.random.default_rng(bootstrap.seed).permutation(max(bootstrap.n_boot, DRAWS))
+    return order[: bootstrap.n_boot] % DRAWS
+
+
 def calibrated_pvalue(draws: Callable[[int], Array]) -> Array:
     return pvalues.of_draws(draws(DRAWS))
 

@@ -187,9 +187,11 @@ def named_covariates(covariate: Covariate, dim: str) -> dict[str, OneCovariate]:
     return {str(name or "covariate"): covariate}
 
 
-def block_means(plan: MaximaPlan, name: str, covariate: OneCovariate) -> tuple[xr.DataArray, Array]:
-    """The means, and which blocks are known to have one."""
-    extents = block_extents(plan.series.axis, plan.blocks)
+def block_means(
+    plan: MaximaPlan, name: str, covariate: OneCovariate, extents: Array | None = None
+) -> tuple[xr.DataArray, Array]:
+    """The means, and which blocks are known to have one. Other `extents` give other blocks."""
+    extents = block_extents(plan.series.axis, plan.blocks) if extents is None else extents
     if isinstance(covariate, str):
         checks.choice("A covariate that is no DataArray", covariate, ["time"])
         is_counted = plan.blocks.months is None or (extents % 1).any()
@@ -203,7 +205,7 @@ def block_means(plan: MaximaPlan, name: str, covariate: OneCovariate) -> tuple[x
         )
     series = _along_time(plan.series, name, covariate)
     overlaps = Overlaps.of(extents, edges_for_blocks(series.axis, extents))
-    source, output = Source(series, overlaps.shrink, 1), Output({BLOCK: len(plan.blocks)})
+    source, output = Source(series, overlaps.shrink, 1), Output({BLOCK: extents.shape[1]})
     variable = reduce_cells(overlaps.means, [source], {"mean": output})["mean"]
     attrs = {k: v for k, v in series.array.attrs.items() if k in TELLING_ATTRS}
     means = xr.DataArray(variable, attrs=attrs)

@@ -16,6 +16,7 @@ from xboot._kernels.distributions.residuals import is_bent, members_lie_apart
 from xboot._kernels.inference.status import Flags, Notice, Status, joined_flags
 from xboot._kernels.maxima.estimates import Estimates, Maxima
 from xboot._kernels.maxima.l_moments import shape_ratios
+from xboot._kernels.maxima.low_outliers import grubbs_beck_thresholds
 from xboot._kernels.maxima.samples import largest_tie
 from xboot._kernels.memory.errors import trend_pvalue
 from xboot._kernels.neighbours.shared_fits import SharedFit
@@ -42,6 +43,17 @@ class Fitter:
     prior_rows: tuple[int, ...]
     has_own_prior: bool  # and not only that of `idf`
     prior_columns: slice  # among those of all families
+
+    @property
+    def takes_numbers(self) -> bool:
+        return bool(self.prior_rows)
+
+    def outlier_notice(self, maxima: Array, is_untold: Array | bool = True) -> Flags:
+        """For (cells, n) maxima. Zeros have a share or a level of their own."""
+        if not (self.form.on_logarithms and self.form.sign > 0):
+            return {}
+        has_outliers = grubbs_beck_thresholds(np.where(maxima > 0, maxima, np.nan)) > 0
+        return {Notice.LOW_OUTLIERS: has_outliers & is_untold}
 
     def screen(self, maxima: Maxima) -> Flags:
         """On logarithms, a cell with dry blocks is judged by its wet ones instead."""
@@ -72,6 +84,8 @@ class Fitter:
     def fitted(self, maxima: Maxima, numbers: Array) -> FittedCells:
         fit = self._beside_dry_blocks if self.form.on_logarithms else self._with_priors
         found = fit(maxima, numbers)._replace(span=maxima.covariate_span)
+        notice = self.outlier_notice(maxima.table.reshape(len(maxima.table), -1))
+        found = found._replace(flags={**found.flags, **notice})
         if self.advises_logarithms:
             _advise_logarithms(maxima, found)
         return found

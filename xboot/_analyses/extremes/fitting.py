@@ -6,7 +6,9 @@ import xarray as xr
 
 from xboot._analyses.extremes import answers
 from xboot._analyses.extremes.atlas import Atlas, is_atlas
+from xboot._analyses.extremes.censored import CensoredStudy
 from xboot._analyses.extremes.covariates import Covariates
+from xboot._analyses.extremes.history import check_combination, is_censored
 from xboot._analyses.extremes.peaks import maxima_or_peaks
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.points import Points
@@ -19,6 +21,9 @@ from xboot._plumbing.series import Series
 
 
 def subject_of(series: Series, options: Options, may_correct: bool = False) -> Study | Atlas:
+    if is_censored(options):
+        check_combination(options)
+        return CensoredStudy(maxima_or_peaks(series, replace(options, method="disjoint")), options)
     plan = maxima_or_peaks(series, options)
     return Atlas(plan, options) if is_atlas(options) else Study(plan, options, may_correct)
 

@@ -117,12 +117,6 @@ class Answers:
         points, bootstrap = [each[cells] for each in given], self.question.bootstrap
         numbers = points.pop(0) if self.prior_rows else np.empty((len(cells), 0))
         prior = Prior(self.prior_rows, *(numbers[:, each::3] for each in range(3)))
-        order = np.random.default_rng(bootstrap.seed).permutation(
-            max(bootstrap.n_boot, bounds.DRAWS)
-        )
-        picks, counts = (
-            order[: bootstrap.n_boot] % bounds.DRAWS,
-            bounds.draw_counts("calibrated", bootstrap),
-        )
+        picks, counts = bounds.picks(bootstrap), bounds.draw_counts("calibrated", bootstrap)
         fit = fitted_places(self.form, network, Belief.of(network, *moments), prior, counts, picks)
         return self.question.answer([fit], points).variables(bootstrap)

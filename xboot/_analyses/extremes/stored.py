@@ -95,7 +95,7 @@ def fitted(series: Series, options: Options) -> xr.Dataset:
         raise ValueError("A fit keeps one climate. Give a list as the `at` of a question instead.")
     name = f"{form.family.name} parameter{' of the logarithm' * form.on_logarithms}"
     name += " of the negative" * (form.sign < 0)
-    extras = arrays | ({} if study.takes_peaks or len(form.families) > 1 else GOODNESS)
+    extras = arrays | (GOODNESS if study.has_goodness else {})
     labels = points.labels("fitted", name, "1", dict.fromkeys(form.names, "1"), extras)
     found = study.run(points.question(_Everything), labels, [])
     unwanted = ["lower", "upper", "std_error", "replicates", "parameter_units"]

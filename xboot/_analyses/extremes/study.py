@@ -59,6 +59,7 @@ class _Part(NamedTuple):
 
 class Study(Subject):
     own_model: Model | None = None  # of a fit that has a design of its own without covariates
+    takes_bounds = False
 
     def __init__(self, plan: MaximaPlan, options: Options, may_correct: bool = False) -> None:
         is_stationary, self.takes_peaks = options.covariate is None, plan.record.takes_peaks
@@ -126,7 +127,12 @@ class Study(Subject):
                 if options.model == "shift_scale":
                     raise ValueError(f"dist={options.dist!r} has no location. Use model='scale'.")
                 self.settings["model"] = "scale"
-        if options.prior:
+        if options.estimator == "ema" and not self.takes_bounds:
+            raise ValueError(
+                "estimator='ema' is for fit, fitted, return_level and return_period. Here, use "
+                "'moments'."
+            )
+        if options.prior and options.estimator != "ema":
             _check_has_likelihood(options, family, "take a prior", _OF_REPLICATES)
         knowledge, borrowing = self.known(form), self.borrowed(options, family)
         if borrowing is not None:
@@ -204,12 +210,16 @@ class Study(Subject):
             neighbours=neighbours,
         )
 
+    @property
+    def numbers(self) -> xr.DataArray | None:
+        """What each cell's fit takes, along `NUMBERS`."""
+        knowledge = sum((each.knowledge for each in self.parts), Knowledge())
+        return knowledge.table if knowledge.rows else None
+
     def _prior_numbers(self, is_joint: bool) -> list[Data]:
         """As a companion, if there are any. A fit that `is_joint` takes all durations as one."""
-        knowledge = sum((each.knowledge for each in self.parts), Knowledge())
-        if not knowledge.rows:
+        if (table := self.numbers) is None:
             return []
-        table = knowledge.table
         if is_joint and DIM in table.dims:
             raise ValueError(
                 f"A scaling formula has one prior for all durations. Select one {DIM}."

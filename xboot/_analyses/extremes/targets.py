@@ -23,7 +23,7 @@ def _prior_numbers(
     companions: Sequence[Array], fitters: Sequence[Fitter], cells: int
 ) -> tuple[Array, Sequence[Array]]:
     """They come first, if there are any."""
-    if any(each.prior_rows for each in fitters):
+    if any(each.takes_numbers for each in fitters):
         return companions[0], companions[1:]
     return np.empty((cells, 0)), companions
 

@@ -62,7 +62,7 @@ def whitening(covariates: Array, used: Array) -> tuple[Array, Array]:
 def _with_slopes_times(weights: Array, parameters: Array) -> Array:
     """In place, for each set of K slopes and (cells, K, K) weights."""
     count = weights.shape[1]
-    for first in range(2, parameters.shape[1] - 1, count):
+    for first in range(2, parameters.shape[1] - 1, count or 1):
         slopes = parameters[:, first : first + count]
         slopes[...] = sum(weights[..., k, None] * slopes[:, None, k] for k in range(count))
     return parameters
@@ -74,12 +74,9 @@ class CovariateFit:
     def __init__(self, maxima: Maxima, family: LikelihoodFamily, model: Model) -> None:
         self._fitted_family, maxima, _ = family.on_fitted_scale(maxima)
         self.maxima, self._family, self.model = maxima, family, model
-        assert maxima.covariates is not None
         self._table = maxima.table.reshape(len(maxima.table), -1)  # (cells, members x blocks)
-        self._used = ~np.isnan(self._table)
-        given = maxima.covariates[:, maxima.span.start : maxima.span.stop].reshape(
-            *self._table.shape, -1
-        )
+        self._used, table = ~np.isnan(self._table), maxima.covariate_table
+        given = table.reshape(*self._table.shape, table.shape[3])
         self.centre, self._weights = whitening(given, self._used)
         self._covariates = ((given - self.centre[:, None])[..., None] * self._weights[:, None]).sum(
             2
@@ -88,14 +85,17 @@ class CovariateFit:
         self.lowest: Array | None = None
         self.estimates = self._fit()
 
-    def _fit(self) -> Estimates:
-        maxima, likelihood = self.maxima, self._family.likelihood
+    def _of_disjoint(self) -> Regression:
         cells, places = np.nonzero(self._used)
         bounds = np.searchsorted(cells, np.arange(len(self._table) + 1))
         disjoint = Sample(bounds, self._table[cells, places], np.ones(len(cells)), 0 * cells)
-        penalty = Penalty.of(maxima.prior, maxima.blocks, self._unwhitening)
+        penalty = Penalty.of(self.maxima.prior, self.maxima.blocks, self._unwhitening)
         design = self._covariates[cells, places], self.model
-        self._regression = Regression(disjoint, *design, likelihood, None, penalty)
+        return Regression(disjoint, *design, self._family.likelihood, None, penalty)
+
+    def _fit(self) -> Estimates:
+        maxima, likelihood = self.maxima, self._family.likelihood
+        self._regression = self._of_disjoint()
         first = solver.maximise(self._regression, self._regression.drawn_in(self._start()))
         self._first = solver.off_limits(first, likelihood)
         whole, circular = map(self._regression_on, maxima.samples(by=self._standard(self._first)))
@@ -105,7 +105,7 @@ class CovariateFit:
     @property
     def _unwhitening(self) -> Array:
         size = len(self.model.moves(self.centre.shape[1]))
-        return self.unwhitened(np.tile(np.eye(size), (len(self.centre), 1, 1)))
+        return self.to_link(np.tile(np.eye(size), (len(self.centre), 1, 1)))
 
     @property
     def standardised(self) -> Array:
@@ -215,7 +215,7 @@ class CovariateFit:
     def _by_member(self) -> Array:
         """The covariates as (cells, members, blocks, K), with 0 in the gaps."""
         present = np.where(self._used[..., None], self._covariates, 0)
-        return present.reshape(*self.maxima.table.shape, -1)
+        return present.reshape(*self.maxima.table.shape, present.shape[2])
 
     @cached_property
     def _smoothness(self) -> Array:
@@ -235,12 +235,13 @@ class CovariateFit:
         sample = self._regression.sample
         return self._family.at_effective_size(self.maxima, sample, self._least_smoothness)
 
-    def draws(self, count: int) -> Array:
-        estimate, _, replicates = self.estimates
+    def _posterior(self, count: int) -> tuple[Array, Array]:
         regression = self._regression._replace(sample=self._at_effective_size())
-        draws, self._efficiency = posterior_draws(regression, estimate[..., 0], count)
+        return posterior_draws(regression, self.estimates.estimate[..., 0], count)
 
-        persistence = self._persistence
+    def draws(self, count: int) -> Array:
+        draws, self._efficiency = self._posterior(count)
+        persistence, replicates = self._persistence, self.estimates.replicates
         draws, cells = self._family.disturbed(persistence, draws, log_scale=True), persistence.cells
         shared = persistence.cautious[cells, None] * self._smoothness[cells]
         factor = (1 + shared) / (1 - shared) * persistence.of_members[cells, None]

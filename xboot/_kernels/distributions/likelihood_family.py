@@ -131,9 +131,12 @@ class LikelihoodFamily(Family):
     def at_effective_size(self, maxima: Maxima, sample: Sample, overlap: Array | float) -> Sample:
         """With weights that add up to the independent blocks that each cell's sample is worth."""
         gain = _OVERLAP_CREDIT * overlap * np.maximum(1 - maxima.concentration, 0)
-        unknown = 1 if maxima.prior is None else 1 - maxima.prior.share_in_shape(maxima.blocks)
-        blocks = np.maximum(maxima.blocks - unknown * self.blocks_for_shape, 1) * (1 + gain)
+        blocks = self.effective_blocks(maxima) * (1 + gain)
         return sample._replace(weights=sample.shares * blocks[sample.cells])
+
+    def effective_blocks(self, maxima: Maxima) -> Array:
+        unknown = 1 if maxima.prior is None else 1 - maxima.prior.share_in_shape(maxima.blocks)
+        return np.asarray(np.maximum(maxima.blocks - unknown * self.blocks_for_shape, 1))
 
     def _start(self, ordered: Sample) -> Array:
         start = self.estimate(ordered, None, "pwm")[..., 0]

@@ -20,13 +20,16 @@ _NEARLY_NORMAL = 0.01  # a skewness below which a series about the normal distri
 class PearsonThree(Family):
     name = "pearson3"
     parameters = ("location", "scale", "shape")
-    estimators = ("pwm", "moments")
+    estimators = ("pwm", "moments", "ema")
     shapes = (-6.0, 6.0)
 
     def estimate(self, ordered: Sample, draws: Draws | None, estimator: str) -> Array:
         if estimator == "pwm":
             return super().estimate(ordered, draws, estimator)
         return product_moments(ordered, draws, corrected=True)
+
+    def mechanism(self, estimator: str) -> str:
+        return "posterior" if estimator == "ema" else "fiducial"
 
     def from_l_moments(self, mean: Array, spread: Array, skewness: Array) -> Array:
         ratios, skews, factors = _l_moments()

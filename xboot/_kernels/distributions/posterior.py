@@ -6,6 +6,7 @@ See docs/methods.md, "The posterior".
 """
 
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -18,7 +19,13 @@ from xboot._kernels.base.lanes import FIRST, WIDTH, add, as_lanes, read, where, 
 from xboot._kernels.maxima.persistence import Persistence
 from xboot._kernels.solver.likelihood import OUTSIDE, Sums, Terms, add_prior, add_up, find_terms
 from xboot._kernels.solver.nodes import Mesh, find_nodes
-from xboot._kernels.solver.problems import THRESHOLD, Problem, Regression, in_single_precision
+from xboot._kernels.solver.problems import (
+    THRESHOLD,
+    Problem,
+    Regression,
+    Units,
+    in_single_precision,
+)
 
 _SOBOL_LOCK = threading.Lock()  # SciPy 1.14 lets a thread read its tables before they are filled
 _FREEDOM = 5  # of the Student's t that proposes the draws
@@ -31,41 +38,74 @@ _OUTSIZED = 1.0
 CONFLICT_PVALUE = 0.01  # below which a record contradicts its prior
 
 
-class _Proposal(NamedTuple):
+class Proposal(NamedTuple):
     """Each cell's points are its centre plus its root times those of the lattice."""
 
     centre: Array
     root: Array
     lattice: Array
-    prior_rates: Array  # (cells, 2)
+
+    def parameters(self, cell: int, points: int, units: Units) -> Array:
+        """The first (parameters, points)."""
+        steps = (self.root[cell, :, :, None] * self.lattice[:, :points]).sum(axis=1)
+        standard = self.centre[cell, :, None] + steps
+        return np.asarray(units.origin[cell, :, None] + units.unit[cell, :, None] * standard)
 
 
-def posterior_draws(regression: Regression, estimate: Array, count: int) -> tuple[Array, Array]:
-    """(cells, parameters, count) draws, and their effective number over that count."""
+def posterior_draws(
+    regression: Regression,
+    estimate: Array,
+    count: int,
+    further_loss: Callable[[int, Array], Array | float] | None = None,
+) -> tuple[Array, Array]:
+    """As `importance_draws`. Any `further_loss` takes a cell and its (parameters, n) points."""
     regression = _as_weighted(regression)
     problem, units, centre = regression.about(estimate)
     (cells, size), (least, most) = estimate.shape, problem.shape_limits
-    lattice, log_density = _lattice(size - (least == most), int(_POINTS_PER_DRAW * count))
-    problem = problem._replace(rings=0 * problem.rings)
+    free, problem = size - (least == most), problem._replace(rings=0 * problem.rings)
     if nodes := find_nodes(problem, centre, 1, _MESH if size > 3 else _MESH._replace(across=1)):
         few = in_single_precision(nodes.problem)
         held = np.column_stack([np.ones(cells), nodes.shares[:, 0]])
     exact, is_known = in_single_precision(problem), np.isfinite(centre.sum(axis=1))
-    root = np.zeros((cells, size, len(lattice)))
-    root[:, : len(lattice)] = _SCOUTING_SPREAD * _curvature_root(exact, centre, len(lattice))
+    root = np.zeros((cells, size, free))
+    root[:, :free] = _SCOUTING_SPREAD * _curvature_root(exact, centre, free)
 
     rates = np.column_stack([np.zeros(cells) + each for each in regression.likelihood.prior_rates])
     if regression.penalty is not None:  # which takes the place of the usual prior
         rates[:, 1] *= 1 - regression.penalty.prior.share_in_shape(regression.size)
-    for points in (_SCOUTS, lattice.shape[1]):
+
+    def losses_at(proposal: Proposal, points: int) -> Array:
         losses = np.where(is_known[:, None], np.full(points, np.nan), np.inf)
-        proposal = _Proposal(centre, root, lattice, rates)
         if nodes:
-            _find_losses(few, held, nodes.pays, proposal, losses)
-            usual = losses[:, 1:2] + log_density[1]  # Sobol's second point is the centre
-            is_believed = losses + log_density[:points] >= usual - _OUTSIZED
-            losses[~is_believed & (losses < np.inf)] = np.nan
-        _find_losses(exact, np.ones((cells, 1)), is_known, proposal, losses)
+            _find_losses(few, held, nodes.pays, proposal, rates, losses)
+            weighed = losses + _lattice(free, count)[1][:points]
+            # Sobol's second point is the centre.
+            losses[~(weighed >= weighed[:, 1:2] - _OUTSIZED) & (losses < np.inf)] = np.nan
+        _find_losses(exact, np.ones((cells, 1)), is_known, proposal, rates, losses)
+        if further_loss is not None:
+            for cell in np.flatnonzero(is_known):
+                losses[cell] += further_loss(cell, proposal.parameters(cell, points, units))
+        return losses
+
+    return importance_draws(losses_at, centre, root, units, count, 1 + (further_loss is not None))
+
+
+def importance_draws(
+    losses_at: Callable[[Proposal, int], Array],
+    centre: Array,
+    root: Array,
+    units: Units,
+    count: int,
+    scouts: int,
+) -> tuple[Array, Array]:
+    """(cells, parameters, count) draws, and their effective number over that count.
+
+    ``losses_at(proposal, n)`` gives the (cells, n) negative log-posteriors of its first points. So
+    many rounds of `scouts` move the first proposal, which is in standard `units`.
+    """
+    lattice, log_density = _lattice(root.shape[2], count)
+    for points in (*[_SCOUTS] * scouts, lattice.shape[1]):
+        losses = losses_at(Proposal(centre, root, lattice), points)
         losses += log_density[:points]
         losses -= np.fmin.reduce(losses, axis=1, keepdims=True)
         shares = np.exp(-np.fmin(losses, np.inf, out=losses), dtype=np.float32)
@@ -74,7 +114,7 @@ def posterior_draws(regression: Regression, estimate: Array, count: int) -> tupl
         if points == _SCOUTS:
             centre, root = _recentred(centre, root, lattice[:, :points], shares, effective)
 
-    draws = np.full((cells, size, count), np.nan)
+    draws = np.full((*centre.shape, count), np.nan)
     origin, spread = units.origin + units.unit * centre, units.unit[..., None] * root
     room = np.empty(count + 1, np.uint32), np.empty((len(lattice), count))
     _resample(np.flatnonzero(effective > 0), shares, origin, spread, lattice, room, draws)
@@ -89,11 +129,12 @@ def contradicts_prior(regression: Regression, estimate: Array, persistence: Pers
     free = solver.maximise(regression._replace(penalty=None), estimate, solver.ROUGH)[..., 0]
     problem, cells = in_single_precision(problem._replace(rings=0 * problem.rings)), len(centre)
     plain, losses = problem._replace(prior=problem.prior[:, :0]), np.full((2, cells, 1), np.nan)
-    no_spread = np.zeros((*centre.shape, 1)), np.zeros((1, 1)), np.zeros((cells, 2))
+    no_spread = np.zeros((*centre.shape, 1)), np.zeros((1, 1))
     points = centre, (free - units.origin) / units.unit
     for own, point, loss in zip((problem, plain), points, losses, strict=True):
         is_known = np.isfinite(point.sum(axis=1))
-        _find_losses(own, np.ones((cells, 1)), is_known, _Proposal(point, *no_spread), loss)
+        proposal = Proposal(point, *no_spread)
+        _find_losses(own, np.ones((cells, 1)), is_known, proposal, np.zeros((cells, 2)), loss)
     dependence = persistence.of_members * (1 + persistence.cautious) / (1 - persistence.cautious)
     statistic = 2 * (losses[0] - losses[1])[:, 0] / dependence
     return np.asarray(statistic > chdtri(len(set(regression.penalty.prior.rows)), CONFLICT_PVALUE))
@@ -107,12 +148,13 @@ def _as_weighted(regression: Regression) -> Regression:
 
 
 @cache
-def _lattice(size: int, count: int) -> tuple[Array, Array]:
-    """(size, count) evenly spread points of a multivariate t, and its log density at each."""
+def _lattice(size: int, draws: int) -> tuple[Array, Array]:
+    """(size, n) evenly spread points of a multivariate t, and its log density at each."""
     from scipy.stats import qmc  # slow to import
 
     # Every cell has the same points, so a lump among them would bias all bounds alike. Sobol's are
     # far more even than a golden-ratio lattice of so few points in five or more dimensions.
+    count = int(_POINTS_PER_DRAW * draws)
     power = (count - 1).bit_length()
     with _SOBOL_LOCK:
         corners = qmc.Sobol(size + 1, scramble=False).random_base2(power)[:count]
@@ -163,11 +205,12 @@ def _recentred(
 
 
 def _find_losses(
-    problem: Problem, held: Array, wanted: Array, proposal: _Proposal, losses: Array
+    problem: Problem, held: Array, wanted: Array, proposal: Proposal, rates: Array, losses: Array
 ) -> None:
     points, scores = (np.zeros((len(problem.moves), WIDTH), kind) for kind in ("f4", "f8"))
     room = Terms.room(problem), points, scores, np.zeros((2, WIDTH)), np.empty(WIDTH, np.int64)
-    _fill_losses(problem, held.astype(np.float32), np.flatnonzero(wanted), proposal, room, losses)
+    cells = np.flatnonzero(wanted)
+    _fill_losses(problem, held.astype(np.float32), cells, proposal, rates, room, losses)
 
 
 @leaf_kernel
@@ -175,7 +218,8 @@ def _fill_losses(
     problem: Problem,
     held: Array,
     cells: Array,
-    proposal: _Proposal,
+    proposal: Proposal,
+    rates: Array,
     room: tuple[Terms, Array, Array, Array, Array],
     losses: Array,
 ) -> None:
@@ -184,7 +228,7 @@ def _fill_losses(
     A cell has `held` times each ring, of which the first is that of its real values. The loss is
     infinite if one of those lies beyond the support, and stays NaN if only a node does.
     """
-    (centre, root, lattice, rates), (terms, points, scores, total, chosen) = proposal, room
+    (centre, root, lattice), (terms, points, scores, total, chosen) = proposal, room
     (least, most), last = problem.shape_limits, len(points) - 1
     for cell in cells:
         point, origin = 0, problem.bounds[cell]

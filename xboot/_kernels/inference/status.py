@@ -46,6 +46,7 @@ class Notice(IntEnum):
     BEYOND_ENDPOINT = 30
     EXTRAPOLATED = 29
     BENT_RESPONSE = 28
+    LOW_OUTLIERS = 27
 
 
 Flag: TypeAlias = Status | Notice

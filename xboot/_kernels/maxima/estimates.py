@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.base.jit import Array
+from xboot._kernels.maxima.bounded import Bounded
 from xboot._kernels.maxima.draws import Draws
 from xboot._kernels.maxima.excesses import Excesses
 from xboot._kernels.maxima.persistence import Persistence
@@ -53,6 +54,7 @@ class Maxima:
     loans: Array | None = None  # (cells, numbers), from neighbours
     excesses: Excesses | None = None  # within the span, if peaks over a threshold are fitted
     prior: Prior | None = None  # for a likelihood fit
+    bounded: Bounded | None = None  # all that is known, if some years have only bounds
 
     def _sample(self, blocks_per_ring: int, tidy: bool, by: Array | None) -> Sample:
         edges = ring_edges(self.span.start, self.span.stop, blocks_per_ring)
@@ -122,7 +124,8 @@ class Maxima:
     @property
     def covariate_table(self) -> Array:
         """(cells, members, blocks, K), with NaN where there is no maximum."""
-        assert self.covariates is not None
+        if self.covariates is None:
+            return np.empty((*self.table.shape, 0))
         given = self.covariates[:, self.span.start : self.span.stop].reshape(*self.table.shape, -1)
         return np.where(np.isnan(self.table)[..., None], np.nan, given)
 
@@ -147,7 +150,8 @@ class Maxima:
         """The maxima of ``rising(values, their cells)``, which must keep each cell's order."""
         cells = np.repeat(np.arange(len(self.valid)) // self.members, self.peaks.sizes.sum(axis=1))
         values = rising(self.peaks.values, cells)
-        return replace(self, peaks=self.peaks._replace(values=values))
+        bounded = None if self.bounded is None else self.bounded.mapped(rising)
+        return replace(self, peaks=self.peaks._replace(values=values), bounded=bounded)
 
     def take(self, cells: Array) -> "Maxima":
         series = (cells[:, None] * self.members + np.arange(self.members)).ravel()

@@ -121,7 +121,7 @@ def _cells_abreast(problem: Problem) -> Problem:
         return np.append(0, values)[numbers]
 
     # No cell's sums may depend on the covariates of the others.
-    is_one_run = len(problem.moves) == 3 and not problem.has_peaks
+    is_one_run = len(problem.moves) == 3 and not problem.has_thresholds
     ends = bounds[1:].repeat(longest) if is_one_run else np.arange(bounds[-1]) + 1
     return problem._replace(
         bounds=bounds,

@@ -21,7 +21,7 @@ from xboot._kernels.base.lanes import (
     workspace,
     write,
 )
-from xboot._kernels.solver.losses import PIECES_A_UNIT, REACH
+from xboot._kernels.solver.losses import PIECES, PIECES_A_UNIT, REACH
 from xboot._kernels.solver.problems import BOTH, LOCATION, LOG_SCALE, PEAK, SHAPE, Problem
 
 # Beyond the support h is this large. That rules a point out even for a value of next to no weight.
@@ -109,32 +109,34 @@ def find_terms(problem: Problem, cell: int, points: Array, lane: int, terms: Ter
         write(terms.v, (i, 0), z / (1 + shape * z))
         write(terms.y, (i, 0), log1p(shape * z) * over_shape)
         write(terms.h, (i, 0), where(is_inside, zero - 80, _LOG_OUTSIDE))  # its least logarithm
-    if len(problem.loss):
-        _read_spline(problem.loss, stop - origin, terms)
-        return
-    for i in range(stop - origin if problem.has_peaks else 0):
-        # No peak can pass a threshold that lies beyond the upper end, so that costs nothing.
+    for i in range(stop - origin if problem.has_thresholds else 0):
+        # Nothing can pass a threshold that lies beyond the upper end, so that costs nothing.
         kind, floor = read(problem.kinds, (origin + i, 0)), read(terms.h, (i, 0))
         is_free = (kind > PEAK) & (floor > 0) & (zero > shape)
         write(terms.y, (i, 0), where(is_free, zero + 80, read(terms.y, (i, 0))))
         write(terms.h, (i, 0), where(is_free, zero - 80, floor))
+    if len(problem.loss):
+        _read_spline(problem.loss, problem.kinds[origin:stop], terms)
+        return
     for i in range(stop - origin):
         write(terms.h, (i, 0), exp(max(min(0 - read(terms.y, (i, 0)), 30), read(terms.h, (i, 0)))))
-    for i in range(stop - origin if problem.has_peaks else 0):
+    for i in range(stop - origin if problem.has_thresholds else 0):
         h = read(terms.h, (i, 0))
         is_kept = where(h > OUTSIDE / 10, zero, read(problem.kinds, (origin + i, 0))) != PEAK
         write(terms.h, (i, 0), where(is_kept, h, 0))
 
 
 @leaf_kernel
-def _read_spline(loss: Array, count: int, terms: Terms) -> None:
-    piece, last = terms.piece, len(loss) - 1
+def _read_spline(loss: Array, kinds: Array, terms: Terms) -> None:
+    piece, last = terms.piece, min(len(loss), PIECES) - 1
     for row in range(5):
         write(piece, (row, 0), loss[0, row])
-    for i in range(count):
+    for i in range(len(kinds)):
+        write(terms.e, (i, 0), read(kinds, (i, 0)))  # for now
         for lane in range(WIDTH if last else 0):
             place = (terms.y[i, lane] + REACH) * PIECES_A_UNIT + 1
             number = np.uint64(min(place, last) if place > 0 else 0)
+            number += np.uint64(PIECES if terms.e[i, lane] > PEAK else 0)
             for row in range(5):
                 piece[row, lane] = loss[number, row]
         u = read(terms.y, (i, 0)) - read(piece, (0, 0))
@@ -182,7 +184,7 @@ def add_up(
                 wg = w * read(terms.descent, here)
                 h, g, gv, gd = h + w * read(terms.h, here), g + wg, gv + wg * own_v, gd + wg * own_d
                 gvv, gvd = gvv + wg * own_v * own_v, gvd + wg * own_v * own_d
-        if problem.has_peaks:  # a threshold has no density
+        if problem.has_thresholds:  # a threshold has no density
             kept = where(read(problem.kinds, (start, 0)) > PEAK, zero, 1)
             n, v, d, vv, vd = kept * n, kept * v, kept * d, kept * vv, kept * vd
         a, av, ad, avv = rise * n - g, rise * v - gv, rise * d - gd, rise * vv - gvv

@@ -10,7 +10,15 @@ import numpy as np
 
 from xboot._kernels.base.jit import Array, leaf_kernel
 from xboot._kernels.maxima.samples import order_within
-from xboot._kernels.solver.problems import BOTH, LOCATION, PEAK, THRESHOLD, Problem, run_ends
+from xboot._kernels.solver.problems import (
+    BOTH,
+    LOCATION,
+    MAXIMUM,
+    PEAK,
+    THRESHOLD,
+    Problem,
+    run_ends,
+)
 
 _LEAST_SAVING = 20  # values, to make up for the guards and for handing the weights over
 # The polynomial fails as an end of the support comes near. So guards of next to no weight lie
@@ -44,8 +52,9 @@ def find_nodes(problem: Problem, starts: Array, rings: int, mesh: Mesh) -> Nodes
     slopes = problem.moves[2:-1]
     if len(set(slopes)) < len(slopes):
         return None
-    if problem.has_peaks:
-        return None if len(slopes) else _for_peaks(problem, starts, rings)
+    if problem.has_thresholds:
+        is_plain = not len(slopes) and MAXIMUM not in problem.kinds
+        return _for_peaks(problem, starts, rings) if is_plain else None
     return _for_one_kind(problem, starts, rings, mesh, _LEAST_SAVING)
 
 

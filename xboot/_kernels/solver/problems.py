@@ -21,6 +21,7 @@ SHAPE_LIMITS = (-0.9, 1.5)
 # Kinds of rows. A block's maximum adds its density to the likelihood. A Poisson process of peaks
 # (Coles 2001, equation 7.9) parts the GEV's density into two factors: the intensity at each peak,
 # and the chance of no other peak over the threshold, whose weight is the time that was watched.
+# That is also the chance that so many blocks' maxima stay below a level, in any family.
 MAXIMUM, PEAK, THRESHOLD = range(3)
 MARKED = ("values", "weights", "kinds", "design", "offsets", "prior")
 
@@ -78,7 +79,7 @@ class Problem(NamedTuple):
     prior: Array
     shape_limits: tuple[float, float]  # equal ones fix the shape
     loss: Array
-    has_peaks: bool
+    has_thresholds: bool
 
 
 class Units(NamedTuple):
@@ -132,9 +133,9 @@ class Regression(NamedTuple):
         prior = np.empty((len(start), 0, len(moves) + 3))
         if self.penalty is not None:
             prior = self.penalty.terms(origin, unit, self.size)
-        ends, has_peaks = run_ends(sample.bounds, design, kinds), self.kinds is not None
+        ends, has_thresholds = run_ends(sample.bounds, design, kinds), self.kinds is not None
         problem = Problem(
-            sample.bounds, *rows, ends, moves, offsets, prior, limits, loss, has_peaks
+            sample.bounds, *rows, ends, moves, offsets, prior, limits, loss, has_thresholds
         )
         point = (start - origin) / unit
         point[:, -1] = np.clip(point[:, -1], *limits)

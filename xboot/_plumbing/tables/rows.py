@@ -2,8 +2,10 @@
 
 import codecs
 import csv
+import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import multimode
@@ -37,6 +39,10 @@ _COMMENT_MARKS = ("#", "%", "!", "//")
 _LIKELY_STAMP = re.compile(r"[012]\d{3}|\d+[-/.]\d+[-/.]")
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d+\.\d|\*{3})")  # full fields of a fixed width
 _FOOTNOTE_MARK = re.compile(r"(?<=^\d{4}) ?(\*\*?|[†‡¹²³]+)$")
+STATION_NAME = re.compile(
+    r"(?i)(usgs_)?(station|stn|site|gauge|gage)s?[ _]?(id|no|name|number|code)?|name|location"
+)
+_THOUSANDS = r"[-+]?[1-9]\d{0,2}\.\d{3}"
 
 
 @dataclass(frozen=True)
@@ -255,3 +261,53 @@ def _check_fit(rows: _Lines, text: dict[int, str], width: int, separator: str, p
                 f"Line {n} of {path} does not fit its header or the other rows: "
                 f"{text[n].strip()!r}. Give it {width} fields, with NaN for what is missing."
             )
+
+
+def headed_table(path: Path, what: str) -> TextTable:
+    """A header, and then a row for each of `what`."""
+    lines = enumerate(decoded(path).replace("\N{MINUS SIGN}", "-").splitlines(), 1)
+    text = {n: line for n, line in lines if line.strip(" \t,;|") and not line.startswith("#")}
+    separator = max(",;\t|", key=next(iter(text.values()), "").count)
+    fields = list(csv.reader(io.StringIO("\n".join(text.values())), delimiter=separator))
+    if len(fields) < 2 or len(fields) != len(text) or len(set(map(len, fields))) > 1:
+        raise ValueError(
+            f"{path} must have a header, and a line with as many fields for each {what}."
+        )
+    names = [each.strip() for each in fields[0]]
+    cells = pd.DataFrame(fields[1:], list(text)[1:], dtype=object).map(str.strip).astype(object)
+    return TextTable(path, cells, names, [], separator, 0)
+
+
+def place_of(name: str, names: Sequence[str]) -> int | None:
+    """In any case, and without a unit in brackets, unless that leaves a choice."""
+    for spelled in (str, str.lower, bare_name):
+        if len(found := [i for i, each in enumerate(names) if spelled(each) == spelled(name)]) == 1:
+            return found[0]
+    return None
+
+
+def bare_name(name: str) -> str:
+    return re.sub(r" *[(\[].*", "", name.lower())
+
+
+def column_of(name: str, table: TextTable) -> int:
+    if (place := place_of(name, table.names)) is None:
+        raise ValueError(f"{table.path} has no column {name!r}, only {listed_names(table.names)}.")
+    return place
+
+
+def check_points(cells: pd.Series, table: TextTable) -> None:
+    """Where commas mark decimals, points mark thousands."""
+    points = cells[cells.str.contains(".", regex=False)]
+    if table.separator == "," or points.empty or not points.str.fullmatch(_THOUSANDS).all():
+        return
+    doubt = f"Line {points.index[0]} of {table.path} has {points.iloc[0]!r}"
+    if cells.str.contains(",").any():
+        raise ValueError(f"{doubt}, whose point may mark thousands. Save it without such marks.")
+    if table.separator == ";":
+        warn(f"{doubt}: taking the point for a decimal mark.")
+
+
+def listed_names(names: list[str]) -> str:
+    shown = ", ".join(map(repr, names[:6]))
+    return shown if len(names) <= 6 else f"{shown} and {len(names) - 6} more"
