@@ -16,6 +16,7 @@ BENCHMARKS = [
     "neighbours_coverage",
     "neighbours_real",
     "atlas",
+    "floods",
     "many_models",
     "idf_coverage",
     "families_coverage",

@@ -28,6 +28,7 @@ FILES = {
     **{name: name for name in ("goerlitz_5min.nc", "colorado_daily_rain.nc", "usgs_daily_flow.nc")},
     **{name: name for name in ("texas_hourly_maxima.nc", "cmip6_models_paris.nc")},
     **{name: name for name in ("idf_annual_maxima.csv", "atlantic_city_sea_level.nc")},
+    "flood_histories.csv": "flood_histories.csv",
 }
 _BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
 _STATION = "Data: Deutscher Wetterdienst (Hohenpeissenberg)"
@@ -36,6 +37,7 @@ CREDITS = {
     "attribution.png": f"{_STATION}, NASA GISTEMP v4",
     "gauges.png": "Data: NOAA GHCN-Daily",
     **dict.fromkeys(["texas.png", "left_out.png"], "Data: NOAA Atlas 14, volume 11"),
+    **dict.fromkeys(["orestimba.png", "arkansas.png"], "Data: US Geological Survey"),
     "warming_levels.png": "Data: CMIP6, prepared by Y. Robin",
     "idf.png": "Data: Deutscher Wetterdienst (Görlitz), CC BY 4.0",
 }

@@ -89,7 +89,7 @@ def test_the_recipes(number):
     [
         ("rainfall.md", "goerlitz_5min.nc"),
         ("neighbours.md", "colorado_daily_rain.nc"),
-        ("rivers.md", "usgs_daily_flow.nc"),
+        ("rivers.md", "usgs_daily_flow.nc flood_histories.csv"),
         ("design-values.md", "station.nc"),
         ("atlas.md", "texas_hourly_maxima.nc"),
         (

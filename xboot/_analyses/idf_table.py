@@ -1,6 +1,7 @@
-"""The result of `idf` as a table for a spreadsheet."""
+"""The results of `idf` and of `return_level` as tables for a spreadsheet."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,40 @@ def idf_table(result: xr.Dataset) -> pd.DataFrame:
         )
     }
     durations = list(map(duration_name, result.duration.values))
-    table = xr.Dataset(columns, coords | {"duration": durations}).to_dataframe([*rows, "duration"])
+    return _framed(columns, coords | {"duration": durations}, [*rows, "duration"])
+
+
+def level_table(result: xr.Dataset) -> pd.DataFrame:
+    """A computed result, with a row for each cell and return period."""
+    if "return_period" not in result.dims:
+        result = result.expand_dims("return_period")
+    units, bound = result.estimate.attrs["units"], f"{100 * result.attrs['level']:g}% bound"
+    periods = result.return_period.variable.to_base_variable()
+    chances = -np.expm1(-1 / periods) if "recurrence" in result.attrs else 1 / periods
+    names = {"estimate": "level", "predictive": "predictive level", "lower": f"lower {bound}"}
+    names |= {"upper": f"upper {bound}", "low_outlier_threshold": "low outlier threshold"}
+    columns = {"annual exceedance probability": _rounded(xr.Variable(periods.dims, chances))}
+    for name in (name for name in names if name in result):
+        columns[names[name] + f" ({units})" * (units != "1")] = _rounded(result[name].variable)
+    if "n_low_outliers" in result:
+        columns["low outliers"] = result.n_low_outliers.variable
+    codes = first_flag(result["flags"].values)
+    words = np.vectorize(lambda code: (NAMES[code], ADVICE.get(code, "")), otypes=[object] * 2)(
+        codes
+    )
+    columns["status"], advice = (result["flags"].variable.copy(data=each) for each in words)
+    columns |= {"advice": advice} if advice.values.any() else {}
+    rows = [*(dim for dim in result.estimate.dims if dim != "return_period"), "return_period"]
+    coords = {
+        k: v.variable
+        for k, v in result.coords.items()
+        if v.ndim or "grid_mapping_name" not in v.attrs
+    }
+    return _framed(columns, coords, rows)
+
+
+def _framed(columns: Mapping[str, Any], coords: Mapping[Any, Any], rows: list[Any]) -> pd.DataFrame:
+    table = xr.Dataset(columns, coords).to_dataframe(rows)
     names_of_rows = [name for name in coords if name not in rows]
     table = table[[*names_of_rows, *columns]]
     for name in table[names_of_rows].select_dtypes(exclude="number"):
@@ -141,7 +175,11 @@ def check_table(result: xr.Dataset) -> None:
         raise ValueError("idf_table needs the result of idf, with its attrs and coordinates.")
     if result.return_period.dims not in ((), ("return_period",)):
         raise ValueError("A table needs the same return periods in every cell.")
-    if (count := result.estimate.size // result.return_period.size) > _MOST_ROWS:
+    check_rows(result.estimate.size // result.return_period.size)
+
+
+def check_rows(count: int) -> None:
+    if count > _MOST_ROWS:
         raise ValueError(
             f"This table would have {count:,} rows, and a spreadsheet holds {_MOST_ROWS:,}. "
             "Select some cells, or save the result as NetCDF."

@@ -17,7 +17,7 @@ from xboot._analyses.ensemble import ensemble
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
 from xboot._cli import inputs, outputs
-from xboot._cli.arguments import method_options, parse
+from xboot._cli.arguments import WITH_TABLES, method_options, parse
 from xboot._cli.companions import Companions, named_results, on_common_span, within_covariates
 from xboot._cli.demo import run_demo
 from xboot._compile import compile
@@ -67,7 +67,7 @@ def _run_method(arguments: Namespace, command: str) -> str:
         arguments.output,
         arguments.overwrite,
         sources + companions.paths,
-        arguments.function == "idf",
+        arguments.function in WITH_TABLES,
     )
     record = inputs.open_input(sources, arguments)
     if arguments.drop_duplicates:

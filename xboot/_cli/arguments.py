@@ -36,6 +36,7 @@ _METHODS = (
     "envelope",
     "spectrum",
 )
+WITH_TABLES = ("idf", "return_level")
 CSV_FLAGS = ("units", "time_column", "station_column", "date_format", "missing")
 
 
@@ -56,7 +57,7 @@ def parse(argv: Sequence[str]) -> Namespace:
         summary = (getattr(BootAccessor, name).__doc__ or "").split("\n")[0].replace("`", "")
         command = commands.add_parser(name.replace("_", "-"), help=summary, description=summary)
         command.set_defaults(function=name)
-        _add_file_flags(command, ", or in .csv for a table" * (name == "idf"))
+        _add_file_flags(command, ", or in .csv for a table" * (name in WITH_TABLES))
         _add_csv_flags(command)
         _add_method_flags(command, name)
         _add_cluster_flags(command)

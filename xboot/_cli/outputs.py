@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.idf_table import check_table, idf_table
+from xboot._analyses.idf_table import check_rows, check_table, idf_table, level_table
 from xboot._cli.failures import explaining_failure
 from xboot._cli.inputs import is_zarr, zarr_store
 from xboot._kernels.inference.status import first_flag
@@ -132,9 +132,12 @@ def write(result: xr.Dataset, path: Path, compute: Compute) -> None:
 
 def write_table(result: xr.Dataset, path: Path, compute: Compute) -> xr.Dataset:
     """Return the computed result."""
-    check_table(result)
+    if is_idf := result.attrs["analysis"] == "idf":
+        check_table(result)
+    else:
+        check_rows(result.estimate.size)
     result = compute(result, sys.stderr.isatty())
-    idf_table(result).to_csv(path)
+    (idf_table if is_idf else level_table)(result).to_csv(path)
     return result
 
 

@@ -80,17 +80,17 @@ def flood_frequency(
     least = float(levels.get("low_outlier_threshold", np.nan))
 
     ax, result = _axes.given_or_new(ax), result.sortby("return_period")
-    ax.set_xscale("function", functions=(_to_score, lambda score: 100 * ndtr(-score)))
+    ax.set_xscale("function", functions=(_to_score, lambda score: 100 * ndtr(score)))
     percents = 100 / result.return_period.values
     (line,) = ax.plot(percents, result.estimate.values, label="fit")
     shade(ax, percents, result, line, _words.interval_name(result))
     own, others = np.split(chances, [len(gauged)])
-    is_low, style = gauged < least, {"color": "black", "markersize": 4, "linestyle": ""}
+    is_low = gauged < least
+    style: dict[str, Any] = {"color": "black", "markersize": 4, "linestyle": ""}
     ax.plot(own[~is_low], gauged[~is_low], marker="o", label="gauged", **style)
     if is_low.any():
-        label = (
-            f"{is_low.sum()} low outliers"
-            + f", {(gauged <= 0).sum()} of them zero" * (gauged <= 0).any()
+        label = f"{is_low.sum()} low outliers" + f", {(gauged <= 0).sum()} of them zero" * bool(
+            (gauged <= 0).any()
         )
         ax.plot(own[is_low], gauged[is_low], marker="o", fillstyle="none", label=label, **style)
         ax.axhline(least, color="0.5", linestyle=":", linewidth=1)
@@ -103,7 +103,7 @@ def flood_frequency(
     ax.yaxis.set_major_formatter(lambda value, _: _words.number(value))
     ax.set_xticks(_PERCENTS, [f"{each:g}" for each in _PERCENTS])
     shown = _to_score(np.append(percents, chances[sizes > 0]))
-    ax.set_xlim(*(100 * ndtr(-np.array([shown.min() - 0.1, shown.max() + 0.1]))))
+    ax.set_xlim(*(100 * ndtr(np.array([shown.max() + 0.1, shown.min() - 0.1]))))
     ax.set_xlabel("annual exceedance probability [%]")
     ax.set_ylabel(_words.label(result.estimate, _words.extreme_name(result)))
     ax.grid(alpha=0.3)
@@ -115,7 +115,7 @@ def flood_frequency(
 
 
 def _to_score(percent: Array) -> Array:
-    return np.asarray(-ndtri(np.clip(percent / 100, 1e-9, 1 - 1e-9)))
+    return np.asarray(ndtri(np.clip(percent / 100, 1e-9, 1 - 1e-9)))
 
 
 def _floods(

@@ -53,7 +53,8 @@ class CensoredStudy(Study):
         return self._own if priors is None else side_by_side([priors, self._own])
 
     def fitter(self, *arguments: Any) -> Fitter:
-        return CensoredFitter(*(*arguments, self._censoring))
+        arguments += (self._censoring,)
+        return CensoredFitter(*arguments)
 
 
 @dataclass(frozen=True)

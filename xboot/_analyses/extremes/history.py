@@ -44,8 +44,9 @@ class Censoring:
         shape = len(numbers), len(PARTS) + covariates, len(self.years)
         own = numbers[:, numbers.shape[1] - shape[1] * shape[2] - 1 :]
         parts = own[:, 1:].reshape(shape)
-        years = self.years, self.block_years
-        return own[:, 0], History(*parts.swapaxes(0, 1)[:3], parts[:, 3:].swapaxes(1, 2), *years)
+        threshold, lower, upper = parts.swapaxes(0, 1)[:3]
+        rest = parts[:, 3:].swapaxes(1, 2), self.years, self.block_years
+        return own[:, 0], History(threshold, lower, upper, *rest)
 
 
 def checked_censoring(
@@ -60,10 +61,10 @@ def checked_censoring(
         parts = _parts(plan, options.history)
         years = options.history.year.values.astype(int)
         if all(each.chunks is None for each in parts):
-            flat = (
+            threshold, lower, upper = (
                 e.transpose(..., BLOCK).values.reshape(-1, len(years)) for e in xr.broadcast(*parts)
             )
-            History(*flat, np.empty(0), years, block_years).check()
+            History(threshold, lower, upper, np.empty(0), years, block_years).check()
         if covariates is not None:
             assert options.covariate is not None
             shifts = 12 * (years - block_years[0])

@@ -105,8 +105,8 @@ def annual_periods(average: Any) -> Any:
 
 
 def _reaching(fit: FittedCells, estimate: Array, limits: list[Array]) -> list[Array]:
-    """The index-flood method's estimate has a bias that its bounds are free of."""
-    if not fit.form.is_index_flood:
+    """The estimates of index floods and of expected moments are not those behind the bounds."""
+    if not (fit.form.is_index_flood or fit.form.is_ema):
         return limits
     return [np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)]
 

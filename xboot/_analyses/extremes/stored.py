@@ -152,6 +152,7 @@ class Stored(Subject):
             "transform" in attrs,
             int(attrs["block_steps"]),
             bool(attrs["index_flood"]),
+            attrs["estimator"] == "ema",
         )
         self.grid = _stand_in(dataset.drop_vars(climates))
         first = Extra("", "", {"parameter": len(self.form.names)})

@@ -90,6 +90,7 @@ class Study(Subject):
             plan.sampling.sign,
             options.transform is not None,
             plan.sampling.layout.window,
+            is_ema=options.estimator == "ema",
         )
         if len(self.form.families) > 1:
             self._check_mixes()

@@ -33,7 +33,7 @@ class Subject(Protocol):
     @property
     def has_goodness(self) -> bool:
         """The test of fit needs every block's maximum, and one family."""
-        is_censored = self.settings["estimator"] == "ema" or any(
+        is_censored = self.form.is_ema or any(
             self.settings.get(each) is not None for each in ("history_years", "low_outliers")
         )
         return not (self.takes_peaks or is_censored or len(self.form.families) > 1)

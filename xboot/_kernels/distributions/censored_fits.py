@@ -43,13 +43,14 @@ class CensoredFit(CovariateFit):
         point = self._regression.drawn_in(self._start())
         point[:, -1] = 0  # with an endpoint, the start might rule out a flood of the history
         is_moving = np.ones(len(point), bool)
+        has_ranges = np.isin(np.arange(len(point)), self._ranges.cells)
         for _ in range(_MOST_ROUNDS):
             self._regression = self._on_rows(self._others, self._spread_out(point))
             found = solver.maximise(self._regression, point)[..., 0]
             steps = np.abs(found - point) / self._regression.about(found)[1].unit
             point[is_moving] = found[is_moving]
-            is_moving &= (steps > _SETTLED).any(axis=1)
-            if not (is_moving[self._ranges.cells]).any():
+            is_moving &= has_ranges & (steps > _SETTLED).any(axis=1)
+            if not is_moving.any():
                 break
         self._first = solver.off_limits(point[..., None], self._regression.likelihood)
         return Estimates(self._first, self._first, self._first[..., :0])

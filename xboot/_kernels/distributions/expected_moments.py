@@ -9,6 +9,7 @@ from scipy import special
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.distributions import calibration
+from xboot._kernels.distributions.fits import StationaryFit
 from xboot._kernels.distributions.pearson3 import PearsonThree
 from xboot._kernels.distributions.posterior import CONFLICT_PVALUE, Proposal, importance_draws
 from xboot._kernels.inference.status import Flags, Status
@@ -21,20 +22,16 @@ _LEAST_SKEW = -1.41  # the bulletin's
 _MOST_YEARS = 150  # for which its formula for a skew's error holds
 _MOST_ROUNDS, _SETTLED = 200, 1e-9
 _NEARLY_NORMAL = 1e-4
-# The sampler's prior for a skew without a regional one, and what the record counts for. Set by
-# simulation.
-_SKEWS_SD, _YEARS_FOR_SKEW = 1.0, 3
+_SKEWS_SD = 1.0  # about 0: the sampler's prior for a skew without a regional one
 _MOST_SKEW, _LEAST_EFFICIENCY = 2.0, 0.03  # beyond that skew the density has no bound
 _LEAST_SD = 0.01  # which stands for a skew that is fixed
 
 
-class MomentsFit:
-    lowest = None
-
+class MomentsFit(StationaryFit):
     def __init__(self, maxima: Maxima) -> None:
         assert maxima.bounded is not None
         self.maxima, self._rows, cells = maxima, maxima.bounded, len(maxima.blocks)
-        self.centre, self.standardised = np.empty((cells, 0)), maxima.table
+        self.centre, self.lowest = np.empty((cells, 0)), None
         self._efficiency = np.ones(cells)
         moments = _Moments(self._rows, cells)
         self._station = estimate = moments.solved(moments.start, np.zeros((2, cells)))
@@ -76,7 +73,7 @@ class MomentsFit:
 
         def losses(proposal: Proposal, points: int) -> Array:
             found = np.full((len(blocks), points), np.inf)
-            for cell in np.flatnonzero(np.isfinite(sd)):
+            for cell in np.flatnonzero(np.isfinite(sd)).tolist():
                 found[cell] = self._loss(cell, proposal.parameters(cell, points, units))
             return found
 
@@ -95,16 +92,17 @@ class MomentsFit:
         linear = ((exact.years * exact.upper).sum() - exact.years.sum() * mean) * rate
         total = order * (logarithms - linear) - logarithms
         total += exact.years.sum() * (_log_constant(order) - log_sd)
-        ends = ((each[:, None] - mean) * np.exp(-log_sd) for each in (others.lower, others.upper))
-        total += (others.years[:, None] * np.log(_chance_between(*ends, skew))).sum(axis=0)
+        lower, upper = (
+            (each[:, None] - mean) * np.exp(-log_sd) for each in (others.lower, others.upper)
+        )
+        total += (others.years[:, None] * np.log(_chance_between(lower, upper, skew))).sum(axis=0)
 
         usual, spread = (each[cell] for each in self._regional)
-        prior, blocks = self.maxima.prior, self.maxima.blocks[cell]
+        prior = self.maxima.prior
         reach = prior.reach[cell, 0] if prior is not None and 0 < spread < np.inf else NORMAL
         score = (skew - usual) / (max(spread, _LEAST_SD) if spread < np.inf else _SKEWS_SD)
         pull = np.clip(score, -reach, reach)
-        unknown = 1 / (1 + self._skew_variance[cell] / max(spread, _LEAST_SD) ** 2)
-        loss = pull * (score - pull / 2) - max(1 - unknown * _YEARS_FOR_SKEW / blocks, 0.1) * total
+        loss = pull * (score - pull / 2) - total
         return np.where(np.isfinite(loss), loss, np.inf)
 
 
@@ -128,7 +126,7 @@ class _Moments:
         Where most years are censored, rounds gain little. So two of them are extrapolated
         (Varadhan and Roland 2008).
         """
-        point, is_moving = start.copy(), np.isfinite(start).all(axis=0)
+        point, is_moving = start.copy(), np.isfinite(start.sum(axis=0))
         for _ in range(_MOST_ROUNDS):
             once = self._round(point, regional, is_moving)
             twice = self._round(once, regional, is_moving)
@@ -146,11 +144,11 @@ class _Moments:
     def _round(self, point: Array, regional: Array, is_wanted: Array) -> Array:
         rows, (mean, sd, _), n = self._others.take(is_wanted[self._others.cells]), point, self.years
         own = point[:, rows.cells]
-        ends = ((each - own[0]) / own[1] for each in (rows.lower, rows.upper))
+        lower, upper = ((each - own[0]) / own[1] for each in (rows.lower, rows.upper))
         # Sums of powers about the old mean, of the censored years.
         first, second, third = (
             np.bincount(rows.cells, rows.years * each, len(n)) * sd**power
-            for power, each in enumerate(_powers_between(*ends, _off_normal(own[2])), 1)
+            for power, each in enumerate(_powers_between(lower, upper, _off_normal(own[2])), 1)
         )
         shift, censored = (first + self._exact * (self._mean - mean)) / n, n - self._exact
         third += -3 * shift * second + 3 * shift**2 * first - censored * shift**3

@@ -31,6 +31,7 @@ class Form(NamedTuple):
     on_logarithms: bool
     block_steps: int
     is_index_flood: bool = False
+    is_ema: bool = False
 
     @property
     def families(self) -> Sequence[Family]:

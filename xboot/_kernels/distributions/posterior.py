@@ -83,7 +83,7 @@ def posterior_draws(
             losses[~(weighed >= weighed[:, 1:2] - _OUTSIZED) & (losses < np.inf)] = np.nan
         _find_losses(exact, np.ones((cells, 1)), is_known, proposal, rates, losses)
         if further_loss is not None:
-            for cell in np.flatnonzero(is_known):
+            for cell in np.flatnonzero(is_known).tolist():
                 losses[cell] += further_loss(cell, proposal.parameters(cell, points, units))
         return losses
 
