@@ -33,6 +33,7 @@ BENCHMARKS = [
     "filters_coverage",
     "memory_coverage",
     "comparison_coverage",
+    "regression_coverage",
     "block_lengths",
     "constants_maxima",
     "constants_series",

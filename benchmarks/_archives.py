@@ -72,6 +72,9 @@ JOBS = {
     "seasonal_mean": lambda x: x.boot.seasonal_mean("year", seed=0),
     "quantile": lambda x: x.boot.ci("quantile", q=0.95, seed=0),
     "correlation": lambda x: x.boot.correlation(index(x), period="year", seed=0),
+    "regression": lambda x: x.boot.regression(
+        {"a": index(x), "b": index(x) ** 2}, period="year", seed=0
+    ),
     "kz": lambda x: x.boot.kz(365, 3),
     "smooth": lambda x: x.boot.smooth("5year", period="year", every="year"),
     "envelope": lambda x: x.boot.envelope("year", every="year"),

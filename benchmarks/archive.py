@@ -48,6 +48,14 @@ def bands():
         show("84 years in yearly chunks", against_reading(["smooth", "envelope"], store), 2)
 
 
+def regression():
+    """On two indices, in turn with a trend."""
+    for gaps in (0, 0.01):
+        with archive(84, GRID, (365, *GRID), gaps=gaps) as store:
+            table = rows_of(["trend", "regression"] * 3, store)
+        show(f"84 years in yearly chunks, {gaps:.0%} of the values missing", table, 2)
+
+
 def gathered():
     """Jobs that gather whole series."""
     with archive(84, GRID, (365, *GRID)) as store:
@@ -119,6 +127,7 @@ def main(names=()):
         [
             reads,
             bands,
+            regression,
             gathered,
             hourly,
             runs_and_peaks,

@@ -72,6 +72,9 @@ _CALLS: dict[str, Callable[[Any, xr.DataArray], list[Any]]] = {
         + [f(x, paired=paired, **each, **_FEW) for paired in (False, True) for each in _SERIES]
     ),
     "correlation": lambda f, x: [f(x**2, **each, **_FEW) for each in _SERIES],
+    "regression": lambda f, x: [
+        f(each, period=p, **_FEW) for each in ("time", x**2) for p in (None, "year")
+    ],
     "resample": lambda f, x: [f(each, period="year", **_FEW) for each in ("cgsbb", "vmbpbb")],
 }
 

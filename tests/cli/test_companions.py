@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -173,3 +174,22 @@ def test_regions_are_matched_by_the_stations_names(xboot, record):
     regions.isel(station=[2, 0, 1]).to_netcdf("regions.nc")
     assert xboot("return-level in.nc -o out.nc --n-boot 0 --neighbours regions.nc") == 0
     assert list(xr.load_dataset("out.nc").n_neighbours) == [1, 1, 0]
+
+
+def test_a_regression_on_tables_of_other_spans(xboot, capsys):
+    random, years = np.random.default_rng(0), np.arange(1950, 2020)
+    a, b = (xr.DataArray(random.normal(size=70), {"year": years}, name=each) for each in "ab")
+    field = (2 * a - b + xr.DataArray(random.normal(size=(70, 3)), dims=("year", "cell"))).rename(
+        "x"
+    )
+    field[5:].to_netcdf("field.nc")
+    a.to_series().to_csv("a.csv")
+    b[:60].to_series().to_csv("b.csv")
+    line = "regression field.nc --dim year --predictors nino=a.csv b.csv --detrend -o out.nc"
+    with warnings.catch_warnings(action="default"):
+        assert xboot(line) == 0
+    assert "only 1955 to 2009 is used" in capsys.readouterr().err
+    expected = field[5:60].boot.regression(
+        {"nino": a[5:60], "b": b[5:60]}, detrend=True, dim="year"
+    )
+    xr.testing.assert_allclose(xr.load_dataset("out.nc").upper, expected.upper)

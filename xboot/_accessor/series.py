@@ -1,20 +1,23 @@
 """Accessor methods for whole records: their statistics, replicates and comparisons."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xboot._accessor.base import Methods
 from xboot._analyses import resampling
-from xboot._analyses.series import comparisons, statistics
+from xboot._analyses.options import Covariate
+from xboot._analyses.series import comparisons, regression, statistics
 from xboot._analyses.series.controls import Control
 from xboot._analyses.series.plans import BlockOptions, Scheme
 from xboot._analyses.series.statistics import Statistic, StatisticName, StatisticOptions
-from xboot._plumbing.alignment import other_series
+from xboot._plumbing.alignment import further_series, other_series
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.timeaxis import Duration
+
+Others: TypeAlias = xr.DataArray | xr.Dataset | Sequence[xr.DataArray | xr.Dataset] | None
 
 
 class SeriesMethods(Methods):
@@ -22,6 +25,7 @@ class SeriesMethods(Methods):
         self,
         statistic: StatisticName | Callable[..., ArrayLike],
         *,
+        other: Others = None,
         period: Duration | None = None,
         q: float | Sequence[float] | None = None,
         weighted: bool = False,
@@ -47,6 +51,10 @@ class SeriesMethods(Methods):
             median of the slopes between any two values of one season. Both are per year, or per
             step if the axis has no dates. A function
             ``f(samples, axis)`` reduces `axis`, and sees gaps as NaN, so prefer ``np.nanmean``.
+            It may give several values, as a tuple or a dict, which then run along ``statistic``.
+        other : xarray.DataArray, xarray.Dataset or a list of them, optional
+            Further records on the same steps, for a function ``f(samples, other, axis)``. They
+            are resampled with the same blocks, and a gap in any is a gap in all.
         period : float or str, optional
             The data's cycle. Without it a cycle may count as noise, and widen the interval.
         q : float or sequence of float, optional
@@ -84,7 +92,9 @@ class SeriesMethods(Methods):
         """
         series = self._series(dim)
         bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
-        options = StatisticOptions(statistic, q, weighted, detrend)
+        options = StatisticOptions(
+            statistic, q, weighted, detrend, others=further_series(other, series)
+        )
         blocks = BlockOptions(period, scheme, block_length)
         checked = Statistic.checked(series, options, blocks, bootstrap)
         unforced = None if control is None else Control.checked(control, series)
@@ -137,12 +147,13 @@ class SeriesMethods(Methods):
         self,
         scheme: Scheme | Literal["vmbpbb"],
         *,
+        other: Others = None,
         period: Duration | Sequence[Duration] | None = None,
         block_length: Duration | xr.DataArray = "auto",
         n_boot: int = 1000,
         seed: int | None = None,
         dim: str = "time",
-    ) -> xr.DataArray:
+    ) -> xr.DataArray | tuple[xr.DataArray, ...]:
         """Build the replicate series, for a statistic that `ci` cannot express.
 
         Parameters
@@ -153,17 +164,22 @@ class SeriesMethods(Methods):
             end; ``"pbb"`` draws single values in season; ``"vmbpbb"`` does so for each
             band-passed component and adds them, without the mean. Without a period:
             ``"moving"``, ``"circular"``, ``"stationary"`` and ``"iid"``.
+        other : xarray.DataArray, xarray.Dataset or a list of them, optional
+            Further records on the same steps and any grid. All cells of all records then get the
+            same blocks.
         period : float or str, optional
             As in `seasonal_mean`. ``"vmbpbb"`` also takes a sequence.
         block_length : "auto", int, str or xarray.DataArray, default "auto"
-            Steps, a duration, or steps for each cell. ``"auto"`` follows each cell's fast memory.
+            Steps, a duration, or steps for each cell. ``"auto"`` follows each cell's fast memory,
+            or with `other` that of the most persistent record's middle cell.
         n_boot, seed, dim
             As in `periodic_mean`.
 
         Returns
         -------
-        xarray.DataArray
-            The series along a new dimension ``replicate``. Gaps travel with their blocks.
+        xarray.DataArray or tuple of them
+            The series along a new dimension ``replicate``, and then any others.
+            Gaps travel with their blocks.
             ``"embb"`` and ``"cembb"`` add a coordinate ``season``, each value's own; lengths
             that vary by cell are in a coordinate ``block_length``.
 
@@ -176,7 +192,10 @@ class SeriesMethods(Methods):
                [1., 2., 1., 2., 1., 2.]])
         """
         series = self._series(dim)
-        return resampling.resample(series, scheme, period, block_length, n_boot, seed)
+        how = scheme, period, block_length, n_boot, seed
+        if other is None:
+            return resampling.resample(series, *how)
+        return resampling.resample_together([series, *further_series(other, series)], *how)
 
 
 class ComparisonMethods(SeriesMethods):
@@ -303,3 +322,51 @@ class ComparisonMethods(SeriesMethods):
             lag,
             Bootstrap.checked(level, n_boot, seed, keep_replicates),
         )
+
+    def regression(
+        self,
+        predictors: Covariate,
+        *,
+        period: Duration | None = None,
+        detrend: bool = False,
+        level: float = 0.95,
+        n_boot: int = 1000,
+        seed: int | None = None,
+        keep_replicates: bool = False,
+        dim: str = "time",
+    ) -> xr.Dataset:
+        """Regress each cell on one or several indices, and test each slope against zero.
+
+        The slopes are those of least squares. Their intervals allow for slow memory, and for noise
+        that changes with a predictor.
+
+        Parameters
+        ----------
+        predictors : xarray.DataArray, "time", a dict of them, or xarray.Dataset
+            Up to eight, cut to the same steps, which may vary over the grid. One of true and false
+            gives a composite: the events' mean less that of the other steps. A gap in any is a
+            gap in all.
+        period : float or str, optional
+            Give each season an intercept of its own, and so regress anomalies on anomalies.
+        detrend : bool, default False
+            Fit a straight line too, without reporting it.
+        level, n_boot, seed, keep_replicates, dim
+            As in `ci`.
+
+        Returns
+        -------
+        xarray.Dataset
+            As from `difference`, along ``predictor``, with each slope's ``predictor_units``.
+
+        Examples
+        --------
+        >>> import xboot
+        >>> index = xboot.simulate.cycles(600, amplitudes=0, seed=0)
+        >>> field = 2 * index + xboot.simulate.cycles(600, amplitudes=0, n_cells=3, seed=1)
+        >>> slopes = field.boot.regression({"index": index}, seed=0)
+        >>> slopes.estimate.round().values
+        array([[2., 2., 2.]])
+        """
+        series = self._series(dim, predictors)
+        bootstrap = Bootstrap.checked(level, n_boot, seed, keep_replicates)
+        return regression.regression(series, predictors, period, detrend, bootstrap)

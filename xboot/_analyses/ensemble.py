@@ -28,7 +28,7 @@ from xboot._plumbing.units import TEMPERATURE_DIFFERENCE, holds_temperature, spe
 from xboot._version import VERSION
 
 # The coordinates and the attributes that say what was asked.
-_QUESTIONS = ("parameter", "parameter_units", "return_period", "quantile", "duration")
+_QUESTIONS = ("parameter", "parameter_units", "return_period", "quantile", "duration", "predictor")
 _SETTINGS = ("analysis", "statistic", "quantity", "relative", "tail", "defined_in", "level")
 _OF_MIXED_KINDS = ("attribution", "synthesis", "harmonics", "envelope")
 _ADDED = {

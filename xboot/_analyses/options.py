@@ -190,7 +190,8 @@ class Options:
     )
     onto: Onto = _option("a file of the places to report on, or left_out for each gauge's own")
     predictors: Predictors = _option(
-        "what explains the size of extremes, such as elevation; both files must hold it",
+        "for an atlas, names such as elevation that both files hold; for a regression, as for "
+        "--covariate: time, FILE, FILE:VARIABLE or NAME=FILE",
         words="list",
     )
     quantity: str = _option("depth in mm, or intensity in mm/h", check=_one_of(Rain))

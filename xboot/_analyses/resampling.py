@@ -20,6 +20,7 @@ from xboot._kernels.resampling import replicates
 from xboot._kernels.resampling.lengths import best_lengths
 from xboot._kernels.resampling.schemes import SCHEMES
 from xboot._plumbing import checks
+from xboot._plumbing.alignment import check_same_steps
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import LENGTH_ATTRS, labelled_array, replicate_coordinate
 from xboot._plumbing.series import Series
@@ -28,6 +29,46 @@ from xboot._plumbing.timeaxis import Duration
 # One chunk holds at most this many values of one cell, or else one replicate.
 _CHUNK_VALUES = 2**22
 _MAX_EAGER_BYTES = 2**32
+
+
+def resample_together(
+    records: Sequence[Series],
+    scheme: str,
+    period: Duration | Sequence[Duration] | None,
+    block_length: BlockLength,
+    n_boot: int,
+    seed: int | None,
+) -> tuple[xr.DataArray, ...]:
+    """With one seed and one length, the draws are the same for every record and every cell."""
+    for each in records[1:]:
+        check_same_steps(each, records[0])
+    if isinstance(block_length, xr.DataArray) and block_length.ndim:
+        raise TypeError("Several records take one block_length for all cells, or 'auto'.")
+    checks.choice("scheme", scheme, [*SCHEMES, "vmbpbb"])
+    seed = checks.fixed_seed(seed)
+    if _is_auto(block_length) and scheme in SCHEMES and not SCHEMES[scheme].single:
+        usual = [_usual_length(each, scheme, period) for each in records]
+        block_length = xr.DataArray(xr.Variable.concat(usual, "record").max())
+    return tuple(resample(each, scheme, period, block_length, n_boot, seed) for each in records)
+
+
+def _is_auto(block_length: BlockLength) -> bool:
+    return isinstance(block_length, str) and block_length == "auto"
+
+
+def _usual_length(series: Series, scheme: str, period: Any) -> xr.Variable:
+    """The middle one of those that the cells would choose."""
+    plan = ResamplingPlan.checked(series, plans.scheme_name(scheme, period), period, "auto", 0, 1)
+    lengths = _chosen_lengths(plan, series)
+    lengths = lengths.chunk(-1) if lengths.chunks else lengths
+    return lengths.quantile(0.5, method="higher") if lengths.ndim else lengths
+
+
+def _chosen_lengths(plan: ResamplingPlan, series: Series) -> xr.Variable:
+    analyse = partial(replicates.chosen_lengths, plan.resampler)
+    found = plan.run(analyse, series, {"block_length": Output({})}, 0, screen=False)["block_length"]
+    found.attrs = dict(LENGTH_ATTRS)
+    return found
 
 
 def resample(
@@ -81,9 +122,13 @@ def _blocks(
 
     coords = {}
     if plan.length is None:
-        analyse = partial(replicates.chosen_lengths, plan.resampler)
-        coords = plan.run(analyse, series, {"block_length": Output({})}, 0, screen=False)
-        coords["block_length"].attrs = dict(LENGTH_ATTRS)
+        coords["block_length"] = lengths = _chosen_lengths(plan, series)
+        if plan.is_auto and lengths.size > 1 and (lengths.chunks or lengths.max() > lengths.min()):
+            checks.warn(
+                "Each cell chooses its own block length, so a replicate holds different steps in "
+                "different cells. For a statistic across cells or records, give one block_length, "
+                "or pass the other records as other=."
+            )
     if SCHEMES[scheme].seasonal and not SCHEMES[scheme].aligned:
         seasons = _in_chunks(partial(draw, "season", np.int32), series, n_boot)
         coords["season"] = seasons.isel({series.axis.dim: _stamps(series)})
@@ -102,7 +147,7 @@ def _band_passed(
 ) -> _Drawn:
     if periods is None:
         raise ValueError(f"scheme={scheme!r} needs one or more periods, such as period='year'.")
-    if not (isinstance(block_length, str) and block_length == "auto"):
+    if not _is_auto(block_length):
         raise ValueError(f"scheme={scheme!r} draws single values, so it takes no block_length.")
     harmonics = list_harmonics(series.axis, periods, 1)
     parts = published_components(series.axis, harmonics, None, 1, seed, n_boot)

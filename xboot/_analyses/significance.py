@@ -11,7 +11,15 @@ from xboot._kernels.inference.status import FLAGS, Notice, Status, mask_of
 from xboot._plumbing import checks
 from xboot._plumbing.flags import flag_bits, named_flags
 
-_ASKED_ALONG = ("quantile", "return_period", "parameter", "value", "at", "counterfactual")
+_ASKED_ALONG: tuple[str, ...] = (
+    "quantile",
+    "return_period",
+    "parameter",
+    "value",
+    "at",
+    "counterfactual",
+)
+_ASKED_ALONG += ("predictor", "statistic")
 # The harmonics of a peak are few, and expected. They are tested apart, at this share of the rate.
 _HARMONICS_SHARE = 0.1
 
@@ -28,8 +36,9 @@ def significant(
     Parameters
     ----------
     result : xarray.Dataset or xarray.DataArray
-        A result that has ``pvalue``: a trend, a difference, a correlation or an attribution.
-        Each quantile, return period, parameter and moving window is a map of its own. A
+        A result that has ``pvalue``: a trend, a difference, a correlation, a regression or an
+        attribution. Each quantile, return period, parameter, predictor and
+        moving window is a map of its own. A
         DataArray, such as ``trend_pvalue``, is taken as one map of p-values. A `spectrum` is
         corrected over its frequencies, in each cell alone, and the harmonics of its clearest peak
         need less. Select one frequency to test its map.

@@ -75,6 +75,11 @@ def _run_method(arguments: Namespace, command: str) -> str:
     (name,) = record.data_vars
     if arguments.function.endswith("correlation") or options.get("paired"):
         record, options["other"] = on_common_span(record, options["other"], dim)
+    if arguments.function == "regression":
+        given = options["predictors"]
+        for key in [key for key, each in given.items() if isinstance(each, xr.Dataset)] * 2:
+            # A later one may shorten the record, and so the earlier ones are cut again.
+            record, given[key] = on_common_span(record, given[key], dim, f"The predictor {key!r}")
     if "covariate" in options:
         record = within_covariates(record, options["covariate"], dim)
     # The call comes first, so that a mistake in it does not wait for a cluster.

@@ -31,6 +31,7 @@ _METHODS = (
     "ci",
     "difference",
     "correlation",
+    "regression",
     "periodogram",
     "smooth",
     "envelope",
@@ -123,7 +124,9 @@ def listed_words(words: Sequence[str]) -> Word | list[Word]:
 
 def _parameters(method: str) -> dict[str, inspect.Parameter]:
     parameters = inspect.signature(getattr(BootAccessor, method)).parameters
-    return {name: each for name, each in parameters.items() if name not in ("self", "dim")}
+    # The command has no functions, which alone take other records in `ci`.
+    unasked = ("self", "dim", "other") if method == "ci" else ("self", "dim")
+    return {name: each for name, each in parameters.items() if name not in unasked}
 
 
 def _typed(word: str) -> Word:

@@ -50,6 +50,8 @@ class Companions:
             "low_outliers": lambda w: w[0] if w == [GRUBBS_BECK] else self._numbers(w),
             "prior": lambda words: priors.from_words(words, self._result),
         }
+        if self._arguments.function == "regression":
+            readers["predictors"] = lambda _: self._covariates(self._arguments.predictors)
         return {
             key: readers[key](each) if key in readers else each for key, each in options.items()
         }
@@ -214,7 +216,7 @@ def named_results(words: Sequence[str]) -> dict[str, Path]:
 
 
 def on_common_span(
-    record: xr.Dataset, other: xr.Dataset, dim: str
+    record: xr.Dataset, other: xr.Dataset, dim: str, name: str = "--other"
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Cut both to the span that they share, as a command has no way to select."""
     size = record.sizes.get(dim)
@@ -228,7 +230,7 @@ def on_common_span(
         else:
             break
     if record.sizes.get(dim) != size:
-        _say_span("--other", record, dim)
+        _say_span(name, record, dim)
     return record, other
 
 

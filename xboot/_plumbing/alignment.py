@@ -51,11 +51,13 @@ def on_grid(
     return _broadcast(variable, own, series).reshape(size, *grid), dict(own)
 
 
-def other_series(other: xr.DataArray | xr.Dataset, like: Series, name: str = "other") -> Series:
-    """A Dataset gives the variable of the same name, or its only one, with its time bounds."""
+def other_series(
+    other: xr.DataArray | xr.Dataset, like: Series, name: str = "other", variable: Hashable = None
+) -> Series:
+    """A Dataset gives that `variable`, the data's namesake or its only one, with its bounds."""
     if not isinstance(other, xr.DataArray | xr.Dataset):
         raise TypeError(f"{name} must be a DataArray or a Dataset; got {type(other).__name__}.")
-    return Series.of(*second_record(other, like.array.name, like, name))
+    return Series.of(*second_record(other, variable or like.array.name, like, name))
 
 
 def second_record(
@@ -103,22 +105,32 @@ def _own_time(array: xr.DataArray, like: Series, name: str) -> str:
     )
 
 
-def paired_with(partner: Series, series: Series) -> Series:
+def paired_with(partner: Series, series: Series, name: str = "other") -> Series:
     """A second series on the same steps, broadcast to the same grid."""
-    broadcast = on_grid_of(partner, series)
+    broadcast = on_grid_of(partner, series, name=name)
+    check_same_steps(partner, series, name)
+    return broadcast
+
+
+def check_same_steps(partner: Series, series: Series, name: str = "other") -> None:
     if timeaxis.same_steps(series.axis, partner.axis):
-        return broadcast
+        return
     described = f"it has {_described(partner)}, and the data {_described(series)}"
     if not timeaxis.same_year_labels(series.axis, partner.axis):
         raise ValueError(
-            f"other must cover the same steps along {series.axis.dim!r}: {described}. Select the "
+            f"{name} must cover the same steps along {series.axis.dim!r}: {described}. Select the "
             "same dates, as xarray.align does, on one calendar."
         )
     warn(
-        f"other is paired with the data by the year of each label: {described}. But their years "
+        f"{name} is paired with the data by the year of each label: {described}. But their years "
         "begin in different months, and each has more in common with the next or the one before."
     )
-    return broadcast
+
+
+def further_series(others: Any, like: Series) -> list[Series]:
+    """None, one record, or several in a list."""
+    listed = [] if others is None else others if isinstance(others, list | tuple) else [others]
+    return [other_series(each, like) for each in listed]
 
 
 def in_order_of(partner: Series, series: Series, name: str) -> Series:
@@ -132,7 +144,7 @@ def on_grid_of(
     """A second series broadcast to the same grid, but for the last dimensions, which it pools."""
     if extra := set(partner.grid_dims) - set(series.grid_dims) - set(pooled):
         raise ValueError(
-            f"other has dimensions that this array lacks: {sorted(map(str, extra))}. Rename them "
+            f"{name} has dimensions that this array lacks: {sorted(map(str, extra))}. Rename them "
             "if they are the same; otherwise swap the two, or use xarray.broadcast."
         )
     partner = in_order_of(partner, series, name)

@@ -49,6 +49,16 @@ def candidates(dataset: xr.Dataset, dim: str) -> list[str]:
     return [name for name in numbers if along & set(dataset[name].dims)] or numbers
 
 
+def by_name(given: Any, dim: str, unnamed: str = "covariate") -> dict[str, Any]:
+    """One series, or several in a dict or a Dataset. A Dataset stays whole, for its time bounds."""
+    if isinstance(given, xr.Dataset):
+        return dict.fromkeys(candidates(given, dim), given)
+    if isinstance(given, Mapping):
+        return {str(name): each for name, each in given.items()}
+    name = given if isinstance(given, str) else getattr(given, "name", None)
+    return {str(name or unnamed): given}
+
+
 def only_variable(dataset: xr.Dataset, dim: str) -> str:
     names = candidates(dataset, dim)
     if len(names) != 1:

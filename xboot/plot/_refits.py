@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xboot._accessor.fitted import Fitted
-from xboot._analyses.extremes.covariates import Covariates, named_covariates, recorded_knots
+from xboot._analyses.extremes.covariates import Covariates, recorded_knots
 from xboot._analyses.extremes.maxima import block_maxima
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.priors import from_words
@@ -63,7 +63,7 @@ class Refit:
             raise ValueError("This picture needs a result for one dist, with annual recurrence.")
         result, known = _inputs.along(result, 1), result.attrs.get("covariate")
         _inputs.check_has_values(result)
-        given = {} if covariate is None else named_covariates(covariate, result.attrs["dim"])
+        given = {} if covariate is None else datasets.by_name(covariate, result.attrs["dim"])
         if len(given) == 1 and known and "at" in result.coords:
             given = dict.fromkeys([known], *given.values())
         if sorted(" ".join(given).split()) != sorted(str(known or "").split()):

@@ -12,7 +12,13 @@ from xboot._kernels.base.jit import Array
 if TYPE_CHECKING:
     from matplotlib.colorbar import Colorbar
 
-_CHANGES = ("difference", "return_level_difference", "correlation", "maxima_correlation")
+_CHANGES: tuple[str, ...] = (
+    "difference",
+    "return_level_difference",
+    "correlation",
+    "maxima_correlation",
+)
+_CHANGES += ("regression",)
 # Beyond so many cells, a few wild ones must not take the whole scale.
 _MANY_CELLS, _TOP_PERCENTILE = 50, 98
 _WIDEST_PERIODS, _WIDEST_RATIO = 1000, 100

@@ -45,6 +45,7 @@ def number(value: float, digits: int = 3) -> str:
 def units_of(variable: xr.DataArray) -> str:
     """As a paper prints them; empty for a pure number."""
     units, own = variable.attrs.get("units", "1"), variable.coords.get("parameter_units")
+    own = variable.coords.get("predictor_units", own)
     if own is not None and not own.ndim and variable.name not in variable.coords:
         units = own.item()
     units = "" if units in ("1", "unknown") else str(units)
@@ -161,7 +162,11 @@ def _details(data: xr.Dataset | xr.DataArray) -> list[str]:
 def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> str:
     is_number = value.dtype.kind in "fiu"
     climate = re.fullmatch(r"(.*) in the (\w+) climate", str(value.attrs.get("long_name")))
-    if name in ("parameter", "parameter_units", "quantile") or "grid_mapping_name" in value.attrs:
+    if (
+        name in ("parameter", "quantile")
+        or name.endswith("_units")
+        or "grid_mapping_name" in value.attrs
+    ):
         return ""
     if name == "return_period":
         event = f"{period_name(value)} {'counterfactual ' * ('defined_in' in data.attrs)}event"
@@ -176,6 +181,8 @@ def _detail(name: str, value: xr.DataArray, data: xr.Dataset | xr.DataArray) -> 
         lead = f"{climate[1]} at" if climate[2] == "reported" else "against"
         lead = f"against {climate[1]} at" if lead == "against" and is_alone else lead
         return f"{lead} {amount(value, 4 if abs(value) > 100 else 3)}"
+    if name == "predictor":
+        return f"on {_text(value)}"
     if name == "value" and is_number:
         return f"event of {amount(value)}"
     if name == "month" and is_number and 1 <= value <= 12:

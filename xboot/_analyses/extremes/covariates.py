@@ -35,7 +35,7 @@ class Covariates:
 
     @classmethod
     def checked(cls, plan: MaximaPlan, covariate: Covariate, knots: Knots = None) -> "Covariates":
-        given = named_covariates(covariate, plan.series.axis.dim)
+        given = datasets.by_name(covariate, plan.series.axis.dim)
         checks.listed("covariate", given, _MOST_COVARIATES)
         means, known = {}, np.ones(len(plan.blocks), bool)
         for name, each in given.items():
@@ -176,15 +176,6 @@ def _warn_if_far(option: str, value: Climate, name: str, means: xr.DataArray) ->
                 f"{low:g} to {high:g}. It must be a value of the covariate, in the same units. "
                 "For a year's, use covariate.sel(year=...)."
             )
-
-
-def named_covariates(covariate: Covariate, dim: str) -> dict[str, OneCovariate]:
-    if isinstance(covariate, xr.Dataset):
-        return dict.fromkeys(datasets.candidates(covariate, dim), covariate)
-    if isinstance(covariate, Mapping):
-        return {str(name): each for name, each in covariate.items()}
-    name = covariate if isinstance(covariate, str) else getattr(covariate, "name", None)
-    return {str(name or "covariate"): covariate}
 
 
 def block_means(

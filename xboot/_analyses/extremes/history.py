@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xboot._analyses.extremes.covariates import BLOCK, Covariates, block_means, named_covariates
+from xboot._analyses.extremes.covariates import BLOCK, Covariates, block_means
 from xboot._analyses.extremes.neighbours import NUMBERS
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.options import Options
 from xboot._kernels.base.jit import Array
 from xboot._kernels.maxima.bounded import History
-from xboot._plumbing import checks
+from xboot._plumbing import checks, datasets
 from xboot._plumbing.alignment import aligned
 from xboot._plumbing.missing import masked
 from xboot._plumbing.series import Series
@@ -69,7 +69,7 @@ def checked_censoring(
             assert options.covariate is not None
             shifts = 12 * (years - block_years[0])
             extents = block_extents(plan.series.axis, plan.blocks)[:, :1] + shifts
-            for name, each in named_covariates(options.covariate, plan.series.axis.dim).items():
+            for name, each in datasets.by_name(options.covariate, plan.series.axis.dim).items():
                 parts += covariates.stretches(name, block_means(plan, name, each, extents)[0])
         columns += [each.rename({BLOCK: NUMBERS}) for each in parts]
         settings["history_years"] = [int(years.min()), int(years.max())]

@@ -100,7 +100,8 @@ class Slabs:
             checks.warn(
                 "The replicates of your function do not scatter about its estimate, so its "
                 "interval means little. Most likely it depends on the order of the steps, through "
-                "dates, lags or another series, and resampling changes that order."
+                "dates, lags or another series, and resampling changes that order. Pass another "
+                "series as other=."
             )
         return results
 

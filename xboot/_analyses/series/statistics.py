@@ -1,6 +1,5 @@
 """Intervals for one statistic of a whole record."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,16 +11,18 @@ from numpy.typing import ArrayLike
 
 from xboot._analyses.series import plans
 from xboot._analyses.series.controls import Control
+from xboot._analyses.series.functions import OwnFunction
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan, slow_bins
 from xboot._analyses.series.slabs import Slabs, summed_source
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import Variables
 from xboot._kernels.series import findings, moments, quantiles
 from xboot._kernels.series.controls import with_control
-from xboot._kernels.series.records import Design
+from xboot._kernels.series.records import Design, all_in_common
 from xboot._kernels.series.summed_records import RecordSums, SummedRecord
 from xboot._kernels.summaries.weighted_sums import SumPlan, is_worth_summing
 from xboot._plumbing import checks
+from xboot._plumbing.alignment import paired_with
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.graphs import Source, map_cells, reduce_cells
 from xboot._plumbing.results import coordinate, interval_dataset
@@ -42,6 +43,7 @@ class Definition(NamedTuple):
     is_slope: bool = False
     is_spread: bool = False  # no offset of the units applies to it
     units: Callable[[str], str] = str  # from those of the data
+    labels: Sequence[Any] | None = None  # of a function's several values
 
 
 _MEDIAN = partial(quantiles.quantiles, [0.5])
@@ -69,6 +71,7 @@ class StatisticOptions(NamedTuple):
     weighted: bool
     detrend: bool = False
     long_tail: bool = False
+    others: Sequence[Series] = ()  # which a function takes too
 
 
 @dataclass(frozen=True)
@@ -86,10 +89,15 @@ class Statistic:
     def checked(
         cls, series: Series, options: StatisticOptions, blocks: BlockOptions, bootstrap: Bootstrap
     ) -> "Statistic":
-        statistic, q, weighted, detrend, _ = options
+        statistic, q, weighted, detrend, _, others = options
         plan = ResamplingPlan.of(series, blocks, bootstrap)
         if callable(statistic):
-            definition = _of_function(statistic, series.axis.size)
+            definition = _of_function(statistic, series.axis.size, len(others))
+        elif others:
+            raise ValueError(
+                "other goes to a function of your own. For a named statistic of two records, use "
+                "difference, correlation or regression."
+            )
         else:
             definition = STATISTICS[checks.choice("statistic", statistic, STATISTICS)]
         if (callable(statistic) or statistic == "median") and blocks.period is not None:
@@ -168,12 +176,12 @@ class Statistic:
 
     @property
     def sizes(self) -> dict[str, int]:
-        return (
-            {"quantile": len(self.shares)} if self.shares is not None and self.shares.ndim else {}
-        )
+        return {name: each.size for name, each in self.coords.items() if each.ndim}
 
     @property
     def coords(self) -> dict[str, xr.Variable]:
+        if (labels := self.definition.labels) is not None:
+            return {"statistic": coordinate("statistic", labels, long_name="statistic")}
         if self.shares is None:
             return {}
         return {"quantile": coordinate("quantile", self.shares, long_name="quantile", units="1")}
@@ -185,15 +193,16 @@ class Statistic:
             return max(
                 quantiles.count_pairs(self.plan.resampler.layout), self.plan.resampler.n_boot
             )
-        return self.sizes.get("quantile", 1) * max(
+        return max(self.sizes.values(), default=1) * max(
             self.plan.resampler.n_boot, self.series.axis.size
         )
 
     @property
     def settings(self) -> dict[str, object]:
-        statistic, _, weighted, detrend, _ = self.options
+        statistic, _, weighted, detrend, _, others = self.options
         own = {"statistic": statistic, "q": self.shares, "weighted": weighted or None}
-        return own | {"detrend": detrend or None} | dict(self.plan.settings)
+        names = [each.array.name or "other" for each in others]
+        return own | {"other": names or None, "detrend": detrend or None} | dict(self.plan.settings)
 
     @property
     def units(self) -> str:
@@ -213,7 +222,15 @@ def ci(statistic: Statistic, control: Control | None, bootstrap: Bootstrap) -> x
     find = statistic.finder(control)
     find = find if plan.is_auto else definition.of_blocks or find
     report = partial(_reported, find, bootstrap.level, statistic.is_slope)
-    if control is not None:
+    if others := statistic.options.others:
+        if control is not None or plan.per_cell is not None:
+            raise ValueError("other takes no control, and one block_length for all cells.")
+        others = [paired_with(each, series) for each in others]
+        screens = [plan.screen(each) for each in (series, *others)]
+        how = find, bootstrap.level, statistic.design, plan.length, screens[0].fewest
+        slabs = Slabs(partial(_with_others, *how), outputs, statistic.cell_values)
+        variables = map_cells(partial(slabs.run, screens), series, outputs, others=others)
+    elif control is not None:
         analyse = partial(
             _with_control, find, bootstrap.level, statistic.is_slope, statistic.design
         )
@@ -253,6 +270,20 @@ def _reported(
     return findings.report(find(record), record, level, tested)
 
 
+def _with_others(
+    find: findings.Finder,
+    level: float,
+    design: Design,
+    length: int | None,
+    fewest: float,
+    *rows: Array,
+) -> Variables:
+    (values, *others), too_few = all_in_common(rows, fewest)
+    record = design.record(values, length)
+    record.others = others
+    return findings.report(find(record), record, level, False, too_few)
+
+
 def _with_control(
     find: Callable[..., Any],
     level: float,
@@ -279,21 +310,13 @@ def trend_time(axis: TimeAxis) -> tuple[str | None, float]:
     return next((name for name in named if axis.steps("A trend", name) == 1), None), 1
 
 
-def _of_function(function: Callable[..., ArrayLike], steps: int) -> Definition:
-    """Try the function now, or its mistake would surface only in a worker."""
-    trial = 2 + np.sin(np.arange(3 * steps) * math.e).reshape(3, steps)
-    rule = "statistic must take (samples, axis) and give one real number for each series"
-    try:
-        with np.errstate(all="ignore"):
-            result = np.asarray(function(trial, axis=-1))
-    except TypeError as error:
-        raise TypeError(f"{rule}, as numpy.nanmean does; calling it raised: {error}") from error
-    if result.shape != (3,) or result.dtype.kind not in "fiub":
-        raise ValueError(f"{rule}; for 3 series it gave {result.dtype} of shape {result.shape}.")
+def _of_function(function: Callable[..., ArrayLike], steps: int, others: int) -> Definition:
+    own = OwnFunction.checked(function, steps, others)
     known = [STATISTICS[name].find for name, each in _KNOWN_FUNCTIONS.items() if each is function]
     return Definition(
         getattr(function, "__name__", "statistic"),
-        known[0] if known else partial(moments.of_function, function),
-        partial(moments.block_percentiles, function),
+        known[0] if known else partial(moments.of_function, own),
+        partial(moments.block_percentiles, own),
         units=lambda _: "unknown",
+        labels=own.labels,
     )

@@ -56,7 +56,7 @@ class Memory(NamedTuple):
         return np.clip(slowest, usual, _MOST_TAIL_GAIN * usual)
 
 
-def fit_memory(swings: Swings, power: Array, years: float) -> Memory:
+def fit_memory(swings: Swings, power: Array, years: Array | float) -> Memory:
     """`power` is the (rows, cosines) square of the terms, or its mean over related series."""
     frequencies = swings.frequencies
     firsts, kinds = distinct_rows(frequencies)

@@ -1,9 +1,9 @@
 """Whole replicate series, as (cells, replicates, steps), and statistics that need them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from xboot._kernels.base.jit import Array, kernel
 from xboot._kernels.inference import bounds, intervals
@@ -11,7 +11,7 @@ from xboot._kernels.resampling.lengths import interval_lengths
 from xboot._kernels.resampling.schemes import Resampler, by_length
 from xboot._kernels.resampling.seasons import fit_seasons
 
-Function = Callable[..., ArrayLike]
+Function = Callable[..., Array]
 
 
 def chosen_lengths(
@@ -43,41 +43,43 @@ def drawn_series(resampler: Resampler, rows: Array, lengths: Array) -> Array:
 
 
 def resampled(
-    function: Function | None, resampler: Resampler, rows: Array, lengths: Array
+    function: Function | None, resampler: Resampler, records: Sequence[Array], lengths: Array
 ) -> tuple[Array, Array]:
-    """The statistic of each row, and of its replicate series. Without a function, the median."""
-    evaluate = _median_of if function is None else lambda some: _function_of(function, some)
-    estimate = evaluate(rows)(np.arange(rows.shape[1], dtype=np.uint32)[None])[:, 0]
-    replicates = np.empty((len(rows), resampler.n_boot))
+    """The (values, cells) statistics of the records' rows, and those of their replicate series.
+
+    The function gives (values, series). Without one it is the first record's median.
+    """
+
+    def evaluate(cells: Array | slice) -> Callable[[Array], Array]:
+        rows = [each[cells] for each in records]
+        return _median_of(rows[0]) if function is None else partial(_function_of, function, rows)
+
+    estimate = evaluate(bounds.EVERY)(np.arange(records[0].shape[1], dtype=np.uint32)[None])[..., 0]
+    replicates = np.empty((*estimate.shape, resampler.n_boot))
     for length, cells in by_length(lengths):
-        statistic = evaluate(rows[cells])
+        statistic = evaluate(cells)
         for batch, steps in resampler.steps(length):
-            replicates[cells, batch] = statistic(steps)
+            replicates[:, cells, batch] = statistic(steps)
     replicates[np.isinf(replicates)] = np.nan
     return estimate, replicates
 
 
-def _function_of(function: Function, rows: Array) -> Callable[[Array], Array]:
-    has_gaps = intervals.count_valid(rows) < rows.shape[1]
-
-    def evaluate(steps: Array) -> Array:
-        values = np.full((len(rows), len(steps)), np.nan)
-        for cell, row in enumerate(rows):
-            samples = row.take(steps)
-            filled: Array | slice = bounds.EVERY
-            if has_gaps[cell]:  # a replicate of nothing but gaps would make NumPy warn
-                filled = ~np.isnan(samples).all(axis=1)
-            if (samples := samples[filled]).size:
-                values[cell, filled] = function(samples, axis=-1)
-        return values
-
-    return evaluate
+def _function_of(function: Function, records: Sequence[Array], steps: Array) -> Array:
+    found = []
+    for rows in zip(*records, strict=True):
+        samples = [row.take(steps) for row in rows]
+        is_empty = np.isnan(rows[0]).any() and np.isnan(samples[0]).all(axis=1)
+        if np.any(is_empty):  # a replicate of nothing but gaps would make NumPy warn
+            for sample, row in zip(samples, rows, strict=True):
+                sample[is_empty] = row
+        found.append(np.where(is_empty, np.nan, function(*samples)))
+    return np.stack(found, axis=1)
 
 
 def _median_of(rows: Array) -> Callable[[Array], Array]:
     order = np.argsort(rows, axis=1).astype(np.uint32)
     counts = intervals.count_valid(rows)
-    return lambda steps: _medians(rows, order, counts, steps)
+    return lambda steps: _medians(rows, order, counts, steps)[None]
 
 
 @kernel

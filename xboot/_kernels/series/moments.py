@@ -3,6 +3,8 @@
 See docs/methods.md, "Means and trends" and "Other statistics".
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -68,8 +70,13 @@ def deviation(record: Record) -> list[Finding]:
 
 
 def of_function(function: Function, record: Record) -> list[Finding]:
-    estimate, replicates = resampled(function, record.resampler, record.rows, record.lengths)
-    return [of_replicates(record, estimate, replicates)]
+    return [of_replicates(record, *each) for each in _resampled(function, record)]
+
+
+def _resampled(function: Function | None, record: Record) -> Iterator[tuple[Array, Array]]:
+    """For each of its values, the estimate and the replicates."""
+    rows = [record.rows, *record.others]
+    return zip(*resampled(function, record.resampler, rows, record.lengths), strict=True)
 
 
 def _off_centre(estimate: Array, replicates: Array) -> Flags:
@@ -122,7 +129,12 @@ def _skewed(linear: Linearised) -> Finding:
 
 def block_percentiles(function: Function | None, record: Record) -> list[Finding]:
     """For a function of the replicate series, or else their median."""
-    estimate, replicates = resampled(function, record.resampler, record.rows, record.lengths)
+    return [_percentiles(function, record, *each) for each in _resampled(function, record)]
+
+
+def _percentiles(
+    function: Function | None, record: Record, estimate: Array, replicates: Array
+) -> Finding:
     freedom, kept = record.block_freedom()
 
     def ends(score: Array) -> tuple[Array, Array]:
@@ -131,4 +143,4 @@ def block_percentiles(function: Function | None, record: Record) -> list[Finding
         return estimate + wider * (low - middle), estimate + wider * (high - middle)
 
     flags = {} if function is None else _off_centre(estimate, replicates)
-    return [BlockFinding(estimate, ends, freedom, replicates, flags)]
+    return BlockFinding(estimate, ends, freedom, replicates, flags)

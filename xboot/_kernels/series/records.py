@@ -4,7 +4,8 @@ See docs/methods.md, "Means and trends".
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +104,8 @@ class BinnedRecord(ABC):
 
 class Record(BinnedRecord):
     """Errors come from the slowest cosines. Terms lie on the slots, and have the values' gaps."""
+
+    others: Sequence[Array] = ()  # the rows of further records, for a function
 
     def __init__(self, design: Design, rows: Array) -> None:
         self.rows, self.values = rows, design.resampler.layout.spread(rows)
@@ -241,6 +244,15 @@ def in_common(ours: Array, theirs: Array, fewest: float) -> tuple[tuple[Array, .
     for cell in np.flatnonzero(too_few := counts < fewest):
         both[0][cell] = both[1][cell] = np.cos(np.arange(ours.shape[1]))
     return both, too_few
+
+
+def all_in_common(rows: Sequence[Array], fewest: float) -> tuple[list[Array], Array]:
+    """As `in_common`, for any number of records."""
+    gaps = reduce(np.add, (0 * each for each in rows))
+    too_few = intervals.count_valid(gaps) < fewest
+    stand_ins = np.cos(np.outer(1 + np.arange(len(rows)), np.arange(gaps.shape[1])) ** 2)
+    pairs = zip(stand_ins, rows, strict=True)
+    return [np.where(too_few[:, None], other, each + gaps) for other, each in pairs], too_few
 
 
 @kernel

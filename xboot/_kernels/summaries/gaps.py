@@ -94,14 +94,22 @@ class Gaps(NamedTuple):
         self.subtract(totals, groups, weights[None], np.arange(len(groups)))
         return totals
 
-    def subtract(self, totals: Array, groups: Array, table: Array, columns: Array) -> None:
+    def subtract(
+        self,
+        totals: Array,
+        groups: Array,
+        table: Array,
+        columns: Array,
+        weights: Array | None = None,
+    ) -> None:
         """Take ``table[cell, columns[step]]`` from ``totals[cell, groups[step]]`` for each gap.
 
-        A table of one row serves all the cells.
+        A table of one row serves all the cells. Any `weights` multiply each step's entry.
         """
         if len(self.words.cells):
             groups, columns = groups.astype(np.uint32), columns.astype(np.uint32)
-            _subtract(totals, *self.words, groups, np.ascontiguousarray(table), columns)
+            weights = np.ones(len(groups)) if weights is None else np.ascontiguousarray(weights)
+            _subtract(totals, *self.words, groups, np.ascontiguousarray(table), columns, weights)
 
 
 def joined_in_parts(parts: Sequence[Gaps]) -> list[Gaps]:
@@ -133,10 +141,16 @@ def list_gaps(words: Array, steps: Array) -> int:
 
 @kernel
 def _subtract(
-    totals: Array, cells: Array, words: Array, groups: Array, table: Array, columns: Array
+    totals: Array,
+    cells: Array,
+    words: Array,
+    groups: Array,
+    table: Array,
+    columns: Array,
+    weights: Array,
 ) -> None:
     steps = np.empty(len(groups), np.uint32)
     for i in range(len(cells)):
-        own, weights = totals[cells[i]], table[cells[i] % len(table)]
+        own, row = totals[cells[i]], table[cells[i] % len(table)]
         for gap in range(list_gaps(words[i], steps)):
-            own[groups[steps[gap]]] -= weights[columns[steps[gap]]]
+            own[groups[steps[gap]]] -= row[columns[steps[gap]]] * weights[steps[gap]]
