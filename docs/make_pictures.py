@@ -21,6 +21,7 @@ from xboot._cli.demo import side_by_side
 DOCS = Path(__file__).resolve().parent
 PICTURES = DOCS / "pictures"
 WORKED_PAGES = ("tutorial", "rainfall", "neighbours", "rivers", "design-values", "atlas", "models")
+WORKED_PAGES += ("own-statistic",)
 # The files of real data, under the names that the pages use.
 FILES = {
     "station.nc": "hohenpeissenberg.nc",

@@ -91,6 +91,7 @@ def test_the_recipes(number):
         ("neighbours.md", "colorado_daily_rain.nc"),
         ("rivers.md", "usgs_daily_flow.nc flood_histories.csv"),
         ("design-values.md", "station.nc"),
+        ("own-statistic.md", ""),
         ("atlas.md", "texas_hourly_maxima.nc"),
         (
             "models.md",
