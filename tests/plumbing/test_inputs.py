@@ -49,7 +49,9 @@ CALLS = {
         itself(x), "quantile", q=[0.1, 0.9], n_boot=20, seed=0
     ),
     "correlation": lambda x: x.boot.correlation(itself(x), lag=3, detrend=True, n_boot=20, seed=0),
-    "resample": lambda x: x.boot.resample("cembb", period="year", n_boot=2, seed=0),
+    "resample": lambda x: x.boot.resample(
+        "cembb", period="year", other=itself(x), n_boot=2, seed=0
+    )[0],
 }
 
 

@@ -127,7 +127,7 @@ def test_regions_in_another_order_and_cells_in_none(names):
         np.array([b"Rh\xf4ne", b"Rh\xf4ne", b"Rh\xe2ne", b"Rh\xe2ne", b"", b"", None, np.nan], "O"),
         *(pd.array([1, 1, 0, 0, *[None] * 4], kind) for kind in ("Int64", "UInt8", "Float32")),
         pd.array([True, True, False, False, *[None] * 4], "boolean"),
-        pd.array(["a", "a", "b", "b", None, None, "", ""], "string"),
+        pd.array(["a", "a", "b", "b", None, None, "", ""], "string[python]"),
         pd.Categorical(["a", "a", "b", "b", None, None, " ", " "]),
         pd.Categorical([5, 5, 7, 7, *[None] * 4]),
     ],
@@ -144,7 +144,7 @@ def test_regions_of_any_type_leave_unnamed_cells_alone(labels):
         ([7, 8, 9], pd.array([9, 7, 8], "Int64")),
         ([7, 8, np.nan], pd.array([None, 7, 8], "Int64")),
         (pd.array([7, 8, None], "Int64"), [np.nan, 7, 8]),
-        (["a", "b", ""], pd.array([None, "a", "b"], "string")),
+        (["a", "b", ""], pd.array([None, "a", "b"], "string[python]")),
         (np.array(["a ", "b", ""], "S"), pd.Categorical([None, "a", "b"])),
     ],
 )

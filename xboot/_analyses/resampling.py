@@ -18,9 +18,10 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.cycles import vmbpbb
 from xboot._kernels.resampling import replicates
 from xboot._kernels.resampling.lengths import best_lengths
-from xboot._kernels.resampling.schemes import SCHEMES
+from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_steps
+from xboot._plumbing.chunks import inspected
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import LENGTH_ATTRS, labelled_array, replicate_coordinate
 from xboot._plumbing.series import Series
@@ -60,8 +61,14 @@ def _usual_length(series: Series, scheme: str, period: Any) -> xr.Variable:
     """The middle one of those that the cells would choose."""
     plan = ResamplingPlan.checked(series, plans.scheme_name(scheme, period), period, "auto", 0, 1)
     lengths = _chosen_lengths(plan, series)
-    lengths = lengths.chunk(-1) if lengths.chunks else lengths
-    return lengths.quantile(0.5, method="higher") if lengths.ndim else lengths
+    found: xr.Variable = xr.apply_ufunc(
+        lambda each: np.quantile(each[each > 0], 0.5, method="higher") if (each > 0).any() else 1.0,
+        lengths.chunk(-1) if lengths.chunks else lengths,
+        input_core_dims=[lengths.dims],
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    return found
 
 
 def _chosen_lengths(plan: ResamplingPlan, series: Series) -> xr.Variable:
@@ -116,18 +123,18 @@ def _blocks(
 
     def draw(name: str, dtype: DTypeLike, numbers: range) -> xr.Variable:
         resampler = replace(plan.resampler, replicates=numbers)
-        analyse = partial(replicates.block_replicates, resampler, name)
+        analyse = partial(_replicates, resampler, name)
         outputs = _outputs(series, name, dtype, numbers)
         return plan.run(analyse, series, outputs, len(numbers) * series.axis.size, False)[name]
 
     coords = {}
     if plan.length is None:
         coords["block_length"] = lengths = _chosen_lengths(plan, series)
-        if plan.is_auto and lengths.size > 1 and (lengths.chunks or lengths.max() > lengths.min()):
-            checks.warn(
-                "Each cell chooses its own block length, so a replicate holds different steps in "
-                "different cells. For a statistic across cells or records, give one block_length, "
-                "or pass the other records as other=."
+        if plan.is_auto:  # the tasks see only their own cells
+            whole = lengths.chunk(-1) if lengths.chunks else lengths
+            checked = xr.Variable(whole.dims, inspected(whole.data, _warn_if_unequal), whole.attrs)
+            coords["block_length"] = (
+                checked.chunk(lengths.chunksizes) if lengths.chunks else checked
             )
     if SCHEMES[scheme].seasonal and not SCHEMES[scheme].aligned:
         seasons = _in_chunks(partial(draw, "season", np.int32), series, n_boot)
@@ -135,6 +142,25 @@ def _blocks(
         coords["season"].attrs = {"long_name": "the season that each value was drawn from"}
     values = _in_chunks(partial(draw, "values", series.dtype), series, n_boot)
     return values, coords, dict(plan.settings)
+
+
+def _replicates(
+    resampler: Resampler, name: str, rows: Array, lengths: Array | None = None
+) -> dict[str, Array]:
+    if lengths is None:
+        _warn_if_unequal(lengths := replicates.chosen_lengths(resampler, rows)["block_length"])
+    if name == "season":
+        rows = np.broadcast_to(resampler.layout.seasons, rows.shape)
+    return {name: replicates.drawn_series(resampler, rows, lengths)}
+
+
+def _warn_if_unequal(lengths: Array) -> None:
+    if len(np.unique(lengths[~np.isnan(lengths)])) > 1:
+        checks.warn(
+            "Each cell chooses its own block length, so a replicate holds different steps in "
+            "different cells. For a statistic across cells or records, give one block_length, or "
+            "pass the other records as other=."
+        )
 
 
 def _band_passed(

@@ -46,6 +46,8 @@ def test_intervals_and_the_test_of_fit_hold_their_level(dist, estimator):
     assert (
         abs(covers(data[:, :400].boot.return_period(float(truth[0]), **call), 10) - 0.955) < 0.035
     )
+    if estimator == "ema":  # which has no test of fit
+        return
     assert 0.025 < (data.boot.fit(**call | {"n_boot": 0}).gof_pvalue < 0.05).mean() < 0.075
 
 
@@ -126,7 +128,7 @@ def test_the_quantile_plot(dist):
 def test_estimators_that_a_family_lacks():
     data = yearly(LAWS["normal"], 20, 1)
     assert data.boot.fit(dist="pearson3", n_boot=0).attrs["estimator"] == "pwm"
-    with pytest.raises(ValueError, match=r"'pearson3' must be one of 'pwm', 'moments'; got 'mle'"):
+    with pytest.raises(ValueError, match=r"'pearson3' must be one of 'pwm', .*; got 'mle'"):
         data.boot.fit(dist="pearson3", estimator="mle")
     with pytest.raises(ValueError, match="'mle', 'pwm'; got 'moments'"):
         data.boot.fit(estimator="moments")

@@ -234,7 +234,7 @@ def test_the_command(rain, xboot, capsys):
     np.testing.assert_allclose(
         table["10-year depth (mm)"], expected.estimate.T.values.ravel(), 5e-4
     )
-    assert xboot(f"return-level {flags} -o other.csv") == 2 and not Path("other.csv").exists()
+    assert xboot("fit in.nc -o other.csv") == 2 and not Path("other.csv").exists()
 
 
 @pytest.mark.parametrize("scaling", [None, "simple", "offset"])

@@ -184,7 +184,7 @@ def test_the_leaning_of_idf_is_a_prior_that_the_users_replaces():
         ({"prior": "rain", "tail": "lower"}, "the lower tail"),
         ({"prior": "flood", "transform": "log"}, "logarithms"),
         ({"prior": "rain", "dist": "gumbel"}, "does not suit dist='gumbel'"),
-        ({"prior": "rain", "dist": "pearson3"}, "cannot take a prior"),
+        ({"prior": "rain", "dist": "pearson3"}, "does not suit dist='pearson3'"),
         ({"prior": "rain", "estimator": "pwm"}, "cannot take a prior"),
         ({"prior": "rain", "interval": "percentile"}, "cannot take a prior"),
         ({"prior": {"location": (30, 1)}, "covariate": "time"}, "depends on the climate"),

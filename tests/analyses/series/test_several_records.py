@@ -87,9 +87,9 @@ def test_records_that_are_resampled_together_keep_their_pairs(pair, scheme, no_c
 
 
 def test_cells_with_different_blocks_say_so(pair):
-    for field in (pair[0], pair[0].chunk()):
+    for field in (pair[0], pair[0].chunk(), pair[0].chunk(cell=1)):
         with pytest.warns(UserWarning, match="give one block_length"):
-            field.boot.resample("circular", **QUICK)
+            field.boot.resample("circular", **QUICK).compute()
     pair[0].boot.resample("circular", block_length=10, **QUICK)
     with pytest.raises(ValueError, match="same steps"):
         pair[0].boot.resample("circular", other=pair[1][1:])

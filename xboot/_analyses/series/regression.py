@@ -48,7 +48,7 @@ def regression(
     layout, screen = plan.resampler.layout, plan.screen(series)
     screen = screen._replace(fewest=max(screen.fewest, len(columns) + 1 + _SPARE_VALUES))
     design = Design(plan.resampler, plans.slow_bins(series.axis, layout))
-    task = _Task(design, len(predictors), bootstrap.level)
+    task = _Regressing(design, len(predictors), bootstrap.level)
     outputs = plans.block_outputs({"predictor": len(predictors)}, bootstrap, tested=True)
     held = max(len(predictors) * bootstrap.n_boot, len(columns) ** 2 * len(design.bins.edges))
 
@@ -154,7 +154,7 @@ def _without(series: Series, steps: Array) -> Series:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _Regressing:
     design: Design
     count: int  # of the slopes to report
     level: float

@@ -33,7 +33,7 @@ class MomentsFit(StationaryFit):
         self.maxima, self._rows, cells = maxima, maxima.bounded, len(maxima.blocks)
         self.centre, self.lowest = np.empty((cells, 0)), None
         self._efficiency = np.ones(cells)
-        moments = _Moments(self._rows, cells)
+        moments = _Rounds(self._rows, cells)
         self._station = estimate = moments.solved(moments.start, np.zeros((2, cells)))
         self._regional = np.zeros(cells), np.full(cells, np.inf)
         years = np.minimum(moments.years, _MOST_YEARS)
@@ -106,7 +106,7 @@ class MomentsFit(StationaryFit):
         return np.where(np.isfinite(loss), loss, np.inf)
 
 
-class _Moments:
+class _Rounds:
     """One round takes (3, cells) parameters to the moments that the rows have under them."""
 
     def __init__(self, rows: Bounded, cells: int) -> None:

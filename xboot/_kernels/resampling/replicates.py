@@ -23,16 +23,6 @@ def chosen_lengths(
     return {"block_length": lengths}
 
 
-def block_replicates(
-    resampler: Resampler, name: str, rows: Array, lengths: Array | None = None
-) -> dict[str, Array]:
-    """The "values" that the replicates hold, or the "season" that each came from."""
-    lengths = chosen_lengths(resampler, rows, lengths)["block_length"]
-    if name == "season":
-        rows = np.broadcast_to(resampler.layout.seasons, rows.shape)
-    return {name: drawn_series(resampler, rows, lengths)}
-
-
 def drawn_series(resampler: Resampler, rows: Array, lengths: Array) -> Array:
     drawn = np.empty((len(rows), resampler.n_boot, rows.shape[1]), rows.dtype)
     for length, cells in by_length(lengths):
