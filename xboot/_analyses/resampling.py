@@ -61,6 +61,8 @@ def _usual_length(series: Series, scheme: str, period: Any) -> xr.Variable:
     """The middle one of those that the cells would choose."""
     plan = ResamplingPlan.checked(series, plans.scheme_name(scheme, period), period, "auto", 0, 1)
     lengths = _chosen_lengths(plan, series)
+    if lengths.size == 0:
+        return xr.Variable((), 1.0)
     found: xr.Variable = xr.apply_ufunc(
         lambda each: np.quantile(each[each > 0], 0.5, method="higher") if (each > 0).any() else 1.0,
         lengths.chunk(-1) if lengths.chunks else lengths,
