@@ -250,3 +250,33 @@ def with_flood(year, lower, upper):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         river().assign_attrs(units="m3 s-1").boot.return_level(**options, **QUICK)
+
+
+def test_a_threshold_for_the_flood_years_alone_is_no_span():
+    history = past().sel(year=[1850, 1910])
+    with pytest.raises(ValueError, match="1850 lies outside .* no threshold for a span"):
+        river().boot.return_level(history=history, **QUICK)
+
+
+def test_a_history_goes_only_to_the_station_that_it_names():
+    rivers, history = river(station=2).assign_coords(station=["a", "b"]), past()
+    without, given = (
+        rivers.boot.return_level(history=each, n_boot=0, **QUICK).estimate
+        for each in (history * np.nan, history)
+    )
+    named = history.assign_coords(station="b")
+    found = rivers.boot.return_level(history=named, n_boot=0, **QUICK).estimate
+    np.testing.assert_allclose(found, [without[0], given[1]])
+    with pytest.warns(UserWarning, match="Check the names"):
+        other = rivers.sel(station="a").boot.return_level(history=named, n_boot=0, **QUICK)
+    np.testing.assert_allclose(other.estimate, without[0])
+    unnamed = rivers[:, 1].drop_vars("station").boot.return_level
+    alone = unnamed(history=named.expand_dims("station"), n_boot=0, **QUICK)
+    np.testing.assert_allclose(alone.estimate, given[1])
+
+
+def test_moments_that_the_likelihood_rules_out_are_flagged():
+    record = river()
+    record[:4] = [0.01, 0.1, 1, 5]
+    found = record.boot.return_level(estimator="ema", low_outliers=1e-3, **BULLETIN)
+    assert found.upper == found.estimate and flagged(found, "fit_contradicted")

@@ -153,6 +153,11 @@ def _parts(plan: MaximaPlan, history: Any) -> list[xr.DataArray]:
 
 def _on_cells(given: xr.DataArray, grid: Series, name: str) -> xr.DataArray:
     """Of a list of stations it may hold only some, and others too."""
+    for key, label in given.coords.items():
+        if not label.ndim and label.dtype.kind in "OU" and key in grid.array.coords:
+            given = given.expand_dims(key)  # so that it goes to that station alone
+    for dim in set(given.dims) - {*grid.array.coords, *grid.grid_dims, BLOCK}:
+        given = given.squeeze(dim, drop=True) if given.sizes[dim] == 1 else given
     for dim in set(given.xindexes) & set(grid.array.coords):
         ours, theirs = grid.array[dim], given.indexes[dim]
         if theirs.dtype.kind == "f" or ours.ndim > 1 or not theirs.is_unique:
@@ -167,6 +172,7 @@ def _on_cells(given: xr.DataArray, grid: Series, name: str) -> xr.DataArray:
     given = aligned(given, grid, name)
     if others := set(given.dims) - {*grid.grid_dims, BLOCK}:
         raise ValueError(
-            f"{name} runs along {sorted(map(str, others))}, and the data do not. Select one."
+            f"{name} runs along {sorted(map(str, others))}, and the data do not. Select one, or "
+            "give that dimension the data's name for it."
         )
     return given.reset_coords(drop=True)

@@ -24,6 +24,8 @@ _MOST_ROUNDS, _SETTLED = 200, 1e-9
 _NEARLY_NORMAL = 1e-4
 _SKEWS_SD = 1.0  # about 0: the sampler's prior for a skew without a regional one
 _MOST_SKEW, _LEAST_EFFICIENCY = 2.0, 0.03  # beyond that skew the density has no bound
+# Moments and likelihood disagree if the 100-year flood lies outside the middle 95% of its draws.
+_MOST_OFF_CENTRE = 0.475
 _LEAST_SD = 0.01  # which stands for a skew that is fixed
 
 
@@ -32,7 +34,7 @@ class MomentsFit(StationaryFit):
         assert maxima.bounded is not None
         self.maxima, self._rows, cells = maxima, maxima.bounded, len(maxima.blocks)
         self.centre, self.lowest = np.empty((cells, 0)), None
-        self._efficiency = np.ones(cells)
+        self._efficiency, self._rank = np.ones(cells), np.full(cells, 0.5)
         moments = _Rounds(self._rows, cells)
         self._station = estimate = moments.solved(moments.start, np.zeros((2, cells)))
         self._regional = np.zeros(cells), np.full(cells, np.inf)
@@ -58,7 +60,10 @@ class MomentsFit(StationaryFit):
         greatest = np.full(len(estimate), -np.inf)
         np.maximum.at(greatest, rows.cells, rows.lower)
         periods = PearsonThree().periods(estimate, greatest[:, None] - 1e-6 * estimate[:, 1])
-        found = {Status.FIT_CONTRADICTED: periods[:, 0, 0] > 1e6}
+        found = {
+            Status.FIT_CONTRADICTED: (periods[:, 0, 0] > 1e6)
+            | (np.abs(self._rank - 0.5) > _MOST_OFF_CENTRE)
+        }
         untried = (np.abs(estimate[:, 2, 0]) > _MOST_SKEW) | (self._efficiency < _LEAST_EFFICIENCY)
         return found | calibration.flags(self.maxima, untried) if is_calibrated else found
 
@@ -80,7 +85,11 @@ class MomentsFit(StationaryFit):
         root = errors[:, None] * np.eye(3)
         draws, self._efficiency = importance_draws(losses, centre, root, units, count, scouts=3)
         draws[:, 1] = np.exp(draws[:, 1])
-        return PearsonThree().disturbed(self.maxima.persistence, draws)
+        draws = PearsonThree().disturbed(self.maxima.persistence, draws)
+        period = np.full((len(blocks), 1), 100.0)
+        ours, drawn = (PearsonThree().levels(e, period) for e in (self.estimates.estimate, draws))
+        self._rank = np.where(np.isnan(drawn), 0.5, drawn < ours).mean(axis=(1, 2))
+        return draws
 
     def _loss(self, cell: int, parameters: Array) -> Array:
         """The negative log-posterior of (3, n) means, log sds and skews."""

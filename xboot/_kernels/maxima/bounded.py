@@ -35,13 +35,15 @@ class History(NamedTuple):
             (own + slack < self.lower) | (own - slack > self.upper),
             "contradicts the gauged maximum of that year. Mend one, or check how years are named",
         )
-        self._refuse(
-            is_flood & np.isnan(self.threshold) & ((self.years < first) | (self.years > last)),
-            "lies outside the gauged years, and has no threshold. Say for all the years around it "
-            "above which level a flood would have been recorded",
-        )
         # A threshold of 0 belongs to a gauge, whose gaps are unknown and not dry.
         is_calm = ~is_flood & np.isfinite(self.threshold) & (self.threshold != 0)
+        is_outside = (self.years < first) | (self.years > last)
+        is_alone = (self.threshold > 0) & ~(is_calm & is_outside).any(axis=1, keepdims=True)
+        self._refuse(
+            is_flood & is_outside & (np.isnan(self.threshold) | is_alone),
+            "lies outside the gauged years, and has no threshold for a span of years. Say for all "
+            "the years around it above which level a flood would have been recorded",
+        )
         lower = np.where(is_calm, -np.inf, self.lower)
         upper = np.where(is_calm, self.threshold, self.upper)
         is_new = np.isnan(own) & ~np.isnan(upper)

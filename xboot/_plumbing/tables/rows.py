@@ -128,7 +128,8 @@ def _find_rows(text: dict[int, str], path: Path) -> tuple[str, int, _Lines]:
     if not most:
         raise ValueError(
             f"{path} has no rows with a year or a date and a number. Write dates as in "
-            "2001-12-31, and separate the columns by commas, semicolons, tabs or spaces."
+            "2001-12-31, true and false as 1 and 0, and separate the columns by commas, "
+            "semicolons, tabs or spaces."
         )
     return next(each for each in found if 2 * len(each[2]) > most)
 

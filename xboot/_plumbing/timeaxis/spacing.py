@@ -69,8 +69,8 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
         raise ValueError(
             f"The stamps along {dim!r} are not evenly spaced: {stamps[off.argmax()]} is "
             f"off the step of {pd.Timedelta(microseconds=step)}. Use .resample() first, with "
-            ".sum() for amounts and .mean() for rates and levels, and on each member before "
-            "joining them if they are stamped at different times."
+            ".sum() for amounts, .mean() for rates and levels and .max() for yearly peaks, and on "
+            "each member before joining them if they are stamped at different times."
         )
     if found.positions[-1] > _MAX_STEPS_PER_STAMP * len(ticks):
         raise ValueError(
