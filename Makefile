@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs pictures bench
+.PHONY: demo test lint docs pictures bench wheel
 
 demo: $(VENV)/.has-plot
 	$(BIN)/xboot demo --overwrite
@@ -27,6 +27,9 @@ pictures: $(VENV)/.has-plot
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
+
+wheel: $(VENV)/.has-wheel
+	$(BIN)/python tools/make_wheel.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -23,8 +23,13 @@ _FITS: list[dict[str, Any]] = [
 _FITS += [
     {"dist": "pearson3", "estimator": each, "transform": "log"} for each in ("pwm", "moments")
 ]
+_FLOODS: list[dict[str, Any]] = [
+    {"low_outliers": 12.5},
+    {"dist": "pearson3", "estimator": "ema", "transform": "log", "low_outliers": "grubbs_beck"},
+]
 _PEAKS = [{"peaks_per_year": 2, "separation": 3}, {"threshold": 15}]
 _MODELS = [{"covariate": "time", "model": each} for each in ("shift", "scale", "shift_scale")]
+_CURVES: list[dict[str, Any]] = [{}, {"prior": "rain"}, {"scaling": "simple", "covariate": "time"}]
 _STATISTICS = ("mean", "var", "median", "trend", "sen")
 _SERIES = [{"period": p, "block_length": b} for p in (None, "year") for b in ("auto", 365)]
 # For each method, calls of it on `x` that between them reach its kernels.
@@ -44,11 +49,14 @@ _CALLS: dict[str, Callable[[Any, xr.DataArray], list[Any]]] = {
     "circmax": lambda f, x: [f()],
     "fit": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
     "fitted": lambda f, x: [f(**each, **_FEW).return_level() for each in _FITS + _MODELS + _PEAKS],
-    "return_level": lambda f, x: [f(**each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
+    "return_level": lambda f, x: (
+        [f(**each, **_FEW) for each in _FITS + _MODELS + _PEAKS + _FLOODS]
+        + [f(prior="rain", predictive=True, **_FEW)]
+    ),
     "return_period": lambda f, x: [f(18, **each, **_FEW) for each in _FITS + _MODELS + _PEAKS],
     "attribution": lambda f, x: [f(18, counterfactual=2001, **each, **_FEW) for each in _MODELS],
     "return_level_difference": lambda f, x: [f(x, **each, **_FEW) for each in _FITS],
-    "idf": lambda f, x: [f(**_FEW), f(scaling="simple", covariate="time", **_FEW)],
+    "idf": lambda f, x: [f(**each, **_FEW) for each in _CURVES],
     "maxima_statistic": lambda f, x: [f(each, **_FEW) for each in ("mean", "var")],
     "maxima_correlation": lambda f, x: [f(x, **_FEW)],
     "periodic_mean": lambda f, x: (

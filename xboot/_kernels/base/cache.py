@@ -2,7 +2,8 @@
 
 Numba's own cache watches one source file, although a kernel holds the code of helpers from
 others, and it reuses numbered files, so a write that fails leaves old code under a new index.
-Here a file's name is a digest of all that its code depends on, and there is no index.
+Here a file's name is a digest of all that its code depends on, and there is no index. So the files
+can be moved, and a wheel carries those for a whole class of processors.
 """
 
 import ast
@@ -11,7 +12,7 @@ import hashlib
 import os
 import pickle
 import secrets
-import sys
+import sysconfig
 import tempfile
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property
@@ -28,6 +29,13 @@ _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = 32
 _LOCK_SECONDS = 300  # longer than any compilation: the holder must have been suspended
 _KERNELS = Path(__file__).parents[1]
+SHIPPED = _KERNELS / "compiled"
+# LLVM's name for the processors that a wheel serves, and every feature that the name stands for.
+COMMON_CPU = "x86-64-v3"
+COMMON_FEATURES = (
+    "+avx,+avx2,+bmi,+bmi2,+cmov,+crc32,+cx16,+cx8,+f16c,+fma,+fxsr,+lzcnt,+mmx,+movbe,+popcnt,"
+    "+sahf,+sse,+sse2,+sse3,+sse4.1,+sse4.2,+ssse3,+xsave"
+)
 # Read at import, so that a process never files its code under a later edit.
 _SOURCES = {
     ".".join(path.relative_to(_KERNELS.parents[1]).with_suffix("").parts): path.read_bytes()
@@ -53,9 +61,13 @@ class KernelFiles:
         from numba.core.compiler import CompileResult
 
         self._context.refresh()
-        for folder in self._folders():
+        paths = [folder / self._file(signature) for folder in self._folders()]
+        system, _, features = self._context.codegen().magic_tuple()
+        if set(COMMON_FEATURES.split(",")) <= set(features.split(",")):
+            paths.append(SHIPPED / self._file(signature, (system, COMMON_CPU, COMMON_FEATURES)))
+        for path in paths:
             with contextlib.suppress(OSError):
-                stored = (folder / self._file(signature)).read_bytes()
+                stored = path.read_bytes()
                 checksum, packed = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(packed).digest():
                     return CompileResult._rebuild(self._context, *pickle.loads(packed))
@@ -108,10 +120,12 @@ class KernelFiles:
             new = {each for name in new for each in _imports(name, _SOURCES[name])} - found
         return _digest([self._source, *(_SOURCES[name] for name in sorted(found))])
 
-    def _file(self, signature: object) -> str:
-        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    def _file(self, signature: object, processor: tuple[str, ...] = ()) -> str:
+        # Their patch releases change neither Python's binary interface nor what Numba emits.
+        python, numpy = sysconfig.get_config_var("EXT_SUFFIX"), np.__version__.split(".")[:2]
+        versions = python, numba.__version__, llvmlite.__version__, numpy
         settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
-        processor = self._context.codegen().magic_tuple()
+        processor = processor or self._context.codegen().magic_tuple()
         build = repr((self._definition, signature, processor, versions, settings))
         return f"{self._name}.{self._version}.{_digest([build.encode()])}{_SUFFIX}"
 
