@@ -193,3 +193,13 @@ def test_a_regression_on_tables_of_other_spans(xboot, capsys):
         {"nino": a[5:60], "b": b[5:60]}, detrend=True, dim="year"
     )
     xr.testing.assert_allclose(xr.load_dataset("out.nc").upper, expected.upper)
+
+
+def test_a_regression_of_gauges_in_csv(xboot):
+    years = np.arange(1950, 2020)
+    values = np.random.default_rng(0).normal(size=(2, 70))
+    gauge, index = (xr.DataArray(each, {"year": years}, name="x") for each in values)
+    gauge.to_series().to_csv("gauge.csv")
+    index.to_series().to_csv("index.csv")
+    assert xboot("regression gauge.csv --predictors index.csv -o out.nc") == 0
+    np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, np.polyfit(index, gauge, 1)[0])

@@ -14,7 +14,8 @@ from distributed import Client, LocalCluster
 from distributed.system_monitor import SystemMonitor
 
 from tests.oracles import daily_noise
-from xboot._cli import main, outputs
+from xboot._cli import main
+from xboot._cli.staging import staged
 from xboot._plumbing.graphs import cluster
 
 resource = pytest.importorskip("resource")
@@ -54,7 +55,7 @@ def test_each_cause_has_its_remedy(tmp_path, number, remedy):
     target = tmp_path / "old.png"
     target.write_text("old")
     expected = f"old.png: {os.strerror(number)}.*{remedy}.*unchanged"
-    with pytest.raises(OSError, match=expected), outputs.staged(target, True) as staging:
+    with pytest.raises(OSError, match=expected), staged(target, True) as staging:
         staging.write_text("half")
         raise OSError(number, os.strerror(number))
     assert contents(tmp_path) == {target: b"old"}
@@ -63,7 +64,7 @@ def test_each_cause_has_its_remedy(tmp_path, number, remedy):
 @pytest.mark.parametrize("write", [xr.Dataset().to_netcdf, pd.DataFrame().to_csv])
 def test_a_folder_that_vanishes(tmp_path, write):
     expected = "Cannot write .*out: No such file or directory. Create its folder"
-    with pytest.raises(OSError, match=expected), outputs.staged(tmp_path / "out", False) as staging:
+    with pytest.raises(OSError, match=expected), staged(tmp_path / "out", False) as staging:
         shutil.rmtree(tmp_path)
         write(staging)
 
@@ -77,7 +78,7 @@ def test_a_folder_that_vanishes(tmp_path, write):
     ],
 )
 def test_other_errors_are_not_laid_on_the_output(tmp_path, error):
-    with pytest.raises(type(error)) as caught, outputs.staged(tmp_path / "out.nc", False):
+    with pytest.raises(type(error)) as caught, staged(tmp_path / "out.nc", False):
         raise error
     assert caught.value is error and not contents(tmp_path)
 

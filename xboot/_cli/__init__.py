@@ -17,12 +17,15 @@ from xboot._analyses.ensemble import ensemble
 from xboot._analyses.significance import significant
 from xboot._analyses.synthesis import synthesis
 from xboot._cli import inputs, outputs
-from xboot._cli.arguments import WITH_TABLES, method_options, parse
+from xboot._cli.arguments import WITH_TABLES, method_options, parse, takes_seed
 from xboot._cli.companions import Companions, named_results, on_common_span, within_covariates
 from xboot._cli.demo import run_demo
+from xboot._cli.resuming import Job
+from xboot._cli.staging import check_replaceable, named_target, staged
 from xboot._compile import compile
 from xboot._plumbing import checks
 from xboot._plumbing.graphs.cluster import Compute, cluster
+from xboot._plumbing.locations import without_secrets
 
 _NO_CLUSTER: contextlib.AbstractContextManager[Compute] = contextlib.nullcontext(
     lambda work, show_progress: work.compute()
@@ -46,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                     "ensemble": _run_combination,
                 }
                 run = of_results.get(arguments.command, _run_method)
-                _say(run(arguments, shlex.join(["xboot", *words])))
+                _say(run(arguments, shlex.join(["xboot", *map(without_secrets, words)])))
     except KeyboardInterrupt:
         # A cluster that is stopped as it starts leaves some behind.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
@@ -63,12 +66,12 @@ def _run_method(arguments: Namespace, command: str) -> str:
     sources, dim = inputs.find_inputs(arguments.inputs), arguments.dim
     companions = Companions(arguments)
     options = companions.opened(method_options(arguments))
-    target = outputs.checked_target(
-        arguments.output,
-        arguments.overwrite,
-        sources + companions.paths,
-        arguments.function in WITH_TABLES,
-    )
+    read = sources + companions.paths
+    target = named_target(arguments.output, read, arguments.function in WITH_TABLES)
+    job = Job(target, arguments, read) if arguments.resume else None
+    check_replaceable(target, arguments.overwrite)
+    if job and takes_seed(arguments.function):
+        options["seed"] = job.seed
     record = inputs.open_input(sources, arguments)
     if arguments.drop_duplicates:
         record = record.drop_duplicates(dim)
@@ -83,40 +86,46 @@ def _run_method(arguments: Namespace, command: str) -> str:
     if "covariate" in options:
         record = within_covariates(record, options["covariate"], dim)
     # The call comes first, so that a mistake in it does not wait for a cluster.
-    result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
+    with job.calling() if job else contextlib.nullcontext():
+        result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     result = result.to_dataset() if isinstance(result, Fitted) else result
     dataset = outputs.as_file(result, record, dim, command)
+    counted, cells = str(next(iter(dataset))), set(record[name].dims) - {dim}
+    if isinstance(result, xr.Dataset):
+        counted, cells = "flags", set(result.status.dims)
     # Gauges from CSV are in memory, so their result is at hand unless it lies on a large map.
     is_lazy = any(each.chunks for each in (record[name], *dataset.data_vars.values()))
     workers = _cluster(arguments) if is_lazy else _NO_CLUSTER
-    with outputs.staged(target, arguments.overwrite) as staging, workers as compute:
+    within, names = job.folder if job else None, list(dataset.variables)
+    with staged(target, arguments.overwrite, within) as staging, workers as compute:
         if target.suffix == ".csv":
             written = outputs.write_table(dataset, staging, compute)
             line = outputs.count_cells(written["flags"], written.status.dims, compute)
-            drifts = "trend_pvalue" in written
-            return line + (outputs.remark_on_drift(written.trend_pvalue, compute) if drifts else "")
-        outputs.write(dataset, staging, compute)
-        counted, cells = str(next(iter(dataset))), set(record[name].dims) - {dim}
-        if isinstance(result, xr.Dataset):
-            counted, cells = "flags", set(result.status.dims)
-        with inputs.open_chunked(staging, counted, list(dataset.variables)) as stored:
-            line = outputs.count_cells(stored[counted], cells, compute)
-        if "trend_pvalue" in dataset:
-            with inputs.open_chunked(staging, "trend_pvalue", list(dataset.variables)) as stored:
-                line += outputs.remark_on_drift(stored.trend_pvalue, compute)
-        return line
+            if "trend_pvalue" in written:
+                line += outputs.remark_on_drift(written.trend_pvalue, compute)
+        else:
+            outputs.write(dataset, staging, compute, arguments.zarr_format)
+            with inputs.open_chunked(staging, counted, names) as stored:
+                line = outputs.count_cells(stored[counted], cells, compute)
+            if "trend_pvalue" in dataset:
+                with inputs.open_chunked(staging, "trend_pvalue", names) as stored:
+                    line += outputs.remark_on_drift(stored.trend_pvalue, compute)
+    if job:
+        job.finish()
+    return line
 
 
 def _run_significant(arguments: Namespace, command: str) -> str:
     source, *others = inputs.find_inputs([arguments.result])
     if others:
         raise ValueError(f"{arguments.result} must match one result, and matches several.")
-    target = outputs.checked_target(arguments.output, arguments.overwrite, [source])
+    target = named_target(arguments.output, [source])
+    check_replaceable(target, arguments.overwrite)
     with inputs.open_file(source, None) as result:
         mask = significant(result, arguments.rate, ignore=arguments.ignore).load()
         dataset = outputs.as_file(mask.chunk(), result, "", command)
-    with outputs.staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
-        outputs.write(dataset, staging, compute)
+    with staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
+        outputs.write(dataset, staging, compute, arguments.zarr_format)
     return f"{int(mask.sum()):,} of {mask.size:,} are significant"
 
 
@@ -125,7 +134,8 @@ def _run_combination(arguments: Namespace, command: str) -> str:
     given = [arguments.results] if is_ensemble else [arguments.observed, arguments.models]
     groups = [named_results(each) for each in given]
     sources = [path for group in groups for path in group.values()]
-    target = outputs.checked_target(arguments.output, arguments.overwrite, sources)
+    target = named_target(arguments.output, sources)
+    check_replaceable(target, arguments.overwrite)
     with contextlib.ExitStack() as stack:
         opened = [
             {
@@ -139,8 +149,9 @@ def _run_combination(arguments: Namespace, command: str) -> str:
         else:
             result = synthesis(*opened, spread=arguments.spread)
         workers = _cluster(arguments) if result.estimate.chunks is not None else _NO_CLUSTER
-        with outputs.staged(target, arguments.overwrite) as staging, workers as compute:
-            outputs.write(outputs.as_file(result, result, "", command), staging, compute)
+        with staged(target, arguments.overwrite) as staging, workers as compute:
+            dataset = outputs.as_file(result, result, "", command)
+            outputs.write(dataset, staging, compute, arguments.zarr_format)
             with inputs.open_chunked(staging, "flags", list(result.variables)) as stored:
                 return outputs.count_cells(stored["flags"], result.status.dims, compute)
 
@@ -202,6 +213,6 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def _one_line(problem: Exception | str) -> str:
     """The message, with remedies that are Python calls put as flags."""
-    message = " ".join(str(problem).split()) or type(problem).__name__
+    message = without_secrets(" ".join(str(problem).split())) or type(problem).__name__
     message = re.sub(r"\.drop_duplicates\(.*?\)", "--drop-duplicates", message)
     return re.sub(r"\bdim=(?:'(.*?)')?", r"--dim \1", message)

@@ -3,6 +3,7 @@
 import inspect
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
 
 from xboot._accessor import BootAccessor
@@ -98,7 +99,14 @@ def parse(argv: Sequence[str]) -> Namespace:
     summary = "Compile methods now, so that their first calls need not."
     warm = commands.add_parser("compile", help=summary, description=summary)
     warm.add_argument("methods", nargs="*", metavar="METHOD", help="such as kz (default: all)")
-    return parser.parse_args(argv)
+    arguments = parser.parse_args(argv)
+    if getattr(arguments, "zarr_format", None) and Path(arguments.output).suffix != ".zarr":
+        parser.error("--zarr-format is for an output that ends in .zarr")
+    return arguments
+
+
+def takes_seed(method: str) -> bool:
+    return "seed" in _parameters(method)
 
 
 def method_options(arguments: Namespace) -> dict[str, Any]:
@@ -111,9 +119,9 @@ def method_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def predictors_of(arguments: Namespace) -> list[str]:
-    return [
-        part for word in getattr(arguments, "predictors", ()) for part in word.split(",") if part
-    ]
+    """Those of an atlas. A regression's are files."""
+    words = getattr(arguments, "predictors", ()) if arguments.function != "regression" else ()
+    return [part for word in words for part in word.split(",") if part]
 
 
 def listed_words(words: Sequence[str]) -> Word | list[Word]:
@@ -140,14 +148,16 @@ def _typed(word: str) -> Word:
 
 def _add_output_flags(command: ArgumentParser, more: str = "") -> None:
     add = command.add_argument
-    add("-o", "--output", required=True, help=f"a path that ends in .nc or .zarr{more}")
+    add("-o", "--output", required=True, help=f"a path that ends in .nc or .zarr{more}; or a URL")
+    add("--zarr-format", type=int, choices=(2, 3), help="that of a Zarr output (default: 2)")
     add("--overwrite", action="store_true", help="replace the output if it exists")
 
 
 def _add_file_flags(command: ArgumentParser, more_outputs: str) -> None:
     add = command.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="files, a quoted glob, a Zarr store or CSV")
+    add("inputs", nargs="+", metavar="INPUT", help="files, URLs, a quoted glob, Zarr or CSV")
     _add_output_flags(command, more_outputs)
+    add("--resume", action="store_true", help="save finished parts, and go on from any saved")
     add("--variable", help="needed only if the input has several; in CSV, the columns of values")
     add("--engine", help="the xarray engine that reads the input (default: guessed)")
     add("--dim", default="time", help="the time dimension (default: time)")

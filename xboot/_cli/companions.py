@@ -20,6 +20,7 @@ from xboot._cli.sites import read_places
 from xboot._plumbing import alignment, datasets, places, tables, timeaxis
 from xboot._plumbing.checks import warn
 from xboot._plumbing.destinations import LEFT_OUT
+from xboot._plumbing.locations import is_url
 from xboot._plumbing.tables.history import read_history
 from xboot._plumbing.timeaxis import TimeAxis
 
@@ -66,7 +67,7 @@ class Companions:
 
     def _result(self, pattern: str) -> xr.Dataset | str:
         """What is no file may be a misspelt name, which the method knows how to report."""
-        if not (Path(pattern).exists() or Path(pattern).suffix in (".nc", ".nc4", ".zarr")):
+        if not _is_file(pattern):
             return pattern
         self.paths += inputs.find_inputs([pattern])
         with inputs.open_file(self.paths[-1], None) as file:
@@ -85,8 +86,7 @@ class Companions:
     def _neighbours(self, word: Word) -> Word | xr.DataArray:
         """What names a file, or looks as if it should, is a map of regions."""
         pattern, name = _split_variable(str(word))
-        path = Path(pattern)
-        if not (path.exists() or path.suffix in (".nc", ".nc4", ".zarr")) or word == "auto":
+        if not _is_file(pattern) or word == "auto":
             return word
         if _is_table(pattern):
             raise ValueError(f"Regions must be in a NetCDF file or a Zarr store; got {pattern}.")
@@ -97,7 +97,7 @@ class Companions:
                 names = [k for k in names if not _labels_cells(k, file[k])]
             if len(names) != 1 or names[0] not in file.variables:
                 raise ValueError(
-                    f"Name the regions as FILE:NAME; {path.name} has {list(file.variables)}."
+                    f"Name the regions as FILE:NAME; {pattern} has {list(file.variables)}."
                 )
             return datasets.variable_of(file, names[0], self._arguments.dim).load()
 
@@ -184,6 +184,10 @@ def _if_held(path: Path, arguments: Namespace) -> str | None:
     return arguments.variable if arguments.variable in held else None
 
 
+def _is_file(word: str) -> bool:
+    return is_url(word) or Path(word).exists() or Path(word).suffix in (".nc", ".nc4", ".zarr")
+
+
 def _is_table(pattern: str) -> bool:
     return all(map(tables.is_table, inputs.find_inputs([pattern])))
 
@@ -196,7 +200,8 @@ def _split_name(word: str) -> tuple[str, str]:
 
 def _split_variable(word: str) -> tuple[str, str | None]:
     pattern, mark, name = word.rpartition(":")
-    is_named = mark and len(pattern) > 1 and not os.path.exists(word) and os.sep not in name
+    is_in_path = len(pattern) < 2 or os.sep in name or "/" in name  # after a drive, or in a URL
+    is_named = mark and not is_in_path and not os.path.exists(word)
     return (pattern, name) if is_named else (word, None)
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 from xboot import plot, simulate
 from xboot._cli import inputs, outputs
 from xboot._cli.failures import write_error
+from xboot._cli.staging import check_replaceable, staged
 from xboot._plumbing.graphs.cluster import cluster
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def run_demo(arguments: Namespace) -> None:
     names = "climate.zarr", "levels.nc", "neighbours.nc", "atlas.nc", "levels.png", "atlas.png"
     store, *files, picture, last_picture = (folder / name for name in names)
     for target in (store, *files, picture, last_picture):
-        outputs.check_replaceable(target, overwrite)
+        check_replaceable(target, overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -33,7 +34,7 @@ def run_demo(arguments: Namespace) -> None:
     with cluster(*place) as compute:
         print("Writing 40 years of synthetic daily weather to Zarr, a year to a chunk", flush=True)
         climate = simulate.climate(40, n_lat=32, n_lon=48, seed=0).chunk(time=365, lat=16, lon=-1)
-        with outputs.staged(store, overwrite) as staging:
+        with staged(store, overwrite) as staging:
             outputs.write(climate, staging, compute)
         climate = xr.open_zarr(inputs.zarr_store(store, read_only=True))
 
@@ -60,7 +61,7 @@ def run_demo(arguments: Namespace) -> None:
         atlas = compute(atlas, sys.stderr.isatty()).assign(truth=truth)
         results = result, shared, atlas
     for each, path in zip(results, files, strict=True):
-        with outputs.staged(path, overwrite) as staging:
+        with staged(path, overwrite) as staging:
             each.to_netcdf(staging, engine="netcdf4")
         print(f"Wrote {path}")
 
@@ -70,7 +71,7 @@ def run_demo(arguments: Namespace) -> None:
             (picture, side_by_side(alone, shared)),
             (last_picture, _beside_truth(atlas)),
         ):
-            with outputs.staged(path, overwrite) as staging:
+            with staged(path, overwrite) as staging:
                 figure.savefig(staging, format="png", dpi=110)
             print(f"Wrote {path}")
     else:

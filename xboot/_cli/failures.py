@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from xboot._plumbing.locations import is_url
+
 _REMEDIES = {
     errno.ENOSPC: "Free some space on that disk, or choose another with -o.",
     errno.EDQUOT: "Delete some of your files there, or choose another disk with -o.",
@@ -22,6 +24,8 @@ _PROBE_BYTES = 2**20
 def write_error(target: Path, cause: Exception) -> OSError:
     words = getattr(cause, "strerror", None) or cause
     remedy = _REMEDIES.get(getattr(cause, "errno", 0), _ANY_REMEDY)
+    if is_url(target):
+        return OSError(f"Cannot write {target}: {words}. Check the bucket, and your right to it.")
     kept = " The old one is unchanged." if os.path.exists(target) else ""
     return OSError(f"Cannot write {target}: {words}. {remedy}{kept}")
 
@@ -42,6 +46,8 @@ def _cause(error: Exception, staging: Path) -> Exception | None:
 
     NetCDF calls any failure to create a file a lack of permission, and any later one an HDF error.
     """
+    if is_url(staging):  # a store's errors name no file
+        return _refusal(staging) if isinstance(error, OSError) else None
     if not isinstance(error, OSError):
         has_begun = str(error).startswith("NetCDF") and staging.is_file()
         return (_refusal(staging) or error) if has_begun else None
@@ -56,6 +62,9 @@ def _cause(error: Exception, staging: Path) -> Exception | None:
 def _refusal(staging: Path) -> OSError | None:
     """What the system says to writing some more."""
     try:
+        if is_url(staging):
+            (staging / "probe").touch()
+            return None
         with (staging / "probe" if staging.is_dir() else staging).open("ab") as file:
             file.write(os.urandom(_PROBE_BYTES))  # zeros would take no room on some disks
             os.fsync(file.fileno())

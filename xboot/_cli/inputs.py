@@ -1,37 +1,38 @@
 """Find and open the input files."""
 
 import contextlib
-import glob
 import importlib.util
 import os
+import warnings
 from argparse import Namespace
 from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from xboot._cli.arguments import CSV_FLAGS, predictors_of
 from xboot._cli.gauges import read_gauges
 from xboot._cli.joining import joined
-from xboot._plumbing import datasets, places, tables, timeaxis
+from xboot._plumbing import datasets, locations, places, tables, timeaxis
 from xboot._plumbing.graphs.cluster import reading_chunks
+from xboot._plumbing.locations import is_url
 from xboot._plumbing.units import as_rain
 
-if TYPE_CHECKING:
-    from zarr.storage import LocalStore
+# A store opens once it has one of the last two.
+ZARR_ROOTS = (".zmetadata", ".zgroup", "zarr.json")
 
 
 def find_inputs(patterns: Sequence[str]) -> list[Path]:
     """Absolute paths, as workers may run in another folder."""
     paths: list[Path] = []
-    for pattern in map(os.path.expanduser, patterns):
-        matches = (
-            [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
-        )
+    for pattern in patterns:
+        path = locations.located(pattern)
+        is_there = path.exists() or is_zarr(path) if is_url(path) else os.path.exists(path)
+        matches = [path] if is_there else locations.matching(pattern)
         if not matches:
             raise FileNotFoundError(f"No file matches {pattern}.")
-        paths += [Path(match).resolve() for match in matches]
+        paths += map(locations.absolute, matches)
     return list(dict.fromkeys(paths))
 
 
@@ -146,30 +147,41 @@ def open_file(
     engine = engine or _engine(path)
     source: Any = path  # or a store, which xarray's annotations leave out
     if engine == "zarr":
-        source, options["consolidated"] = zarr_store(path, read_only=True), False
+        # Each request to a store takes long, and a web server may not list its files.
+        source = zarr_store(path, read_only=True)
+        options["consolidated"] = None if is_url(path) else False
+    elif is_url(path):
+        source = path.open("rb")
     elif engine == "cfgrib":
         # No index is left beside the input. Naming the variable lets a file mix kinds of level.
         keys = {"cfVarName": variable} if variable else {}
         options |= {"indexpath": "", "filter_by_keys": keys, "errors": "raise"}
     try:
-        return xr.open_dataset(
-            source, engine=engine, decode_times=False, decode_timedelta=False, **options
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
+            dataset = xr.open_dataset(
+                source, engine=engine, decode_times=False, decode_timedelta=False, **options
+            )
     except Exception as error:  # each engine has errors of its own
         cause = getattr(error, "strerror", None) or error
         if "multiple values for unique key" in str(error) or "key present and new" in str(error):
             cause = "it mixes levels or times. Choose a variable with --variable"
         raise ValueError(f"Cannot read {path} with the engine {engine!r}: {cause}.") from error
+    if is_url(path):
+        dataset.set_close(None)  # its chunks could not open it again
+    return dataset
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / name).exists() for name in ("zarr.json", ".zgroup"))
+    return any((path / name).exists() for name in ZARR_ROOTS[1:])
 
 
-def zarr_store(path: Path, read_only: bool = False) -> "LocalStore":
+def zarr_store(path: Path, read_only: bool = False) -> Any:
     """Given the bare path, Zarr would take one with "::" in it for a chain of URLs."""
-    from zarr.storage import LocalStore  # slow to import
+    from zarr.storage import FsspecStore, LocalStore  # slow to import
 
+    if is_url(path):
+        return FsspecStore.from_url(str(path), dict(locations.FRESH), read_only=read_only)
     return LocalStore(path, read_only=read_only)
 
 
@@ -179,6 +191,8 @@ def _engine(path: Path) -> str:
     if path.is_file():
         with path.open("rb") as file:
             start = file.read(4)
+        if is_url(path):
+            return _engine_for_url(path, start)
         if start == b"GRIB" and not importlib.util.find_spec("cfgrib"):
             raise ValueError(f"{path} is GRIB, which needs cfgrib: pip install cfgrib")
         if start in (b"GRIB", b"\x89HDF") or start.startswith(b"CDF"):
@@ -189,8 +203,16 @@ def _engine(path: Path) -> str:
                 return name
     if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
         raise ValueError(f"{path} is a spreadsheet. Save its sheet as CSV.")
-    if path.is_dir():
+    if path.is_dir() or is_url(path):
         raise ValueError(
             f"{path} is a folder but no Zarr store. For files in it, use '{path}/*.nc'."
         )
     return "netcdf4"
+
+
+def _engine_for_url(path: Path, start: bytes) -> str:
+    if start != b"\x89HDF":
+        raise ValueError(f"{path} is not Zarr, NetCDF-4 or CSV. Copy it to a disk first.")
+    if not all(map(importlib.util.find_spec, ("h5netcdf", "h5py"))):
+        raise ValueError("NetCDF at a URL needs h5netcdf: pip install h5netcdf h5py")
+    return "h5netcdf"

@@ -1,11 +1,8 @@
-"""Write a result, put it in place only when it is whole, and say what it holds."""
+"""Write a result, and say what it holds."""
 
-import contextlib
-import os
-import secrets
-import shutil
 import sys
-from collections.abc import Collection, Hashable, Iterator, Sequence
+import warnings
+from collections.abc import Collection, Hashable
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,15 +10,14 @@ import numpy as np
 import xarray as xr
 
 from xboot._analyses.idf_table import check_rows, check_table, idf_table, level_table
-from xboot._cli.failures import explaining_failure
-from xboot._cli.inputs import is_zarr, zarr_store
+from xboot._cli.inputs import zarr_store
 from xboot._kernels.inference.status import first_flag
 from xboot._plumbing import datasets
 from xboot._plumbing.flags import ADVICE, NAMES, drift_remark
 from xboot._plumbing.graphs.cluster import Compute
 from xboot._plumbing.results import CONVENTIONS
 
-_NETCDF_SUFFIXES = (".nc", ".nc4")
+_CODECS = ("compressor", "compressors", "filters", "serializer", "shards")
 # A result this small is written by one process, which needs no lock between workers.
 _GATHER_BYTES = 2**28
 
@@ -61,73 +57,29 @@ def _with_bounds(result: xr.Dataset, record: xr.Dataset, dim: str) -> xr.Dataset
     return result.assign_coords({dim: time, f"{dim}_bnds": edges})
 
 
-def checked_target(
-    output: str | Path, overwrite: bool, sources: Sequence[Path] = (), may_be_table: bool = False
-) -> Path:
-    target, tables = Path(output).expanduser().resolve(), [".csv"] * may_be_table
-    if target.suffix not in (*_NETCDF_SUFFIXES, ".zarr", *tables):
-        raise ValueError(
-            f"The output must end in {' or '.join(['.nc', '.zarr', *tables])}; got {output}."
-        )
-    if not target.parent.is_dir():
-        raise FileNotFoundError(
-            f"The output's folder {target.parent} does not exist. Create it, "
-            f"or write {target.name} elsewhere."
-        )
-    if any(target.is_relative_to(path) or path.is_relative_to(target) for path in sources):
-        raise ValueError(f"The output {output} is also an input. Choose another path.")
-    check_replaceable(target, overwrite)
-    return target
-
-
-def check_replaceable(target: Path, overwrite: bool) -> None:
-    if target.is_dir() and not is_zarr(target):
-        raise ValueError(f"{target} is a folder but no Zarr store, so it is never replaced.")
-    if target.exists() and not overwrite:
-        raise ValueError(f"{target} exists. Pass --overwrite to replace it.")
-
-
-@contextlib.contextmanager
-def staged(target: Path, overwrite: bool) -> Iterator[Path]:
-    """A path in a hidden folder beside the target, which it replaces if the block succeeds."""
-    folder = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
-    staging, old = folder / target.name, folder / "old"
-    try:
-        with explaining_failure(target, staging):
-            # What replaces a private file must not be readable while it is being written either.
-            is_private = target.exists() and not target.stat().st_mode & 0o066
-            folder.mkdir(mode=0o700 if is_private else 0o777)
-            yield staging
-            check_replaceable(target, overwrite)  # another job may have finished first
-            if target.exists():
-                _copy_access(target, staging)
-                if target.is_dir() or staging.is_dir():
-                    target.rename(old)  # only files can be swapped in one step
-            staging.replace(target)
-    finally:
-        if os.path.exists(old) and not target.exists():
-            old.rename(target)
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def _copy_access(old: Path, new: Path) -> None:
-    mode = old.stat().st_mode & 0o7777
-    if old.is_dir() != new.is_dir():  # a folder opens to whoever may read it
-        mode = mode | (mode & 0o444) >> 2 if new.is_dir() else mode & 0o666
-    with contextlib.suppress(OSError, AttributeError):  # not every user may, nor every system can
-        os.chown(new, -1, old.stat().st_gid)
-    new.chmod(mode)
-
-
-def write(result: xr.Dataset, path: Path, compute: Compute) -> None:
+def write(result: xr.Dataset, path: Path, compute: Compute, zarr_format: int | None = None) -> None:
     progress = sys.stderr.isatty()
     if path.suffix == ".zarr":
-        store = zarr_store(path)
-        compute(result.to_zarr(store, compute=False, consolidated=True, zarr_format=2), progress)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            writing = _for_zarr(result, zarr_format or 2).to_zarr(
+                zarr_store(path), compute=False, consolidated=True, zarr_format=zarr_format or 2
+            )
+        compute(writing, progress)
     elif result.nbytes <= _GATHER_BYTES:
         compute(result, progress).to_netcdf(path, engine="netcdf4")
     else:
         compute(result.to_netcdf(path, engine="netcdf4", compute=False), progress)
+
+
+def _for_zarr(result: xr.Dataset, zarr_format: int) -> xr.Dataset:
+    """The input's codecs may be those of the other format, and 3 has no text of fixed width."""
+    texts = {k: v.astype(object) for k, v in result.variables.items() if v.dtype.kind == "U"}
+    result = result.assign(texts if zarr_format == 3 else {}).copy()
+    for name, each in result.variables.items():
+        dropped = (*_CODECS, "dtype") if name in texts else _CODECS
+        each.encoding = {k: v for k, v in each.encoding.items() if k not in dropped}
+    return result
 
 
 def write_table(result: xr.Dataset, path: Path, compute: Compute) -> xr.Dataset:

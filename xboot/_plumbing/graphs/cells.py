@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.chunks import Data
+from xboot._plumbing.graphs import checkpoints
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.folds import add_folds, folded
 from xboot._plumbing.graphs.summaries import (
@@ -134,6 +135,7 @@ def reduce_cells(
         if source.seasons is not None:
             own = source.series
             sums = add_folds(layer, source.seasons, array, own.dtype, own.valid, tiles)
+            checkpoints.keep(layer, sums.values(), tiles)
             for index, key in sums.items():
                 whole: Key = (f"whole-{tokenize(keys[index][0][0], key[0])}", *index)
                 layer[whole], keys[index] = (_with_seasons, keys[index], key), [whole]
@@ -238,9 +240,10 @@ def _eager(
     cells = math.prod(grid)
     flat = {name: np.empty((*o.sizes.values(), cells), o.dtype) for name, o in outputs.items()}
     for first in range(0, cells, step):
-        results = analyse(slice(first, first + step))
+        some = slice(first, first + step)
+        results = checkpoints.kept(partial(analyse, some), (sorted(outputs), some))
         for name, array in flat.items():
-            array[..., first : first + step] = results[name]
+            array[..., some] = results[name]
     return {
         name: tiling.like_input(series, outputs[name].sizes, array.reshape(array.shape[:-1] + grid))
         for name, array in flat.items()
@@ -258,6 +261,7 @@ def _lazy(
 ) -> dict[str, xr.Variable]:
     name = f"analyse-{token}"
     layer.update(((name, 0, *index), task) for index, task in tasks.items())
+    checkpoints.keep(layer, ((name, 0, *index) for index in tasks), (sorted(outputs), tiles))
     shared = HighLevelGraph.from_collections(name, layer, dependencies=sources)
     variables = {}
     for output_name, output in outputs.items():

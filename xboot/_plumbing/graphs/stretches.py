@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.chunks import Data
+from xboot._plumbing.graphs import checkpoints
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 from xboot._plumbing.series import Series
@@ -73,20 +74,22 @@ def map_stretches(
     for number, start in enumerate(range(0, size, length)):
         steps, compute = plan(start, start + lengths[number])
         cuts = np.searchsorted(steps, edges)
-        chunks = np.flatnonzero(np.diff(cuts)).tolist()
-        rows = [_as_slice(steps[cuts[i] : cuts[i + 1]] - edges[i]) for i in chunks]
+        touched = np.flatnonzero(np.diff(cuts)).tolist()
+        rows = [_as_slice(steps[cuts[i] : cuts[i + 1]] - edges[i]) for i in touched]
         run = partial(_compute_stretch, compute, rows, series.dtype)
         for index, holder in holders.items():
             layer[(name, *(0,) * len(lead), number, *index)] = (
                 run,
-                [(data.name, chunk, *index) for chunk in chunks],
+                [(data.name, chunk, *index) for chunk in touched],
                 [(extra.name, 0, *index) for extra in extras],
                 time_turns[number],
                 grid_turns[holder],
             )
+    chunks = (*((n,) for n in lead), lengths, *tiles)
+    checkpoints.keep(layer, ((name, *index) for index in tiling.indices(chunks)), chunks)
     sources: list[Any] = [data, *extras]
     graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
-    lazy = da.Array(graph, name, (*((n,) for n in lead), lengths, *tiles), dtype=dtype)
+    lazy = da.Array(graph, name, chunks, dtype=dtype)
     return xr.Variable((*dims, *series.grid_dims), lazy)
 
 

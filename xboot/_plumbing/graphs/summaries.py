@@ -1,5 +1,6 @@
 """Tasks that shrink time chunks where they lie, and bring each tile its part of what is left."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -13,6 +14,7 @@ from numpy.typing import DTypeLike
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
 from xboot._plumbing.chunks import Data
+from xboot._plumbing.graphs import checkpoints
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.packing import Packed, unpacked
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
@@ -91,6 +93,8 @@ def add_summaries(
                 own = ((each.name, 0, *index) for each in companions)
                 layer[key] = (shrink, (data.name, chunk, *index), starts[chunk], *own)
             keys.append(_add_joins(layer, f"join-{token}", shrunk, source.most_joined))
+    joined = itertools.chain(*whole.values())
+    checkpoints.keep(layer, joined, (data.chunks, stretches), source.shrink)
     if tiles == grid:
         return whole
 

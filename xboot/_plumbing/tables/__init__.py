@@ -11,6 +11,7 @@ import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
+from xboot._plumbing.locations import located
 from xboot._plumbing.tables import rows
 from xboot._plumbing.tables.rows import TextTable
 from xboot._plumbing.tables.seasons import season_attrs
@@ -70,7 +71,7 @@ def read_index(path: str | os.PathLike[str], column: str | None = None) -> xr.Da
     >>> index.name, index.sel(time="1990-12-01").item()
     ('ANOM', -0.5)
     """
-    table = rows.split_table(Path(path).expanduser())
+    table = rows.split_table(located(path))
     stamps, time_places = read_stamps(table)
     names = _value_names(table, time_places)
     is_yearly = stamps.dtype.kind == "i"

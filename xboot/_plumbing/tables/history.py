@@ -3,13 +3,13 @@
 import os
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xboot._kernels.base.jit import Array
+from xboot._plumbing.locations import located
 from xboot._plumbing.tables import read_numbers, rows
 from xboot._plumbing.tables.rows import TextTable
 
@@ -44,7 +44,7 @@ def read_history(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> history.sel(year=1882).to_dataarray().values.tolist()
     [900.0, 950.0, 1200.0]
     """
-    table = rows.headed_table(Path(path).expanduser(), "span or flood")
+    table = rows.headed_table(located(path), "span or flood")
     if (kind := rows.place_of("kind", table.names)) is not None:
         table = replace(table, cells=table.cells[table.cells[kind].str.lower() != "gauged"])
     columns = {name: rows.column_of(name, table) for name in ("first_year", "last_year", *PARTS)}
@@ -52,7 +52,10 @@ def read_history(path: str | os.PathLike[str]) -> xr.Dataset:
     last, lines = np.where(np.isnan(last), first, last), table.cells.index
     for is_wrong, why in (
         (~((first % 1 == 0) & (last % 1 == 0) & (first <= last)), "needs whole years in order"),
-        (~np.isnan(parts[1:]).all(axis=0) & (first < last), "gives one flood several years"),
+        (
+            ~np.isnan(parts[1:]).all(axis=0) & (first < last),
+            "gives one flood several years. A span's level goes under threshold",
+        ),
         (np.isnan(parts).all(axis=0), "has neither a threshold nor a flood"),
     ):
         if is_wrong.any():
