@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs pictures bench wheel
+.PHONY: demo test lint docs pictures bench studies wheel
 
 demo: $(VENV)/.has-plot
 	$(BIN)/xboot demo --overwrite
@@ -25,8 +25,11 @@ DATA ?= ../shared/data
 pictures: $(VENV)/.has-plot
 	$(BIN)/python docs/make_pictures.py $(DATA)
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench wheel
 	$(BIN)/python -m benchmarks
+
+studies: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks studies
 
 wheel: $(VENV)/.has-wheel
 	$(BIN)/python tools/make_wheel.py

@@ -1,14 +1,11 @@
-"""Run all the benchmarks, or those named: ``python -m benchmarks speed cluster``."""
+"""Run the speed benchmarks, or those named; ``studies`` stands for all the coverage studies."""
 
 import os
 import subprocess
 import sys
 
-BENCHMARKS = [
-    "speed",
-    "cluster",
-    "archive",
-    "shortcuts",
+SPEED = ["speed", "cluster", "archive", "shortcuts", "deployment"]
+STUDIES = [
     "return_level_coverage",
     "weather_coverage",
     "maxima_coverage",
@@ -42,8 +39,10 @@ BENCHMARKS = [
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-        raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
-    for name in sys.argv[1:] or BENCHMARKS:
+    names = STUDIES if sys.argv[1:] == ["studies"] else sys.argv[1:] or SPEED
+    known = [*SPEED, *STUDIES, "peers"]
+    if unknown := set(names) - set(known):
+        raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(known)}.")
+    for name in names:
         command = [sys.executable, "-m", f"benchmarks.{name}"]
         subprocess.run(command, env=os.environ | ONE_THREAD, check=True)

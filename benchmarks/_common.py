@@ -8,6 +8,7 @@ import pandas as pd
 from distributed import Client
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+TABLES = Path(__file__).resolve().parents[1] / "docs" / "tables"
 
 
 def best_time(function, repeats=5, clock=time.perf_counter):
@@ -34,6 +35,14 @@ def show(title, rows, digits=3):
     table = pd.DataFrame(rows).round(digits)
     print(f"\n{title}\n{table.to_string(index=False)}", flush=True)
     return table
+
+
+def publish(name, rows):
+    """Show a table, and write it where the manual includes it from."""
+    table = show(name, rows)
+    lines = [table.columns, ["---"] * table.shape[1], *table.astype(str).to_numpy()]
+    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    (TABLES / f"{name}.md").write_text(text, encoding="utf-8")
 
 
 def run_named(studies, names):

@@ -52,6 +52,8 @@ def main():
         compile_into(source, work / "cache")
         python("-m", "build", "--wheel", "--outdir", work / "dist", source)
         python("-m", "twine", "check", "--strict", *(work / "dist").iterdir())
+        for old in ROOT.glob("dist/xboot-*.whl"):
+            old.unlink()
         shutil.copytree(work / "dist", ROOT / "dist", dirs_exist_ok=True)
 
 

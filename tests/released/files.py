@@ -1,7 +1,7 @@
 """Store some results of a synthetic grid, as a user of the xboot that is imported would.
 
-A release adds its own archive, as version 0.2 did with
-``python tests/released/files.py tests/released/format_2``.
+A release adds its own archive, as version 0.4 did with
+``python tests/released/files.py tests/released/release_0.4``.
 """
 
 import shutil
@@ -78,6 +78,36 @@ def results(x):
     }
 
 
+def since_0_3(x):
+    draws = {"n_boot": 50, "seed": 0}
+    return {
+        "peaks": x.boot.return_level(10, peaks_per_year=2, **draws),
+        "shared": x.boot.return_level(neighbours=3, **draws),
+        "floods": x.boot.return_level(dist="pearson3", transform="log", **draws),
+        "idf": x.boot.block_maxima(method="disjoint").boot.idf(duration="24h", **draws),
+        "band": x.isel(lat=0, lon=0).boot.smooth(61, period="year", every="year", **draws),
+    }
+
+
+def since_0_4(x):
+    draws = {"n_boot": 50, "seed": 0}
+    gauges = xr.concat([x[:, 0].roll(time=12 * n) + n / 9 for n in range(12)], "lat")
+    gauges = gauges.assign_coords(lat=np.arange(40, 52)).assign_attrs(x.attrs).rename(x.name)
+    history = xr.Dataset({"threshold": ("year", np.full(50, 30.0))}, {"year": range(1931, 1981)})
+    models = x.boot.return_level(10, **draws).drop_vars("lon").rename(lon="model")
+    return {
+        "design": x.boot.return_level(prior="rain", predictive=True, **draws),
+        "atlas": gauges.boot.return_level(onto=x[0].drop_vars("time"), **draws),
+        "ensemble": xboot.ensemble(models, "model"),
+        "history": x.boot.return_level(history=history, **draws),
+        "regression": x.boot.regression("time", period="year", **draws),
+    }
+
+
+def of_this_release(x):
+    return results(x) | since_0_3(x) | (since_0_4(x) if hasattr(xboot, "ensemble") else {})
+
+
 # Each must give the result of the same name, from a file `with_bounds`.
 COMMANDS = {
     "levels": "return-level --return-period 2 10 100 --n-boot 50 --seed 0",
@@ -97,7 +127,7 @@ def run_commands(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for name, result in results(record()).items():
+        for name, result in of_this_release(record()).items():
             result.to_netcdf(Path(folder, f"{name}.nc"))
             result.to_zarr(Path(folder, f"{name}.zarr"), zarr_format=3)
         run_commands(folder)

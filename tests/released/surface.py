@@ -1,6 +1,6 @@
 """Describe the public surface of the xboot that is imported.
 
-A release records it: ``python tests/released/surface.py > tests/released/surface_0.3.json``.
+A release records it: ``python tests/released/surface.py > tests/released/surface_0.4.json``.
 """
 
 import argparse

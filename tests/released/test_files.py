@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.released.files import COMMANDS, record, results, warmth
+from tests.released.files import COMMANDS, of_this_release, record, warmth
 from xboot import Fitted, plot, significant
 
 CELL = {"lat": 48, "lon": 10}
 ARCHIVES = {"0.1.0": "format_1.zip", "0.2.0": "format_2.zip"}
-since_0_2 = pytest.mark.parametrize("version", ["0.2.0"], indirect=True)
+ARCHIVES |= {"0.3.0": "release_0.3.zip", "0.4.0": "release_0.4.zip"}
+since_0_2 = pytest.mark.parametrize("version", list(ARCHIVES)[1:], indirect=True)
 
 
 @pytest.fixture(scope="module")
 def today():
-    found = results(record())
+    found = of_this_release(record())
     return found | {f"command_{name}": found[name] for name in COMMANDS}
 
 
@@ -37,7 +38,7 @@ def stored(request, version, tmp_path_factory, today):
 
 
 def test_the_estimates_are_those_of_today(stored, version, today):
-    assert len(stored) == {"0.1.0": 7, "0.2.0": 26}[version]
+    assert len(stored) == {"0.1.0": 7, "0.2.0": 26, "0.3.0": 31, "0.4.0": 36}[version]
     for name, old in stored.items():
         assert name == "significant" or old.attrs["xboot_version"] == version
         new = today[name]

@@ -13,7 +13,7 @@ def current():
     return describe()
 
 
-@pytest.mark.parametrize("version", ["0.1", "0.2", "0.3"])
+@pytest.mark.parametrize("version", ["0.1", "0.2", "0.3", "0.4"])
 def test_the_released_surface_is_unchanged(current, version):
     record = Path(__file__).with_name(f"surface_{version}.json")
     released = json.loads(record.read_text(encoding="utf-8"))

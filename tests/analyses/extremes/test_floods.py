@@ -254,7 +254,7 @@ def test_bad_input(options, message):
 
 def test_a_threshold_for_the_flood_years_alone_is_no_span():
     history = past().sel(year=[1850, 1910])
-    with pytest.raises(ValueError, match="1850 lies outside .* no threshold for a span"):
+    with pytest.raises(ValueError, match=r"1850 lies outside .* no threshold for a span"):
         river().boot.return_level(history=history, **QUICK)
 
 

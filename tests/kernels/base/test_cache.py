@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from llvmlite.binding import get_host_cpu_features
 
 from xboot._kernels.base import cache, jit
 from xboot._kernels.summaries.weighted_sums import two_sum
@@ -234,3 +235,19 @@ logging.getLogger("xboot").setLevel({level})
     )
     assert cold == ("[4, 4.0] 0\n", f"{jit.COMPILING}\n" * lines)
     assert warm == ("[4, 4.0] 2\n", "")
+
+
+def test_shipped_code_is_loaded_only_where_the_processor_can_run_it(kernels):
+    host = get_host_cpu_features()
+    if not all(host.get(each[1:]) for each in cache.COMMON_FEATURES.split(",")):
+        pytest.skip("this processor cannot run the wheel's code")
+    common = {"NUMBA_CPU_NAME": cache.COMMON_CPU, "NUMBA_CPU_FEATURES": cache.COMMON_FEATURES}
+    output(start(kernels, "int", **common))
+    (kernels / "__pycache__").rename(kernels / cache.SHIPPED.name)
+    without_fma = ",".join(f"{'+-'[not has or name == 'fma']}{name}" for name, has in host.items())
+    runs = [
+        start(kernels, "int", "float"),
+        start(kernels, "int", NUMBA_CPU_FEATURES=without_fma),
+        start(kernels, "int", first="import numba; numba.__version__ += '.1'"),
+    ]
+    assert list(map(output, runs)) == ["[4, 4.0] 1", "[4] 0", "[4] 0"]

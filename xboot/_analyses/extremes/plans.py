@@ -249,4 +249,6 @@ def _check_not_misread(attrs: Mapping[Hashable, Any], tail: str) -> None:
 
 def describe_extreme(series: Series, sampling: Sampling, blocks: Blocks) -> str:
     adjective = {"year": "yearly", "season": "seasonal", "block": f"{blocks.window}-step"}
+    if blocks.unit == "year" and series.long_name.lower().startswith(f"annual {sampling.extreme}"):
+        return series.long_name
     return f"{adjective[blocks.unit]} {sampling.extreme} of {series.long_name}"
