@@ -80,11 +80,14 @@ def results(x):
 
 def since_0_3(x):
     draws = {"n_boot": 50, "seed": 0}
+    hours = xr.DataArray([1.0, 24.0], dims="duration", attrs={"units": "h"})
+    depths = (x.resample(time="YS").max() * hours**0.3).assign_coords(duration=hours)
+    depths = depths.drop_attrs(deep=False).assign_attrs(units="mm").rename(x.name)
     return {
         "peaks": x.boot.return_level(10, peaks_per_year=2, **draws),
         "shared": x.boot.return_level(neighbours=3, **draws),
         "floods": x.boot.return_level(dist="pearson3", transform="log", **draws),
-        "idf": x.boot.block_maxima(method="disjoint").boot.idf(duration="24h", **draws),
+        "idf": depths.boot.idf(**draws),
         "band": x.isel(lat=0, lon=0).boot.smooth(61, period="year", every="year", **draws),
     }
 
