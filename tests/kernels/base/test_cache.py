@@ -237,17 +237,18 @@ logging.getLogger("xboot").setLevel({level})
     assert warm == ("[4, 4.0] 2\n", "")
 
 
-def test_shipped_code_is_loaded_only_where_the_processor_can_run_it(kernels):
+@pytest.mark.parametrize(("cpu", "needs"), [("x86-64-v3", "fma"), ("x86-64-v4", "avx512vl")])
+def test_shipped_code_is_loaded_only_where_the_processor_can_run_it(kernels, cpu, needs):
     host = get_host_cpu_features()
-    if not all(host.get(each[1:]) for each in cache.COMMON_FEATURES.split(",")):
-        pytest.skip("this processor cannot run the wheel's code")
-    common = {"NUMBA_CPU_NAME": cache.COMMON_CPU, "NUMBA_CPU_FEATURES": cache.COMMON_FEATURES}
+    if not host.get(needs):
+        pytest.skip("this processor cannot run that code")
+    common = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": cache.COMMON_CPUS[cpu]}
     output(start(kernels, "int", **common))
     (kernels / "__pycache__").rename(kernels / cache.SHIPPED.name)
-    without_fma = ",".join(f"{'+-'[not has or name == 'fma']}{name}" for name, has in host.items())
+    lesser = host.flatten().replace(f"+{needs},", f"-{needs},")
     runs = [
         start(kernels, "int", "float"),
-        start(kernels, "int", NUMBA_CPU_FEATURES=without_fma),
+        start(kernels, "int", NUMBA_CPU_FEATURES=lesser),
         start(kernels, "int", first="import numba; numba.__version__ += '.1'"),
     ]
     assert list(map(output, runs)) == ["[4, 4.0] 1", "[4] 0", "[4] 0"]

@@ -3,7 +3,7 @@
 Numba's own cache watches one source file, although a kernel holds the code of helpers from
 others, and it reuses numbered files, so a write that fails leaves old code under a new index.
 Here a file's name is a digest of all that its code depends on, and there is no index. So the files
-can be moved, and a wheel carries those for a whole class of processors.
+can be moved, and a wheel carries those for whole classes of processors.
 """
 
 import ast
@@ -30,12 +30,15 @@ _CHECKSUM_BYTES = 32
 _LOCK_SECONDS = 300  # longer than any compilation: the holder must have been suspended
 _KERNELS = Path(__file__).parents[1]
 SHIPPED = _KERNELS / "compiled"
-# LLVM's name for the processors that a wheel serves, and every feature that the name stands for.
-COMMON_CPU = "x86-64-v3"
-COMMON_FEATURES = (
+_AVX2 = (
     "+avx,+avx2,+bmi,+bmi2,+cmov,+crc32,+cx16,+cx8,+f16c,+fma,+fxsr,+lzcnt,+mmx,+movbe,+popcnt,"
     "+sahf,+sse,+sse2,+sse3,+sse4.1,+sse4.2,+ssse3,+xsave"
 )
+# LLVM's names for the processors that a wheel serves, best first, and all that each stands for.
+COMMON_CPUS = {
+    "x86-64-v4": f"{_AVX2},+avx512bw,+avx512cd,+avx512dq,+avx512f,+avx512vl",
+    "x86-64-v3": _AVX2,
+}
 # Read at import, so that a process never files its code under a later edit.
 _SOURCES = {
     ".".join(path.relative_to(_KERNELS.parents[1]).with_suffix("").parts): path.read_bytes()
@@ -63,8 +66,7 @@ class KernelFiles:
         self._context.refresh()
         paths = [folder / self._file(signature) for folder in self._folders()]
         system, _, features = self._context.codegen().magic_tuple()
-        if set(COMMON_FEATURES.split(",")) <= set(features.split(",")):
-            paths.append(SHIPPED / self._file(signature, (system, COMMON_CPU, COMMON_FEATURES)))
+        paths += [SHIPPED / self._file(signature, (system, *cpu)) for cpu in runnable(features)]
         for path in paths:
             with contextlib.suppress(OSError):
                 stored = path.read_bytes()
@@ -128,6 +130,12 @@ class KernelFiles:
         processor = processor or self._context.codegen().magic_tuple()
         build = repr((self._definition, signature, processor, versions, settings))
         return f"{self._name}.{self._version}.{_digest([build.encode()])}{_SUFFIX}"
+
+
+def runnable(features: str) -> list[tuple[str, str]]:
+    """The common processors whose code one with these features can run."""
+    own = set(features.split(","))
+    return [(name, needs) for name, needs in COMMON_CPUS.items() if set(needs.split(",")) <= own]
 
 
 @cache
