@@ -97,10 +97,10 @@ def killed_at_random():
         "`--onto`": "return-level gauges.zarr --onto places.nc",
     }
     random, rows = np.random.default_rng(0), []
-    with archive(30, (64, 64), (365, 32, 64)) as store:
+    with archive(30, (48, 48), (1825, 48, 48)) as store:
         folder, grid = store.parent, placed(xr.open_zarr(store))
         grid.to_zarr(folder / "grid.zarr", zarr_format=2)
-        grid.isel(y=slice(0, 64, 8), x=slice(0, 64, 8)).drop_encoding().chunk(-1).to_zarr(
+        grid.isel(y=slice(0, 48, 6), x=slice(0, 48, 6)).drop_encoding().chunk(-1).to_zarr(
             folder / "gauges.zarr", zarr_format=2
         )
         grid.drop_dims("time").to_netcdf(folder / "places.nc")
