@@ -74,10 +74,7 @@ class Companions:
             return file.load()
 
     def _history(self, word: Word) -> xr.Dataset:
-        path, *others = inputs.find_inputs([str(word)])
-        if others:
-            raise ValueError(f"--history takes one file, and {word} matches several.")
-        self.paths.append(path)
+        path = self._one_file("--history", word)
         if tables.is_table(path):
             return read_history(path)
         with inputs.open_file(path, None) as file:
@@ -104,11 +101,14 @@ class Companions:
     def _onto(self, word: Word) -> str | xr.Dataset:
         if word in (LEFT_OUT, "left-out"):
             return LEFT_OUT
+        return read_places(self._one_file("--onto", word), predictors_of(self._arguments))
+
+    def _one_file(self, flag: str, word: Word) -> Path:
         path, *others = inputs.find_inputs([str(word)])
         if others:
-            raise ValueError(f"--onto takes one file, and {word} matches several.")
+            raise ValueError(f"{flag} takes one file, and {word} matches several.")
         self.paths.append(path)
-        return read_places(path, predictors_of(self._arguments))
+        return path
 
     def _climate(self, words: Sequence[str]) -> _Numbers | dict[str, _Numbers]:
         named = [_split_name(word) for word in words]
@@ -185,7 +185,7 @@ def _if_held(path: Path, arguments: Namespace) -> str | None:
 
 
 def _is_file(word: str) -> bool:
-    return is_url(word) or Path(word).exists() or Path(word).suffix in (".nc", ".nc4", ".zarr")
+    return is_url(word) or Path(word).exists() or Path(word).suffix in inputs.RESULT_SUFFIXES
 
 
 def _is_table(pattern: str) -> bool:

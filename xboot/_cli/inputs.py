@@ -19,6 +19,7 @@ from xboot._plumbing.graphs.cluster import reading_chunks
 from xboot._plumbing.locations import is_url
 from xboot._plumbing.units import as_rain
 
+RESULT_SUFFIXES = (".nc", ".nc4", ".zarr")
 # A store opens once it has one of the last two.
 ZARR_ROOTS = (".zmetadata", ".zgroup", "zarr.json")
 

@@ -38,10 +38,10 @@ class Job:
             "files": {locations.without_secrets(str(path)): _state(path) for path in sources},
             "seed": getattr(arguments, "seed", checks.fixed_seed(None)),
         }
-        self._saved = 0
+        self._saved: dict[str, str] = {}
         with contextlib.suppress(FileNotFoundError, json.JSONDecodeError):  # it had hardly begun
             before = json.loads(self._file.read_bytes())
-            self._saved = len(checkpoints.saved_in(self._parts(before)))
+            self._saved = checkpoints.saved_in(self._parts(before))
         if self._saved:
             if change := _change(before, self._about):
                 raise ValueError(
@@ -56,14 +56,14 @@ class Job:
         """The method that is called in this block saves its parts, and loads those it finds."""
         parts = self._parts(self._about)
         if self._saved:
-            logging.getLogger("xboot").warning("Resuming with %s saved parts.", f"{self._saved:,}")
+            logging.getLogger("xboot").warning(f"Resuming with {len(self._saved):,} saved parts.")
         else:
             locations.remove(self.folder)
             for folder in (self.folder, parts):
                 staging.make_folder(folder, self._target)
             self._file.write_text(json.dumps(self._about, indent=1), encoding="utf-8")
         try:
-            with checkpoints.kept_in(parts):
+            with checkpoints.kept_in(parts, self._saved):
                 yield
         except (ValueError, TypeError):
             if not self._saved:  # the call that mends a mistake must not count as a change

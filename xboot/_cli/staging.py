@@ -7,18 +7,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from xboot._cli.failures import explaining_failure
-from xboot._cli.inputs import ZARR_ROOTS, is_zarr
+from xboot._cli.inputs import RESULT_SUFFIXES, ZARR_ROOTS, is_zarr
 from xboot._plumbing import locations
 from xboot._plumbing.locations import is_url
 
-_NETCDF_SUFFIXES = (".nc", ".nc4")
 # Empty files in a run's hidden folder, which say how far it got.
 _BEGUN, _PLACING = "begun", "placing"
 
 
 def named_target(output: str, sources: Sequence[Path], may_be_table: bool = False) -> Path:
     target, tables = locations.absolute(locations.located(output)), [".csv"] * may_be_table
-    if target.suffix not in (*_NETCDF_SUFFIXES, ".zarr", *tables):
+    if target.suffix not in (*RESULT_SUFFIXES, *tables):
         raise ValueError(
             f"The output must end in {' or '.join(['.nc', '.zarr', *tables])}; got {output}."
         )

@@ -8,8 +8,6 @@ import shutil
 from pathlib import Path
 from typing import Any, cast
 
-import fsspec
-
 # Workers write what this process lists, so a listing must never be reused.
 FRESH = {"use_listings_cache": False}
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
@@ -23,7 +21,8 @@ def located(place: str | os.PathLike[str]) -> Path:
     """For a URL, an object with a path's methods."""
     if not is_url(place):
         return Path(place).expanduser()
-    from upath import UPath  # slow to import
+    import fsspec  # only URLs and resumed jobs need these, so start-up is spared them
+    from upath import UPath
 
     protocol, _, rest = str(place).partition("://")
     if protocol == "file":
@@ -48,6 +47,8 @@ def matching(pattern: str) -> list[Path]:
 
 def file_system(path: Path) -> tuple[Any, str]:
     """That of fsspec, and the path within it."""
+    import fsspec
+
     if is_url(path):
         return cast(Any, path).fs, cast(Any, path).path
     return fsspec.filesystem("file"), str(path)

@@ -36,9 +36,9 @@ _parts: ContextVar[_Parts | None] = ContextVar("parts", default=None)
 
 
 @contextlib.contextmanager
-def kept_in(folder: Path) -> Iterator[None]:
+def kept_in(folder: Path, saved: Mapping[str, str]) -> Iterator[None]:
     """For calls made in this block. The folder must serve one job only, with one input."""
-    token = _parts.set(_Parts(folder, saved_in(folder), itertools.count(), {}))
+    token = _parts.set(_Parts(folder, saved, itertools.count(), {}))
     try:
         yield
     finally:
