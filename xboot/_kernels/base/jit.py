@@ -49,8 +49,11 @@ def summing_kernel(function: Function) -> Function:
 
 
 def leaf_kernel(function: Function) -> Function:
-    """A fused kernel that makes no arrays, so that a call need not count references to them."""
-    return kernel(function, fastmath={"contract"}, _nrt=False)
+    """A fused kernel that makes no arrays, and that LLVM copies into any kernel that calls it.
+
+    A call would count references to each array, and pass its every shape and stride on the stack.
+    """
+    return kernel(function, fastmath={"contract"}, _nrt=False, forceinline=True)
 
 
 def inline(function: Function) -> Function:
