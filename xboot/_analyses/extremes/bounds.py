@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference import pvalues
-from xboot._kernels.inference.intervals import quantiles, tail_quantiles
+from xboot._kernels.inference.intervals import quantiles
 from xboot._plumbing import checks
 from xboot._plumbing.checks import Bootstrap
 
@@ -106,11 +106,11 @@ def calibrated_pvalue(draws: Callable[[int], Array]) -> Array:
 def calibrated_bounds(draws: Callable[[int], Array], bootstrap: Bootstrap) -> list[Array]:
     """Quantiles of ``draws(count)``, which gives (cells, n, count) draws of the truth."""
     tail = max(bootstrap.tails[0], (1 - _DRAWS_LEVEL) / 2)
-    low, high = tail_quantiles(draws(DRAWS), tail)
+    low, high = quantiles(draws(DRAWS), tail, 1 - tail)
     if bootstrap.level <= _DRAWS_LEVEL:
         return [low, high]
     # Far tails need more draws; the envelope keeps the intervals nested across the switch.
-    far_low, far_high = tail_quantiles(draws(_MANY_DRAWS), bootstrap.tails[0])
+    far_low, far_high = quantiles(draws(_MANY_DRAWS), *bootstrap.tails)
     return [np.minimum(low, far_low), np.maximum(high, far_high)]
 
 

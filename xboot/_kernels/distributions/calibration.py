@@ -8,7 +8,6 @@ return period and nest as the level grows. ``benchmarks/make_calibration.py`` ma
 See docs/methods.md, "The calibrated interval" and "The calibration table".
 """
 
-import math
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -16,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from xboot._kernels.base.algebra import product
 from xboot._kernels.base.elementary import exp
-from xboot._kernels.base.jit import Array, fused_kernel, kernel
+from xboot._kernels.base.jit import Array, fused_kernel
 from xboot._kernels.inference.intervals import standard_error
 from xboot._kernels.inference.status import Status
 from xboot._kernels.maxima.estimates import Estimates, Maxima
@@ -81,9 +81,9 @@ class LawChain(NamedTuple):
         """(cells, stages, 4, score terms). Not by BLAS, whose rounding varies with the batch."""
         shares = np.transpose([np.interp(evidence.shape, KNOTS, k) for k in np.eye(len(KNOTS))])
         knots, *shape, count = self.coefficients.shape
-        laws = np.zeros((len(shares), math.prod(shape)))
-        _blend(shares, self.features(evidence), self.coefficients.reshape(knots, -1, count), laws)
-        return laws.reshape(-1, *shape)
+        by_knot = product(self.features(evidence)[:, None], self.coefficients.reshape(-1, count).T)
+        laws = shares[..., None] * by_knot.reshape(len(shares), knots, -1)
+        return laws.sum(axis=1).reshape(-1, *shape)
 
     def errors(
         self, evidence: Evidence, count: int, margins: tuple[float, ...] = _NO_MARGINS
@@ -198,17 +198,6 @@ def _lattice(count: int, margins: tuple[float, ...]) -> tuple[Array, Array]:
 
 def score_terms(a: Array, b: Array) -> Array:
     return np.stack([np.ones_like(a), a, b, a * a, a * b, b * b])
-
-
-@kernel
-def _blend(shares: Array, features: Array, coefficients: Array, laws: Array) -> None:
-    for cell in range(len(shares)):
-        for knot in range(shares.shape[1]):
-            for law in range(laws.shape[1] if shares[cell, knot] else 0):
-                total = 0.0
-                for i in range(features.shape[1]):
-                    total += coefficients[knot, law, i] * features[cell, i]
-                laws[cell, law] += shares[cell, knot] * total
 
 
 @fused_kernel

@@ -128,12 +128,8 @@ def fit_peaks(regression: Regression, maxima: Maxima) -> Estimates:
     usual = sample.sums(sample.values * sample.weights * (regression.kinds != PEAK)) / watched
     start = np.zeros((len(peaks), len(regression.model.moves(regression.covariates.shape[1]))))
     start[:, 0], start[:, 1] = usual + scale * np.log(peaks / watched), np.log(scale)
-    found = solver.maximise(regression, regression.drawn_in(start))
-    estimate = solver.off_limits(found, regression.likelihood)
-    if not maxima.draws.n_boot:
-        return Estimates(estimate, estimate.copy(), estimate[..., :0])
-    replicates = solver.maximise_replicates(regression, estimate[..., 0], maxima.draws)
-    return Estimates(estimate, estimate.copy(), replicates)
+    start = regression.drawn_in(start)
+    return Estimates(*solver.bootstrap(regression, regression, start, maxima.draws))
 
 
 def is_not_poisson(maxima: Maxima, medians: Array) -> Array:

@@ -35,7 +35,7 @@ def bootstrap(
     estimate = off_limits(maximise(whole, start), whole.likelihood)
     if not draws.n_boot:
         return estimate, estimate.copy(), estimate[..., :0]
-    anchor = maximise(circular, estimate[..., 0], ROUGH)
+    anchor = estimate.copy() if circular is whole else maximise(circular, estimate[..., 0], ROUGH)
     return estimate, anchor, maximise_replicates(circular, anchor[..., 0], draws)
 
 
