@@ -8,7 +8,8 @@ import signal
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from pathlib import Path
 
 import xarray as xr
 
@@ -90,26 +91,8 @@ def _run_method(arguments: Namespace, command: str) -> str:
         result = getattr(record.boot[name], arguments.function)(dim=dim, **options)
     result = result.to_dataset() if isinstance(result, Fitted) else result
     dataset = outputs.as_file(result, record, dim, command)
-    counted, cells = str(next(iter(dataset))), set(record[name].dims) - {dim}
-    if isinstance(result, xr.Dataset):
-        counted, cells = "flags", set(result.status.dims)
-    # Gauges from CSV are in memory, so their result is at hand unless it lies on a large map.
-    is_lazy = any(each.chunks for each in (record[name], *dataset.data_vars.values()))
-    workers = _cluster(arguments) if is_lazy else _NO_CLUSTER
-    within, names = job.folder if job else None, list(dataset.variables)
-    with staged(target, arguments.overwrite, within) as staging, workers as compute:
-        if target.suffix == ".csv":
-            written = outputs.write_table(dataset, staging, compute)
-            line = outputs.count_cells(written["flags"], written.status.dims, compute)
-            if "trend_pvalue" in written:
-                line += outputs.remark_on_drift(written.trend_pvalue, compute)
-        else:
-            outputs.write(dataset, staging, compute, arguments.zarr_format)
-            with inputs.open_chunked(staging, counted, names) as stored:
-                line = outputs.count_cells(stored[counted], cells, compute)
-            if "trend_pvalue" in dataset:
-                with inputs.open_chunked(staging, "trend_pvalue", names) as stored:
-                    line += outputs.remark_on_drift(stored.trend_pvalue, compute)
+    cells = set(record[name].dims) - {dim}
+    line = _write(dataset, target, arguments, job.folder if job else None, cells)
     if job:
         job.finish()
     return line
@@ -148,12 +131,7 @@ def _run_combination(arguments: Namespace, command: str) -> str:
             result = _ensemble_of(opened[0], arguments)
         else:
             result = synthesis(*opened, spread=arguments.spread)
-        workers = _cluster(arguments) if result.estimate.chunks is not None else _NO_CLUSTER
-        with staged(target, arguments.overwrite) as staging, workers as compute:
-            dataset = outputs.as_file(result, result, "", command)
-            outputs.write(dataset, staging, compute, arguments.zarr_format)
-            with inputs.open_chunked(staging, "flags", list(result.variables)) as stored:
-                return outputs.count_cells(stored["flags"], result.status.dims, compute)
+        return _write(outputs.as_file(result, result, "", command), target, arguments)
 
 
 def _ensemble_of(results: dict[str, xr.Dataset], arguments: Namespace) -> xr.Dataset:
@@ -169,6 +147,29 @@ def _ensemble_of(results: dict[str, xr.Dataset], arguments: Namespace) -> xr.Dat
     )
     result = results if others else first
     return ensemble(result, arguments.dim, spread=arguments.spread, groups=groups)
+
+
+def _write(
+    result: xr.Dataset,
+    target: Path,
+    arguments: Namespace,
+    within: Path | None = None,
+    cells: Collection[Hashable] = (),
+) -> str:
+    """Return a count of its cells, whose dimensions a result without a status cannot tell."""
+    # Gauges from CSV are in memory, so their result is at hand unless it lies on a large map.
+    is_lazy = any(each.chunks is not None for each in result.data_vars.values())
+    workers = _cluster(arguments) if is_lazy else _NO_CLUSTER
+    with staged(target, arguments.overwrite, within) as staging, workers as compute:
+        if target.suffix == ".csv":
+            return outputs.count_flags(outputs.write_table(result, staging, compute))
+        outputs.write(result, staging, compute, arguments.zarr_format)
+        if {"status", "flags"} <= set(result):  # few enough to read without the workers
+            with inputs.open_file(staging, None) as stored:
+                return outputs.count_flags(stored)
+        name = str(next(iter(result)))
+        with inputs.open_chunked(staging, name, list(result.variables)) as stored:
+            return outputs.count_values(stored[name], cells, compute)
 
 
 def _cluster(arguments: Namespace) -> contextlib.AbstractContextManager[Compute]:

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from xboot._analyses.idf_table import check_rows, check_table, idf_table, level_table
 from xboot._cli.inputs import zarr_store
+from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import first_flag
 from xboot._plumbing import datasets
 from xboot._plumbing.flags import ADVICE, NAMES, drift_remark
@@ -93,26 +94,27 @@ def write_table(result: xr.Dataset, path: Path, compute: Compute) -> xr.Dataset:
     return result
 
 
-def count_cells(stored: xr.DataArray, grid: Collection[Hashable], compute: Compute) -> str:
-    """How many cells have each status, or else a notice, given ``flags``; or how many any value."""
-    others, names = [dim for dim in stored.dims if dim not in grid], NAMES
-    if "flag_masks" in stored.attrs:
-        bits = compute(stored.variable.chunk().data, False)
-        codes = first_flag(np.asarray(np.bitwise_or.reduce(bits, stored.get_axis_num(others))))
-    else:
-        codes = compute(stored.isnull().all(others).variable.chunk().data, False).astype(int)
-        names = {0: "ok", 1: "without a value"}
-    counts = dict(zip(*np.unique(codes, return_counts=True), strict=True))
-    found = ", ".join(f"{n:,} {names[code]}" for code, n in counts.items())
-    advice = "".join(f". Where {NAMES[each]}, {ADVICE[each]}" for each in ADVICE if each in counts)
-    kept = set(stored.dims) & set(grid)
-    what = "window" if "window_end" in kept else "fit" if "duration" in kept else "cell"
-    return f"{codes.size:,} {what}{'s' * (codes.size != 1)}: {found or 'none'}{advice}"
+def count_flags(result: xr.Dataset) -> str:
+    """How many cells have each status, or else a notice, and what to do about it."""
+    flags, grid = result["flags"], result.status.dims
+    points = flags.get_axis_num([dim for dim in flags.dims if dim not in grid])
+    codes = first_flag(np.asarray(np.bitwise_or.reduce(flags.values, points)))
+    line = _counts(codes, NAMES, grid)
+    line += "".join(f". Where {NAMES[each]}, {ADVICE[each]}" for each in ADVICE if each in codes)
+    if "trend_pvalue" in result and (remark := drift_remark(result.trend_pvalue.values)):
+        line += f". The {remark}, so one fit describes none of their climates: consider --covariate"
+    return line
 
 
-def remark_on_drift(pvalues: xr.DataArray, compute: Compute) -> str:
-    remark = drift_remark(compute(pvalues.variable.chunk().data, False))
-    return (
-        remark
-        and f". The {remark}, so one fit describes none of their climates: consider --covariate"
-    )
+def count_values(stored: xr.DataArray, grid: Collection[Hashable], compute: Compute) -> str:
+    """How many cells have any value."""
+    is_empty = stored.isnull().all([dim for dim in stored.dims if dim not in grid])
+    codes = compute(is_empty.variable.chunk().data, False).astype(int)
+    return _counts(codes, {0: "ok", 1: "without a value"}, is_empty.dims)
+
+
+def _counts(codes: Array, names: Mapping[int, str], dims: Collection[Hashable]) -> str:
+    counts = zip(*np.unique(codes, return_counts=True), strict=True)
+    found = ", ".join(f"{n:,} {names[code]}" for code, n in counts)
+    what = "window" if "window_end" in dims else "fit" if "duration" in dims else "cell"
+    return f"{codes.size:,} {what}{'s' * (codes.size != 1)}: {found or 'none'}"
