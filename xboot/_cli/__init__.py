@@ -1,6 +1,8 @@
 """The ``xboot`` command."""
 
+import atexit
 import contextlib
+import gc
 import logging
 import re
 import shlex
@@ -27,6 +29,10 @@ from xboot._compile import compile
 from xboot._plumbing import checks
 from xboot._plumbing.graphs.cluster import Compute, cluster
 from xboot._plumbing.locations import without_secrets
+
+# Python would spend half a second on collecting the libraries' objects as it exits. So would the
+# local workers, which import the command's script too.
+atexit.register(gc.freeze)
 
 _NO_CLUSTER: contextlib.AbstractContextManager[Compute] = contextlib.nullcontext(
     lambda work, show_progress: work.compute()
