@@ -203,3 +203,9 @@ def test_a_regression_of_gauges_in_csv(xboot):
     index.to_series().to_csv("index.csv")
     assert xboot("regression gauge.csv --predictors index.csv -o out.nc") == 0
     np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, np.polyfit(index, gauge, 1)[0])
+
+
+@pytest.mark.parametrize("flag", ["--prior", "--neighbours"])
+def test_a_pattern_for_one_file_must_not_match_several(xboot, record, flag, capsys):
+    assert xboot(f"fit in.nc -o out.zarr {flag} *.nc") == 2
+    assert f"{flag} takes one file, and *.nc matches several" in capsys.readouterr().err

@@ -105,9 +105,7 @@ def _run_method(arguments: Namespace, command: str) -> str:
 
 
 def _run_significant(arguments: Namespace, command: str) -> str:
-    source, *others = inputs.find_inputs([arguments.result])
-    if others:
-        raise ValueError(f"{arguments.result} must match one result, and matches several.")
+    source = inputs.find_one(arguments.result, "significant")
     target = named_target(arguments.output, [source])
     check_replaceable(target, arguments.overwrite)
     with inputs.open_file(source, None) as result:

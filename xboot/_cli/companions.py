@@ -69,8 +69,7 @@ class Companions:
         """What is no file may be a misspelt name, which the method knows how to report."""
         if not _is_file(pattern):
             return pattern
-        self.paths += inputs.find_inputs([pattern])
-        with inputs.open_file(self.paths[-1], None) as file:
+        with inputs.open_file(self._one_file("--prior", pattern), None) as file:
             return file.load()
 
     def _history(self, word: Word) -> xr.Dataset:
@@ -87,8 +86,7 @@ class Companions:
             return word
         if _is_table(pattern):
             raise ValueError(f"Regions must be in a NetCDF file or a Zarr store; got {pattern}.")
-        self.paths += inputs.find_inputs([pattern])
-        with inputs.open_file(self.paths[-1], None) as file:
+        with inputs.open_file(self._one_file("--neighbours", pattern), None) as file:
             names = [name] if name else [k for k, each in file.data_vars.items() if each.ndim]
             if len(names) > 1:  # the others may only say which cell is which
                 names = [k for k in names if not _labels_cells(k, file[k])]
@@ -104,9 +102,7 @@ class Companions:
         return read_places(self._one_file("--onto", word), predictors_of(self._arguments))
 
     def _one_file(self, flag: str, word: Word) -> Path:
-        path, *others = inputs.find_inputs([str(word)])
-        if others:
-            raise ValueError(f"{flag} takes one file, and {word} matches several.")
+        path = inputs.find_one(str(word), flag)
         self.paths.append(path)
         return path
 

@@ -37,6 +37,13 @@ def find_inputs(patterns: Sequence[str]) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
+def find_one(pattern: str, taker: str) -> Path:
+    path, *others = find_inputs([pattern])
+    if others:
+        raise ValueError(f"{taker} takes one file, and {pattern} matches several.")
+    return path
+
+
 def open_input(paths: Sequence[Path], arguments: Namespace) -> xr.Dataset:
     """The record that a command is about."""
     if are_gauges(paths, arguments):
