@@ -183,3 +183,9 @@ def test_an_event_that_is_given_by_its_value_is_compared_by_its_period():
     synthesis(observed, {"A": record.x.boot.attribution(return_period=50, **options)}).compute()
     with pytest.warns(UserWarning, match="'station' is clearly rarer than that of 'A'"):
         synthesis(observed, {"A": record.x.boot.attribution(return_period=2, **options)}).compute()
+
+
+def test_a_model_may_have_the_name_of_an_observed_record():
+    observed, model = (result(1, 0, 2).assign_coords(return_period=each) for each in (10, 100))
+    with pytest.warns(UserWarning, match="differ in their return_period"):
+        synthesis({"study": observed}, {"study": model})

@@ -84,7 +84,8 @@ def synthesis(
     levels = {each.attrs.get("level", 0.95) for _, each in named}
     if len(levels) > 1:
         raise ValueError(f"The results have the levels {sorted(levels)}. Compute all at one.")
-    _warn_of_other_questions({**observed, **models})
+    given = [*observed.items(), *models.items()]
+    _warn_of_other_questions(given)
     units, level = _common_parameters(named), levels.pop()
     results = _on_one_grid([(name, each.sel(parameter=list(units))) for name, each in named])
     joined = xr.concat(results, _RESULT, coords="minimal", compat="override", join="override")
@@ -110,7 +111,7 @@ def synthesis(
     result = xr.Dataset(dict(zip((*INTERVAL, "n_results"), found, strict=True)))
     infinite = (abs(joined[list(INTERVAL)].to_dataarray()) == np.inf).any("variable")
     result["n_infinite"] = infinite.sum(_RESULT).astype(np.int32)
-    by_value = any("value" in each.coords for each in (*observed.values(), *models.values()))
+    by_value = any("value" in each.coords for _, each in given)
     result["status"], result["flags"] = xr.apply_ufunc(
         _flags_of_all,
         joined["flags"].where(joined.estimate.notnull(), 0),
@@ -126,9 +127,7 @@ def synthesis(
     result = _labelled(result.transpose("evidence", "parameter", ...), results[0], units, level)
     names = {"observed": ", ".join(map(str, observed)), "models": ", ".join(map(str, models))}
     result.attrs |= {"analysis": "synthesis", **names, "spread": spread, "level": level}
-    is_selected = all(
-        "parameter" not in each.dims for each in (*observed.values(), *models.values())
-    )
+    is_selected = all("parameter" not in each.dims for _, each in given)
     return result.squeeze("parameter") if is_selected else result
 
 
@@ -183,15 +182,15 @@ def _warn_of_other_events(shortest: Array, longest: Array, names: Sequence[str])
             break
 
 
-def _warn_of_other_questions(results: Mapping[str, xr.Dataset]) -> None:
+def _warn_of_other_questions(results: Sequence[tuple[str, xr.Dataset]]) -> None:
     """Covariates may have different baselines, so only the change between the climates counts."""
     asked: dict[str, list[tuple[str, Any]]] = {
         "tail": [],
         "return_period": [],
         "change of climate": [],
-        "defined_in": [(name, "defined_in" in each.attrs) for name, each in results.items()],
+        "defined_in": [(name, "defined_in" in each.attrs) for name, each in results],
     }
-    for name, each in results.items():
+    for name, each in results:
         given = {
             k: loaded(each[k].variable)
             for k in ("return_period", "at", "counterfactual")
