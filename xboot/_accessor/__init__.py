@@ -10,7 +10,7 @@ from xboot._accessor.extremes import ExtremeMethods
 from xboot._accessor.filters import FilterMethods
 from xboot._accessor.maxima import MaximaMethods
 from xboot._accessor.rain import RainMethods
-from xboot._accessor.series import ComparisonMethods
+from xboot._accessor.series import SeriesMethods
 from xboot._analyses.options import Covariate
 from xboot._plumbing import datasets
 from xboot._plumbing.series import Series
@@ -23,7 +23,7 @@ class _AllMethods(
     ExtremeMethods,
     RainMethods,
     CycleMethods,
-    ComparisonMethods,
+    SeriesMethods,
 ):
     """What both accessors can do."""
 
@@ -49,7 +49,7 @@ class BootAccessor(_AllMethods):
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
 
-    def _read(self, dim: str) -> Series:
+    def _read(self, dim: str, covariate: Covariate | None) -> Series:
         return Series.of(self._array, dim)
 
 
@@ -59,7 +59,7 @@ class _VariableAccessor(BootAccessor):
     def __init__(self, dataset: xr.Dataset, name: Hashable) -> None:
         self._dataset, self._name = dataset, name
 
-    def _read(self, dim: str) -> Series:
+    def _read(self, dim: str, covariate: Covariate | None) -> Series:
         return datasets.series_of(self._dataset, self._name, dim)
 
 
@@ -75,12 +75,10 @@ class _DatasetAccessor(_AllMethods):
             raise KeyError(f"No variable {name!r}. Choose one of {list(self._dataset.data_vars)}.")
         return _VariableAccessor(self._dataset, name)
 
-    def _without(self, covariate: Covariate | None) -> "_DatasetAccessor":
+    def _read(self, dim: str, covariate: Covariate | None) -> Series:
         """A Dataset may hold its own covariate."""
         given = covariate.values() if isinstance(covariate, Mapping) else [covariate]
         names = {getattr(each, "name", None) for each in given} & set(self._dataset.data_vars)
         rest = self._dataset.drop_vars(names)
-        return _DatasetAccessor(rest) if any(each.ndim for each in rest.values()) else self
-
-    def _read(self, dim: str) -> Series:
-        return datasets.series_of(self._dataset, datasets.only_variable(self._dataset, dim), dim)
+        dataset = rest if any(each.ndim for each in rest.values()) else self._dataset
+        return datasets.series_of(dataset, datasets.only_variable(dataset, dim), dim)

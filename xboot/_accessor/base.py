@@ -10,10 +10,7 @@ class Methods:
 
     def _series(self, dim: str, covariate: Covariate | None = None) -> Series:
         listen()  # any call may make a worker compile
-        return self._without(covariate)._read(dim)
+        return self._read(dim, covariate)
 
-    def _without(self, covariate: Covariate | None) -> "Methods":
-        return self
-
-    def _read(self, dim: str) -> Series:
+    def _read(self, dim: str, covariate: Covariate | None) -> Series:
         raise NotImplementedError

@@ -419,7 +419,7 @@ class ExtremeMethods(Methods):
             As in `return_level`.
         duration, running, neighbours, share, homogeneous
             As in `return_level`.
-        prior, history, low_outliers, predictive, recurrence
+        prior, history, low_outliers, predictive, recurrence, onto, predictors
             As in `return_level`.
         transform, threshold, peaks_per_year, separation
             As in `return_level`.

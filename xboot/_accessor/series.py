@@ -197,8 +197,6 @@ class SeriesMethods(Methods):
             return resampling.resample(series, *how)
         return resampling.resample_together([series, *further_series(other, series)], *how)
 
-
-class ComparisonMethods(SeriesMethods):
     def difference(
         self,
         other: xr.DataArray | xr.Dataset,

@@ -11,33 +11,13 @@ from xboot._analyses.options import ABOUT
 from xboot._version import VERSION
 
 Word: TypeAlias = int | float | str
-_METHODS = (
-    "kz",
-    "kzft",
-    "bandpass",
-    "block_maxima",
-    "circmax",
-    "fit",
-    "fitted",
-    "return_level",
-    "return_period",
-    "attribution",
-    "return_level_difference",
-    "idf",
-    "maxima_statistic",
-    "maxima_correlation",
-    "periodic_mean",
-    "harmonics",
-    "seasonal_mean",
-    "ci",
-    "difference",
-    "correlation",
-    "regression",
-    "periodogram",
-    "smooth",
-    "envelope",
-    "spectrum",
-)
+# By topic, as the accessor has them.
+_METHODS = [
+    name
+    for topic in BootAccessor.__mro__
+    for name in vars(topic)
+    if not name.startswith("_") and name not in ("block_length", "resample")
+]
 WITH_TABLES = ("idf", "return_level")
 CSV_FLAGS = ("units", "time_column", "station_column", "date_format", "missing")
 
