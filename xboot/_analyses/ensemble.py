@@ -1,6 +1,7 @@
 """One interval from the results of many climate models."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ from xboot._kernels.inference.bounds import normal_score
 from xboot._kernels.inference.status import Notice, Status, mask_of, status_of
 from xboot._kernels.inference.synthesis import FEWEST_MODELS, combine_models
 from xboot._plumbing import checks
+from xboot._plumbing.chunks import reduced, whole_along
 from xboot._plumbing.flags import FLAGS_ATTRS, STATUS_ATTRS, flag_bits
 from xboot._plumbing.results import CONVENTIONS, coordinate
 from xboot._plumbing.units import TEMPERATURE_DIFFERENCE, holds_temperature, spelled_alike
@@ -90,7 +92,7 @@ def ensemble(
     check_has_bounds("result, unless it is a dict of results by name,", result)
     result = _for_one_question(result, dim)
     numbers, score = _numbered(result, dim, groups), normal_score(result.attrs.get("level", 0.95))
-    interval = [_whole_along(result[name].variable.astype(float), [dim]) for name in INTERVAL]
+    interval = [whole_along(result[name].variable.astype(float), [dim]) for name in INTERVAL]
     arrays = xr.apply_ufunc(
         _combined,
         *interval,
@@ -111,8 +113,7 @@ def ensemble(
 
 
 def stacked(results: Mapping[str, xr.Dataset], dim: Hashable) -> xr.Dataset:
-    if len(results) < FEWEST_MODELS:
-        raise _too_few(len(results))
+    _check_enough(len(results))
     (label, first), kept = next(iter(results.items())), [*INTERVAL, "status", "flags"]
     for name, each in results.items():
         check_has_bounds(repr(name), each)
@@ -141,11 +142,12 @@ def stacked(results: Mapping[str, xr.Dataset], dim: Hashable) -> xr.Dataset:
     return joined.assign_coords({dim: coordinate(str(dim), list(results))})
 
 
-def _too_few(count: int) -> ValueError:
-    return ValueError(
-        f"An ensemble needs {FEWEST_MODELS} models or more to show their spread, and this has "
-        f"{count}. Add models, or report each on its own."
-    )
+def _check_enough(count: int) -> None:
+    if count < FEWEST_MODELS:
+        raise ValueError(
+            f"An ensemble needs {FEWEST_MODELS} models or more to show their spread, and this has "
+            f"{count}. Add models, or report each on its own."
+        )
 
 
 def _other_questions(how: str) -> ValueError:
@@ -180,8 +182,7 @@ def _numbered(result: xr.Dataset, dim: Hashable, groups: Any) -> Array:
             f"groups needs one label for each of the {result.sizes[dim]} along {dim!r}."
         )
     numbers, names = pd.factorize(labels)
-    if len(names) < FEWEST_MODELS:
-        raise _too_few(len(names))
+    _check_enough(len(names))
     return np.asarray(numbers)
 
 
@@ -191,10 +192,6 @@ def _links(result: xr.Dataset) -> xr.Variable:
         return xr.Variable(names.dims, np.vectorize(Link.of, [int])(names.values.astype(str)))
     name = "relative" if result.attrs.get("relative") else str(result.attrs.get("analysis"))
     return xr.Variable((), int(Link.of(name)))
-
-
-def _whole_along(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
-    return variable.chunk(dict.fromkeys(dims, -1)) if variable.chunks else variable
 
 
 def _combined(*arrays: Array, **options: Any) -> tuple[Array, ...]:
@@ -249,14 +246,8 @@ def _status_and_flags(
 
 
 def _any_bits(bits: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
-    found: xr.Variable = xr.apply_ufunc(
-        lambda each: np.bitwise_or.reduce(each, tuple(range(-len(dims), 0))),
-        _whole_along(bits.astype(np.int32), dims),
-        input_core_dims=[dims],
-        dask="parallelized",
-        output_dtypes=[np.int32],
-    )
-    return found
+    join = partial(np.bitwise_or.reduce, axis=tuple(range(-len(dims), 0)))
+    return reduced(join, bits.astype(np.int32), dims=dims, dtype=np.int32)
 
 
 def _warnings_about(result: xr.Dataset, dim: Hashable) -> xr.Variable:
@@ -270,11 +261,8 @@ def _warnings_about(result: xr.Dataset, dim: Hashable) -> xr.Variable:
             other = result.coords.get("counterfactual" + name[2:])
             what = name if other is None else "change of climate" + name[2:]
             asked[what] = result[name] - (0 if other is None else other)
-    means = {
-        what: _whole_along(each.variable.mean(set(each.dims) - {dim}), [dim])
-        for what, each in asked.items()
-        if dim in each.dims
-    }
+    asked = {what: each for what, each in asked.items() if dim in each.dims}
+    means = [each.variable.mean(set(each.dims) - {dim}) for each in asked.values()]
     labels = result[dim].values.tolist()
 
     def warn(empty: Array, *values: Array) -> Array:
@@ -283,17 +271,10 @@ def _warnings_about(result: xr.Dataset, dim: Hashable) -> xr.Variable:
             checks.warn(f"{lost[:5]} along {dim!r} have no result in any cell, and are left out.")
         used = np.flatnonzero(empty < 1)
         pairs = [[(labels[i], each[i]) for i in used] for each in values]
-        warn_of_other_questions(dict(zip(list(means)[1:], pairs, strict=True)))
+        warn_of_other_questions(dict(zip(list(asked)[1:], pairs, strict=True)))
         return np.zeros((), np.int32)
 
-    zero: xr.Variable = xr.apply_ufunc(
-        warn,
-        *means.values(),
-        input_core_dims=[[dim]] * len(means),
-        dask="parallelized",
-        output_dtypes=[np.int32],
-    )
-    return zero
+    return reduced(warn, *means, dims=[dim], dtype=np.int32)
 
 
 def _labelled(

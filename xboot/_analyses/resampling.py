@@ -21,7 +21,7 @@ from xboot._kernels.resampling.lengths import best_lengths
 from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_steps
-from xboot._plumbing.chunks import inspected
+from xboot._plumbing.chunks import inspected, reduced, whole_along
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import LENGTH_ATTRS, labelled_array, replicate_coordinate
 from xboot._plumbing.series import Series
@@ -63,14 +63,12 @@ def _usual_length(series: Series, scheme: str, period: Any) -> xr.Variable:
     lengths = _chosen_lengths(plan, series)
     if lengths.size == 0:
         return xr.Variable((), 1.0)
-    found: xr.Variable = xr.apply_ufunc(
+    return reduced(
         lambda each: np.quantile(each[each > 0], 0.5, method="higher") if (each > 0).any() else 1.0,
-        lengths.chunk(-1) if lengths.chunks else lengths,
-        input_core_dims=[lengths.dims],
-        dask="parallelized",
-        output_dtypes=[float],
+        lengths,
+        dims=lengths.dims,
+        dtype=float,
     )
-    return found
 
 
 def _chosen_lengths(plan: ResamplingPlan, series: Series) -> xr.Variable:
@@ -133,7 +131,7 @@ def _blocks(
     if plan.length is None:
         coords["block_length"] = lengths = _chosen_lengths(plan, series)
         if plan.is_auto:  # the tasks see only their own cells
-            whole = lengths.chunk(-1) if lengths.chunks else lengths
+            whole = whole_along(lengths, lengths.dims)
             checked = xr.Variable(whole.dims, inspected(whole.data, _warn_if_unequal), whole.attrs)
             coords["block_length"] = (
                 checked.chunk(lengths.chunksizes) if lengths.chunks else checked

@@ -1,14 +1,15 @@
 """Look at the input's chunks before any graph is built on them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
 
@@ -60,6 +61,26 @@ def inspected(data: Data, look: Callable[[Array], None]) -> Data:
 def _shown(look: Callable[[Array], None], block: Array) -> Array:
     look(block)
     return block
+
+
+def whole_along(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
+    return variable.chunk(dict.fromkeys(dims, -1)) if variable.chunks else variable
+
+
+def reduced(
+    function: Callable[..., Any],
+    *variables: xr.Variable,
+    dims: Sequence[Hashable],
+    dtype: DTypeLike,
+) -> xr.Variable:
+    """The function gets arrays that end with the whole of `dims`, and reduces those."""
+    return xr.apply_ufunc(
+        function,
+        *(whole_along(each, dims) for each in variables),
+        input_core_dims=[dims] * len(variables),
+        dask="parallelized",
+        output_dtypes=[dtype],
+    )
 
 
 def loaded(variable: xr.Variable) -> Array:
