@@ -1,7 +1,7 @@
 """The two figures of an attribution study."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from xboot._analyses.options import Covariate
 from xboot._plumbing import checks
 from xboot.plot import _axes, _inputs, _words
 from xboot.plot._extremes import ranked
-from xboot.plot._lines import shade
+from xboot.plot._lines import draw_interval
 from xboot.plot._refits import Refit
 
 if TYPE_CHECKING:
@@ -81,21 +81,21 @@ def attribution_fit(
         level = levels.sel(return_period=period) if len(periods) > 1 else levels
         label = f"{_words.period_name(level.return_period)} level"
         colour = ("C2", "C4", "C1", "C9", "C5")[number % 5]
-        (line,) = ax.plot(grid, level.estimate.values, color=colour, label=label)
-        shade(ax, grid, level, line)
+        draw_interval(ax, grid, level, color=colour, label=label)
     for option, (climate, colour) in _CLIMATES.items():
         ax.axvline(climates[option], color=colour, linestyle=":", linewidth=1)
-        place: dict[str, Any] = {
-            "xycoords": ("data", "axes fraction"),
-            "textcoords": "offset points",
-        }
-        style: dict[str, Any] = {
-            "rotation": 90,
-            "ha": "right",
-            "fontsize": "small",
-            "color": colour,
-        }
-        ax.annotate(climate, (climates[option], 0.9), (-7, 0), va="top", **place, **style)
+        ax.annotate(
+            climate,
+            (climates[option], 0.9),
+            (-7, 0),
+            xycoords=("data", "axes fraction"),
+            textcoords="offset points",
+            rotation=90,
+            ha="right",
+            va="top",
+            fontsize="small",
+            color=colour,
+        )
     event = _event(refit)
     where = climates[_event_climate(refit)]
     ax.plot(where, float(event), "*", color="C3", markersize=12, label="event")
@@ -147,12 +147,9 @@ def attribution_curves(
 
     ax, heights = _axes.given_or_new(ax), [event]
     for option, (climate, colour) in _CLIMATES.items():
-        levels, moved = (
-            refit.levels(periods.tolist(), refit.climate(option)),
-            refit.moved_to(refit.climate(option)),
-        )
-        (line,) = ax.plot(periods, levels.estimate.values, color=colour, label=f"{climate} climate")
-        shade(ax, periods, levels, line)
+        levels = refit.levels(periods.tolist(), refit.climate(option))
+        moved = refit.moved_to(refit.climate(option))
+        draw_interval(ax, periods, levels, color=colour, label=f"{climate} climate")
         ax.plot(*ranked(moved, refit.tail), ".", color=colour, markersize=4)
         heights += [levels.estimate, moved]
     ax.axhline(float(event), color="black", linestyle="--", linewidth=1, label="event")
@@ -170,9 +167,8 @@ def attribution_curves(
 def _event(refit: Refit) -> xr.DataArray:
     if "value" in refit.result.coords:
         return refit.result["value"]
-    return refit.levels(
-        float(refit.result.return_period), refit.climate(_event_climate(refit))
-    ).estimate
+    climate = refit.climate(_event_climate(refit))
+    return refit.levels(float(refit.result.return_period), climate).estimate
 
 
 def _event_climate(refit: Refit) -> str:

@@ -47,10 +47,8 @@ def return_levels(
     ax = band(levels.sortby("return_period"), ax=ax)
     if maxima is not None:
         tail = levels.attrs.get("tail", "upper")
-        if (maxima.attrs.get("method", "disjoint"), maxima.attrs.get("tail", tail)) != (
-            "disjoint",
-            tail,
-        ):
+        is_disjoint = maxima.attrs.get("method", "disjoint") == "disjoint"
+        if not is_disjoint or maxima.attrs.get("tail", tail) != tail:
             raise ValueError(
                 f"maxima must hold one value a block, from block_maxima(tail={tail!r})."
             )
@@ -105,11 +103,8 @@ def quantiles(
     from scipy import stats  # slow to import
 
     refit = Refit.checked("fit", fit, series, covariate)
-    fit, maxima, level = (
-        refit.result,
-        refit.moved_to(refit.climate("at")),
-        refit.result.attrs["level"],
-    )
+    fit, level = refit.result, refit.result.attrs["level"]
+    maxima = refit.moved_to(refit.climate("at"))
     periods, values = ranked(maxima, refit.tail)
     ranks = np.arange(1, len(values) + 1)
     chances = stats.beta.interval(level, ranks, ranks[::-1])

@@ -12,7 +12,7 @@ from xboot._analyses.extremes.maxima import block_maxima
 from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._kernels.base.jit import Array
 from xboot.plot import _axes, _inputs, _words
-from xboot.plot._lines import shade
+from xboot.plot._lines import draw_interval
 from xboot.plot._refits import disjoint_blocks
 
 if TYPE_CHECKING:
@@ -56,12 +56,9 @@ def flood_frequency(
     >>> ax = xboot.plot.flood_frequency(levels, flow)
     """
     result, attrs = _inputs.along(_inputs.intervals(levels), 1), levels.attrs
+    is_curve = attrs.get("analysis") == "return_level" and "return_period" in result.dims
     is_plain = attrs.get("tail") == "upper" and not {"covariate", "recurrence"} & attrs.keys()
-    if (
-        attrs.get("analysis") != "return_level"
-        or "return_period" not in result.dims
-        or not is_plain
-    ):
+    if not (is_curve and is_plain):
         raise ValueError(
             "This picture needs return_level for several annual periods, of the upper tail and "
             "without a covariate."
@@ -72,26 +69,22 @@ def flood_frequency(
     gauged, lower, upper, thresholds = _floods(result, series, history)
     is_flood = np.isfinite(lower)
     middle = np.where(np.isinf(upper), lower, (lower + upper) / 2)[is_flood]
-    sizes, seen = (
-        np.append(gauged, middle),
-        np.append(np.full(len(gauged), -np.inf), thresholds[is_flood]),
-    )
+    sizes = np.append(gauged, middle)
+    seen = np.append(np.full(len(gauged), -np.inf), thresholds[is_flood])
     chances = 100 * plotting_positions(sizes, seen, upper[np.isneginf(lower)])
     least = float(levels.get("low_outlier_threshold", np.nan))
 
     ax, result = _axes.given_or_new(ax), result.sortby("return_period")
     ax.set_xscale("function", functions=(_to_score, lambda score: 100 * ndtr(score)))
     percents = 100 / result.return_period.values
-    (line,) = ax.plot(percents, result.estimate.values, label="fit")
-    shade(ax, percents, result, line, _words.interval_name(result))
+    draw_interval(ax, percents, result, _words.interval_name(result), label="fit")
     own, others = np.split(chances, [len(gauged)])
     is_low = gauged < least
     style: dict[str, Any] = {"color": "black", "markersize": 4, "linestyle": ""}
     ax.plot(own[~is_low], gauged[~is_low], marker="o", label="gauged", **style)
     if is_low.any():
-        label = f"{is_low.sum()} low outliers" + f", {(gauged <= 0).sum()} of them zero" * bool(
-            (gauged <= 0).any()
-        )
+        zeros = int((gauged <= 0).sum())
+        label = f"{is_low.sum()} low outliers" + f", {zeros} of them zero" * (zeros > 0)
         ax.plot(own[is_low], gauged[is_low], marker="o", fillstyle="none", label=label, **style)
         ax.axhline(least, color="0.5", linestyle=":", linewidth=1)
     if is_flood.any():
@@ -107,9 +100,8 @@ def flood_frequency(
     ax.set_xlabel("annual exceedance probability [%]")
     ax.set_ylabel(_words.label(result.estimate, _words.extreme_name(result)))
     ax.grid(alpha=0.3)
-    _words.set_title(
-        ax, f"flood frequency{_words.subject(result)}", result, _inputs.flag_note(result)
-    )
+    title = f"flood frequency{_words.subject(result)}"
+    _words.set_title(ax, title, result, _inputs.flag_note(result))
     ax.legend()
     return ax
 

@@ -40,6 +40,13 @@ def along(data: _Data, ndim: int) -> _Data:
     return data.compute()
 
 
+def one_cell(result: xr.Dataset, ndim: int) -> xr.Dataset:
+    """As from `along`, unless the cell has no estimate."""
+    result = along(result, ndim)
+    check_has_values(result)
+    return result
+
+
 def flagged(result: xr.Dataset) -> xr.DataArray:
     return _crossed(result) != 0
 

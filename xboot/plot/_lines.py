@@ -14,7 +14,6 @@ from xboot.plot import _axes, _inputs, _words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
 
 
 def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -> "Axes":
@@ -45,9 +44,8 @@ def band(result: xr.Dataset, *, ax: "Axes | None" = None, **line_options: Any) -
     result = _inputs.along(_inputs.intervals(result), 1)
     ax = _axes.given_or_new(ax)
     x = _axes.draw_axis(ax, result[result.estimate.dims[0]], result.attrs)
-    (line,) = ax.plot(x, result.estimate.values, **{"label": "estimate", **line_options})
     label = None if "label" in line_options else _words.interval_name(result)
-    shade(ax, x, result, line, label)
+    draw_interval(ax, x, result, label, **{"label": "estimate", **line_options})
     # A flag that holds for a whole filtered curve would hide it under crosses.
     note = _inputs.flag_note(result) * (result.attrs.get("analysis") in ("smooth", "envelope"))
     if not note:
@@ -89,8 +87,7 @@ def trend(result: xr.Dataset, series: xr.DataArray, *, ax: "Axes | None" = None)
         raise ValueError("trend needs the result of ci('trend') or ci('sen'), with its attrs.")
     if not isinstance(series, xr.DataArray):
         raise TypeError(f"series must be a DataArray; got {type(series).__name__}.")
-    result, series = _inputs.along(result, 0), _inputs.along(series, 1)
-    _inputs.check_has_values(result)
+    result, series = _inputs.one_cell(result, 0), _inputs.along(series, 1)
     record = Series.of(series, str(series.dims[0]))
     times, values = _times(record, result), masked(record.array).values
     present = np.isfinite(values)
@@ -103,8 +100,7 @@ def trend(result: xr.Dataset, series: xr.DataArray, *, ax: "Axes | None" = None)
     x = _axes.draw_axis(ax, record.array[record.axis.dim], {})
     ax.plot(x, values, color="0.45", linewidth=0.8)
     slope = f"{_words.amount(result.estimate, 3)}{_words.bounds(result)}"
-    (line,) = ax.plot(x, lines.estimate.values, color="C3", label=slope)
-    shade(ax, x, lines, line)
+    draw_interval(ax, x, lines, color="C3", label=slope)
     ax.set_ylabel(_words.label(record.array))
     _words.set_title(ax, _words.heading(result), result, _inputs.flag_note(result))
     ax.legend()
@@ -116,12 +112,13 @@ def mark_flagged(ax: "Axes", x: Array, result: xr.Dataset) -> None:
         ax.plot(x[flagged], result.estimate.values[flagged], "x", color="red", label="flagged")
 
 
-def shade(
-    ax: "Axes", x: Array, result: xr.Dataset, line: "Line2D", label: str | None = None
+def draw_interval(
+    ax: "Axes", x: Array, result: xr.Dataset, band_label: str | None = None, **line_options: Any
 ) -> None:
-    """Fill between the bounds, in the colour of the estimate's line."""
+    """Draw the estimate's line, and fill between the bounds in its colour."""
+    (line,) = ax.plot(x, result.estimate.values, **line_options)
     ends, colour = (result.lower.values, result.upper.values), line.get_color()
-    ax.fill_between(x, *ends, label=label, color=colour, alpha=0.2, linewidth=0)
+    ax.fill_between(x, *ends, label=band_label, color=colour, alpha=0.2, linewidth=0)
     if (is_open := np.isposinf(ends[1])).any():  # which would otherwise read as no interval
         top = ax.get_ylim()[1]
         ax.vlines(np.asarray(x)[is_open], ends[0][is_open], top, colour, alpha=0.4)

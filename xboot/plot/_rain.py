@@ -8,7 +8,7 @@ import xarray as xr
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.timeaxis import duration_name
 from xboot.plot import _axes, _inputs, _words
-from xboot.plot._lines import shade
+from xboot.plot._lines import draw_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,17 +39,13 @@ def idf(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     result = _inputs.intervals(result)
     if result.attrs.get("analysis") != "idf" or result.sizes.get("duration", 0) < 2:
         raise ValueError("This picture needs the result of idf, with several durations.")
-    result = _inputs.along(result, 1 + (result.sizes.get("return_period", 0) > 1))
-    _inputs.check_has_values(result)
+    result = _inputs.one_cell(result, 1 + (result.sizes.get("return_period", 0) > 1))
     curves = result if "return_period" in result.dims else result.expand_dims("return_period")
     curves = curves.dropna("duration", how="all", subset=["estimate"]).sortby("duration")
     ax, hours = _axes.given_or_new(ax), curves.duration.values / _words.HOUR
     for _, curve in reversed(list(curves.groupby("return_period"))):
         curve = curve.squeeze("return_period")
-        (line,) = ax.plot(
-            hours, curve.estimate, ".-", label=_words.period_name(curve.return_period)
-        )
-        shade(ax, hours, curve, line, None)
+        draw_interval(ax, hours, curve, marker=".", label=_words.period_name(curve.return_period))
     flagged = _inputs.flagged(curves) & curves.estimate.notnull()
     if flagged.any():
         marks = curves.estimate.where(flagged).transpose("duration", ...).values

@@ -61,8 +61,7 @@ class Refit:
             raise TypeError(f"series must be a DataArray or a Dataset; got {type(data).__name__}.")
         if result.attrs.get("recurrence") == "average" or " " in result.attrs.get("dist", ""):
             raise ValueError("This picture needs a result for one dist, with annual recurrence.")
-        result, known = _inputs.along(result, 1), result.attrs.get("covariate")
-        _inputs.check_has_values(result)
+        result, known = _inputs.one_cell(result, 1), result.attrs.get("covariate")
         given = {} if covariate is None else datasets.by_name(covariate, result.attrs["dim"])
         if len(given) == 1 and known and "at" in result.coords:
             given = dict.fromkeys([known], *given.values())
@@ -82,7 +81,8 @@ class Refit:
 
     def climate(self, option: str) -> dict[str, float]:
         """The covariates' values, for "at" or "counterfactual"."""
-        return {name: float(self.result[option + self._suffix(name)]) for name in self.covariates}
+        keys = {name: option + self._covariates.suffix(name) for name in self.covariates}
+        return {name: float(self.result[key]) for name, key in keys.items()}
 
     def levels(self, periods: Numbers, at: Climate | None) -> xr.Dataset:
         return self._fitted.return_level(periods, at=at).squeeze()
@@ -131,22 +131,17 @@ class Refit:
             MaximaPlan.checked(*disjoint_blocks(self.result, self.data)), self.covariates, knots
         )
 
-    def _suffix(self, name: str) -> str:
-        return f"_{name}" if len(self.covariates) > 1 else ""
-
     @cached_property
     def _fitted(self) -> Fitted:
         attrs = self.result.attrs
-        settings = {name: attrs[name] for name in _SETTINGS if name in attrs} | _duration(
-            self.result
-        )
+        settings = {name: attrs[name] for name in _SETTINGS if name in attrs}
+        settings |= _duration(self.result)
         settings |= {"pool": _pooled(self.result) or None, "covariate": self.covariates or None}
         settings["knots"] = recorded_knots(attrs, list(self.covariates)) or None
         settings["share"] = attrs.get("share", "shape").split()
         settings["n_boot"] = attrs["n_boot"] * (attrs["analysis"] == "attribution")  # for its bands
-        settings["prior"] = (
-            from_words(attrs["prior"].split("; "), _no_map) if "prior" in attrs else None
-        )
+        if "prior" in attrs:
+            settings["prior"] = from_words(attrs["prior"].split("; "), _no_map)
         if "threshold" in self.result.coords:
             settings["threshold"] = float(self.result.threshold)
         data = self.data.chunk() if self.cell else self.data  # so that only its tile is drawn
@@ -173,11 +168,7 @@ class Refit:
 
 def disjoint_blocks(result: xr.Dataset, data: xr.DataArray | xr.Dataset) -> tuple[Series, Options]:
     """What gives one maximum for each of the result's blocks."""
-    attrs, dim = result.attrs, result.attrs["dim"]
-    if isinstance(data, xr.Dataset):
-        series = datasets.series_of(data, datasets.only_variable(data, dim), dim)
-    else:
-        series = Series.of(data, dim)
+    attrs, series = result.attrs, data.boot._series(result.attrs["dim"])
     settings = {name: attrs[name] for name in of_stages("maxima") if name in attrs}
     return series, Options.checked(settings | _duration(result) | {"method": "disjoint", "k": 2})
 

@@ -12,13 +12,7 @@ from xboot._kernels.base.jit import Array
 if TYPE_CHECKING:
     from matplotlib.colorbar import Colorbar
 
-_CHANGES: tuple[str, ...] = (
-    "difference",
-    "return_level_difference",
-    "correlation",
-    "maxima_correlation",
-)
-_CHANGES += ("regression",)
+_SIGNED_ENDINGS = ("difference", "correlation", "regression", "periodic_mean")
 # Beyond so many cells, a few wild ones must not take the whole scale.
 _MANY_CELLS, _TOP_PERCENTILE = 50, 98
 _WIDEST_PERIODS, _WIDEST_RATIO = 1000, 100
@@ -42,7 +36,9 @@ class Kind(Enum):
             return cls.ABOUT_ONE
         if name.endswith("return_period"):
             return cls.LOGARITHMIC
-        is_signed = name in (*_CHANGES, "periodic_mean", "shape") or statistic in ("trend", "sen")
+        is_signed = (
+            name.endswith(_SIGNED_ENDINGS) or name == "shape" or statistic in ("trend", "sen")
+        )
         return cls.ABOUT_ZERO if is_signed or "_slope" in name or "_change" in name else cls.PLAIN
 
     @property

@@ -111,8 +111,7 @@ def spectrum(result: xr.Dataset, *, rate: float = 0.05, ax: "Axes | None" = None
     """
     if not isinstance(result, xr.Dataset) or "background" not in result:
         raise ValueError("spectrum needs the result of spectrum(). For an array, use periodogram.")
-    result = _inputs.along(result, 1)
-    _inputs.check_has_values(result)
+    result = _inputs.one_cell(result, 1)
     peaks = result.isel(frequency=significant(result, rate).values)
     ax = _axes.given_or_new(ax)
     ax.loglog(result.period.values, result.estimate.values, linewidth=0.7, label="density")

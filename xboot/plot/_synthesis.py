@@ -8,7 +8,7 @@ import xarray as xr
 
 from xboot._analyses.ensemble import stacked
 from xboot.plot import _axes, _inputs, _words
-from xboot.plot._lines import mark_flagged, shade
+from xboot.plot._lines import draw_interval, mark_flagged
 from xboot.plot._scales import Kind
 
 if TYPE_CHECKING:
@@ -52,15 +52,13 @@ def synthesis(
     result = _inputs.intervals(result)
     if "evidence" not in result.dims:
         raise ValueError("This picture needs the result of xboot.synthesis, with all its evidence.")
-    result = _inputs.along(result, 1)
-    _inputs.check_has_values(result)
+    result = _inputs.one_cell(result, 1)
     bars = []
     for evidence, singles in zip(_COLOURS, (observed, models, None), strict=True):
         for name, each in (singles or {}).items():
             own = each.sel(parameter=result.parameter.item()) if "parameter" in each.dims else each
-            bars.append(
-                (name, _inputs.along(own[["estimate", "lower", "upper"]], 0), evidence, 0.4)
-            )
+            own = _inputs.along(own[["estimate", "lower", "upper"]], 0)
+            bars.append((name, own, evidence, 0.4))
         if result.estimate.sel(evidence=evidence).notnull():
             bars.append((evidence, result.sel(evidence=evidence), evidence, 1))
 
@@ -75,12 +73,10 @@ def synthesis(
         ax.barh(row, high - low, 0.6, low, color=_COLOURS[evidence], alpha=alpha)
         if limits[0] < middle < limits[1]:
             ax.vlines(middle, row - 0.3, row + 0.3, color="black")
-        for end, is_open, arrow in (
-            (low, values[row, 0] < low, "<"),
-            (high, values[row, 2] > high, ">"),
-        ):
-            if is_open:  # the bar has no end on this side
-                ax.plot(end, row, arrow, color="black", clip_on=False)
+        if values[row, 0] < low:  # the bar has no end on this side
+            ax.plot(low, row, "<", color="black", clip_on=False)
+        if values[row, 2] > high:
+            ax.plot(high, row, ">", color="black", clip_on=False)
     ax.axvline(float(is_ratio), color="0.3", linestyle="--", linewidth=1)
     ax.set_yticks(range(len(bars)), [str(name) for name, *_ in bars])
     for label, (*_, alpha) in zip(ax.get_yticklabels(), bars, strict=True):
@@ -125,8 +121,7 @@ def ensemble(
     result = _inputs.intervals(result)
     if "ensemble" not in result.attrs:
         raise ValueError("This picture needs the result of xboot.ensemble, with its attrs.")
-    result, dim = _inputs.along(result, 1), result.attrs["ensemble"]
-    _inputs.check_has_values(result)
+    result, dim = _inputs.one_cell(result, 1), result.attrs["ensemble"]
     (along,), ax = result.estimate.dims, _axes.given_or_new(ax)
     varying = [each for each in result.coords.values() if each.ndim and np.unique(each).size > 1]
     axis = result[along] if along in result.coords or not varying else varying[0]
@@ -136,9 +131,9 @@ def ensemble(
         chosen = {k: v for k, v in result.coords.items() if k in models.xindexes}
         own = _inputs.along(models.estimate.sel(chosen), 2).transpose(along, dim)
         ax.plot(x, own.values, color="0.6", linewidth=0.7)[0].set_label(f"each {dim}")
-    (line,) = ax.plot(x, result.estimate.values, color="C3", linewidth=2, label="mean")
     whose = f"one more {dim}" if result.attrs["spread"] == "typical" else "the mean"
-    shade(ax, x, result, line, f"{_words.interval_name(result)} for {whose}")
+    label = f"{_words.interval_name(result)} for {whose}"
+    draw_interval(ax, x, result, label, color="C3", linewidth=2, label="mean")
     mark_flagged(ax, x, result)
     if Kind.of(result).is_logarithmic:
         ax.set_yscale("log")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xboot._plumbing import checks
 from xboot.plot import _axes, _inputs, _words
-from xboot.plot._lines import mark_flagged, shade
+from xboot.plot._lines import draw_interval, mark_flagged
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,10 +53,8 @@ def thresholds(
         raise TypeError(f"series must be a DataArray or a Dataset; got {type(series).__name__}.")
     if cells := set(series.squeeze().boot._series(options.get("dim", "time")).grid_dims):
         raise ValueError(f"series must be one cell, and runs along {sorted(map(str, cells))}.")
-    boot, rates = (
-        series.squeeze().compute().boot,
-        np.unique(checks.numbers("peaks_per_year", peaks_per_year)),
-    )
+    boot = series.squeeze().compute().boot
+    rates = np.unique(checks.numbers("peaks_per_year", peaks_per_year))
     calls = [{"seed": 0, **options, "peaks_per_year": rate} for rate in rates.tolist()]
     period = checks.number("return_period", return_period)
     levels = xr.concat([boot.return_level(period, **each) for each in calls], "rate")
@@ -68,18 +66,16 @@ def thresholds(
     above, below = _axes.two_rows() if axes is None else axes
     heights = levels.threshold.values
     for ax, result in ((above, levels), (below, shapes)):
-        (line,) = ax.plot(heights, result.estimate.values, ".-", label="estimate")
-        shade(ax, heights, result, line, _words.interval_name(result))
+        draw_interval(
+            ax, heights, result, _words.interval_name(result), marker=".", label="estimate"
+        )
         mark_flagged(ax, heights, result)
         ax.set_ylabel(_words.label(result.estimate, _words.quantity(result)))
     below.set_xlabel(_words.label(levels.threshold, "threshold"))
     top = above.secondary_xaxis("top")
     top.set_xticks(heights, [f"{rate:g}" for rate in rates])
     top.set_xlabel("peaks a year")
-    _words.set_title(
-        above,
-        f"choice of threshold{_words.subject(levels)}".replace(" of the ", " for the ", 1),
-        levels,
-    )
+    title = f"choice of threshold{_words.subject(levels)}".replace(" of the ", " for the ", 1)
+    _words.set_title(above, title, levels)
     above.legend()
     return above, below
