@@ -66,7 +66,7 @@ def armax(
     _check_correlation("persistence", persistence)
     make = partial(_synthetic.armax_gpd, seed, steps, shape, beta, persistence)
     attrs = {"long_name": "synthetic ARMAX-GPD series", "shape": shape, "beta": beta, "seed": seed}
-    return _records("armax", make, steps, n_cells, attrs)
+    return _records("armax", make, steps, attrs, cell=n_cells)
 
 
 def armax_return_level(
@@ -170,7 +170,7 @@ def cycles(
     if any(slow):
         make = partial(_synthetic.with_slow_memory, make, seed, truth, *slow, slow_steps)
     attrs = {"long_name": "synthetic cycles in noise", "seed": seed}
-    return _records("cycles", make, steps, n_cells, attrs).assign_coords(truth=("time", truth))
+    return _records("cycles", make, steps, attrs, cell=n_cells).assign_coords(truth=("time", truth))
 
 
 def climate(
@@ -292,17 +292,15 @@ def warming(
     """
     years, seed = _checks.integer("n_years", n_years, 2), _checks.fixed_seed(seed)
     _checks.choice("model", model, ("shift", "scale", "shift_scale"))
-    if (model, True) in (
-        ("scale", location_slope is not None),
-        ("shift", log_scale_slope is not None),
-    ):
+    foreign_slope = {"scale": location_slope, "shift": log_scale_slope}.get(model)
+    if foreign_slope is not None:
         raise ValueError(f"model={model!r} has no such slope. Use model='shift_scale' for both.")
-    shift = _checks.number(
-        "location_slope", 2.0 * (model != "scale") if location_slope is None else location_slope
-    )
-    growth = _checks.number(
-        "log_scale_slope", 0.07 * (model != "shift") if log_scale_slope is None else log_scale_slope
-    )
+    if location_slope is None:
+        location_slope = 0.0 if model == "scale" else 2.0
+    if log_scale_slope is None:
+        log_scale_slope = 0.0 if model == "shift" else 0.07
+    shift = _checks.number("location_slope", location_slope)
+    growth = _checks.number("log_scale_slope", log_scale_slope)
     _check_correlation("persistence", persistence)
     if (
         _checks.number("scale", scale) <= 0
@@ -318,8 +316,6 @@ def warming(
         + shift * values
     )
 
-    sizes = {"cell": n_cells, "member": n_members}
-    grid = {dim: _checks.integer(f"n_{dim}s", n, 1) for dim, n in sizes.items() if n is not None}
     make = partial(
         _synthetic.warming,
         seed,
@@ -331,25 +327,21 @@ def warming(
         member_correlation,
     )
     steps = _synthetic.DAYS * years
-    data = _graphs.generate_cells(make, steps, tuple(grid.values()) or (1,), np.float64)
+    attrs: dict[str, object] = {"long_name": "synthetic warming series"}
     variables = {
-        "x": (
-            ("time", *grid),
-            data if grid else data[:, 0],
-            {"long_name": "synthetic warming series", "units": "1"},
-        ),
+        "x": _records("x", make, steps, attrs, cell=n_cells, member=n_members),
         "covariate": ("year", values, {"long_name": "synthetic covariate", "units": "1"}),
         "location": ("year", locations),
         "scale": ("year", scales),
     }
-    attrs = {
+    truth = {
         "model": model,
         "shape": shape,
         "location_slope": shift,
         "log_scale_slope": growth,
         "seed": seed,
     }
-    return xr.Dataset(variables, {"time": _days(steps), "year": 1981 + np.arange(years)}, attrs)
+    return xr.Dataset(variables, {"year": 1981 + np.arange(years)}, truth)
 
 
 def storms(
@@ -456,15 +448,16 @@ def _records(
     name: str,
     make: Callable[[int], Array],
     steps: int,
-    n_cells: int | None,
     attrs: dict[str, object],
+    **sizes: int | None,
 ) -> xr.DataArray:
-    cells = 1 if n_cells is None else _checks.integer("n_cells", n_cells, 1)
-    records = xr.DataArray(
-        _graphs.generate_cells(make, steps, (cells,), np.float64),
+    """Along time, and along those dimensions whose `sizes` are given."""
+    grid = {dim: _checks.integer(f"n_{dim}s", n, 1) for dim, n in sizes.items() if n is not None}
+    data = _graphs.generate_cells(make, steps, tuple(grid.values()) or (1,), np.float64)
+    return xr.DataArray(
+        data if grid else data[:, 0],
         coords={"time": _days(steps)},
-        dims=("time", "cell"),
+        dims=("time", *grid),
         name=name,
         attrs={**attrs, "units": "1"},
     )
-    return records.isel(cell=0) if n_cells is None else records
