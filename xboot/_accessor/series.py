@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from xboot._accessor.base import Methods
 from xboot._analyses import resampling
-from xboot._analyses.options import Covariate
+from xboot._analyses.options import Covariate, Options
 from xboot._analyses.series import comparisons, regression, statistics
 from xboot._analyses.series.controls import Control
 from xboot._analyses.series.plans import BlockOptions, Scheme
@@ -191,11 +191,7 @@ class SeriesMethods(Methods):
         array([[1., 2., 1., 2., 1., 2.],
                [1., 2., 1., 2., 1., 2.]])
         """
-        series = self._series(dim)
-        how = scheme, period, block_length, n_boot, seed
-        if other is None:
-            return resampling.resample(series, *how)
-        return resampling.resample_together([series, *further_series(other, series)], *how)
+        return resampling.resample(self._series(dim), Options.checked(locals()))
 
     def difference(
         self,

@@ -1,7 +1,7 @@
 """The block bootstrap by itself: its replicate series, and the best length for its blocks."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from xboot._analyses.cycles.periods import list_harmonics, published_components
+from xboot._analyses.options import Options
 from xboot._analyses.series import plans
 from xboot._analyses.series.plans import BlockLength, ResamplingPlan
 from xboot._analyses.series.slabs import Slabs
@@ -20,7 +21,7 @@ from xboot._kernels.resampling import replicates
 from xboot._kernels.resampling.lengths import best_lengths
 from xboot._kernels.resampling.schemes import SCHEMES, Resampler
 from xboot._plumbing import checks
-from xboot._plumbing.alignment import check_same_steps
+from xboot._plumbing.alignment import check_same_steps, further_series
 from xboot._plumbing.chunks import inspected, reduced, whole_along
 from xboot._plumbing.graphs import Output
 from xboot._plumbing.results import LENGTH_ATTRS, labelled_array, replicate_coordinate
@@ -32,25 +33,24 @@ _CHUNK_VALUES = 2**22
 _MAX_EAGER_BYTES = 2**32
 
 
-def resample_together(
-    records: Sequence[Series],
-    scheme: str,
-    period: Duration | Sequence[Duration] | None,
-    block_length: BlockLength,
-    n_boot: int,
-    seed: int | None,
-) -> tuple[xr.DataArray, ...]:
-    """With one seed and one length, the draws are the same for every record and every cell."""
+def resample(series: Series, options: Options) -> xr.DataArray | tuple[xr.DataArray, ...]:
+    scheme = checks.choice("scheme", options.scheme, [*SCHEMES, "vmbpbb"])
+    options = replace(
+        options, n_boot=checks.integer("n_boot", options.n_boot, 1, checks.MAX_N_BOOT)
+    )
+    seed = checks.fixed_seed(options.seed)
+    if options.other is None:
+        return _resampled(series, options, seed)
+    # With one seed and one length, the draws are the same for every record and every cell.
+    records, length = [series, *further_series(options.other, series)], options.block_length
     for each in records[1:]:
-        check_same_steps(each, records[0])
-    if isinstance(block_length, xr.DataArray) and block_length.ndim:
+        check_same_steps(each, series)
+    if isinstance(length, xr.DataArray) and length.ndim:
         raise TypeError("Several records take one block_length for all cells, or 'auto'.")
-    checks.choice("scheme", scheme, [*SCHEMES, "vmbpbb"])
-    seed = checks.fixed_seed(seed)
-    if _is_auto(block_length) and scheme in SCHEMES and not SCHEMES[scheme].single:
-        usual = [_usual_length(each, scheme, period) for each in records]
-        block_length = xr.DataArray(xr.Variable.concat(usual, "record").max())
-    return tuple(resample(each, scheme, period, block_length, n_boot, seed) for each in records)
+    if _is_auto(length) and scheme in SCHEMES and not SCHEMES[scheme].single:
+        usual = [_usual_length(each, scheme, options.period) for each in records]
+        length = xr.DataArray(xr.Variable.concat(usual, "record").max())
+    return tuple(_resampled(each, replace(options, block_length=length), seed) for each in records)
 
 
 def _is_auto(block_length: BlockLength) -> bool:
@@ -78,16 +78,8 @@ def _chosen_lengths(plan: ResamplingPlan, series: Series) -> xr.Variable:
     return found
 
 
-def resample(
-    series: Series,
-    scheme: str,
-    period: Duration | Sequence[Duration] | None,
-    block_length: BlockLength,
-    n_boot: int,
-    seed: int | None,
-) -> xr.DataArray:
-    checks.choice("scheme", scheme, [*SCHEMES, "vmbpbb"])
-    n_boot, seed = checks.integer("n_boot", n_boot, 1, checks.MAX_N_BOOT), checks.fixed_seed(seed)
+def _resampled(series: Series, options: Options, seed: int) -> xr.DataArray:
+    scheme, n_boot = options.scheme, options.n_boot
     size = n_boot * math.prod(series.data.shape) * series.dtype.itemsize
     if series.array.chunks is None and size > _MAX_EAGER_BYTES:
         raise ValueError(
@@ -95,7 +87,7 @@ def resample(
             f"{_MAX_EAGER_BYTES / 2**30:g} GiB. Lower n_boot, or make the array lazy with .chunk()."
         )
     draw = _band_passed if scheme == "vmbpbb" else _blocks
-    values, coords, settings = draw(series, scheme, period, block_length, n_boot, seed)
+    values, coords, settings = draw(series, options, seed)
     return labelled_array(
         series,
         values,
@@ -111,14 +103,13 @@ def resample(
 _Drawn = tuple[xr.Variable, dict[str, xr.Variable], dict[str, object]]
 
 
-def _blocks(
-    series: Series, scheme: str, period: Any, block_length: BlockLength, n_boot: int, seed: int
-) -> _Drawn:
+def _blocks(series: Series, options: Options, seed: int) -> _Drawn:
+    scheme, period, n_boot = options.scheme, options.period, options.n_boot
     plans.scheme_name(scheme, period)
     if period is not None:
         plans.require_seasonal(scheme, "replicates with a period")
     plan = ResamplingPlan.checked(
-        series, scheme, period, block_length, seed, n_boot, fewest_blocks=1
+        series, scheme, period, options.block_length, seed, n_boot, fewest_blocks=1
     )
 
     def draw(name: str, dtype: DTypeLike, numbers: range) -> xr.Variable:
@@ -163,17 +154,11 @@ def _warn_if_unequal(lengths: Array) -> None:
         )
 
 
-def _band_passed(
-    series: Series,
-    scheme: str,
-    periods: Duration | Sequence[Duration] | None,
-    block_length: BlockLength,
-    n_boot: int,
-    seed: int,
-) -> _Drawn:
+def _band_passed(series: Series, options: Options, seed: int) -> _Drawn:
+    scheme, periods, n_boot = options.scheme, options.period, options.n_boot
     if periods is None:
         raise ValueError(f"scheme={scheme!r} needs one or more periods, such as period='year'.")
-    if not _is_auto(block_length):
+    if not _is_auto(options.block_length):
         raise ValueError(f"scheme={scheme!r} draws single values, so it takes no block_length.")
     harmonics = list_harmonics(series.axis, periods, 1)
     parts = published_components(series.axis, harmonics, None, 1, seed, n_boot)
