@@ -11,15 +11,9 @@ from xboot._kernels.inference.status import FLAGS, Notice, Status, mask_of
 from xboot._plumbing import checks
 from xboot._plumbing.flags import flag_bits, named_flags
 
-_ASKED_ALONG: tuple[str, ...] = (
-    "quantile",
-    "return_period",
-    "parameter",
-    "value",
-    "at",
-    "counterfactual",
-)
-_ASKED_ALONG += ("predictor", "statistic")
+# Each window is a map of its own. Masking or joining results spreads the status along the others.
+_APART = {"window_end", "quantile", "return_period", "parameter", "value", "at", "counterfactual"}
+_APART |= {"predictor", "statistic"}
 # The harmonics of a peak are few, and expected. They are tested apart, at this share of the rate.
 _HARMONICS_SHARE = 0.1
 
@@ -85,9 +79,7 @@ def significant(
         tested = result.pvalue.notnull() & result.status.notnull()
         is_sound = (result.status == Status.OK) | (flag_bits(result) & mask_of(*counted) == 0)
         pvalues = result.pvalue.where(is_sound, 1).where(tested)
-        grid = [dim for dim in result.status.dims if dim != "window_end"]
-        # Masking or joining results spreads the status along these.
-        grid = [dim for dim in grid if dim not in _ASKED_ALONG]
+        grid = [dim for dim in result.status.dims if dim not in _APART]
         if "background" in result and "frequency" in pvalues.dims:
             grid, frequencies = ["frequency"], result.frequency.values
     mask = xr.apply_ufunc(
