@@ -35,16 +35,16 @@ _MAX_EAGER_BYTES = 2**32
 
 def resample(series: Series, options: Options) -> xr.DataArray | tuple[xr.DataArray, ...]:
     scheme = checks.choice("scheme", options.scheme, [*SCHEMES, "vmbpbb"])
-    options = replace(
-        options, n_boot=checks.integer("n_boot", options.n_boot, 1, checks.MAX_N_BOOT)
-    )
+    n_boot = checks.integer("n_boot", options.n_boot, 1, checks.MAX_N_BOOT)
     seed = checks.fixed_seed(options.seed)
+    options = replace(options, n_boot=n_boot)
     if options.other is None:
         return _resampled(series, options, seed)
     # With one seed and one length, the draws are the same for every record and every cell.
-    records, length = [series, *further_series(options.other, series)], options.block_length
+    records = [series, *further_series(options.other, series)]
     for each in records[1:]:
         check_same_steps(each, series)
+    length = options.block_length
     if isinstance(length, xr.DataArray) and length.ndim:
         raise TypeError("Several records take one block_length for all cells, or 'auto'.")
     if _is_auto(length) and scheme in SCHEMES and not SCHEMES[scheme].single:

@@ -168,8 +168,8 @@ class Refit:
 
 def disjoint_blocks(result: xr.Dataset, data: xr.DataArray | xr.Dataset) -> tuple[Series, Options]:
     """What gives one maximum for each of the result's blocks."""
-    attrs, series = result.attrs, data.boot._series(result.attrs["dim"])
-    settings = {name: attrs[name] for name in of_stages("maxima") if name in attrs}
+    series = data.boot._series(result.attrs["dim"])
+    settings = {name: result.attrs[name] for name in of_stages("maxima") if name in result.attrs}
     return series, Options.checked(settings | _duration(result) | {"method": "disjoint", "k": 2})
 
 
