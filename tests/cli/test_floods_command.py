@@ -24,6 +24,7 @@ SPANS = """first_year,last_year,threshold,lower,upper
         SPANS.replace("\n", "\r\n").encode("utf-8-sig") + b",,,,\r\n",
         ("# für Köln\n" + SPANS.replace(",", ";").replace(".", ",").upper()).encode("cp1252"),
         SPANS.replace(",", "\t").encode("utf-16"),
+        SPANS.encode() + bytes(3),
     ],
 )
 def test_spans_as_users_save_them(tmp_path, content):

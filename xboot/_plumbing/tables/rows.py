@@ -267,7 +267,7 @@ def _check_fit(rows: _Lines, text: dict[int, str], width: int, separator: str, p
 def headed_table(path: Path, what: str) -> TextTable:
     """A header, and then a row for each of `what`."""
     lines = enumerate(decoded(path).replace("\N{MINUS SIGN}", "-").splitlines(), 1)
-    text = {n: line for n, line in lines if line.strip(" \t,;|") and not line.startswith("#")}
+    text = {n: line for n, line in lines if line.strip(" \t,;|\0") and not line.startswith("#")}
     separator = max(",;\t|", key=next(iter(text.values()), "").count)
     fields = list(csv.reader(io.StringIO("\n".join(text.values())), delimiter=separator))
     if len(fields) < 2 or len(fields) != len(text) or len(set(map(len, fields))) > 1:
