@@ -30,7 +30,9 @@ _DURATION = re.compile(r"(\d+\.?\d*)?\s*([a-z]+)")
 
 
 def parse_duration(name: str, duration: Duration) -> tuple[float, float]:
-    """A text or timedelta as (months, ticks), of which one is zero."""
+    """A text or timedelta as (months, ticks), of which one is zero. Of a count, both are."""
+    if not is_duration(duration):
+        return 0.0, 0.0
     if isinstance(duration, timedelta | np.timedelta64):
         return 0.0, pd.Timedelta(duration).total_seconds() * SECOND
     if match := _DURATION.fullmatch(str(duration).strip().lower()):
@@ -50,7 +52,7 @@ def is_duration(value: object) -> bool:
 
 
 def as_time(name: str, duration: Duration) -> np.timedelta64:
-    ticks = parse_duration(name, duration)[1] if is_duration(duration) else 0
+    ticks = parse_duration(name, duration)[1]
     if not ticks > 0:
         raise ValueError(f"{name} must be a time such as '30min' or '1D'; got {duration!r}.")
     return np.timedelta64(round(ticks) * 10**9 // SECOND, "ns")
@@ -136,12 +138,12 @@ class TimeAxis:
             )
         return round(steps)
 
-    def period(self, duration: Duration, name: str = "period") -> float:
+    def period(self, duration: Duration) -> float:
         """The length of a cycle in steps, which may be fractional."""
-        steps = self.steps(name, duration)
+        steps = self.steps("period", duration)
         if not 2 <= steps <= self.size:
             raise ValueError(
-                f"{name} must be from 2 steps to the record's {self.size}; "
+                f"period must be from 2 steps to the record's {self.size}; "
                 f"got {in_steps(duration, steps)}."
                 + " With one value a cycle there is no cycle to allow for: leave it out."
                 * (steps == 1)
@@ -172,7 +174,7 @@ class TimeAxis:
         steps = self.steps("every", every)
         if steps < 1:
             raise ValueError(f"every must be at least one step; got {in_steps(every, steps)}.")
-        months = parse_duration("every", every)[0] if is_duration(every) else 0
+        months = parse_duration("every", every)[0]
         if months and not months % 1:
             return np.unique(self.first_steps(np.array(self.months[:: int(months)])).clip(0))
         return np.arange(0, self.size - 0.5, steps).round().astype(np.intp)

@@ -144,16 +144,9 @@ def _calendar_blocks(axis: TimeAxis, first: int, length: int, min_valid: float) 
         raise ValueError(f"The record holds no whole {unit}. Use a shorter block, in steps.")
     starts, stops = starts[kept], stops[kept]
     labels = calendar.dates(calendar.month_starts(months[kept, 0]))
-    return Blocks(
-        starts,
-        stops,
-        window,
-        labels,
-        unit,
-        0,
-        stops - starts - sizes[kept],
-        months[kept][:, [0, -1]].T,
-    )
+    left_out = stops - starts - sizes[kept]
+    extents = months[kept][:, [0, -1]].T
+    return Blocks(starts, stops, window, labels, unit, left_out=left_out, months=extents)
 
 
 def _splits(block: str, first: int, length: int) -> bool:

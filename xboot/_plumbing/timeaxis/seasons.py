@@ -34,7 +34,7 @@ def assign_seasons(axis: TimeAxis, period: Duration) -> Seasons:
     With a fractional period, only some cycles reach the last season.
     """
     length, cadence = axis.period(period), axis.cadence
-    is_year = _months_and_ticks(period)[0] == 12
+    is_year = parse_duration("period", period)[0] == 12
     if is_year and isinstance(cadence, Fixed) and DAY % cadence.length == 0:
         return _dates_of_year(axis, cadence.length)
     if is_year and isinstance(cadence, SameDates):
@@ -48,7 +48,7 @@ def assign_seasons(axis: TimeAxis, period: Duration) -> Seasons:
 def named_cycle(period: object) -> str | None:
     """Whether the period that a result records is a "year", a "day" or neither."""
     try:
-        length = _months_and_ticks(period) if isinstance(period, str) else (0, 0)
+        length = parse_duration("period", period) if isinstance(period, str) else (0, 0)
     except ValueError:  # the text of a timedelta
         return None
     return {(12.0, 0.0): "year", (0.0, float(DAY)): "day"}.get(length)
@@ -60,7 +60,7 @@ def cycle_lead(axis: TimeAxis, period: Duration) -> Array:
     A year starts on 1 January and a day at midnight; other cycles start at the first step. It is
     one number for all steps, unless they are uneven or the clocks change.
     """
-    months, ticks = _months_and_ticks(period)
+    months, ticks = parse_duration("period", period)
     cadence = axis.cadence
     if months == 12 and isinstance(cadence, Monthly):
         start, stop = axis.dated()[0].month_starts(cadence.first_month + np.arange(2))
@@ -89,10 +89,6 @@ def _clock_origins(axis: TimeAxis, cadence: Fixed) -> Array:
 
 def _january(axis: TimeAxis) -> Array:
     return np.array([axis.months[0] // 12 * 12])
-
-
-def _months_and_ticks(period: Duration) -> tuple[float, float]:
-    return parse_duration("period", period) if is_duration(period) else (0, 0)
 
 
 def _dates_of_year(axis: TimeAxis, step: int) -> Seasons:

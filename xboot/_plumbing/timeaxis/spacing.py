@@ -19,7 +19,7 @@ _STEP_SHARE = 0.05
 _MAX_STEPS_PER_STAMP = 100
 # So many long gaps in a row are no accident of missing stamps.
 _RUN = 32
-_ROUND_LENGTHS = (DAY, HOUR, *(n * MINUTE for n in (30, 15, 10, 5, 1)), SECOND, SECOND // 1000)
+_ROUND_LENGTHS = (DAY, HOUR, *(n * MINUTE for n in (30, 15, 10, 5, 1)), SECOND, SECOND // 1000, 1)
 # The dates' scatter about evenly spaced ones, in steps. Six pentads a month reach 0.6.
 _MOST_SCATTER = 0.7
 _FEWEST_STAMPS = 12
@@ -55,7 +55,7 @@ def find_spacing(ticks: Array, calendar: Calendar | None, stamps: pd.Index, dim:
     found = (
         (slow and (_yearly(slow, ticks) or _monthly(slow, ticks, 4 * DAY)))
         or _fixed(ticks, step, 0)
-        or (slow and _composites(slow, ticks, step))
+        or (slow and _on_same_dates(slow, ticks, step))
         or (slow and _short_ends(slow, ticks))
         or _nearly_fixed(ticks, step)
         or (calendar and _daily(ticks))
@@ -118,7 +118,7 @@ def find_change(ticks: Array) -> Change | None:
 
 
 def _round_length(ticks: float) -> int:
-    rounded = (round(ticks / unit) * unit for unit in (*_ROUND_LENGTHS, 1))
+    rounded = (round(ticks / unit) * unit for unit in _ROUND_LENGTHS)
     return next(each for each in rounded if abs(each / ticks - 1) < JITTER)
 
 
@@ -180,14 +180,9 @@ def _daily(ticks: Array) -> Spacing | None:
     return Spacing(days - days[0], Fixed(int(ticks[0]), DAY))
 
 
-def _composites(calendar: Calendar, ticks: Array, step: int) -> Spacing | None:
-    found = on_same_dates(calendar, ticks, step)
-    return found and Spacing(*found)
-
-
 def _nearly_fixed(ticks: Array, step: int) -> Spacing | None:
     """Rounding spoils the gaps too, so try the round lengths near their commonest."""
-    lengths = dict.fromkeys(round(step / unit) * unit for unit in (*_ROUND_LENGTHS, 1))
+    lengths = dict.fromkeys(round(step / unit) * unit for unit in _ROUND_LENGTHS)
     near = (length for length in lengths if abs(length / step - 1) < 2 * JITTER)
     return next(filter(None, (_fixed(ticks, length, 2 * JITTER) for length in near)), None)
 
@@ -202,7 +197,7 @@ def _fixed(ticks: Array, length: int, scatter: float) -> Spacing | None:
         return None
     origin = int(ticks[0])
     if origin % (5 * MINUTE):  # rounded off, so take the roundest time that the stamps allow
-        origin = next(high - high % n for n in (*_ROUND_LENGTHS, 1) if high - high % n >= low)
+        origin = next(high - high % n for n in _ROUND_LENGTHS if high - high % n >= low)
     return Spacing(positions, Fixed(origin, length))
 
 
@@ -230,8 +225,8 @@ def middles(edges: Array, calendar: Calendar) -> Array:
     return np.where(whole & (months[1] > months[0]), first + (last - first) // 2, halfway)
 
 
-def on_same_dates(calendar: Calendar, ticks: Array, step: int) -> tuple[Array, SameDates] | None:
-    """Positions and cadence of stamps, about `step` ticks apart, on the same dates each year."""
+def _on_same_dates(calendar: Calendar, ticks: Array, step: int) -> Spacing | None:
+    """Stamps about `step` ticks apart, on the same dates each year, as those of composites are."""
     if len(ticks) < _FEWEST_STAMPS or step < 3 * DAY:
         return None
     elapsed = calendar.years(ticks)
@@ -241,7 +236,7 @@ def on_same_dates(calendar: Calendar, ticks: Array, step: int) -> tuple[Array, S
     for scatter, numbers, count in sorted(fits, key=lambda fit: fit[0]):
         if scatter <= _MOST_SCATTER and np.diff(numbers).min() > 0:
             cadence = _cadence(calendar, ticks, numbers, count)
-            return None if cadence is None else (numbers - numbers[0], cadence)
+            return None if cadence is None else Spacing(numbers - numbers[0], cadence)
     return None
 
 
