@@ -14,7 +14,7 @@ from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import Bootstrap
 from xboot._plumbing.datasets import projection_names
 from xboot._plumbing.flags import FLAGS_ATTRS, STATUS_ATTRS
-from xboot._plumbing.graphs import Output, evenly_chunked
+from xboot._plumbing.graphs import Output
 from xboot._plumbing.graphs.tiles import MIN_TASKS, TASK_BYTES, rechunked, split_grid
 from xboot._plumbing.series import Series
 from xboot._plumbing.timeaxis import storable_encoding
@@ -208,7 +208,7 @@ def _finished(
 ) -> xr.Variable:
     """New dimensions first, then the input's in their order."""
     order = [dim for dim in series.array.dims if dim in variable.dims]
-    finished = evenly_chunked(_in_chunks(variable, grid).transpose(..., *order))
+    finished = _in_chunks(variable, grid).transpose(..., *order)
     finished.attrs = {**attrs, **_projection(series)}
     return finished
 
@@ -239,12 +239,13 @@ def _grid_chunks(series: Series, variables: Iterable[xr.Variable]) -> _ChunkSize
 
 
 def _in_chunks(variable: xr.Variable, grid: _ChunkSizes) -> xr.Variable:
-    if not (grid and variable.chunks):
+    """The grid's, and such as Zarr accepts: equal, but for a smaller last one."""
+    if not variable.chunks:
         return variable
     chunks = tuple(grid.get(dim, sizes) for dim, sizes in variable.chunksizes.items())
-    return xr.Variable(
-        variable.dims, rechunked(variable.data, chunks), variable.attrs, variable.encoding
-    )
+    even = tuple(sizes if set(sizes[:-1]) <= {max(sizes)} else max(sizes) for sizes in chunks)
+    data = rechunked(variable.data, even)
+    return xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
 
 
 def _coordinates(
@@ -257,11 +258,7 @@ def _coordinates(
     source = series.array.coords.to_dataset().drop_dims(series.axis.dim, errors="ignore")
     source = source.drop_vars([*variables, *new], errors="ignore")
     merged = source.assign_coords({k: v for k, v in new.items() if v is not None}).copy()
-    lazy = {
-        name: evenly_chunked(_in_chunks(v, grid))
-        for name, v in merged.variables.items()
-        if v.chunks
-    }
+    lazy = {name: _in_chunks(v, grid) for name, v in merged.variables.items() if v.chunks}
     merged = merged.assign_coords(lazy)
     for name, variable in merged.variables.items():
         # One format's storage settings break another's writer, and the bounds stay behind.

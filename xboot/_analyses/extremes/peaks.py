@@ -77,7 +77,8 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
     settings = {"k": None, "peaks_per_year": rate, "separation": options.separation}
     settings["min_valid"] = options.min_valid
     if threshold is not None:
-        reading["companion"], settings["threshold"] = _on_every_series(plan, options)
+        thresholds, settings["threshold"] = _on_every_series(plan, options)
+        reading["companions"] = [thresholds]
     record = replace(
         record,
         takes_peaks=True,

@@ -17,4 +17,4 @@ from xboot._plumbing.graphs.cells import (
 )
 from xboot._plumbing.graphs.stretches import Stretch, map_stretches
 from xboot._plumbing.graphs.summaries import Source
-from xboot._plumbing.graphs.tiles import check_result_size, evenly_chunked
+from xboot._plumbing.graphs.tiles import check_result_size

@@ -1,6 +1,5 @@
 """Graphs whose tasks analyse or make each cell's whole record."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -18,14 +17,7 @@ from xboot._plumbing.chunks import Data
 from xboot._plumbing.graphs import checkpoints
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.folds import add_folds, folded
-from xboot._plumbing.graphs.summaries import (
-    Poolable,
-    Source,
-    add_summaries,
-    join,
-    pooled,
-    shrink_block,
-)
+from xboot._plumbing.graphs.summaries import Poolable, Source, add_summaries, join, pooled
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 from xboot._plumbing.series import Series
 
@@ -76,7 +68,7 @@ def map_cells(
     tiles = tiling.split_grid(da.asarray(series.data).chunks[1:], max_cells)
     sources = tiling.tiled(arrays, tiles)
     tasks = {
-        index: (run, *(tiling.key_at(each, index) for each in sources))
+        index: (run, *(tiling.key_at(each, (0, *index)) for each in sources))
         for index in tiling.indices(tiles)
     }
     return _lazy(tokenize(run, sources), tasks, {}, sources, series, outputs, tiles)
@@ -102,12 +94,9 @@ def reduce_cells(
     members = [math.prod(each.data.shape[ndim:]) for each in inputs]
     table_bytes = sum(8 * int(s.seasons.max() + 1) for s in sources if s.seasons is not None)
     max_cells = _tile_cells(series, outputs, table_bytes, max(members))
-    shrinks = [partial(shrink_block, s.shrink, s.series.dtype, s.series.valid) for s in sources]
-    given = [[] if each.companion is None else [each.companion] for each in sources]
-    if not tiling.is_lazy(*(each.data for each in inputs), *companions, *itertools.chain(*given)):
-        summarisers = [
-            _summariser(*each, max_cells) for each in zip(shrinks, sources, members, strict=True)
-        ]
+    beside = [each for source in sources for each in source.companions]
+    if not tiling.is_lazy(*(each.data for each in inputs), *companions, *beside):
+        summarisers = [_summariser(*each, max_cells) for each in zip(sources, members, strict=True)]
         flat_extras = [columns(companion, np.float64) for companion in companions]
 
         def analyse_cells(cells: slice) -> Mapping[str, Array]:
@@ -116,29 +105,28 @@ def reduce_cells(
 
         return _eager(analyse_cells, series, outputs, max_cells)
 
-    arrays = [da.asarray(each.data) for each in inputs]
-    chunks = arrays[0].chunks[1:ndim]
-    arrays = [tiling.rechunked(a, (a.chunks[0], *chunks, *a.chunks[ndim:])) for a in arrays]
-    arrays = [tiling.joined_in_time(a, s.chunk_steps) for a, s in zip(arrays, sources, strict=True)]
+    chunks = da.asarray(inputs[0].data).chunks[1:ndim]
     tiles = tiling.split_grid(chunks, max_cells)
     extras = tiling.tiled(companions, tiles)
     layer: Layer = {}
-    pools = [array.chunks[ndim:] for array in arrays]
-    beside = [tiling.tiled(own, a.chunks[1:]) for own, a in zip(given, arrays, strict=True)]
-    parts = [
-        add_summaries(layer, shrink, array, (*tiles, *pool), source, own)
-        for shrink, array, pool, source, own in zip(
-            shrinks, arrays, pools, sources, beside, strict=True
-        )
-    ]
-    for source, array, keys in zip(sources, arrays, parts, strict=True):
+    parts, pools, arrays = [], [], list(extras)
+    for source in sources:
+        array = da.asarray(source.series.data)
+        pool = array.chunks[ndim:]
+        array = tiling.rechunked(array, (array.chunks[0], *chunks, *pool))
+        array = tiling.joined_in_time(array, source.chunk_steps)
+        own = tiling.tiled(source.companions, array.chunks[1:])
+        keys = add_summaries(layer, source, array, (*tiles, *pool), own)
         if source.seasons is not None:
-            own = source.series
-            sums = add_folds(layer, source.seasons, array, own.dtype, own.valid, tiles)
+            dtype, valid = source.series.dtype, source.series.valid
+            sums = add_folds(layer, source.seasons, array, dtype, valid, tiles)
             checkpoints.keep(layer, sums.values(), tiles)
             for index, key in sums.items():
                 whole: Key = (f"whole-{tokenize(keys[index][0][0], key[0])}", *index)
                 layer[whole], keys[index] = (_with_seasons, keys[index], key), [whole]
+        parts.append(keys)
+        pools.append(pool)
+        arrays += [array, *own]
     run = partial(_analyse_summaries, analyse, pools)
     tasks = {
         index: (
@@ -154,18 +142,14 @@ def reduce_cells(
     }
     # The summaries' keys stand for all that went into them.
     token = tokenize(run, [next(iter(keys.values())) for keys in parts], extras, tiles)
-    return _lazy(
-        token, tasks, layer, [*arrays, *extras, *itertools.chain(*beside)], series, outputs, tiles
-    )
+    return _lazy(token, tasks, layer, arrays, series, outputs, tiles)
 
 
-def _summariser(
-    shrink: Callable[..., Any], source: Source, members: int, tile: int
-) -> Callable[[slice], Any]:
+def _summariser(source: Source, members: int, tile: int) -> Callable[[slice], Any]:
     """What gives the summary of a tile of a series that is in memory."""
     series = source.series
     values = columns(series.data, series.dtype)
-    given = [] if source.companion is None else [tiling.flat_grid(source.companion)]
+    shrink, given = source.shrink_block, [tiling.flat_grid(each) for each in source.companions]
 
     def summarise(cells: slice) -> Any:
         own = slice(members * cells.start, members * cells.stop)

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.neighbours.sums import SLACK, nearby_sums
 from xboot._plumbing.chunks import Data
-from xboot._plumbing.graphs.tiles import MIN_TASKS, Chunks, Index, Key, Layer, indices, shape_at
+from xboot._plumbing.graphs import tiles as tiling
+from xboot._plumbing.graphs.tiles import MIN_TASKS, Chunks, indices, shape_at
 
 # Makes (*places, 3) points from coordinates that broadcast against each other.
 Locate: TypeAlias = Callable[..., Array]
@@ -41,13 +41,13 @@ def sum_nearby(
         return sums.rechunk(rows.chunks, method="tasks")
     parts, every = [_in_tiles(each, tiles) for each in coordinates], list(indices(tiles))
     name, layer = f"nearby-{tokenize(add, rows, parts)}", dict[Any, object]()
-    keys = [[_key(each, tile) for each in parts] for tile in every]
+    keys = [[tiling.key_at(each, tile) for each in parts] for tile in every]
     for number, near in enumerate(nearby):
         for lead in indices(slices):
             blocks = [(rows.name, *lead, *every[each], 0) for each in near]
             task = add, blocks, [keys[each] for each in near], near.index(number)
             layer[name, *lead, *every[number], 0] = task
-    return _like(rows, name, layer, parts)
+    return tiling.layer_array(name, layer, [rows, *parts], rows.chunks, rows.dtype)
 
 
 def sum_regions(rows: Data, regions: Array) -> Data:
@@ -62,18 +62,12 @@ def sum_regions(rows: Data, regions: Array) -> Data:
     for lead in indices(slices):
         whole, parts = (f"whole-{name}", *lead, 0), []
         for tile in indices(tiles):
-            block, own = (*lead, *tile, 0), _key(labels, tile)
+            block, own = (*lead, *tile, 0), tiling.key_at(labels, tile)
             parts.append((f"part-{name}", *block))
             layer[parts[-1]] = _totals, (rows.name, *block), own
             layer[name, *block] = partial(_look_up, shape_at(rows.chunks, block)), whole, own
         layer[whole] = _merged, parts
-    return _like(rows, name, layer, [labels])
-
-
-def _like(rows: da.Array, name: str, layer: Layer, others: Sequence[Any]) -> da.Array:
-    sources: list[Any] = [rows, *others]
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
-    return da.Array(graph, name, rows.chunks, dtype=rows.dtype)
+    return tiling.layer_array(name, layer, [rows, labels], rows.chunks, rows.dtype)
 
 
 def _in_tiles(array: Array, tiles: Chunks) -> da.Array:
@@ -85,10 +79,6 @@ def _in_tiles(array: Array, tiles: Chunks) -> da.Array:
 
 def _in_pairs(sizes: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(sum(sizes[i : i + 2]) for i in range(0, len(sizes), 2))
-
-
-def _key(array: da.Array, tile: Index) -> Key:
-    return array.name, *(i % n for i, n in zip(tile, array.numblocks, strict=True))
 
 
 def _within_reach(points: Array, tiles: Chunks, reach: float) -> list[list[int]]:

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
@@ -87,9 +86,7 @@ def map_stretches(
             )
     chunks = (*((n,) for n in lead), lengths, *tiles)
     checkpoints.keep(layer, ((name, *index) for index in tiling.indices(chunks)), chunks)
-    sources: list[Any] = [data, *extras]
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
-    lazy = da.Array(graph, name, chunks, dtype=dtype)
+    lazy = tiling.layer_array(name, layer, [data, *extras], chunks, dtype)
     return xr.Variable((*dims, *series.grid_dims), lazy)
 
 

@@ -47,31 +47,31 @@ class Source(NamedTuple):
     """A series and how to shrink it."""
 
     series: Series
-    shrink: Callable[..., Summary]  # sees each chunk, its first step, `Valid` and any companion
+    shrink: Callable[..., Summary]  # sees each chunk, its first step, `Valid` and companions
     join_steps: float  # summaries of short chunks are joined to so many, which shrinks them further
     shrinkage: float = 4  # about how many times smaller than the data a summary then is
     seasons: Array | None = None  # of each step, if the summary is to get `season_sums` too
     most_joined: int = 16  # in one task. Fewer suit summaries that stay large
-    companion: Data | None = None  # (n, *grid)
+    companions: Sequence[Data] = ()  # (n, *grid)
     chunk_steps: int = 1  # short chunks are joined up to so many before they are shrunk
+
+    @property
+    def shrink_block(self) -> Callable[..., Summary]:
+        """For ``(block, its first step, *companions)``. It holds no data, so it can travel."""
+        return partial(_shrink_block, self.shrink, self.series.dtype, self.series.valid)
 
 
 _Summary = TypeVar("_Summary", bound=Summary)
 
 
 def add_summaries(
-    layer: Layer,
-    shrink: Callable[..., Summary],
-    data: da.Array,
-    tiles: Chunks,
-    source: Source,
-    companions: Sequence[da.Array],
+    layer: Layer, source: Source, data: da.Array, tiles: Chunks, companions: Sequence[da.Array]
 ) -> dict[Index, list[Key]]:
     """Add the tasks that shrink, join and split; return each tile's keys in time order.
 
     The `companions` have the grid chunks of the data.
     """
-    grid = data.chunks[1:]
+    shrink, grid = source.shrink_block, data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
     # Every stretch is split for every tile, so small ones would swamp the scheduler.
     step_bytes = math.prod(data.chunksize[1:]) * data.itemsize
@@ -81,9 +81,8 @@ def add_summaries(
         if not stretches or start - starts[stretches[-1][0]] >= steps:
             stretches.append([])
         stretches[-1].append(chunk)
-    token = tokenize(
-        shrink, data, stretches, source.most_joined, companions
-    )  # so that two analyses share these tasks
+    # Two analyses of one source share these tasks.
+    token = tokenize(shrink, data, stretches, source.most_joined, companions)
 
     whole: dict[Index, list[Key]] = {index: [] for index in tiling.indices(grid)}
     for index, keys in whole.items():
@@ -137,7 +136,7 @@ def _add_joins(layer: Layer, name: str, keys: list[Key], most: int) -> Key:
     return keys[0]
 
 
-def shrink_block(
+def _shrink_block(
     shrink: Callable[..., Summary],
     dtype: DTypeLike,
     valid: Valid,

@@ -9,6 +9,7 @@ import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
 from dask.typing import Key as DaskKey
 from numpy.typing import DTypeLike
 
@@ -117,8 +118,16 @@ def tiled(arrays: Sequence[Data], tiles: Chunks) -> list[da.Array]:
 
 
 def key_at(array: da.Array, index: Index) -> Key:
-    """That of a `tiled` array's chunk for one tile."""
-    return array.name, 0, *(i % count for i, count in zip(index, array.numblocks[1:], strict=True))
+    """That of one chunk. Along an axis that has only one, it serves every index."""
+    return array.name, *(i % count for i, count in zip(index, array.numblocks, strict=True))
+
+
+def layer_array(
+    name: str, layer: Layer, sources: Sequence[Any], chunks: Chunks, dtype: DTypeLike
+) -> da.Array:
+    """The array of the layer's tasks of this name, which read the arrays in `sources`."""
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
+    return da.Array(graph, name, chunks, dtype=dtype)
 
 
 def first_cell(array: Data) -> Data:
@@ -196,16 +205,6 @@ def grouped(chunks: Chunks, tiles: Chunks, parts: int) -> Chunks:
         groups.append(tuple(np.diff(edges).tolist()))
         parts = math.ceil(parts * len(outer) / len(groups[-1]))
     return tuple(groups)
-
-
-def evenly_chunked(variable: xr.Variable) -> xr.Variable:
-    """The variable with chunks that Zarr accepts: equal, but for a smaller last one."""
-    uneven = {
-        dim: max(sizes)
-        for dim, sizes in variable.chunksizes.items()
-        if any(size != max(sizes) for size in sizes[:-1])
-    }
-    return variable.chunk(uneven) if uneven else variable
 
 
 def like_input(series: Series, dims: Iterable[str], values: Array) -> xr.Variable:
