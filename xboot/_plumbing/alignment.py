@@ -105,10 +105,10 @@ def _own_time(array: xr.DataArray, like: Series, name: str) -> str:
     )
 
 
-def paired_with(partner: Series, series: Series, name: str = "other") -> Series:
+def paired_with(partner: Series, series: Series) -> Series:
     """A second series on the same steps, broadcast to the same grid."""
-    broadcast = on_grid_of(partner, series, name=name)
-    check_same_steps(partner, series, name)
+    broadcast = on_grid_of(partner, series)
+    check_same_steps(partner, series)
     return broadcast
 
 

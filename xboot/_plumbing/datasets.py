@@ -26,9 +26,7 @@ def series_of(dataset: xr.Dataset, name: Hashable, dim: str) -> Series:
 
 def by_station(dataset: xr.Dataset, name: Hashable, dim: str) -> xr.Dataset | None:
     """If stations have stamps of their own, in one of CF's layouts, the variable on common ones."""
-    if (found := ragged.owners(dataset, dim)) is None:
-        return None
-    return ragged.on_common_stamps(dataset, name, dim, bounds_name(dataset, dim), *found)
+    return ragged.on_common_stamps(dataset, name, dim, bounds_name(dataset, dim))
 
 
 def candidates(dataset: xr.Dataset, dim: str) -> list[str]:

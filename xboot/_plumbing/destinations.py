@@ -11,7 +11,7 @@ from xboot._kernels.base.jit import Array
 from xboot._plumbing import checks, places
 from xboot._plumbing.chunks import loaded, with_usable_chunks
 from xboot._plumbing.datasets import projection_names
-from xboot._plumbing.missing import masked, unpacked
+from xboot._plumbing.missing import masked
 from xboot._plumbing.positions import Positions
 from xboot._plumbing.series import Series
 from xboot._plumbing.units import spelled_alike, without_pint
@@ -48,7 +48,7 @@ def gauges_and_places(record: Series, onto: Any, predictors: Any) -> tuple[Locat
             "predictors must be names, such as 'elevation'. Assign each as a coordinate of the "
             "record, and of onto."
         )
-    ours = Positions.by_system(record.array, record.grid_dims, "onto")
+    ours = Positions.by_system(record.array, record.grid_dims)
     if not ours:
         raise ValueError(
             f"onto needs to know where the gauges stand, and the record has only the coordinates "
@@ -65,7 +65,7 @@ def gauges_and_places(record: Series, onto: Any, predictors: Any) -> tuple[Locat
                 f"onto has no places: its sizes are {dict(target.sizes)}. A slice must follow the "
                 "order of its coordinate, and latitudes often descend."
             )
-        theirs = Positions.by_system(_carrier(target, onto), list(target.dims), "onto")
+        theirs = Positions.by_system(_carrier(target, onto), list(target.dims))
     if (system := next((each for each in ours if each in theirs), None)) is None:
         raise ValueError(
             f"The gauges are placed by {' or '.join(ours)}, and onto by "
@@ -138,7 +138,7 @@ def _located(
                 f"{called} must hold one number for each place in {name!r}, along {dims}; it holds "
                 f"{array.dtype} along {array.dims}. Select or average the rest."
             )
-        predictors[name] = masked(unpacked(with_usable_chunks(array))).variable
+        predictors[name] = masked(with_usable_chunks(array)).variable
     own = dataset.coords.to_dataset().drop_dims(set(dataset.coords.dims) - set(dims))
     like = given if isinstance(given, xr.DataArray) else dataset[names[0]] if names else dataset
     order = [*(d for d in like.dims if d in dims), *(d for d in dims if d not in like.dims)]

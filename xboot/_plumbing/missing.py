@@ -93,13 +93,12 @@ def valid_values(array: xr.DataArray) -> Valid:
         return ANY_NUMBER
     fill = np.nan
     if stored.kind in "iu":
-        scale, offset = _packing(encoding)
         if encoding.get("_FillValue") is None and "_Unsigned" not in encoding:
             fill = float(
                 _decoded(np.array(_DEFAULT_FILLS.get(stored.name, np.nan), real), encoding)
             )
         if "scale_factor" in encoding or "add_offset" in encoding or "_Unsigned" in encoding:
-            limits = _unpacked_limits(limits, stored, encoding, float(scale), float(offset))
+            limits = _unpacked_limits(limits, stored, encoding)
     elif "scale_factor" in encoding or "add_offset" in encoding:
         # The default fill of floats lies just beyond ANY_NUMBER, so the limits carry it along.
         ends = np.clip(limits, ANY_NUMBER.low, ANY_NUMBER.high).astype(stored)
@@ -129,13 +128,8 @@ def _declared_limits(attrs: Mapping[Hashable, Any], may_wrap: bool) -> list[Any]
     return [-np.inf, np.inf]
 
 
-def _unpacked_limits(
-    limits: list[Any],
-    stored: np.dtype,
-    encoding: Mapping[Hashable, Any],
-    scale: float,
-    offset: float,
-) -> list[Any]:
+def _unpacked_limits(limits: list[Any], stored: np.dtype, encoding: Mapping[Any, Any]) -> list[Any]:
+    scale, offset = map(float, _packing(encoding))
     kind = {"true": "u", "false": "i"}.get(str(encoding.get("_Unsigned")).lower(), stored.kind)
     codes = np.iinfo(f"{kind}{stored.itemsize}")
     finite = np.array([limit for limit in limits if np.isfinite(limit)])

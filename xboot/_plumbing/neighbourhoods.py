@@ -71,10 +71,8 @@ def neighbourhoods(given: object, grid: Series) -> tuple[list[Nearby] | list[Reg
     if isinstance(given, xr.DataArray):
         return [Regions.labelled(given, grid)], "regions"
     if isinstance(given, Integral) and not isinstance(given, bool):
-        count, positions = (
-            checks.integer("neighbours", given, 1, MOST_NEIGHBOURS),
-            _positions(grid),
-        )
+        count = checks.integer("neighbours", given, 1, MOST_NEIGHBOURS)
+        positions = _positions(grid)
         return [Nearby(positions, _FARTHEST * positions.distances_to(count).max(), count)], count
     if isinstance(given, str) and given == "auto":
         positions = _positions(grid)

@@ -44,17 +44,16 @@ class Positions:
         return found._in_degrees(data, coords[names[0]], only_if_distorted=True) or found
 
     @classmethod
-    def by_system(
-        cls, data: xr.DataArray, grid_dims: Sequence[Hashable], option: str
-    ) -> dict[str, "Positions"]:
-        """In each system of `places.PAIRS` that the data allow, best first."""
+    def by_system(cls, data: xr.DataArray, grid_dims: Sequence[Hashable]) -> dict[str, "Positions"]:
+        """For `onto`: in each system of `places.PAIRS` that the data allow, best first."""
         coords = _on_cells(data, grid_dims)
         pairs = _best_pairs(coords)
         if len(pairs) > 1 and "x and y" in pairs:  # they may be mere indices beside degrees
             units = (str(coords[name].attrs.get("units")) for name in pairs["x and y"])
-            pairs = pairs if all(map(km_in, units)) else dict(list(pairs.items())[:-1])
+            if not all(map(km_in, units)):
+                del pairs["x and y"]
         found = {
-            key: cls._from(coords, each, key, grid_dims, option) for key, each in pairs.items()
+            key: cls._from(coords, each, key, grid_dims, "onto") for key, each in pairs.items()
         }
         if "x and y" in found and "lon and lat" not in found:
             degrees = found["x and y"]._in_degrees(data, coords[pairs["x and y"][0]], False)

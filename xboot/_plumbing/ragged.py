@@ -22,7 +22,7 @@ def layout_names(dataset: xr.Dataset) -> list[Hashable]:
     ]
 
 
-def owners(dataset: xr.Dataset, dim: str) -> tuple[Hashable, Array] | None:
+def _owners(dataset: xr.Dataset, dim: str) -> tuple[Hashable, Array] | None:
     """The stations' dimension, and the place along it for each of the flattened stamps."""
     if dim not in dataset.variables:
         return None
@@ -40,14 +40,12 @@ def owners(dataset: xr.Dataset, dim: str) -> tuple[Hashable, Array] | None:
 
 
 def on_common_stamps(
-    dataset: xr.Dataset,
-    name: Hashable,
-    dim: str,
-    bounds: Hashable | None,
-    stations: Hashable,
-    owners: Array,
-) -> xr.Dataset:
+    dataset: xr.Dataset, name: Hashable, dim: str, bounds: Hashable | None
+) -> xr.Dataset | None:
     """The variable with NaN where a station lacks a stamp, beside all that is not along time."""
+    if (layout := _owners(dataset, dim)) is None:
+        return None
+    stations, owners = layout
     time = dataset.variables[dim]
     times = loaded(time).ravel()[: len(owners)]
     is_written = pd.notna(times) & pd.notna(owners)

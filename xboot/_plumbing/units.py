@@ -244,11 +244,8 @@ def _plain(variable: xr.Variable) -> xr.Variable:
 
 
 def _unit_attrs(quantity: Any) -> dict[str, str]:
-    mark = TEMPERATURE_DIFFERENCE if "delta_" in f"{quantity.units:D}" else {}
-    return {"units": _text(quantity), **mark}
-
-
-def _text(quantity: Any) -> str:
     """In a spelling that both Pint and UDUNITS read."""
-    text = f"{quantity.units:D}".replace(" ** ", "^").replace("delta_", "")
-    return "1" if text in ("", "dimensionless") else text
+    spelled = f"{quantity.units:D}"
+    text = spelled.replace(" ** ", "^").replace("delta_", "")
+    mark = TEMPERATURE_DIFFERENCE if "delta_" in spelled else {}
+    return {"units": "1" if text in ("", "dimensionless") else text, **mark}
