@@ -59,6 +59,15 @@ def test_runs_may_be_longer_than_the_chunks(data, chunks, dtype):
         xr.testing.assert_identical(lazy.compute().T, found)
 
 
+@pytest.mark.parametrize("chunks", [7, 40])
+def test_runs_may_fill_most_of_the_record(data, chunks):
+    short = data[:40]
+    expected = short.rolling(time=25).mean().boot.block_maxima(5)
+    for each in (short, short.chunk(time=chunks)):
+        found = each.boot.block_maxima(5, duration=25)
+        xr.testing.assert_allclose(found.drop_vars("duration").compute(), expected)
+
+
 def test_the_record_is_read_once(data):
     reads = []
     lazy = data.chunk(time=365)

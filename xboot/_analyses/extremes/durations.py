@@ -10,7 +10,7 @@ import xarray as xr
 from xboot._analyses.extremes.screening import check_steps, refuse_totals, steps_to_see_totals
 from xboot._analyses.options import Options
 from xboot._kernels.base.jit import Array
-from xboot._kernels.summaries.runs import Running, Runs
+from xboot._kernels.summaries.runs import RunMaker, Running
 from xboot._plumbing import checks
 from xboot._plumbing.graphs import Source
 from xboot._plumbing.results import coordinate
@@ -94,8 +94,9 @@ class Durations:
         if self.running is None:
             return source
         shrinks = self.running.shrinks or (source.shrink,) * len(self.running.lengths)
+        running = self.running._replace(shrinks=shrinks)
         return source._replace(
-            shrink=partial(Runs.of, self.running._replace(shrinks=shrinks)),
+            shrink=RunMaker(running, source.series.axis.size, running.look, running.least_steps),
             join_steps=max(source.join_steps, 8 * self.running.lead),
             shrinkage=source.shrinkage / len(self.running.lengths),
             most_joined=min(source.most_joined, 4),

@@ -1,7 +1,6 @@
 """The options for peaks over a threshold, checked and turned into a plan."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +13,7 @@ from xboot._analyses.extremes.plans import MaximaPlan
 from xboot._analyses.extremes.screening import warn_of_short_gaps
 from xboot._analyses.options import Options
 from xboot._kernels.summaries.crests import MOST_BLOCKS, Declustering, Quota
-from xboot._kernels.summaries.runs import Runs
+from xboot._kernels.summaries.runs import RunMaker
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import aligned, on_grid
 from xboot._plumbing.graphs import Data
@@ -65,10 +64,11 @@ def maxima_or_peaks(series: Series, options: Options) -> MaximaPlan:
     covers, running = plan.series.axis.covers, plan.durations.running
     overlap = 0 if covers is None else max(round(float(np.median(covers))) - 1, 0)
 
-    def shrink(length: int) -> Callable[..., Runs]:
+    def shrink(length: int) -> RunMaker:
         steps = separation and max(separation, overlap + length - 1)
         look = partial(warn_of_short_gaps, steps) if steps else None
-        return partial(Runs.of, Declustering(layout, plan.sampling.sign, steps, quota, look))
+        declustering = Declustering(layout, plan.sampling.sign, steps, quota)
+        return RunMaker(declustering, plan.series.axis.size, look)
 
     reading = {"shrink": shrink(1), "shrinkage": layout.window, "most_joined": 3}
     if running is not None:

@@ -5,7 +5,7 @@ over the threshold, so only its turns matter: its crests, and the troughs betwee
 below a floor, which the threshold is known to pass, is one trough. See docs/methods.md, "Peaks".
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from xboot._kernels.base.lanes import FIRST, where
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.filters.moving_maxima import window_maxima
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks
-from xboot._kernels.summaries.runs import Look
 from xboot._kernels.summaries.tops import Tops
 
 MOST_BLOCKS = 2**16  # a turn's block is stored in 16 bits
@@ -33,18 +32,20 @@ class Quota(NamedTuple):
 
 
 class Declustering(NamedTuple):
-    """For `Runs`, which gives it the steps before each stretch too."""
+    """For `RunMaker`, which gives it the steps before each stretch too."""
 
     layout: BlockLayout
     sign: int
     separation: int
     quota: Quota
-    look: Look | None = None
-    least_steps: int = 0
 
     @property
     def lead(self) -> int:
         return max(self.separation - 1, 0)
+
+    @property
+    def joins(self) -> Sequence[Callable[..., "Crests"]]:
+        return [Crests.join]
 
     def summaries(
         self, values: Array, first: int, skip: int, valid: Valid, *thresholds: Array

@@ -17,7 +17,7 @@ from xboot._plumbing.chunks import Data
 from xboot._plumbing.graphs import checkpoints
 from xboot._plumbing.graphs import tiles as tiling
 from xboot._plumbing.graphs.folds import add_folds, folded
-from xboot._plumbing.graphs.summaries import Poolable, Source, add_summaries, join, pooled
+from xboot._plumbing.graphs.summaries import Source, Summary, add_summaries, pooled
 from xboot._plumbing.graphs.tiles import Chunks, Index, Key, Layer, columns
 from xboot._plumbing.series import Series
 
@@ -109,7 +109,8 @@ def reduce_cells(
     tiles = tiling.split_grid(chunks, max_cells)
     extras = tiling.tiled(companions, tiles)
     layer: Layer = {}
-    parts, pools, arrays = [], [], list(extras)
+    parts, pools = [], []
+    arrays = list(extras)
     for source in sources:
         array = da.asarray(source.series.data)
         pool = array.chunks[ndim:]
@@ -121,13 +122,15 @@ def reduce_cells(
             dtype, valid = source.series.dtype, source.series.valid
             sums = add_folds(layer, source.seasons, array, dtype, valid, tiles)
             checkpoints.keep(layer, sums.values(), tiles)
+            add_seasons = partial(_with_seasons, source.join)
             for index, key in sums.items():
                 whole: Key = (f"whole-{tokenize(keys[index][0][0], key[0])}", *index)
-                layer[whole], keys[index] = (_with_seasons, keys[index], key), [whole]
+                layer[whole], keys[index] = (add_seasons, keys[index], key), [whole]
         parts.append(keys)
         pools.append(pool)
         arrays += [array, *own]
-    run = partial(_analyse_summaries, analyse, pools)
+    gathers = [partial(pooled, s.join, pool) for s, pool in zip(sources, pools, strict=True)]
+    run = partial(_analyse_summaries, analyse, gathers)
     tasks = {
         index: (
             run,
@@ -149,14 +152,16 @@ def _summariser(source: Source, members: int, tile: int) -> Callable[[slice], An
     """What gives the summary of a tile of a series that is in memory."""
     series = source.series
     values = columns(series.data, series.dtype)
-    shrink, given = source.shrink_block, [tiling.flat_grid(each) for each in source.companions]
+    shrink = source.shrink_block
+    given = [tiling.flat_grid(each) for each in source.companions]
 
     def summarise(cells: slice) -> Any:
         own = slice(members * cells.start, members * cells.stop)
         summary = shrink(values[:, own], 0, *(each[:, own] for each in given))
         if source.seasons is None:
             return summary
-        return _with_seasons([summary], folded(source.seasons, values[:, own], series.valid))
+        sums = folded(source.seasons, values[:, own], series.valid)
+        return _with_seasons(source.join, [summary], sums)
 
     cells = values.shape[1] // max(members, 1)
     # With time first a tile would have to be copied, which takes longer than shrinking it.
@@ -166,9 +171,8 @@ def _summariser(source: Source, members: int, tile: int) -> Callable[[slice], An
     return lambda some: whole.take(numbers[some].ravel())
 
 
-def _with_seasons(parts: Sequence[Any], sums: Array) -> Any:
-    whole: Any = join(parts)
-    return whole._replace(season_sums=sums)
+def _with_seasons(join: Callable[..., Any], parts: Sequence[Any], sums: Array) -> Any:
+    return join(parts)._replace(season_sums=sums)
 
 
 def _analyse_blocks(
@@ -179,14 +183,12 @@ def _analyse_blocks(
 
 def _analyse_summaries(
     analyse: Analysis,
-    pools: Sequence[Chunks],
+    gathers: Sequence[Callable[..., Summary]],
     cells: int,
-    parts: Sequence[Sequence[Sequence[Poolable]]],
+    parts: Sequence[Sequence[Sequence[Summary]]],
     extras: Sequence[Array],
 ) -> Mapping[str, Array]:
-    summaries = (
-        pooled(list(map(join, each)), pool, cells) for each, pool in zip(parts, pools, strict=True)
-    )
+    summaries = (gather(each, cells) for gather, each in zip(gathers, parts, strict=True))
     return analyse(*summaries, *(columns(extra, np.float64) for extra in extras))
 
 

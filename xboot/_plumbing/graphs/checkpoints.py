@@ -15,7 +15,6 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from xboot._kernels.summaries.runs import Runs
 from xboot._plumbing import locations
 from xboot._plumbing.graphs.tiles import Key, Layer
 
@@ -51,7 +50,7 @@ def saved_in(folder: Path) -> dict[str, str]:
     return {name.split(".")[0]: name for name, about in files if f".{about['size']}." in name}
 
 
-def keep(layer: Layer, keys: Iterable[Key], layout: object, shrink: Any = None) -> None:
+def keep(layer: Layer, keys: Iterable[Key], layout: object) -> None:
     """A task that is loaded depends on nothing, so Dask drops all that led to it.
 
     The `layout` says which cells and steps the tasks cover, which another Dask may choose anew.
@@ -61,7 +60,7 @@ def keep(layer: Layer, keys: Iterable[Key], layout: object, shrink: Any = None) 
         for number, key in enumerate(keys):
             name = parts.names.setdefault(key, f"{turn}-{number}")  # analyses may share tasks
             if name in parts.saved:
-                layer[key] = (partial(_load, parts.folder / parts.saved[name], shrink),)
+                layer[key] = (partial(_load, parts.folder / parts.saved[name]),)
             else:
                 layer[key] = partial(_save, parts.folder, name), layer[key]
 
@@ -80,27 +79,17 @@ def kept(compute: Callable[[], Any], layout: object) -> Any:
 
 
 def _save(folder: Path, name: str, result: Any) -> Any:
-    content = pickle.dumps(_with_code(result, None), protocol=5)
+    content = pickle.dumps(result, protocol=5)
     (folder / f"{name}.{len(content)}.{zlib.crc32(content)}").write_bytes(content)
     return result
 
 
-def _load(path: Path, shrink: Any = None) -> Any:
+def _load(path: Path) -> Any:
     content = path.read_bytes()
     if path.suffix != f".{zlib.crc32(content)}":
         path.unlink()
         raise OSError(f"The saved part {path} was damaged, and is now deleted. Run the job again.")
-    return _with_code(_DataUnpickler(BytesIO(content)).load(), shrink)
-
-
-def _with_code(result: Any, shrink: Any) -> Any:
-    """Runs hold the functions that shrink them: those in ``partial(Runs.of, ...)``, or none."""
-    if not isinstance(result, Runs):
-        return result
-    shrinker = shrink and shrink.args[0]
-    inner = getattr(shrinker, "shrinks", itertools.repeat(None))
-    finished = tuple(map(_with_code, result.finished, inner))
-    return result._replace(shrinker=shrinker, finished=finished)
+    return _DataUnpickler(BytesIO(content)).load()
 
 
 class _DataUnpickler(pickle.Unpickler):

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self
 
 import dask.array as da
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike
 
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid
+from xboot._kernels.summaries.runs import Join, join_for
 from xboot._plumbing.chunks import Data
 from xboot._plumbing.graphs import checkpoints
 from xboot._plumbing.graphs import tiles as tiling
@@ -27,11 +28,7 @@ _MOST_PARTS = 1024
 
 
 class Summary(Protocol):
-    """What is left of a stretch of time once it has been shrunk."""
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        """The summary of consecutive stretches."""
+    """What is left of a stretch of time once it has been shrunk. `join_for` joins them."""
 
     def take(self, cells: Array) -> Self:
         """The summary of some of the cells."""
@@ -60,8 +57,10 @@ class Source(NamedTuple):
         """For ``(block, its first step, *companions)``. It holds no data, so it can travel."""
         return partial(_shrink_block, self.shrink, self.series.dtype, self.series.valid)
 
-
-_Summary = TypeVar("_Summary", bound=Summary)
+    @property
+    def join(self) -> Join:
+        """For the summaries of consecutive stretches, which may be packed."""
+        return partial(_joined, join_for(self.shrink))
 
 
 def add_summaries(
@@ -71,7 +70,9 @@ def add_summaries(
 
     The `companions` have the grid chunks of the data.
     """
-    shrink, grid = source.shrink_block, data.chunks[1:]
+    shrink, join = source.shrink_block, source.join
+    most = source.most_joined
+    grid = data.chunks[1:]
     starts = np.cumsum([0, *data.chunks[0][:-1]]).tolist()
     # Every stretch is split for every tile, so small ones would swamp the scheduler.
     step_bytes = math.prod(data.chunksize[1:]) * data.itemsize
@@ -82,7 +83,7 @@ def add_summaries(
             stretches.append([])
         stretches[-1].append(chunk)
     # Two analyses of one source share these tasks.
-    token = tokenize(shrink, data, stretches, source.most_joined, companions)
+    token = tokenize(shrink, data, stretches, most, companions)
 
     whole: dict[Index, list[Key]] = {index: [] for index in tiling.indices(grid)}
     for index, keys in whole.items():
@@ -91,21 +92,20 @@ def add_summaries(
             for chunk, key in zip(stretch, shrunk, strict=True):
                 own = ((each.name, 0, *index) for each in companions)
                 layer[key] = (shrink, (data.name, chunk, *index), starts[chunk], *own)
-            keys.append(_add_joins(layer, f"join-{token}", shrunk, source.most_joined))
-    joined = itertools.chain(*whole.values())
-    checkpoints.keep(layer, joined, (data.chunks, stretches), source.shrink)
+            keys.append(_add_joins(layer, f"join-{token}", join, shrunk, most))
+    checkpoints.keep(layer, itertools.chain(*whole.values()), (data.chunks, stretches))
     if tiles == grid:
         return whole
 
     is_crowded = len(data) * step_bytes > _MOST_UNPACKED * tiling.TASK_BYTES
-    take_part, most = _take_packed if is_crowded else _take, source.most_joined
+    take_part = _take_packed if is_crowded else _take
     if tiling.tiles_a_chunk(grid, tiles) > _MOST_PARTS and len(stretches) > most:
         parts = tiling.grouped(grid, tiles, most)
         token = tokenize(token, parts)
         split = _add_splits(layer, f"split-{token}", _take, whole, grid, parts)
         for index, keys in split.items():
             groups = (keys[i : i + most] for i in range(0, len(keys), most))
-            whole[index] = [_add_joins(layer, f"join-{token}", each, most) for each in groups]
+            whole[index] = [_add_joins(layer, f"join-{token}", join, each, most) for each in groups]
         grid = parts
     return _add_splits(layer, f"split-{tokenize(token, tiles)}", take_part, whole, grid, tiles)
 
@@ -126,7 +126,7 @@ def _add_splits(
     return split
 
 
-def _add_joins(layer: Layer, name: str, keys: list[Key], most: int) -> Key:
+def _add_joins(layer: Layer, name: str, join: Join, keys: list[Key], most: int) -> Key:
     """Join a few at a time, as summaries of short chunks are hardly smaller than the chunks."""
     level = 0
     while len(keys) > 1:
@@ -149,9 +149,9 @@ def _shrink_block(
     )
 
 
-def join(parts: Sequence[_Summary | Packed]) -> _Summary:
+def _joined(join: Join, parts: Sequence[Summary | Packed]) -> Any:
     summaries = [unpacked(part) for part in parts]
-    return summaries[0] if len(summaries) == 1 else type(summaries[0]).join(summaries)
+    return summaries[0] if len(summaries) == 1 else join(summaries)
 
 
 def _take(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summary) -> Summary:
@@ -162,8 +162,9 @@ def _take_packed(shape: tuple[int, ...], place: tuple[slice, ...], summary: Summ
     return Packed.of(_take(shape, place, summary))
 
 
-def pooled(parts: Sequence[Poolable], pool: Chunks, cells: int) -> Summary:
-    """One summary from those of each chunk of the pooled dimensions."""
+def pooled(join: Join, pool: Chunks, stretches: Sequence[Sequence[Any]], cells: int) -> Summary:
+    """One summary from those of the stretches in each chunk of the pooled dimensions."""
+    parts: list[Poolable] = [join(each) for each in stretches]
     if len(parts) == 1:
         return parts[0]
     order, taken = np.empty((cells, *map(sum, pool)), np.intp), 0
