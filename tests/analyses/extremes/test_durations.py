@@ -146,6 +146,12 @@ def test_sums_over_other_steps_are_not_compared(data):
         daily.boot.return_level_difference(halves, duration="2D", running="sum")
 
 
+def test_peaks_of_sums_over_the_same_steps_are_compared(data):
+    daily = data[:, 0].assign_attrs(units="K")
+    options = {"duration": "2D", "running": "sum", "peaks_per_year": 3, "n_boot": 0}
+    assert daily.boot.return_level_difference(daily, **options).estimate == 0
+
+
 def test_the_yearly_depths_of_goerlitz(shared):
     table = pd.read_csv(shared / "data/idf_annual_maxima.csv").query("station == 'Goerlitz'")
     expected = table.pivot(index="duration_min", columns="year", values="depth_mm")

@@ -184,7 +184,8 @@ class MaximaPlan:
         array = other.array.drop_vars(lacking, errors="ignore").expand_dims(lacking)
         other = replace(other, array=array.transpose(..., *ours.grid.grid_dims, *others))
         theirs = planned(other, replace(options, pool=others or None))
-        if options.running == "sum" and ours.durations.running != theirs.durations.running:
+        first, second = ours.durations.running, theirs.durations.running
+        if options.running == "sum" and first and second and first.lengths != second.lengths:
             _check_sums_alike(ours.series, theirs.series)
         return replace(ours, settings=ours.settings | {"pool": pool or None}), theirs
 
