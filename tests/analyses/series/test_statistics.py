@@ -156,3 +156,12 @@ def test_a_function_that_uses_the_order_of_the_steps_is_flagged(block_length):
         assert not (
             record.boot.ci(function, **options).status == Status.REPLICATES_OFF_CENTRE
         ).any()
+
+
+@pytest.mark.parametrize("weighted", [np.False_, np.True_])
+def test_weighted_may_be_a_numpy_boolean(weighted):
+    record = dated(noise(60, 2, seed=0).values, freq="MS")
+    found, expected = (
+        record.boot.ci("mean", weighted=each, seed=0) for each in (weighted, bool(weighted))
+    )
+    xr.testing.assert_identical(found, expected)

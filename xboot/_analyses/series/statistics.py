@@ -211,7 +211,7 @@ class Statistic:
 
     @property
     def long_name(self) -> str:
-        name = "time-weighted " * self.options.weighted + self.definition.long_name
+        name = "time-weighted " * bool(self.options.weighted) + self.definition.long_name
         per_step = " per time step" * (self.is_slope and not self.time_unit)
         return f"{name}{per_step} of {self.series.long_name}"
 
