@@ -122,6 +122,15 @@ def test_trouble_in_either_record_is_a_status(method):
     assert list(found.status.values) == [Status.NO_DATA, Status.CONSTANT, Status.TOO_FEW_BLOCKS, 0]
 
 
+@pytest.mark.parametrize("statistic", [{}, {"statistic": "quantile", "q": [0.5, 0.999]}])
+def test_records_with_too_little_in_common_get_no_other_flag(statistic):
+    ours, theirs = monthly(20), monthly(20, seed=1)
+    theirs[:120, 2], ours[120:, 2] = np.nan, np.nan
+    found = ours.boot.difference(theirs, paired=True, relative=True, seed=0, **statistic)
+    assert found.status[2] == Status.TOO_FEW_BLOCKS
+    assert not xboot.flagged(found, ignore="too_few_blocks")[..., 2].any()
+
+
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [

@@ -123,10 +123,15 @@ def report(
     failed = ~np.isfinite(estimate)
     unbounded = np.any([~(each.freedom >= bounds.MIN_FREEDOM) for each in found], 0) & (n_boot > 0)
     # One record's estimate fails on its own. Two records may fail for want of values.
-    too_few = unbounded & ~failed.any(axis=1) if too_few is None else unbounded | too_few
+    is_short = unbounded & ~failed.any(axis=1) if too_few is None else unbounded | too_few
     final = with_failures(
-        joined_flags(flags, {Status.TOO_FEW_BLOCKS: too_few}), failed, count, n_boot
+        joined_flags(flags, {Status.TOO_FEW_BLOCKS: is_short}), failed, count, n_boot
     )
+    if too_few is not None:  # those cells hold stand-ins, whose other flags mean nothing
+        final = {
+            each: np.where(too_few, each is Status.TOO_FEW_BLOCKS, np.transpose(holds)).T
+            for each, holds in final.items()
+        }
     return {
         "estimate": estimate,
         **{name: values + (0 if n_boot else np.nan) for name, values in inferred.items()},
