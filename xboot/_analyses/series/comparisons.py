@@ -12,12 +12,14 @@ from xboot._analyses.series import plans
 from xboot._analyses.series.controls import Control
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
 from xboot._analyses.series.slabs import Slabs
-from xboot._analyses.series.statistics import Statistic, StatisticOptions
+from xboot._analyses.series.statistics import RecordTask, Statistic, StatisticOptions
 from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import Variables
+from xboot._kernels.resampling.seasons import SeasonLayout
 from xboot._kernels.series import differences, findings, moments
 from xboot._kernels.series.correlation import anomalies, pearson
 from xboot._kernels.series.records import Design, in_common
+from xboot._kernels.series.summed_records import SummedRecord
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import check_same_units, on_grid_of, paired_with
 from xboot._plumbing.checks import Bootstrap
@@ -63,11 +65,15 @@ def difference(
         resampler = replace(theirs.plan.resampler, stream=1)
         theirs = replace(theirs, plan=replace(theirs.plan, resampler=resampler))
     if not (paired or control) and ours.summing and theirs.summing:
-        sums = ours.summing, theirs.summing
-        sources, rebuilds = [source for source, _ in sums], [rebuild for _, rebuild in sums]
+        source, plan = ours.summing
+        other_source, other_plan = theirs.summing
+        rebuilds = [
+            partial(SummedRecord, ours.design, plan),
+            partial(SummedRecord, theirs.design, other_plan),
+        ]
         held = ours.summed_cell_values + theirs.summed_cell_values
         run = partial(Slabs(partial(task, rebuilds), outputs, held).run, screens)
-        variables = reduce_cells(run, sources, outputs)
+        variables = reduce_cells(run, [source, other_source], outputs)
     else:
         both = ours, ours if paired else theirs
         makers = [partial(each.design.record, lengths=each.plan.length) for each in both]
@@ -99,9 +105,9 @@ def _difference(
     *rows: Array,  # of both, and of any control
 ) -> Variables:
     too_few: Array | bool = False
-    both, control = rows[:2], rows[2:]
+    both, control = list(rows[:2]), rows[2:]
     if fewest_shared is not None:
-        both, too_few = in_common(rows[0], rows[1], fewest_shared)
+        both, too_few = in_common(both, fewest_shared)
     record, other = (make(data) for make, data in zip(makers, both, strict=True))
     found = []
     for ours, theirs in zip(finds[0](record, *control), finds[1](other, *control), strict=True):
@@ -134,18 +140,12 @@ def correlation(
         )
     screens = [plan.screen(each) for each in (series, other)]
     design = Design(plan.resampler, plans.slow_bins(series.axis, plan.resampler.layout))
-    shift, fewest = round(steps), screens[0].fewest
-    task = partial(
-        _correlation,
-        design,
-        plan.length,
-        checks.flag("detrend", detrend),
-        shift,
-        fewest,
-        bootstrap.level,
-    )
+    task = RecordTask(pearson, design, bootstrap.level, tested=True)
+    correlate = partial(task.with_others, plan.length, screens[0].fewest)
+    detrend, shift = checks.flag("detrend", detrend), round(steps)
+    analyse = partial(_of_anomalies, correlate, plan.resampler.layout, detrend, shift)
     outputs = plans.block_outputs({}, bootstrap, tested=True)
-    slabs = Slabs(task, outputs, max(bootstrap.n_boot, series.axis.size), repeats=False)
+    slabs = Slabs(analyse, outputs, max(bootstrap.n_boot, series.axis.size), repeats=False)
     return interval_dataset(
         series,
         map_cells(partial(slabs.run, screens), series, outputs, others=[other]),
@@ -157,21 +157,15 @@ def correlation(
     )
 
 
-def _correlation(
-    design: Design,
-    length: int | None,
+def _of_anomalies(
+    analyse: Callable[..., Variables],
+    layout: SeasonLayout,
     detrend: bool,
     lag: int,
-    fewest: float,
-    level: float,
     ours: Array,
     theirs: Array,  # of which one row may serve all cells
 ) -> Variables:
-    layout = design.resampler.layout
-    ours, theirs = anomalies(ours, layout, detrend), anomalies(theirs, layout, detrend, lag)
-    (ours, theirs), too_few = in_common(ours, theirs, fewest)
-    record = design.record(ours, length)
-    return findings.report([pearson(record, theirs)], record, level, tested=True, too_few=too_few)
+    return analyse(anomalies(ours, layout, detrend), anomalies(theirs, layout, detrend, lag))
 
 
 def _check_one_length(blocks: BlockOptions) -> None:

@@ -1,7 +1,7 @@
 """Regression of each cell on some predictors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,18 +11,14 @@ import xarray as xr
 from xboot._analyses.options import Covariate
 from xboot._analyses.series import plans
 from xboot._analyses.series.plans import BlockOptions, ResamplingPlan
-from xboot._analyses.series.slabs import Slabs, summed_source
-from xboot._analyses.series.statistics import trend_time
+from xboot._analyses.series.slabs import Slabs
+from xboot._analyses.series.statistics import RecordTask, summed_record, trend_time
 from xboot._kernels.base.algebra import row_products
 from xboot._kernels.base.jit import Array
 from xboot._kernels.base.validity import Valid, valid_rows
-from xboot._kernels.inference.status import Variables
 from xboot._kernels.resampling.seasons import SeasonLayout, fit_seasons
-from xboot._kernels.series import findings
-from xboot._kernels.series.records import BinnedRecord, Design, all_in_common
-from xboot._kernels.series.regression import Products, inverted, of_rows, of_sums, slope
-from xboot._kernels.series.summed_records import RecordSums, SummedRecord
-from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums
+from xboot._kernels.series.records import Design
+from xboot._kernels.series.regression import inverted, of_rows, of_sums, slopes_of
 from xboot._plumbing import checks, datasets
 from xboot._plumbing.alignment import check_same_steps, on_grid_of, other_series
 from xboot._plumbing.checks import Bootstrap
@@ -48,7 +44,6 @@ def regression(
     layout, screen = plan.resampler.layout, plan.screen(series)
     screen = screen._replace(fewest=max(screen.fewest, len(columns) + 1 + _SPARE_VALUES))
     design = Design(plan.resampler, plans.slow_bins(series.axis, layout))
-    task = _Regressing(design, len(predictors), bootstrap.level)
     outputs = plans.block_outputs({"predictor": len(predictors)}, bootstrap, tested=True)
     held = max(len(predictors) * bootstrap.n_boot, len(columns) ** 2 * len(design.bins.edges))
 
@@ -56,16 +51,18 @@ def regression(
         table = np.vstack([_values(each) for each in columns])
         table[:, np.isnan(table).any(axis=0)] = np.nan
         anomalies = _checked_anomalies(table, list(predictors), layout, screen.fewest)
-        sums = replace(RecordSums.of(design, False), predictors=anomalies)
-        summing = SumPlan.of(sums.tables_at, len(layout.slots))
-        seasons = layout.slots % layout.period if sums.has_long_cycle else None
-        source = summed_source(_without(series, np.isnan(table[0])), summing, seasons)
-        slabs = Slabs(partial(task.of_sums, summing, anomalies), outputs, max(held, layout.period))
+        shared = _without(series, np.isnan(table[0]))
+        source, sum_plan = summed_record(shared, design, has_slope=False, predictors=anomalies)
+        find = partial(slopes_of, partial(of_sums, anomalies), len(predictors))
+        task = RecordTask(find, design, bootstrap.level, tested=True)
+        analyse = partial(task.of_sums, sum_plan, too_few=False)  # the record has all their gaps
+        slabs = Slabs(analyse, outputs, max(held, layout.period))
         variables = reduce_cells(partial(slabs.run, [screen]), [source], outputs)
     else:
-        slabs = Slabs(
-            partial(task.of_rows, screen.fewest), outputs, len(columns) * max(held, layout.size)
-        )
+        find = partial(slopes_of, of_rows, len(predictors))
+        task = RecordTask(find, design, bootstrap.level, tested=True)
+        analyse = partial(task.with_others, None, screen.fewest)
+        slabs = Slabs(analyse, outputs, len(columns) * max(held, layout.size))
         columns = [on_grid_of(each, series, name="A predictor") for each in columns]
         screens = [screen, *map(plan.screen, columns)]
         variables = map_cells(partial(slabs.run, screens), series, outputs, others=columns)
@@ -125,11 +122,9 @@ def _checked_anomalies(
     gram, squares = row_products(anomalies[None]), count * np.nanvar(table, axis=1)[None]
     order = [*range(len(names), len(table)), *range(len(names))]  # any line first
     for place, row in enumerate(order):
-        name, values, so_far = (
-            [*names, "time"][row],
-            table[row][~np.isnan(table[row])],
-            order[: place + 1],
-        )
+        name = [*names, "time"][row]
+        values = table[row][~np.isnan(table[row])]
+        so_far = order[: place + 1]
         if np.isnan(inverted(gram[:, [row]][..., [row]], squares[:, [row]])).any():
             raise ValueError(f"The predictor {name!r} is constant, or the same in every cycle.")
         if np.isnan(inverted(gram[:, so_far][..., so_far], squares[:, so_far])).any():
@@ -151,24 +146,3 @@ def _without(series: Series, steps: Array) -> Series:
         return series
     values = xr.Variable((series.axis.dim, *series.grid_dims), series.data).astype(series.dtype)
     return replace(series, data=values.where(xr.Variable(series.axis.dim, ~steps)).data)
-
-
-@dataclass(frozen=True)
-class _Regressing:
-    design: Design
-    count: int  # of the slopes to report
-    level: float
-
-    def of_sums(self, plan: SumPlan, predictors: Array, sums: WeightedSums) -> Variables:
-        record = SummedRecord(self.design, plan, sums)
-        return self._reported(record, of_sums(record, predictors), False)
-
-    def of_rows(self, fewest: float, *rows: Array) -> Variables:
-        (values, *predictors), too_few = all_in_common(rows, fewest)
-        record = self.design.record(values)
-        fit = of_rows(record, np.stack([*map(record.layout.spread, predictors)], axis=1))
-        return self._reported(record, fit, too_few)
-
-    def _reported(self, record: BinnedRecord, fit: Products, too_few: Array | bool) -> Variables:
-        found = [slope(record, fit, number) for number in range(self.count)]
-        return findings.report(found, record, self.level, tested=True, too_few=too_few)

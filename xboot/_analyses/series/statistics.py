@@ -18,9 +18,9 @@ from xboot._kernels.base.jit import Array
 from xboot._kernels.inference.status import Variables
 from xboot._kernels.series import findings, moments, quantiles
 from xboot._kernels.series.controls import with_control
-from xboot._kernels.series.records import Design, all_in_common
+from xboot._kernels.series.records import BinnedRecord, Design, in_common
 from xboot._kernels.series.summed_records import RecordSums, SummedRecord
-from xboot._kernels.summaries.weighted_sums import SumPlan, is_worth_summing
+from xboot._kernels.summaries.weighted_sums import SumPlan, WeightedSums, is_worth_summing
 from xboot._plumbing import checks
 from xboot._plumbing.alignment import paired_with
 from xboot._plumbing.checks import Bootstrap
@@ -143,20 +143,16 @@ class Statistic:
         )
 
     @cached_property
-    def summing(self) -> tuple[Source, Callable[..., SummedRecord]] | None:
-        """How a plain mean or trend is summed, and its record rebuilt, where that is worth it.
+    def summing(self) -> tuple[Source, SumPlan] | None:
+        """How a plain mean or trend is summed, where that is worth it.
 
         Sums give the spread of the replicates. Each single one needs the values where blocks end.
         """
         is_plain = self.definition.find in (moments.mean, moments.trend)
         if not (is_plain and self.plan.is_auto) or self.options.weighted or self.keeps_replicates:
             return None
-        sums, layout = RecordSums.of(self.design, self.is_slope), self.plan.resampler.layout
-        plan = SumPlan.of(sums.tables_at, len(layout.slots))
-        if not is_worth_summing(len(plan.sizes), len(layout.slots)):
-            return None
-        seasons = layout.slots % layout.period if sums.has_long_cycle else None
-        return summed_source(self.series, plan, seasons), partial(SummedRecord, self.design, plan)
+        source, plan = summed_record(self.series, self.design, self.is_slope)
+        return (source, plan) if is_worth_summing(len(plan.sizes), self.series.axis.size) else None
 
     def finder(self, control: Control | None) -> Callable[..., Sequence[findings.Finding]]:
         """It takes the record, and the control's rows if there is one."""
@@ -189,13 +185,10 @@ class Statistic:
     @property
     def cell_values(self) -> int:
         """The most numbers that its kernel holds in one array for a cell."""
+        resampler = self.plan.resampler
         if self.options.statistic == "sen":
-            return max(
-                quantiles.count_pairs(self.plan.resampler.layout), self.plan.resampler.n_boot
-            )
-        return max(self.sizes.values(), default=1) * max(
-            self.plan.resampler.n_boot, self.series.axis.size
-        )
+            return max(quantiles.count_pairs(resampler.layout), resampler.n_boot)
+        return max(self.sizes.values(), default=1) * max(resampler.n_boot, self.series.axis.size)
 
     @property
     def settings(self) -> dict[str, object]:
@@ -221,31 +214,26 @@ def ci(statistic: Statistic, control: Control | None, bootstrap: Bootstrap) -> x
     outputs = plans.block_outputs(statistic.sizes, bootstrap, tested=statistic.is_slope)
     find = statistic.finder(control)
     find = find if plan.is_auto else definition.of_blocks or find
-    report = partial(_reported, find, bootstrap.level, statistic.is_slope)
+    task = RecordTask(find, statistic.design, bootstrap.level, statistic.is_slope)
+    screen = plan.screen(series)
     if others := statistic.options.others:
         if control is not None or plan.per_cell is not None:
             raise ValueError("other takes no control, and one block_length for all cells.")
         others = [paired_with(each, series) for each in others]
-        screens = [plan.screen(each) for each in (series, *others)]
-        how = find, bootstrap.level, statistic.design, plan.length, screens[0].fewest
-        slabs = Slabs(partial(_with_others, *how), outputs, statistic.cell_values)
-        variables = map_cells(partial(slabs.run, screens), series, outputs, others=others)
+        analyse = partial(task.with_others, plan.length, screen.fewest)
+        slabs = Slabs(analyse, outputs, statistic.cell_values)
+        run = partial(slabs.run, [screen, *map(plan.screen, others)])
+        variables = map_cells(run, series, outputs, others=others)
     elif control is not None:
-        analyse = partial(
-            _with_control, find, bootstrap.level, statistic.is_slope, statistic.design
-        )
-        run = partial(
-            Slabs(analyse, outputs, statistic.cell_values).run,
-            [plan.screen(series), control.screen],
-        )
+        slabs = Slabs(task.with_control, outputs, statistic.cell_values)
+        run = partial(slabs.run, [screen, control.screen])
         variables = map_cells(run, series, outputs, others=[control.series])
     elif statistic.summing:
-        source, rebuild = statistic.summing
-        slabs = Slabs(partial(report, rebuild), outputs, statistic.summed_cell_values)
-        variables = reduce_cells(partial(slabs.run, [plan.screen(series)]), [source], outputs)
+        source, sum_plan = statistic.summing
+        slabs = Slabs(partial(task.of_sums, sum_plan), outputs, statistic.summed_cell_values)
+        variables = reduce_cells(partial(slabs.run, [screen]), [source], outputs)
     else:
-        analyse = partial(report, statistic.design.record)
-        variables = plan.run(analyse, series, outputs, statistic.cell_values)
+        variables = plan.run(task.of_rows, series, outputs, statistic.cell_values)
     return interval_dataset(
         series,
         variables,
@@ -259,40 +247,47 @@ def ci(statistic: Statistic, control: Control | None, bootstrap: Bootstrap) -> x
     )
 
 
-def _reported(
-    find: findings.Finder,
-    level: float,
-    tested: bool,
-    make_record: Callable[..., Any],
-    *data: object,
-) -> Variables:
-    record = make_record(*data)
-    return findings.report(find(record), record, level, tested)
+@dataclass(frozen=True)
+class RecordTask:
+    """Makes a record of what a slab is given, and reports what `find` finds in it."""
+
+    find: Callable[..., Sequence[findings.Finding]]
+    design: Design
+    level: float
+    tested: bool
+
+    def of_rows(self, rows: Array, lengths: Array | None = None) -> Variables:
+        return self._report(self.design.record(rows, lengths))
+
+    def of_sums(self, plan: SumPlan, sums: WeightedSums, too_few: bool | None = None) -> Variables:
+        return self._report(SummedRecord(self.design, plan, sums), too_few=too_few)
+
+    def with_control(self, rows: Array, control: Array) -> Variables:
+        return self._report(self.design.record(rows), control)
+
+    def with_others(self, length: int | None, fewest: float, *rows: Array) -> Variables:
+        (values, *others), too_few = in_common(rows, fewest)
+        record = self.design.record(values, length)
+        record.others = others
+        return self._report(record, too_few=too_few)
+
+    def _report(
+        self, record: BinnedRecord, *control: Array, too_few: Array | bool | None = None
+    ) -> Variables:
+        found = self.find(record, *control)
+        return findings.report(found, record, self.level, self.tested, too_few)
 
 
-def _with_others(
-    find: findings.Finder,
-    level: float,
-    design: Design,
-    length: int | None,
-    fewest: float,
-    *rows: Array,
-) -> Variables:
-    (values, *others), too_few = all_in_common(rows, fewest)
-    record = design.record(values, length)
-    record.others = others
-    return findings.report(find(record), record, level, False, too_few)
-
-
-def _with_control(
-    find: Callable[..., Any],
-    level: float,
-    tested: bool,
-    design: Design,
-    rows: Array,
-    control: Array,
-) -> Variables:
-    return _reported(partial(find, control=control), level, tested, design.record, rows)
+def summed_record(
+    series: Series, design: Design, has_slope: bool, predictors: Array | None = None
+) -> tuple[Source, SumPlan]:
+    """How to take the sums from which a `SummedRecord` is made."""
+    layout = design.resampler.layout
+    skips = np.searchsorted(layout.slots, layout.empty)
+    sums = RecordSums(layout.period, design.bins.edges, skips, has_slope, predictors)
+    plan = SumPlan.of(sums.tables_at, series.axis.size)
+    seasons = layout.slots % layout.period if sums.has_long_cycle else None
+    return summed_source(series, plan, seasons), plan
 
 
 def _shares(q: float | Sequence[float]) -> Array:

@@ -34,6 +34,7 @@ class Memory(NamedTuple):
     """What each row's cosines show."""
 
     weights: Array  # (rows, slow cosines): the long-run variance is the sum of weight x term²
+    shares: Array  # likewise: how far each counts as slow. They add up to the freedom
     freedom: Array
     fitted: Array  # the e-folding time, as a share of the record
     too_long: Array
@@ -81,7 +82,8 @@ def fit_memory(swings: Swings, power: Array, years: Array | float) -> Memory:
     shares = np.clip(freedom[:, None] - np.arange(slow.shape[1]), 0, 1)
     weights = shares * (1 + (slow * fitted[:, None]) ** 2) / freedom[:, None]
     level = (plain + fitted**2 * fast) / present
-    return Memory(weights, freedom, fitted, endless - served > _CLEARLY_ENDLESS, frequencies, level)
+    too_long = endless - served > _CLEARLY_ENDLESS
+    return Memory(weights, shares, freedom, fitted, too_long, frequencies, level)
 
 
 def is_bent(swings: Swings) -> Array:

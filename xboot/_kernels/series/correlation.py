@@ -34,9 +34,10 @@ def _largest(rows: Array) -> Array:
     return np.maximum(np.fmax.reduce(rows, axis=1), -np.fmin.reduce(rows, axis=1))
 
 
-def pearson(record: Record, y: Array) -> Finding:
-    """On Fisher's scale. The other's slots have the same gaps. Both are standardised in place."""
-    x, terms = record.values, np.empty(y.shape)
+def pearson(record: Record) -> list[Finding]:
+    """On Fisher's scale, with its one other record's slots. Both are standardised in place."""
+    x, y = record.values, record.others[0]
+    terms = np.empty(y.shape)
     r, *spreads = moments = np.empty((3, len(y)))
     _standardise(x, y, record.total, terms, moments)
     linear = record.mean(terms)
@@ -54,7 +55,7 @@ def pearson(record: Record, y: Array) -> Finding:
         Linearised(np.arctanh(r), Error(spread, error.freedom, too_long), deviations)
     )
     flags = {Status.CONSTANT: np.min(spreads, axis=0) == 0, **found.flags}
-    return found.mapped(np.tanh)._replace(flags=flags)
+    return [found.mapped(np.tanh)._replace(flags=flags)]
 
 
 def _bartlett_spread(ours: Array, theirs: Array, total: Array) -> Array:

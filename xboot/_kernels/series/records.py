@@ -5,7 +5,7 @@ See docs/methods.md, "Means and trends".
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +105,7 @@ class BinnedRecord(ABC):
 class Record(BinnedRecord):
     """Errors come from the slowest cosines. Terms lie on the slots, and have the values' gaps."""
 
-    others: Sequence[Array] = ()  # the rows of further records, for a function
+    others: Sequence[Array] = ()  # the rows of further records, which have the same gaps
 
     def __init__(self, design: Design, rows: Array) -> None:
         self.rows, self.values = rows, design.resampler.layout.spread(rows)
@@ -233,26 +233,23 @@ def _weighted_terms(rows: Array, weights: Array) -> Array:
     return centre + (rows - centre) * present * (intervals.count_valid(rows)[:, None] / total)
 
 
-def in_common(ours: Array, theirs: Array, fewest: float) -> tuple[tuple[Array, ...], Array]:
-    """The rows with each other's gaps, and the cells that would be left with too few values.
+def in_common(rows: Sequence[Array], fewest: float) -> tuple[list[Array], Array]:
+    """Some records' rows with each other's gaps, and the cells that are left with too few values.
 
-    Those get stand-ins, as no kernel expects an empty row. Ours are changed in place, and one row
-    of theirs may serve all cells.
+    Those get stand-ins, as no kernel expects an empty row. The first record is changed in place,
+    and one row of another may serve all cells.
     """
-    both, counts = (ours, np.empty(ours.shape)), np.empty(len(ours))
-    _share_gaps(ours, theirs, both[1], counts)
-    for cell in np.flatnonzero(too_few := counts < fewest):
-        both[0][cell] = both[1][cell] = np.cos(np.arange(ours.shape[1]))
-    return both, too_few
-
-
-def all_in_common(rows: Sequence[Array], fewest: float) -> tuple[list[Array], Array]:
-    """As `in_common`, for any number of records."""
-    gaps = reduce(np.add, (0 * each for each in rows))
-    too_few = intervals.count_valid(gaps) < fewest
-    stand_ins = np.cos(np.outer(1 + np.arange(len(rows)), np.arange(gaps.shape[1])) ** 2)
-    pairs = zip(stand_ins, rows, strict=True)
-    return [np.where(too_few[:, None], other, each + gaps) for other, each in pairs], too_few
+    ours, *others = rows
+    for theirs in others[1:]:  # so that the first of them gets the gaps of all the rest
+        ours += 0 * theirs
+    shared, counts = [ours], np.empty(len(ours))
+    for theirs in others:
+        shared.append(np.empty(ours.shape))
+        _share_gaps(ours, theirs, shared[-1], counts)
+    too_few = counts < fewest
+    for number, each in enumerate(shared if too_few.any() else [], 1):
+        each[too_few] = np.cos(number * np.arange(ours.shape[1]))
+    return shared, too_few
 
 
 @kernel

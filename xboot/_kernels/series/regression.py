@@ -1,5 +1,6 @@
 """Least squares on some predictors, and each slope's error. See docs/methods.md, "Regression"."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from xboot._kernels.memory.long_run import MOST_SLOW, fit_memory
 from xboot._kernels.resampling.replicate_sums import replicate_bins
 from xboot._kernels.resampling.seasons import fit_seasons
 from xboot._kernels.series.findings import Finding
-from xboot._kernels.series.records import BinnedRecord, Linearised, Record
+from xboot._kernels.series.records import BinnedRecord, Record
 from xboot._kernels.series.summed_records import SummedRecord
 
 # A predictor is of no use with less than this share of its variance to itself.
@@ -44,15 +45,14 @@ def inverted(gram: Array, squares: Array) -> Array:
     return np.asarray(np.where(is_sound, inverse / sizes, np.nan))
 
 
-def of_rows(record: Record, predictors: Array) -> Products:
-    """From (cells, K, slots) predictors that have the record's gaps."""
+def of_rows(record: Record) -> Products:
+    """On its other records."""
     period, sums = record.layout.period, record.bins.sums
+    predictors = np.stack([record.layout.spread(each) for each in record.others], axis=1)
     rows = predictors.reshape(-1, predictors.shape[2])
     x = fit_seasons(rows, period).anomalies.reshape(predictors.shape)
-    y, xx = (
-        fit_seasons(record.values, period),
-        np.stack([sums(x * e[:, None]) for e in x.swapaxes(0, 1)], 1),
-    )
+    y = fit_seasons(record.values, period)
+    xx = np.stack([sums(x * e[:, None]) for e in x.swapaxes(0, 1)], 1)
     spreads = (fit_seasons(rows, 1).anomalies ** 2).sum(axis=1).reshape(x.shape[:2])
     inverse = inverted(xx.sum(axis=3), spreads)
     slopes = product(inverse, (x * y.anomalies[:, None]).sum(axis=2, keepdims=True))[..., 0]
@@ -61,7 +61,7 @@ def of_rows(record: Record, predictors: Array) -> Products:
     return Products(slopes, inverse, sums(x), xx, sums(e), sums(x * e[:, None]), seasons)
 
 
-def of_sums(record: SummedRecord, predictors: Array) -> Products:
+def of_sums(predictors: Array, record: SummedRecord) -> Products:
     """From (K, steps) predictors for all cells, whose products with the values were summed."""
     period, counts, count = record.layout.period, record.counts, len(predictors)
     x = np.stack([record.by_bin(each) for each in predictors], axis=1)
@@ -89,7 +89,13 @@ def of_sums(record: SummedRecord, predictors: Array) -> Products:
     return Products(slopes[:, 0], inverse, centred, xx, e, xe - mean * e[:, None], seasons)
 
 
-def slope(record: BinnedRecord, fit: Products, number: int) -> Finding:
+def slopes_of(regress: Callable[..., Products], count: int, record: BinnedRecord) -> list[Finding]:
+    """The slopes on the first `count` predictors."""
+    fit = regress(record)
+    return [_slope(record, fit, number) for number in range(count)]
+
+
+def _slope(record: BinnedRecord, fit: Products, number: int) -> Finding:
     """It errs by the sum of h e, where h is its row of the inverse times the predictors."""
     row, counts = np.nan_to_num(fit.inverse[:, number, None]), record.counts
     is_collinear = np.isnan(fit.slopes[:, number])
@@ -112,7 +118,7 @@ def slope(record: BinnedRecord, fit: Products, number: int) -> Finding:
     error = Error(np.sqrt(variance), freedom, slow.too_long & (share > 0.5))
 
     errors = replicate_bins(he, record.bins.edges, record.resampler, record.lengths)
-    linear: Linearised = record.scaled(fit.slopes[:, number], error, errors)
+    linear = record.scaled(fit.slopes[:, number], error, errors)
     flags = {
         Status.COVARIATE_CONSTANT: is_collinear,
         Status.RECORD_TOO_SHORT: telling < _FEWEST_TELLING,
@@ -134,11 +140,9 @@ def _slow_error(h: Array, hh: Array, e: Array, counts: Array, bins: Bins) -> tup
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, bins.years)
     own = find_swings(h[:, None], counts, bins.phases)
-    slow = (
-        np.clip(memory.freedom[:, None] - np.arange(own.terms.shape[2]), 0, 1)
-        * own.terms[:, 0] ** 2
-    )
-    weakened = (slow / (1 + (own.frequencies * memory.fitted[:, None]) ** 2)).sum(axis=1)
+    slow = memory.shares * own.terms[:, 0, :MOST_SLOW] ** 2
+    weakening = 1 + (own.frequencies[:, :MOST_SLOW] * memory.fitted[:, None]) ** 2
+    weakened = (slow / weakening).sum(axis=1)
     spread = np.sqrt(memory.variance(power, long_tail=True) * weakened)
     share = np.minimum(slow.sum(axis=1) / hh.sum(axis=1), 1)
     return share, Error(spread, memory.freedom, memory.too_long)
@@ -153,7 +157,7 @@ def _robust_error(he: Array, hh: Array, fitted: Array, years: Array) -> Error:
     swings = find_swings(np.hstack([he[:, None], fitted]), hh)
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, years)
-    shares = np.clip(memory.freedom[:, None] - np.arange(min(power.shape[1], MOST_SLOW)), 0, 1)
+    shares = memory.shares
     taken = row_products(np.ascontiguousarray(swings.terms[:, 1:, :MOST_SLOW].swapaxes(1, 2)))
     left = (np.eye(shares.shape[1]) - taken) * np.sqrt(shares[:, None] * shares[..., None])
     kept = np.einsum("cjj->c", left)

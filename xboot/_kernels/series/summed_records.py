@@ -32,14 +32,6 @@ class RecordSums:
     has_slope: bool
     predictors: Array | None = None  # (K, steps), by which the values are multiplied
 
-    @classmethod
-    def of(cls, design: Design, has_slope: bool) -> "RecordSums":
-        layout = design.resampler.layout
-        skipped = np.setdiff1d(np.arange(layout.size), layout.slots, assume_unique=True)
-        return cls(
-            layout.period, design.bins.edges, np.searchsorted(layout.slots, skipped), has_slope
-        )
-
     @property
     def has_long_cycle(self) -> bool:
         """Its sums by season would outgrow the chunks, so they are kept apart in one table."""
