@@ -19,7 +19,7 @@ def whole_grams(functions: Array, edges: Array) -> Array:
 
 def cell_grams(whole: Array, functions: Array, edges: Array, gaps: Gaps) -> tuple[Array, Array]:
     """Those of a cell without gaps and then of each with some, and which of them each cell has."""
-    cells, words = gaps.words
+    cells, words = gaps.cells, gaps.words
     grams, which = np.repeat(whole[None], 1 + len(cells), axis=0), np.zeros(len(gaps.is_empty), int)
     if len(cells):
         which[cells] = 1 + np.arange(len(cells))

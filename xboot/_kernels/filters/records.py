@@ -107,9 +107,11 @@ class FilteredRecord:
         sums, gaps = plan.tables(summary)[0][..., 0], summary.gaps
         self.tables, self.gaps, self.least = tables, gaps, -summary.extremes[1]
         functions = tables.sums[None]  # each one's sum over a bin's values
-        if len(gaps.words.cells):
+        if len(gaps.cells):
             functions = np.repeat(functions, len(sums), axis=0)
-            _subtract_gaps(functions, *gaps.words, tables.by_step, tables.filtering.width)
+            _subtract_gaps(
+                functions, gaps.cells, gaps.words, tables.by_step, tables.filtering.width
+            )
         self.counts = np.broadcast_to(functions[:, 0], sums.shape)
         self.total, self.held = self.counts.sum(axis=1), np.count_nonzero(self.counts, axis=1)
         self.mean, present = sums.sum(axis=1) / self.total, self.counts > 0
@@ -154,7 +156,7 @@ class FilteredRecord:
 
     def filtered(self, coefficients: Array) -> Array:
         """The filter of these sums of the functions, with each cell's gaps, as (cells, steps)."""
-        whole, gappy = self.tables.filtered, self.gaps.words.cells
+        whole, gappy = self.tables.filtered, self.gaps.cells
         found = product(coefficients[:, None], whole.real)[:, 0]
         if np.iscomplexobj(whole):
             found = found + 1j * product(coefficients[:, None], whole.imag)[:, 0]

@@ -18,33 +18,21 @@ _PART_STEPS = 4096
 _MOST_ARCS = 24  # of a cycle. So coarse that sampling every few steps still sees them all
 
 
-class SomeCells(NamedTuple):
-    """Values that most cells may lack."""
-
-    cells: Array  # in rising order
-    values: Array  # with those cells first
-
-    def take(self, cells: Array) -> "SomeCells":
-        places = np.searchsorted(self.cells, cells)
-        found = np.flatnonzero(places < len(self.cells))
-        found = found[self.cells[places[found]] == cells[found]]
-        return SomeCells(found, self.values[places[found]])
-
-
 class Gaps(NamedTuple):
     """Of the steps from `start` to `stop`. Words begin at multiples of `WORD_STEPS`."""
 
     start: int
     stop: int
     is_empty: Array  # for each cell
-    words: SomeCells  # of those that have both values and gaps
+    cells: Array  # those that have both values and gaps, in rising order
+    words: Array  # for each of those
 
     @classmethod
     def of_rows(cls, rows: Array) -> "Gaps":
         missing = np.isnan(rows)
         is_empty = np.asarray(missing.all(axis=1))
         cells = np.flatnonzero(missing.any(axis=1) & ~is_empty)
-        return cls(0, rows.shape[1], is_empty, SomeCells(cells, _packed(missing[cells], 0)))
+        return cls(0, rows.shape[1], is_empty, cells, _packed(missing[cells], 0))
 
     @classmethod
     def join(cls, parts: Sequence["Gaps"]) -> "Gaps":
@@ -55,30 +43,33 @@ class Gaps(NamedTuple):
         for part in parts:
             is_empty &= part.is_empty
             has_gaps |= part.is_empty
-            has_gaps[part.words.cells] = True
+            has_gaps[part.cells] = True
         cells = np.flatnonzero(has_gaps & ~is_empty)
         words = np.zeros((len(cells), count_words(start, stop)), np.uint32)
         for part in parts if len(cells) else ():
             offset = part.start // WORD_STEPS - start // WORD_STEPS
             every = _packed(np.ones((1, part.stop - part.start), bool), part.start)[0]
             words[part.is_empty[cells], offset : offset + len(every)] |= every
-            rows = np.searchsorted(cells, part.words.cells)
-            words[rows, offset : offset + len(every)] |= part.words.values
-        return cls(start, stop, is_empty, SomeCells(cells, words))
+            rows = np.searchsorted(cells, part.cells)
+            words[rows, offset : offset + len(every)] |= part.words
+        return cls(start, stop, is_empty, cells, words)
 
     def take(self, cells: Array) -> "Gaps":
-        return self._replace(is_empty=self.is_empty[cells], words=self.words.take(cells))
+        places = np.searchsorted(self.cells, cells)
+        found = np.flatnonzero(places < len(self.cells))
+        found = found[self.cells[places[found]] == cells[found]]
+        return Gaps(self.start, self.stop, self.is_empty[cells], found, self.words[places[found]])
 
     @property
     def counts(self) -> Array:
         """Of each cell's values."""
         counts = np.where(self.is_empty, 0, self.stop - self.start)
-        counts[self.words.cells] -= np.bitwise_count(self.words.values).sum(axis=1, dtype=int)
+        counts[self.cells] -= np.bitwise_count(self.words).sum(axis=1, dtype=int)
         return counts
 
     def missing(self, some: slice) -> Array:
         """Of some of the cells that have words, as (cells, steps)."""
-        bits = np.unpackbits(self.words.values[some].view(np.uint8), axis=1, bitorder="little")
+        bits = np.unpackbits(self.words[some].view(np.uint8), axis=1, bitorder="little")
         return bits[:, self.start % WORD_STEPS :][:, : self.stop - self.start].view(bool)
 
     def unseen_share(self, length: float, lead: Array) -> Array:
@@ -106,10 +97,11 @@ class Gaps(NamedTuple):
 
         A table of one row serves all the cells. Any `weights` multiply each step's entry.
         """
-        if len(self.words.cells):
+        if len(self.cells):
             groups, columns = groups.astype(np.uint32), columns.astype(np.uint32)
             weights = np.ones(len(groups)) if weights is None else np.ascontiguousarray(weights)
-            _subtract(totals, *self.words, groups, np.ascontiguousarray(table), columns, weights)
+            table = np.ascontiguousarray(table)
+            _subtract(totals, self.cells, self.words, groups, table, columns, weights)
 
 
 def joined_in_parts(parts: Sequence[Gaps]) -> list[Gaps]:

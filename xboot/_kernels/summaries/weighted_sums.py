@@ -14,7 +14,7 @@ from xboot._kernels.base import lanes
 from xboot._kernels.base.jit import Array, inline, kernel
 from xboot._kernels.base.lanes import WIDTH, Lanes, as_bits, as_lanes, get, load, put, where
 from xboot._kernels.base.validity import Valid, is_valid
-from xboot._kernels.summaries.gaps import WORD_STEPS, Gaps, SomeCells, count_words, joined_in_parts
+from xboot._kernels.summaries.gaps import WORD_STEPS, Gaps, count_words, joined_in_parts
 
 # With more sums than this, little is gained over the values themselves.
 _FEWEST_STEPS_A_SUM = 8
@@ -150,7 +150,7 @@ class SumPlan:
         )
         is_empty = np.isneginf(extremes[0])
         gappy = np.flatnonzero(words[:cells].any(axis=1) & ~is_empty)
-        gaps = [Gaps(start, stop, is_empty, SomeCells(gappy, words[gappy]))]
+        gaps = [Gaps(start, stop, is_empty, gappy, words[gappy])]
         sums, extremes = np.ascontiguousarray(sums), np.ascontiguousarray(extremes)
         sizes = self.sizes[numbers]
         summary = WeightedSums(numbers, sizes, met[numbers], sums, remainders, extremes, gaps)
@@ -285,11 +285,9 @@ def _fold(
     for first in range(0, values.shape[1], len(terms)):
         some = slice(first, first + len(terms))
         for step in range(len(values)):
-            own, totals, lost = (
-                values[step, some],
-                sums[rows[step], some],
-                remainders[rows[step], some],
-            )
+            own = values[step, some]
+            totals = sums[rows[step], some]
+            lost = remainders[rows[step], some]
             rounded = 0
             for i in range(len(own)):
                 totals[i], terms[i] = two_sum(totals[i], own[i] if is_valid(own[i], valid) else 0.0)
