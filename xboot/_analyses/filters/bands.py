@@ -141,41 +141,29 @@ def _with_band(
     sizes = {**sizes, axis.dim: len(filtering.steps)}
     outputs = interval_outputs(sizes, bootstrap, dtype=series.dtype)
     plan = SumPlan.of(filtering.tables_at, axis.size)
-    task = partial(
-        _analyse_tile,
-        partial(_analyse_cells, band, plan, bootstrap.n_boot),
-        filtering,
-        Screen.of_series(series, 1),
-        outputs,
-    )
+    screen = Screen.of_series(series, 1)
+    task = partial(_analyse_tile, band, filtering, plan, screen, outputs, bootstrap.n_boot)
     companions = [each.data for each in filtered]
     source = summed_source(series, plan)._replace(chunk_steps=SUMMED_STEPS)
     return reduce_cells(task, [source], outputs, companions=companions)
 
 
 def _analyse_tile(
-    analyse: Callable[..., Variables],
+    band: Callable[..., Variables],
     filtering: Filtering,
+    plan: SumPlan,
     screen: Screen,
     outputs: Mapping[str, Output],
+    n_boot: int,
     summary: WeightedSums,
     *parts: Array,
 ) -> dict[str, Array]:
     tables = FilterTables(filtering)
     filtered = parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
-    held = max(tables.sums.size // 2, 8 * len(filtering.steps))
-    slabs = Slabs(partial(analyse, tables, filtered), outputs, held)
+
+    def analyse(sums: WeightedSums, cells: Array) -> Variables:
+        found = band(FilteredRecord(tables, plan, sums), filtered.T[cells])
+        return found if n_boot else {"estimate": found["estimate"]}
+
+    slabs = Slabs(analyse, outputs, max(tables.sums.size // 2, 8 * len(filtering.steps)))
     return slabs.run([screen], summary, np.arange(filtered.shape[1])[None])
-
-
-def _analyse_cells(
-    band: Callable[..., Variables],
-    plan: SumPlan,
-    n_boot: int,
-    tables: FilterTables,
-    filtered: Array,
-    summary: WeightedSums,
-    cells: Array,
-) -> Variables:
-    found = band(FilteredRecord(tables, plan, summary), filtered.T[cells])
-    return found if n_boot else {"estimate": found["estimate"]}

@@ -52,7 +52,8 @@ class Filter:
         """At these `steps`, or at all of them."""
         size = series.axis.size
         steps = np.arange(size) if steps is None else steps
-        plan = partial(self._plan, partial(compute, valid=series.valid), size, steps)
+        run = partial(compute, window=self.window, iterations=self.iterations, valid=series.valid)
+        plan = partial(self._plan, run, size, steps)
         options |= {"overlap": 2 * self.reach, "stride": size / len(steps)}
         return map_stretches(plan, series, len(steps), dtype, **options)
 
@@ -62,28 +63,20 @@ class Filter:
         start, stop = int(wanted[low]), int(wanted[high - 1]) + 1
         first = max(start - self.reach, 0)
         rows = slice(None) if high - low == stop - start else wanted[low:high] - start
-        run = partial(self._compute, compute, size, first, start, stop, rows)
+        compute = partial(compute, first_step=first, keep=slice(start - first, stop - first))
+        head, tail = max(self.reach - start, 0), max(size - self.reach - start, 0)
+        blanks = [slice(head), slice(tail, None)] if self.edges == "nan" else []
+        run = partial(_filtered, compute, blanks, rows)
         return Stretch(np.arange(first, min(stop + self.reach, size)), run)
 
-    def _compute(
-        self,
-        compute: Callable[..., Array],
-        size: int,
-        first: int,
-        start: int,
-        stop: int,
-        rows: slice | Array,
-        *data: Array,
-    ) -> Array:
-        keep = slice(start - first, stop - first)
-        result = compute(
-            *data, window=self.window, iterations=self.iterations, first_step=first, keep=keep
-        )
-        if self.edges == "nan":
-            blank = np.nan * (1 + 1j) if result.dtype.kind == "c" else np.nan
-            result[..., : max(self.reach - start, 0), :] = blank
-            result[..., max(size - self.reach - start, 0) :, :] = blank
-        return result[..., rows, :]
+
+def _filtered(
+    compute: Callable[..., Array], blanks: Sequence[slice], rows: slice | Array, *data: Array
+) -> Array:
+    result = compute(*data)
+    for each in blanks:
+        result[..., each, :] = np.nan * (1 + 1j) if result.dtype.kind == "c" else np.nan
+    return result[..., rows, :]
 
 
 def kz(series: Series, window: Duration, iterations: int, edges: str) -> xr.DataArray:
