@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xboot._kernels.base.algebra import dot
 from xboot._kernels.base.jit import Array, kernel, summing_kernel
 from xboot._kernels.resampling.schemes import Resampler, Scheme
-from xboot._kernels.resampling.seasons import SeasonLayout, by_cycle, fit_seasons
+from xboot._kernels.resampling.seasons import SeasonLayout, by_cycle, fit_seasons, phase_totals
 
 _FEWEST_BLOCKS = 4  # fewer leave a variance hardly any degrees of freedom
 _RUNGS_PER_DOUBLING = 4
@@ -32,10 +32,8 @@ def best_lengths(
         # G = memory x g and D = 4/3 g² for the long-run variance g, which matters only as a
         # weight among seasons.
         weights = (series * series).mean(axis=1)
-        bias, variance = (
-            np.nan_to_num(memories) * weights,
-            (2 if scheme.geometric else 4 / 3) * weights**2,
-        )
+        bias = np.nan_to_num(memories) * weights
+        variance = (2 if scheme.geometric else 4 / 3) * weights**2
     elif target == "mean":
         bias, variance = _bertail_dudek_mean(series, period)
     else:
@@ -114,8 +112,8 @@ def _bertail_dudek_mean(rows: Array, period: int) -> tuple[Array, Array]:
 
     reach = min(int(4 * size**0.25), size - 1)
     totals = np.cumsum(np.pad(rows, ((0, 0), (reach + 1, reach))), axis=1)
-    products = _by_phase(rows * (totals[:, 2 * reach + 1 :] - totals[:, :size]), period)
-    long_run = products.sum(axis=2) * period / size
+    products = rows * (totals[:, 2 * reach + 1 :] - totals[:, :size])
+    long_run = phase_totals(products, period) * period / size
     # Parseval's identity turns the sum over the d spectra into one over the seasons.
     return bias, 4 / 3 * period * (long_run**2).sum(axis=1)
 
@@ -130,13 +128,8 @@ def _bertail_dudek_seasons(series: Array) -> tuple[Array, Array]:
 
 def _season_series(rows: Array, period: int) -> Array:
     """One row for each cell and phase, holding its value in every cycle."""
-    table = _by_phase(rows, period)
+    table = by_cycle(rows, period).swapaxes(1, 2)
     return np.ascontiguousarray(table.reshape(-1, table.shape[2]))
-
-
-def _by_phase(rows: Array, period: int) -> Array:
-    """(cells, phases, cycles), with zeros to fill the last cycle."""
-    return np.ascontiguousarray(by_cycle(rows, period).transpose(0, 2, 1))
 
 
 def _cut_off_weights(size: int) -> Array:

@@ -23,9 +23,9 @@ def replicate_sums(terms: Array, resampler: Resampler, lengths: Array) -> Array:
         circle = resampler.circle(length).astype(np.uint32)
         totals = np.empty(4 * len(circle) + 4)
         usual = 0 if resampler.scheme.geometric else length
-        for batch, blocks in resampler.batches(length, most=_BLOCKS_A_BATCH):
-            found = np.empty((groups.size, len(blocks.starts)))
-            _block_sums(rows, groups, circle, *blocks, usual, totals, found)
+        for batch, starts, ends in resampler.batches(length, most=_BLOCKS_A_BATCH):
+            found = np.empty((groups.size, len(starts)))
+            _block_sums(rows, groups, circle, starts, ends, usual, totals, found)
             sums[cells, batch] = found[: len(chosen)].reshape(len(cells), count, -1).swapaxes(1, 2)
     return sums
 
@@ -35,8 +35,8 @@ def replicate_ramps(rows: Array, resampler: Resampler, lengths: Array) -> Array:
     sums = np.empty((len(rows), resampler.n_boot))
     for length, cells in by_length(lengths):
         circle = resampler.circle(length).astype(np.uint32)
-        for batch, blocks in resampler.batches(length, most=_BLOCKS_A_BATCH):
-            sums[cells, batch] = _ramp_sums(rows, cells, circle, *blocks)
+        for batch, starts, ends in resampler.batches(length, most=_BLOCKS_A_BATCH):
+            sums[cells, batch] = _ramp_sums(rows, cells, circle, starts, ends)
     return sums
 
 
@@ -50,8 +50,8 @@ def replicate_bins(
     errors = np.empty((len(sums), resampler.n_boot))
     partial = resampler.layout.size % resampler.layout.period
     for length, cells in by_length(lengths):
-        for batch, blocks in resampler.batches(length, len(edges) // 8):
-            shares = _bin_shares(edges, partial, *blocks, ramped)
+        for batch, starts, ends in resampler.batches(length, len(edges) // 8):
+            shares = _bin_shares(edges, partial, starts, ends, ramped)
             errors[cells, batch] = product(sums[cells, None], shares)[:, 0]
     return errors
 
@@ -69,9 +69,9 @@ def replicate_season_means(
         circle = resampler.circle(length)
         shares = anomalies[cells].take(circle, axis=1)
         shares *= (1 / np.maximum(counts[cells], 1)).take(circle % period, axis=1)
-        for batch, blocks in resampler.batches(length, period):
-            phases = blocks.starts % np.uint32(period)
-            yield cells, batch, _phase_sums(shares, *blocks, phases, period)
+        for batch, starts, ends in resampler.batches(length, period):
+            phases = starts % np.uint32(period)
+            yield cells, batch, _phase_sums(shares, starts, ends, phases, period)
 
 
 def all_season_means(

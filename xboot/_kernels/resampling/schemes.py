@@ -35,13 +35,6 @@ SCHEMES = {
 }
 
 
-class DrawnBlocks(NamedTuple):
-    """The blocks of some replicates, as (replicates, blocks) ranges of `Resampler.circle`."""
-
-    starts: Array
-    ends: Array
-
-
 @dataclass(frozen=True)
 class Resampler:
     """One scheme's draws on one time axis."""
@@ -73,8 +66,11 @@ class Resampler:
 
     def batches(
         self, length: int, width: int = 1, most: int = BATCH_VALUES
-    ) -> Iterator[tuple[slice, DrawnBlocks]]:
-        """The replicates in turn, few enough at a time to keep `width` results for each."""
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """The replicates in turn, few enough at a time to keep `width` results for each.
+
+        With them come the (replicates, blocks) starts and ends of their blocks on the `circle`.
+        """
         count = math.ceil(self.layout.size / length)
         if self.scheme.geometric:
             count += 7 * math.isqrt(count) + 7  # too few for one replicate in 1e9
@@ -83,7 +79,7 @@ class Resampler:
         generator = self.generator(math.prod(shape))
         for batch in batch_slices(self.n_boot, max(count, width), most):
             starts, sizes = draw(generator.random((batch.stop - batch.start, *shape)), length)
-            yield batch, DrawnBlocks(starts, starts + sizes.astype(np.uint32))
+            yield batch, starts, starts + sizes.astype(np.uint32)
 
     def _fixed_blocks(self, uniform: Array, length: int) -> tuple[Array, Array]:
         size = self.layout.size
@@ -108,8 +104,8 @@ class Resampler:
     def steps(self, length: int) -> Iterator[tuple[slice, Array]]:
         """The step of the record behind each step of each replicate."""
         source = self.layout.steps()[self.circle(length)]
-        for batch, blocks in self.batches(length, len(source) // 8):
-            yield batch, _steps(*blocks, source, self.layout.slots)
+        for batch, starts, ends in self.batches(length, len(source) // 8):
+            yield batch, _steps(starts, ends, source, self.layout.slots)
 
     def lag_weights(self, lengths: Array, stride: Array | int = 1) -> tuple[Array, Array]:
         """The sum of w and of w² over the lags that are multiples of `stride`, both ways.
