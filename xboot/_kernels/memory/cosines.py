@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xboot._kernels.base.jit import Array, kernel, summing_kernel
+from xboot._kernels.base.jit import Array, summing_kernel
 
 MOST_COSINES = 32
 MOST_BINS = 160
@@ -32,9 +32,8 @@ class Bins:
 
     def counts(self, rows: Array) -> Array:
         """Of the values that are not NaN."""
-        counts = np.empty((len(rows), len(self.edges) - 1))
-        _count(np.ascontiguousarray(rows), self.edges, counts)
-        return counts
+        counts = np.add.reduceat(~np.isnan(rows), self.edges[:-1], axis=1, dtype=np.int32)
+        return counts.astype(np.float64)
 
 
 def cycle_bins(size: int, length: float, years: float, whole: bool) -> Bins:
@@ -89,16 +88,6 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
 
 def _differs(rows: Array) -> Array:
     return np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
-
-
-@kernel
-def _count(rows: Array, edges: Array, counts: Array) -> None:
-    for row in range(len(rows)):
-        for place in range(len(edges) - 1):
-            part, count = rows[row, edges[place] : edges[place + 1]], 0
-            for i in range(len(part)):
-                count += not np.isnan(part[i])
-            counts[row, place] = count
 
 
 @summing_kernel
