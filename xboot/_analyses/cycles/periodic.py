@@ -60,10 +60,8 @@ def periodic_mean(
     sizes, sums = {axis.dim: steps}, [slice(0, len(listed))]
     coords = {axis.dim: time_coordinate(series, axis.start_labels(np.arange(steps)))}
     if checks.flag("components", components):
-        sizes, sums = (
-            {"period": len(listed), **sizes},
-            [slice(i, i + 1) for i in range(len(listed))],
-        )
+        sizes = {"period": len(listed), **sizes}
+        sums = [slice(i, i + 1) for i in range(len(listed))]
         coords["period"] = period_coordinate([harmonic.length for harmonic in listed])
     simultaneous = checks.flag("simultaneous", simultaneous)
     shown = Band(steps, sums, bootstrap.level, simultaneous, bootstrap.keep_replicates)

@@ -49,12 +49,10 @@ class _Climatology:
     def __init__(
         self, resampler: Resampler, request: Request, record: SeasonalSums, lengths: Array
     ) -> None:
-        self.resampler, self.request, self.held, self.lengths = (
-            resampler,
-            request,
-            record.held,
-            lengths,
-        )
+        self.resampler = resampler
+        self.request = request
+        self.held = record.held
+        self.lengths = lengths
         # Drawing again costs less than holding every season of every replicate.
         self.draws = record.anomalies, record.counts, resampler, lengths
 
@@ -130,9 +128,8 @@ def season_means(
     if request.keep_replicates:
         drawn = all_season_means(*seasons.draws)
         if errors is not None:
-            drawn *= np.where(seasons.moments.spread > 0, spread / seasons.moments.spread, 0)[
-                :, None
-            ]
+            scale = np.where(seasons.moments.spread > 0, spread / seasons.moments.spread, 0)
+            drawn *= scale[:, None]
         found["replicates"] = means[:, None] + drawn
     return {
         **{name: resampler.layout.by_season(values) for name, values in found.items()},
@@ -147,14 +144,9 @@ def _borrowed_spread(moments: bounds.Moments) -> Array:
 
     Among hundreds of seasons of rain, some have not yet met their storms and look calm.
     """
-    count, second, third = (
-        _nearby(each, _NEAREST_SHARE)
-        for each in (
-            np.ones_like(moments.spread),
-            moments.spread**2,
-            moments.skewness * moments.spread**3,
-        )
-    )
+    count = _nearby(np.ones_like(moments.spread), _NEAREST_SHARE)
+    second = _nearby(moments.spread**2, _NEAREST_SHARE)
+    third = _nearby(moments.skewness * moments.spread**3, _NEAREST_SHARE)
     skewness = np.nan_to_num(third / count / (second / count) ** 1.5)
     return np.sqrt(second / count) * np.clip(skewness / _CLEARLY_SKEWED, -1, 1)
 
@@ -270,16 +262,12 @@ def _pool_seasons(
                 common[cell, season, i] = scores[i] * scores[i] * share if is_there else 0.0
             earlier = of_powers = of_products = 0.0
             for second in range(slow):
-                of_powers, earlier = (
-                    of_powers + earlier * squares[second],
-                    earlier + squares[second],
-                )
+                of_powers += earlier * squares[second]
+                earlier += squares[second]
                 for first in range(second):
                     of_products += near[np.uint64(at + first)] ** 2
-                pairs[0, cell, season, second], pairs[1, cell, season, second] = (
-                    of_powers,
-                    of_products,
-                )
+                pairs[0, cell, season, second] = of_powers
+                pairs[1, cell, season, second] = of_products
                 at += second
 
 

@@ -111,10 +111,8 @@ def _find_waves(rest: _Rest, whole: _Tapers, waves: dict[float, float]) -> _Rest
         if not taken / 2 > clear * whole.expected(*left.red_noise, length)[top]:
             break
         # These take up a small error in the frequency, and a change in the amplitude.
-        rest, waves[frequency] = (
-            left.without(wave * (steps / size)),
-            waves.get(frequency, 0) + taken,
-        )
+        rest = left.without(wave * (steps / size))
+        waves[frequency] = waves.get(frequency, 0) + taken
     return rest
 
 

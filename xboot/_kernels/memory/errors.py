@@ -56,13 +56,10 @@ def trend_error(
     leverage = (counts * offsets**2).sum(axis=1)
     offsets *= counts > 0
     along = offsets / np.abs(offsets).max(axis=1, keepdims=True)
-    curves = (
-        counts * along**2,
-        counts * np.exp(_LATE_RISE * along),
-    )  # a steady bend, and a late rise
-    swings = find_swings(
-        np.stack([sums, *curves[: 2 * seek_bend]], axis=1), counts, bins.phases, times
-    )
+    steady_bend = counts * along**2
+    late_rise = counts * np.exp(_LATE_RISE * along)
+    series = [sums, steady_bend, late_rise] if seek_bend else [sums]
+    swings = find_swings(np.stack(series, axis=1), counts, bins.phases, times)
     power = swings.terms[:, 0] ** 2
     memory = fit_memory(swings, power, bins.years)
     # A line is most like the first cosine, which a long memory weakens too.
