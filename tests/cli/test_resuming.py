@@ -167,6 +167,22 @@ def test_a_change_is_refused_by_name(line, named, capsys):
     assert named in capsys.readouterr().err and parts() == before
 
 
+@pytest.mark.filterwarnings("always:This starts anew")
+def test_a_run_without_the_flag_tells_of_the_saved_parts(capsys):
+    stop(f"{LEVELS} -o out.nc --resume", after=2)
+    assert run(f"{LEVELS} -o out.nc") == 0
+    assert "With --resume it would use what is saved in" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("listed", [["lat", "lon", "z"], ["lon", "z", "lat"]])
+@pytest.mark.parametrize("dims", [("lat", "lon"), ("lon", "lat")])
+def test_places_keep_the_order_of_their_map_however_a_store_lists_them(listed, dims):
+    places = xr.load_dataset("places.nc").assign(z=(dims, np.ones((6, 6))))
+    places[listed].to_netcdf("map.nc")
+    assert run(f"{LEVELS} --onto map.nc -o out.nc") == 0
+    assert xr.load_dataset("out.nc").estimate.dims == dims
+
+
 def test_a_mistake_in_the_call_leaves_nothing_to_resume():
     assert run("return-level in.nc -o out.nc --resume --level 7") == 2
     assert not list(Path().glob(".*"))

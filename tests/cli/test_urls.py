@@ -4,6 +4,8 @@ import contextlib
 import json
 import logging
 import re
+import subprocess
+import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -119,16 +121,38 @@ def test_a_covariate_at_a_url(store):
     xr.testing.assert_equal(xr.load_dataset("near.nc"), xr.load_dataset("far.nc"))
 
 
-def test_a_web_server(rain, tmp_path, monkeypatch):
+@pytest.mark.parametrize("lists_folders", [False, True])
+def test_a_web_server(rain, tmp_path, monkeypatch, lists_folders):
     class Unlisted(SimpleHTTPRequestHandler):
         def list_directory(self, path):
             self.send_error(404)
 
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Unlisted, directory=tmp_path))
+    handler = SimpleHTTPRequestHandler if lists_folders else Unlisted
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(handler, directory=tmp_path))
     with serving(server) as address:
         assert run(f"return-level {address}/in.zarr -o out.nc {LEVELS} --resume") == 0
     assert_holds_levels("out.nc", rain)
+
+
+def test_worker_processes_read_netcdf_from_a_store_and_all_end_well(store, rain):
+    rain.to_netcdf("in.nc")
+    store.files.put("in.nc", "bucket/in.nc")
+    line = f"return-level s3://bucket/in.nc -o s3://bucket/out.zarr {LEVELS} --workers 1"
+    job = subprocess.run(
+        [sys.executable, "-m", "xboot", *line.split()], capture_output=True, text=True
+    )
+    assert job.returncode == 0 and job.stderr.splitlines()[-1].startswith("xboot: 3 cells")
+    assert_holds_levels("s3://bucket/out.zarr", rain)
+
+
+@pytest.mark.parametrize(
+    "files", ["s3://bucket/in.zarr -o out.nc", "in.zarr -o s3://bucket/out.zarr --resume"]
+)
+def test_a_refusal_names_the_url(store, files, capsys):
+    store.denies = lambda method, path: True
+    assert run(f"kz {files} --window 3") == 1
+    assert re.search("Cannot reach s3://bucket/.*zarr: .*credentials", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

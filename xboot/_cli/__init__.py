@@ -1,8 +1,6 @@
 """The ``xboot`` command."""
 
-import atexit
 import contextlib
-import gc
 import logging
 import re
 import shlex
@@ -23,16 +21,12 @@ from xboot._cli import inputs, outputs
 from xboot._cli.arguments import WITH_TABLES, method_options, parse, takes_seed
 from xboot._cli.companions import Companions, named_results, on_common_span, within_covariates
 from xboot._cli.demo import run_demo
-from xboot._cli.resuming import Job
+from xboot._cli.resuming import Job, folder_of
 from xboot._cli.staging import check_replaceable, named_target, staged
 from xboot._compile import compile
 from xboot._plumbing import checks
 from xboot._plumbing.graphs.cluster import Compute, cluster
-from xboot._plumbing.locations import without_secrets
-
-# Python would spend half a second on collecting the libraries' objects as it exits. So would the
-# local workers, which import the command's script too.
-atexit.register(gc.freeze)
+from xboot._plumbing.locations import reaching, without_secrets
 
 _NO_CLUSTER: contextlib.AbstractContextManager[Compute] = contextlib.nullcontext(
     lambda work, show_progress: work.compute()
@@ -60,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         # A cluster that is stopped as it starts leaves some behind.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
-        _say("interrupted")
+        _say("interrupted" + getattr(arguments, "resume", False) * ". The same command resumes it")
         return 130
     except Exception as error:
         _say(f"error: {_one_line(error)}")
@@ -75,8 +69,11 @@ def _run_method(arguments: Namespace, command: str) -> str:
     options = companions.opened(method_options(arguments))
     read = sources + companions.paths
     target = named_target(arguments.output, read, arguments.function in WITH_TABLES)
-    job = Job(target, arguments, read) if arguments.resume else None
-    check_replaceable(target, arguments.overwrite)
+    with reaching(target):
+        job = Job(target, arguments, read) if arguments.resume else None
+        check_replaceable(target, arguments.overwrite)
+        if not job and (saved := folder_of(target)).exists():
+            checks.warn(f"This starts anew. With --resume it would use what is saved in {saved}.")
     if job and takes_seed(arguments.function):
         options["seed"] = job.seed
     record = inputs.open_input(sources, arguments)

@@ -16,12 +16,10 @@ from xboot._cli.gauges import read_gauges
 from xboot._cli.joining import joined
 from xboot._plumbing import datasets, locations, places, tables, timeaxis
 from xboot._plumbing.graphs.cluster import reading_chunks
-from xboot._plumbing.locations import is_url
+from xboot._plumbing.locations import is_url, is_zarr
 from xboot._plumbing.units import as_rain
 
 RESULT_SUFFIXES = (".nc", ".nc4", ".zarr")
-# A store opens once it has one of the last two.
-ZARR_ROOTS = (".zmetadata", ".zgroup", "zarr.json")
 
 
 def find_inputs(patterns: Sequence[str]) -> list[Path]:
@@ -29,8 +27,9 @@ def find_inputs(patterns: Sequence[str]) -> list[Path]:
     paths: list[Path] = []
     for pattern in patterns:
         path = locations.located(pattern)
-        is_there = path.exists() or is_zarr(path) if is_url(path) else os.path.exists(path)
-        matches = [path] if is_there else locations.matching(pattern)
+        with locations.reaching(path):
+            is_there = path.exists() or is_zarr(path) if is_url(path) else os.path.exists(path)
+            matches = [path] if is_there else locations.matching(pattern)
         if not matches:
             raise FileNotFoundError(f"No file matches {pattern}.")
         paths += map(locations.absolute, matches)
@@ -178,10 +177,6 @@ def open_file(
     if is_url(path):
         dataset.set_close(None)  # its chunks could not open it again
     return dataset
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).exists() for name in ZARR_ROOTS[1:])
 
 
 def zarr_store(path: Path, read_only: bool = False) -> Any:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from xboot._cli import staging
-from xboot._cli.inputs import ZARR_ROOTS
 from xboot._plumbing import checks, locations
 from xboot._plumbing.graphs import checkpoints
 from xboot._version import VERSION
@@ -22,11 +21,15 @@ _FREE_FLAGS |= {"scheduler", "scheduler_file", "workers", "memory_limit"}
 _SIGNS = {"size", "mtime", "etag", "lastmodified", "last-modified", "last_modified", "generation"}
 
 
+def folder_of(target: Path) -> Path:
+    return target.with_name(f".{target.name}.resume")
+
+
 class Job:
     """Its hidden folder beside the output holds its description and its finished parts."""
 
     def __init__(self, target: Path, arguments: Namespace, sources: Sequence[Path]) -> None:
-        self._target, self.folder = target, target.with_name(f".{target.name}.resume")
+        self._target, self.folder = target, folder_of(target)
         self._file = self.folder / "job.json"
         self._about: dict[str, Any] = {
             "version": VERSION,
@@ -56,12 +59,13 @@ class Job:
         """The method that is called in this block saves its parts, and loads those it finds."""
         parts = self._parts(self._about)
         if self._saved:
-            logging.getLogger("xboot").warning(f"Resuming with {len(self._saved):,} saved parts.")
+            logging.getLogger("xboot").warning(f"Resuming. Parts saved: {len(self._saved):,}.")
         else:
-            locations.remove(self.folder)
-            for folder in (self.folder, parts):
-                staging.make_folder(folder, self._target)
-            self._file.write_text(json.dumps(self._about, indent=1), encoding="utf-8")
+            with locations.reaching(self._target):
+                locations.remove(self.folder)
+                for folder in (self.folder, parts):
+                    staging.make_folder(folder, self._target)
+                self._file.write_text(json.dumps(self._about, indent=1), encoding="utf-8")
         try:
             with checkpoints.kept_in(parts, self._saved):
                 yield
@@ -92,7 +96,7 @@ def _state(path: Path) -> str:
     """From sizes, dates and tags, as reading an archive again would take too long."""
     system, inner = locations.file_system(path)
     if str(path).startswith("http"):  # a web server need not list a store
-        roots = [each for name in ZARR_ROOTS if system.exists(each := f"{inner}/{name}")]
+        roots = [each for name in locations.ZARR_ROOTS if system.exists(each := f"{inner}/{name}")]
         files = {str(number): system.info(each) for number, each in enumerate(roots or [inner])}
     else:
         files = locations.files_in(path)

@@ -16,13 +16,15 @@ def read_places(path: Path, predictors: Sequence[str]) -> xr.Dataset:
     if tables.is_table(path):
         return _read_sites(path, predictors)
     with inputs.open_file(path, None) as file:
-        names = list(file.variables)
+        names = sorted(map(str, file.variables))  # Zarr lists them in no fixed order
         # A predictor may be a large map, and so stays on disk. The other maps give only attributes.
         maps = [
             k for k, v in file.data_vars.items() if v.ndim and not places.identifies_cells(k, v)
         ]
         maps = [name for name in maps if name not in ("x", "y")]
-        found = file.drop_vars(maps).load()
+        # The places run along the dimensions of the widest variable, in its order.
+        order = [*max((file[name].dims for name in names), key=len, default=()), *names]
+        found = file[[k for k in dict.fromkeys(order) if k in names and k not in maps]].load()
         found.attrs |= {k: v for e in maps for k, v in file[e].attrs.items() if k == "grid_mapping"}
     if absent := [name for name in predictors if name not in names]:
         raise ValueError(f"{path} lacks the predictor {absent[0]!r}; it has {names}.")

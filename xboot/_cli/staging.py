@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from xboot._cli.failures import explaining_failure
-from xboot._cli.inputs import RESULT_SUFFIXES, ZARR_ROOTS, is_zarr
+from xboot._cli.inputs import RESULT_SUFFIXES
 from xboot._plumbing import locations
-from xboot._plumbing.locations import is_url
+from xboot._plumbing.locations import ZARR_ROOTS, is_url, is_zarr
 
 # Empty files in a run's hidden folder, which say how far it got.
 _BEGUN, _PLACING = "begun", "placing"

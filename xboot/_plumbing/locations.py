@@ -5,11 +5,14 @@ import glob
 import os
 import re
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, cast
 
 # Workers write what this process lists, so a listing must never be reused.
 FRESH = {"use_listings_cache": False}
+# A store opens once it has one of the last two.
+ZARR_ROOTS = (".zmetadata", ".zgroup", "zarr.json")
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
 
 
@@ -32,6 +35,23 @@ def located(place: str | os.PathLike[str]) -> Path:
     except (ImportError, ValueError) as error:
         raise ValueError(f"Cannot open {without_secrets(str(place))}: {error}.") from error
     return cast(Path, UPath(str(place).rstrip("/"), **cast(Any, FRESH)))
+
+
+@contextlib.contextmanager
+def reaching(path: Path) -> Iterator[None]:
+    """A store's errors say as little as "Forbidden", and each library has its own kinds."""
+    try:
+        yield
+    except Exception as error:
+        if not is_url(path) or isinstance(error, ValueError):
+            raise
+        raise OSError(
+            f"Cannot reach {path}: {error}. Check the address, and your credentials for it."
+        ) from error
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).exists() for name in ZARR_ROOTS[1:])
 
 
 def absolute(path: Path) -> Path:

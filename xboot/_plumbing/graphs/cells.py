@@ -227,7 +227,9 @@ def _eager(
     flat = {name: np.empty((*o.sizes.values(), cells), o.dtype) for name, o in outputs.items()}
     for first in range(0, cells, step):
         some = slice(first, first + step)
-        results = checkpoints.kept(partial(analyse, some), (sorted(outputs), some))
+        results = checkpoints.kept(
+            partial(analyse, some), (sorted(outputs), series.grid_dims, some)
+        )
         for name, array in flat.items():
             array[..., some] = results[name]
     return {
@@ -247,7 +249,8 @@ def _lazy(
 ) -> dict[str, xr.Variable]:
     name = f"analyse-{token}"
     layer.update(((name, 0, *index), task) for index, task in tasks.items())
-    checkpoints.keep(layer, ((name, 0, *index) for index in tasks), (sorted(outputs), tiles))
+    layout = sorted(outputs), series.grid_dims, tiles
+    checkpoints.keep(layer, ((name, 0, *index) for index in tasks), layout)
     shared = HighLevelGraph.from_collections(name, layer, dependencies=sources)
     variables = {}
     for output_name, output in outputs.items():

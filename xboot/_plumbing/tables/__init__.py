@@ -11,7 +11,7 @@ import xarray as xr
 
 from xboot._kernels.base.jit import Array
 from xboot._plumbing.checks import warn
-from xboot._plumbing.locations import located
+from xboot._plumbing.locations import is_zarr, located
 from xboot._plumbing.tables import rows
 from xboot._plumbing.tables.rows import TextTable
 from xboot._plumbing.tables.seasons import season_attrs
@@ -97,6 +97,8 @@ def is_table(path: Path) -> bool:
         return not path.exists() and suffix in _TEXT_SUFFIXES
     with path.open("rb") as file:
         start = file.read(1024)
+    if start.lstrip().startswith(b"<") and is_zarr(path):  # a web server's page for the folder
+        return False
     is_text = b"\0" not in start or start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     if start.startswith((b"CDF", b"\x89HDF", b"GRIB")) and not is_text:
         return False
