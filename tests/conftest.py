@@ -27,6 +27,11 @@ dask.config.set(
 )
 
 
+def pytest_collection_modifyitems(items):
+    """Side by side, the tests of a cluster go to one process, so only that one must start it."""
+    items.sort(key=lambda item: "client" not in item.fixturenames)
+
+
 @normalize_token.register(PandasIndexingAdapter)
 def index_token(adapter):
     """For a token that it never uses, `.chunk()` would pickle every cftime date three times."""

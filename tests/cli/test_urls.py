@@ -166,7 +166,7 @@ def test_a_refusal_names_the_url(store, files, capsys):
 )
 def test_a_failure_in_mid_job_leaves_the_old_output(store, denied):
     line = "block-maxima s3://bucket/in.zarr -o s3://bucket/out.zarr --overwrite"
-    assert run(line) == 0
+    store.files.put("in.zarr", "bucket/out.zarr", recursive=True)
     before, seen = contents(store), []
     store.denies = lambda *asked: re.match(denied, " ".join(asked)) and not (seen or seen.append(1))
     assert run(f"{line} --method circular") == 1 and seen

@@ -178,18 +178,18 @@ def test_a_table_names_the_remedy_for_a_failed_fit_and_says_when_the_maxima_drif
     assert xboot.idf_table(failed).advice.str.contains("prior").all()
 
 
-def test_the_command_takes_priors_and_several_families(tmp_path):
+def test_the_command_takes_priors_and_several_families(tmp_path, without_cluster):
     x, files = yearly().rename("pr"), {n: str(tmp_path / f"{n}.nc") for n in ("in", "fit", "out")}
     x.to_netcdf(files["in"])
     known = x.boot.fit(covariate="time", **SEEDED)
     known.to_netcdf(files["fit"])
     words = ["return-level", files["in"], "-o", files["out"], "--dist", "gev,genlogistic"]
     words += ["--prior", "shape=0.1,0.2", f"location_slope={files['fit']}", "--covariate", "time"]
-    assert main([*words, "--predictive", "--n-boot", "50", "--seed", "0", "--workers", "1"]) == 0
+    assert main([*words, "--predictive", "--n-boot", "50", "--seed", "0"]) == 0
     options = {"prior": {"shape": (0.1, 0.2), "location_slope": known}, "covariate": "time"}
     expected = x.boot.return_level(dist=BOTH, predictive=True, **options, **SEEDED)
     np.testing.assert_allclose(xr.load_dataset(files["out"]).predictive, expected.predictive)
     words = ["fitted", files["in"], "-o", files["fit"], "--overwrite", "--prior", "rain"]
-    assert main([*words, "--n-boot", "50", "--seed", "0", "--workers", "1"]) == 0
+    assert main([*words, "--n-boot", "50", "--seed", "0"]) == 0
     kept = xboot.Fitted.from_dataset(xr.load_dataset(files["fit"])).return_level()
     np.testing.assert_allclose(kept.upper, x.boot.return_level(prior="rain", **SEEDED).upper)
