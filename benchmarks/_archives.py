@@ -62,6 +62,9 @@ JOBS = {
     "attribution": lambda x: x.boot.attribution(
         return_period=50, covariate=warmth(x), counterfactual=0, seed=0
     ),
+    "few_replicates": lambda x: x.boot.attribution(
+        return_period=50, covariate=warmth(x), counterfactual=0, n_boot=100, seed=0
+    ),
     "pooled": lambda x: x.boot.return_level(pool="y", seed=0),
     "mean": lambda x: x.boot.ci("mean", seed=0),
     "trend": lambda x: x.boot.ci("trend", period="year", seed=0),

@@ -1,14 +1,17 @@
 """Timing, clusters and printing for all the benchmarks."""
 
 import contextlib
+import sys
 import time
 from pathlib import Path
 
 import pandas as pd
 from distributed import Client
 
+from benchmarks.tables import write_pages
+from benchmarks.tables._figures import save
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-TABLES = Path(__file__).resolve().parents[1] / "docs" / "tables"
 
 
 def best_time(function, repeats=5, clock=time.perf_counter):
@@ -32,23 +35,23 @@ def local_client(workers, **options):
 
 def show(title, rows, digits=3):
     """Print a DataFrame, or a list of dicts, as a table."""
-    table = pd.DataFrame(rows).round(digits)
-    print(f"\n{title}\n{table.to_string(index=False)}", flush=True)
+    table = pd.DataFrame(rows)
+    print(f"\n{title}\n{table.round(digits).to_string(index=False)}", flush=True)
     return table
 
 
-def publish(name, rows):
-    """Show a table, and write it where the manual includes it from."""
-    table = show(name, rows)
-    lines = [table.columns, ["---"] * table.shape[1], *table.astype(str).to_numpy()]
-    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    (TABLES / f"{name}.md").write_text(text, encoding="utf-8")
+def run_named(studies, names, keep=True):
+    """Run the functions with these names, or all of them, and bring the manual up to date.
 
-
-def run_named(studies, names):
-    """Run the functions with these names, or all of them."""
+    What one returns is kept under its name: a table, or a dict of them by their own names.
+    """
     by_name = {study.__name__: study for study in studies}
     if unknown := set(names) - set(by_name):
         raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
     for name in names or by_name:
-        by_name[name]()
+        found = by_name[name]()
+        if keep and found is not None:
+            tables = found if isinstance(found, dict) else {name: found}
+            for own_name, table in tables.items():
+                save(f"{Path(sys.argv[0]).stem}/{own_name}", table)
+            write_pages()

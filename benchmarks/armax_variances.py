@@ -1,12 +1,13 @@
 """Our estimator and bootstrap variances beside those that Bücher and Staud published."""
 
 import itertools
+import sys
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks._common import SHARED, show
+from benchmarks._common import SHARED, run_named, show
 from benchmarks.return_level_coverage import armax_study, stacked
 
 RECORDS = 3000
@@ -40,11 +41,11 @@ def compare(terms, published, their_records):
     }
 
 
-def main():
+def variances():
     path = SHARED / "reference" / "armax_simulation.csv"
     if not path.exists():
         print("Skipped: the published numbers are not at ../shared.")
-        return
+        return None
     published = pd.read_csv(path).set_index(["gamma", "beta", "m", "parameter", "method"])
     table = []
     scenarios = itertools.product([-0.2, 0, 0.2], [0, 0.5], [40, 70, 100])
@@ -79,7 +80,8 @@ def main():
     )
     show(f"Variances over {RECORDS:,} records a scenario", summary.reset_index())
     show("More than three standard errors apart", table[table.z.abs() > 3], 4)
+    return table
 
 
 if __name__ == "__main__":
-    main()
+    run_named([variances], sys.argv[1:])

@@ -95,7 +95,7 @@ def _coverage_field(job):
 def coverage(fields=100):
     jobs = [(name, SEED + 3 * i) for name in KINDS for i in range(fields)]
     title = "Yearly maxima, at cells without a gauge; every other field has elevation"
-    over_fields(title, _coverage_field, jobs, ["storms", "return_period", "gauges"])
+    return over_fields(title, _coverage_field, jobs, ["storms", "return_period", "gauges"])
 
 
 def _gauges_field(job):
@@ -122,7 +122,7 @@ def _gauges_field(job):
 def at_gauges(fields=24):
     jobs = [(name, SEED + 1000 + 3 * i) for name in KINDS for i in range(fields)]
     title = "Daily records of 40 years, without a predictor"
-    over_fields(title, _gauges_field, jobs, ["storms", "return_period", "gauges", "call"])
+    return over_fields(title, _gauges_field, jobs, ["storms", "return_period", "gauges", "call"])
 
 
 def real_networks():
@@ -183,7 +183,7 @@ def left_out():
         widths = (rare.upper - rare.lower) / rare.estimate
         row |= {"width": float(widths.median()), "widest": float(widths.max())}
         rows.append(row | {"flagged": int((atlas.flags != 0).any("return_period").sum())})
-    show("Each gauge from the others, with elevation; shares in %", rows)
+    return show("Each gauge from the others, with elevation; shares in %", rows)
 
 
 def _catchments(random, years):
@@ -248,7 +248,9 @@ def _kinds_field(seed):
 
 def kinds(fields=60):
     title = "150 gauges with 10 to 60 years and elevation, and storms of 1.5 cells"
-    over_fields(title, _kinds_field, SEED + 2000 + 3 * np.arange(fields), ["return_period", "kind"])
+    return over_fields(
+        title, _kinds_field, SEED + 2000 + 3 * np.arange(fields), ["return_period", "kind"]
+    )
 
 
 def _country(gauges, side, years=40):
@@ -279,7 +281,7 @@ def speed():
         ours = best_time(partial(record.boot.return_level, **options, **onto), 2)
         theirs = best_time(partial(cells.boot.return_level, **options), 1)
         rows.append({"gauges": gauges, "cells": side**2, "atlas": ours, "return_level": theirs})
-    show(
+    return show(
         "Seconds in one process",
         [each | {"ratio": each["atlas"] / each["return_level"]} for each in rows],
     )
@@ -297,7 +299,7 @@ def canada():
     row = {"gauges": depth.station.size, "cells": atlas.cell.size, "durations": atlas.duration.size}
     row |= {"seconds": time.perf_counter() - start, "width": float(widths.median())}
     row |= {"widest": float(widths.max()), "% flagged": 100 * float((atlas.flags != 0).mean())}
-    show("Canada's curves on two workers", [row])
+    return show("Canada's curves on two workers", [row])
 
 
 def large():
@@ -312,7 +314,7 @@ def large():
             row = {"gauges": gauges, "cells": side**2, "seconds": time.perf_counter() - start}
             peaks = client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
             rows.append(row | {"most MB so far": max(peaks.values()) // 1024})
-    show("On two workers of 2 GB; the first row warms them up", rows)
+    return show("On two workers of 2 GB; the first row warms them up", rows)
 
 
 if __name__ == "__main__":

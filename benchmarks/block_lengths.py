@@ -1,9 +1,11 @@
 """The error of the bootstrap variance of the mean at each rule's block length."""
 
+import sys
+
 import numpy as np
 
 import xboot  # noqa: F401 (registers the accessor)
-from benchmarks._common import show
+from benchmarks._common import run_named, show
 from benchmarks._cycles_records import noise, seasonal_spread
 
 # The period, the number of cycles and the AR(1) coefficient.
@@ -44,10 +46,12 @@ def errors_over_best(period, cycles, phi, records):
     return row
 
 
-def main(records=1000):
+def rules(records=1000):
     rows = [errors_over_best(*scenario, records) for scenario in SCENARIOS]
-    show(f"Median length, and MSE over that of the best fixed length; {records} records", rows, 2)
+    return show(
+        f"Median length, and MSE over that of the best fixed length; {records} records", rows, 2
+    )
 
 
 if __name__ == "__main__":
-    main()
+    run_named([rules], sys.argv[1:])

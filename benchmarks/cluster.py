@@ -54,7 +54,7 @@ def graphs():
                 {"chunks": chunks, "call": name, "seconds": seconds, "tasks": tasks}
                 | {"same_for_n_boot_10000": same}
             )
-    show("Building the graph, in chunks of 100 MB", rows, 2)
+    return show("Building the graph, in chunks of 100 MB", rows, 2)
 
 
 def daily_chunks():
@@ -78,7 +78,7 @@ def daily_chunks():
         tasks = len(dict(call().__dask_graph__()))
         seconds = time.process_time() - start
         rows.append({"call": name, "cpu_seconds": seconds, "tasks_a_chunk": tasks / len(days)})
-    show("Building the graph and listing its tasks, in chunks of one day", rows, 1)
+    return show("Building the graph and listing its tasks, in chunks of one day", rows, 1)
 
 
 @contextlib.contextmanager
@@ -119,13 +119,13 @@ def workers():
             expected = lazy.compute()
             rows.append({"workers": count, "seconds": time.perf_counter() - start})
             rows[-1]["rate"] = rows[0]["seconds"] / rows[-1]["seconds"]
-        show(f"return_level on {lazy.status.size:,} cells", rows, 2)
 
         future = client.compute(lazy)
         time.sleep(rows[-1]["seconds"] / 2)
         assert not future.done()
         worker.kill()
-        print("Identical after killing a worker halfway:", future.result().identical(expected))
+        rows[-1]["same_if_one_is_killed"] = future.result().identical(expected)
+    return show(f"return_level on {lazy.status.size:,} cells", rows, 2)
 
 
 def ceiling():
@@ -179,7 +179,7 @@ def start_up():
             times = (seconds(folder, call, XDG_CACHE_HOME=f"{folder}/cache") for _ in range(2))
             row["read_only_cold"], row["read_only_warm"] = times
         rows.append(row)
-    show("Seconds from a new process to its first result and exit", rows, 1)
+    return show("Seconds from a new process to its first result and exit", rows, 1)
 
 
 def new_families():
@@ -198,12 +198,8 @@ print(time.perf_counter() - start)"""
             command = [sys.executable, "-c", FIRST_RESULT + timed.format(call)]
             printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": folder})
         rows.append({"call": call, "seconds": float(printed)})
-    show("What a first call adds", rows, 1)
-
-
-def main(names=()):
-    run_named([graphs, daily_chunks, workers, ceiling, start_up, new_families], names)
+    return show("What a first call adds", rows, 1)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([graphs, daily_chunks, workers, ceiling, start_up, new_families], sys.argv[1:])

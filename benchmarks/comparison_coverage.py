@@ -152,7 +152,9 @@ def summary(table):
 def intervals(records=2000):
     scenarios = enumerate(itertools.product(KINDS, (0, 365), (20, 45, 100)), 1200)
     table = [row for seed, each in scenarios for row in scenario_rows(*each, records, seed)]
-    show(f"20 to 100 years of days, months and years; {records} records each", summary(table), 2)
+    return show(
+        f"20 to 100 years of days, months and years; {records} records each", summary(table), 2
+    )
 
 
 def maxima_rows(years, shape, records, seed):
@@ -170,7 +172,7 @@ def maxima_rows(years, shape, records, seed):
 def maxima(records=4000):
     scenarios = enumerate([(30, -0.2), (50, 0.2), (90, 0)], 1220)
     table = [row for seed, each in scenarios for row in maxima_rows(*each, records, seed)]
-    show(f"Maxima without a signal; {records} records each", summary(table), 2)
+    return show(f"Maxima without a signal; {records} records each", summary(table), 2)
 
 
 def field(years, reach, rng, size=32):
@@ -212,12 +214,8 @@ def fields(count=400):
     cases = enumerate(itertools.product((1, 4), (0, 0.25)), 1230)
     table = pd.DataFrame([row for seed, each in cases for row in field_rows(*each, count, seed)])
     means = table.groupby(["signal", "call", "reach"]).mean().reset_index()
-    show(f"significant, in percent; 32 x 32 cells, 40 years, {count} fields each", means, 1)
-
-
-def main(names=()):
-    run_named([intervals, maxima, fields], names)
+    return show(f"significant, in percent; 32 x 32 cells, 40 years, {count} fields each", means, 1)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([intervals, maxima, fields], sys.argv[1:])

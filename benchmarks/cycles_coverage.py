@@ -47,7 +47,7 @@ def bands(records=2000):
         | {name: band_coverage(periods, records, **options) for name, options in troubles.items()}
         for periods in PAIRS
     ]
-    show(f"periodic_mean in troubled noise, {records} records each", rows, 1)
+    return show(f"periodic_mean in troubled noise, {records} records each", rows, 1)
 
 
 def yearly_cycle(frequency):
@@ -123,7 +123,7 @@ def defaults(monthly=4000, daily=2000):
             {"MS": monthly, "D": daily}.items(), (0.0, 0.3, 0.6, 0.8)
         )
     ]
-    show(f"30 years; {monthly} monthly and {daily} daily records", rows, 1)
+    return show(f"30 years; {monthly} monthly and {daily} daily records", rows, 1)
 
 
 def schemes(records=2000):
@@ -137,7 +137,7 @@ def schemes(records=2000):
         }
         for scheme, missing in itertools.product(("cgsbb", "gsbb", "cembb", "embb"), (0.0, 0.1))
     ]
-    show(f"Schemes on 30 years of months, phi 0.6, {records} records each", rows, 1)
+    return show(f"Schemes on 30 years of months, phi 0.6, {records} records each", rows, 1)
 
 
 def others(records=2000):
@@ -147,7 +147,7 @@ def others(records=2000):
         | {name: plain_coverage(name, truth, "MS", phi, records) for name, truth in truths.items()}
         for phi in (0.0, 0.6, 0.8)
     ]
-    show(f"Other statistics of 360 values, {records} records each", rows, 1)
+    return show(f"Other statistics of 360 values, {records} records each", rows, 1)
 
 
 def harmonic_coverage(amplitude, records):
@@ -167,7 +167,7 @@ def harmonic_coverage(amplitude, records):
 
 def harmonics(records=2000):
     rows = [{"true_amplitude": a} | harmonic_coverage(a, records) for a in (0, 0.1, 0.2, 0.4, 2)]
-    show(f"harmonics, where a standard error is 0.08; {records} records each", rows, 1)
+    return show(f"harmonics, where a standard error is 0.08; {records} records each", rows, 1)
 
 
 def rain_study(wet, records, simultaneous=False):
@@ -197,12 +197,8 @@ def rain(records=400):
         for wet in (0.03, 0.07, 0.1, 0.15, 0.4, 0.9)
         for result in [rain_study(wet, records)]
     ]
-    show(f"seasonal_mean of skewed daily rain, {records} records", rows, 2)
-
-
-def main(names=()):
-    run_named([bands, defaults, schemes, others, harmonics, rain], names)
+    return show(f"seasonal_mean of skewed daily rain, {records} records", rows, 2)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([bands, defaults, schemes, others, harmonics, rain], sys.argv[1:])

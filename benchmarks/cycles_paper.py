@@ -2,11 +2,12 @@
 
 import itertools
 import math
+import sys
 
 import xarray as xr
 
 import xboot  # noqa: F401 (registers the accessor)
-from benchmarks._common import show
+from benchmarks._common import run_named, show
 from benchmarks._cycles_records import covers, noise, sines, study
 
 STEPS = 1000
@@ -80,7 +81,7 @@ def default(periods, variance, records):
     }
 
 
-def main(published_records=300, default_records=2000):
+def scenarios(published_records=300, default_records=2000):
     tables, defaults = [], []
     for variance, (place, periods) in itertools.product(TABLE_1, enumerate(PAIRS)):
         scenario = {"periods": "{} {}".format(*periods), "variance": variance}
@@ -99,9 +100,11 @@ def main(published_records=300, default_records=2000):
             | {"width_over_published": ours["width"] / theirs["published_width"]}
             | {"published_covers": theirs["published_covers"]}
         )
-    show(f"The published tables, {published_records} records each", tables, 2)
-    show(f"The default 95% band, {default_records} records each", defaults, 2)
+    return {
+        "published": show(f"The published tables, {published_records} records each", tables, 2),
+        "default": show(f"The default 95% band, {default_records} records each", defaults, 2),
+    }
 
 
 if __name__ == "__main__":
-    main()
+    run_named([scenarios], sys.argv[1:])

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks._archives import JOBS, archive, placed
-from benchmarks._common import publish, run_named
+from benchmarks._common import run_named, show
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_RESULT = """
@@ -41,7 +41,7 @@ for _ in range(7):
 print(json.dumps([xboot.__file__, first, min(times)]))
 """
 STAGES = {
-    "Shrinking and joining": [("summaries.py", "shrink_block"), ("summaries.py", "join")],
+    "Shrinking and joining": [("summaries.py", "_shrink_block"), ("summaries.py", "_joined")],
     "The fit itself": [("__init__.py", "maximise")],
     "Its replicates": [("__init__.py", "maximise_replicates")],
     "Draws for the bounds": [("fits.py", "draws"), ("covariate_fits.py", "draws")],
@@ -87,7 +87,7 @@ def killed_late():
                     "Equal numbers": "Yes" if xr.Dataset.equals(*results) else "No",
                 }
             )
-    publish("killed_late", rows)
+    return show("Killed at 70%", rows)
 
 
 def killed_at_random():
@@ -113,7 +113,7 @@ def killed_at_random():
                 titles = "With parts saved", "Old or new output whole", "Equal numbers"
                 row = {"Output": f"`.{suffix}`", "With": name, "Kills": len(found)}
                 rows.append(row | dict(zip(titles, np.sum(found, axis=0), strict=True)))
-    publish("killed_at_random", rows)
+    return show("Killed at random", rows)
 
 
 def _kill(line, folder, suffix, seconds):
@@ -151,7 +151,7 @@ def wheel():
                     "Times the machine's own code": f"{slowness:.2f}",
                 }
             )
-    publish("wheel", rows)
+    return show("Seconds to a first result", rows)
 
 
 def _first_result(folder, method):
@@ -178,10 +178,11 @@ def profile():
                 100 * sum(max([t for k, t in spent if k == key] or [0]) for key in keys)
                 for keys in STAGES.values()
             ]
+            assert all(shares), "A stage's function has been renamed"
             shares = np.array(shares) / found.total_tt
             for row, share in zip(rows.values(), [*shares, 100 - shares.sum()], strict=True):
                 row[f"`{job}`"] = f"{share:.0f}"
-    publish("profile", list(rows.values()))
+    return show("Where the time goes", list(rows.values()))
 
 
 if __name__ == "__main__":

@@ -105,7 +105,7 @@ def left_out():
             )
             row["contradicted"] = 100 * float(xboot.flagged(ours, "prior_contradicted").mean())
             rows.append(row)
-    show("The 100-year level on the years that were left out, in % and ratios", rows, 2)
+    return show("The 100-year level on the years that were left out, in % and ratios", rows, 2)
 
 
 def coverage():
@@ -143,7 +143,7 @@ def coverage():
                     row |= {"width": float(ratio.median()), "widest": float(ratio.quantile(0.95))}
                 rows.append(row)
     groups = pd.DataFrame(rows).groupby(["prior", "years", "away"], sort=False)
-    show(
+    return show(
         "10- and 100-year levels; widths over those without a prior",
         groups.max().assign(least=groups.least.min()).reset_index(),
         2,
@@ -179,11 +179,8 @@ def other_fits():
         "neighbours": {"neighbours": xr.DataArray(np.arange(1500) % 150, dims="cell")},
     }.items():
         scores = score(x.boot.return_level(periods, **{"prior": "rain"} | options, **QUICK), truth)
-        rows.append(
-            {"": name}
-            | {k: scores[k].values.round(1) for k in ("covers", "truth_above", "flagged")}
-        )
-    show("10- and 100-year levels with the prior for rain", rows)
+        rows += scores.to_dataframe().reset_index().assign(fit=name).to_dict("records")
+    return show("10- and 100-year levels with the prior for rain", rows)
 
 
 def durations():
@@ -208,7 +205,7 @@ def durations():
                 100 * law.sf(e).mean() for e in (estimate, predictive)
             )
             rows.append(row | {"width": np.median((upper - lower) / truth)})
-    show("idf: the 100-year depth", rows, 2)
+    return show("idf: the 100-year depth", rows, 2)
 
 
 def holes():
@@ -225,16 +222,18 @@ def holes():
                     "": name,
                     "options": options,
                     "fits": int(has_ten.sum()),
-                    "holes by status": status.value_counts().to_dict(),
+                    "holes": len(status),
+                    "by status": status.value_counts().to_dict(),
                 }
             )
-    show("Canada's durations with ten years or more", rows)
+    return show("Canada's durations with ten years or more", rows)
 
 
 def _region(job):
     """Forty like cells with 40 years, whose storms have a radius of so many cells."""
     family, radius, seed = job
-    field = simulate.storms(40, n_y=5, n_x=8, size=radius, unlike=0, seed=seed).compute()
+    field = simulate.storms(40, n_y=5, n_x=8, size=radius, unlike=0, seed=seed)
+    field = field.compute(scheduler="sync")  # a forked process would wait for its parent's threads
     maxima = field.pr.boot.block_maxima()
     chances = stats.genextreme.cdf(maxima, -field.pr_shape, field.pr_location, field.pr_scale)
     law = stats.genextreme(-0.1, 30, 8) if family == "gev" else stats.fisk(1 / 0.2358, 0, 33)
@@ -263,7 +262,7 @@ def families():
     with ProcessPoolExecutor(2) as pool:
         table = pd.concat(pool.map(_region, jobs)).reset_index()
     table = table.groupby(["truth", "radius", "return_period"]).mean(numeric_only=True)
-    show("Coverage with 39 like neighbours, in 100 regions each", table.reset_index(), 2)
+    return show("Coverage with 39 like neighbours, in 100 regions each", table.reset_index(), 2)
 
 
 def portland():
@@ -295,9 +294,9 @@ def cost():
             for k, o in calls.items()
         }
         rows.append({"": name} | {key: each / times["plain"] for key, each in times.items()})
-    show("Times a plain fit, on 40 years of days", rows, 2)
+    return show("Times a plain fit, on 40 years of days", rows, 2)
 
 
 if __name__ == "__main__":
     studies = [sources, left_out, coverage, other_fits, durations, holes, families, portland, cost]
-    run_named(studies, [word for word in sys.argv[1:] if word != "--even"])
+    run_named(studies, [word for word in sys.argv[1:] if word != "--even"], keep=bool(FIRST_SITE))

@@ -49,7 +49,7 @@ def true_levels(law):
 
 
 def summary(title, found, by):
-    show(title, extremes(found, by), 1)
+    return show(title, extremes(found, by), 1)
 
 
 def own_distribution():
@@ -67,9 +67,12 @@ def own_distribution():
                     found += rows(score(result, true_levels(law)), **case)
                 rejected = 100 * float((data.boot.fit(n_boot=0, **call).gof_pvalue < 0.05).mean())
                 misfits.append({**call, "rejected": rejected})
-    summary("Yearly values, 20 to 100 years", found, ["dist", "estimator", "interval"])
     sizes = pd.DataFrame(misfits).groupby(["dist", "estimator"]).rejected.agg(["min", "max"])
-    show("gof_pvalue below 0.05", sizes.reset_index(), 1)
+    by = ["dist", "estimator", "interval"]
+    return {
+        "own_distribution": summary("Yearly values, 20 to 100 years", found, by),
+        "misfits": show("gof_pvalue below 0.05", sizes.reset_index(), 1),
+    }
 
 
 def other_records():
@@ -100,9 +103,9 @@ def other_records():
                 found += rows(score(result, truth), case=case, dist=dist)
             pvalues = steps.boot.fit(block=30, n_boot=0, **call).gof_pvalue
             misfits.append({"dist": dist, "rejected": 100 * float((pvalues < 0.05).mean())})
-    summary("20 and 60 years", found, ["case", "dist"])
     sizes = pd.DataFrame(misfits).groupby("dist").rejected.agg(["min", "max"])
     show("gof_pvalue of sliding maxima below 0.05", sizes.reset_index(), 1)
+    return summary("20 and 60 years", found, ["case", "dist"])
 
 
 def wrong_family():
@@ -130,7 +133,7 @@ def wrong_family():
                     "rejected": rejected,
                 }
             )
-    show("The 100-year level; its bias is in % of its height over the median", found, 1)
+    return show("The 100-year level; its bias is in % of its height over the median", found, 1)
 
 
 def ratios():
@@ -159,7 +162,7 @@ def ratios():
             result = data.boot.attribution(event, dist="normal", interval=interval, seed=0, **call)
             scores = score(result.sel(parameter="probability_ratio"), truth)
             found += rows(scores, model=model, interval=interval)
-    summary("Probability ratios, 20 to 100 years", found, ["model", "interval"])
+    return summary("Probability ratios, 20 to 100 years", found, ["model", "interval"])
 
 
 def dry_years():
@@ -191,7 +194,7 @@ def dry_years():
             percent_dry=100 * share,
             years=years,
         )
-    summary("5 to 20% dry years", found, ["tail", "return_period", "percent_dry", "years"])
+    return summary("5 to 20% dry years", found, ["tail", "return_period", "percent_dry", "years"])
 
 
 def real_low_flows():
@@ -204,13 +207,9 @@ def real_low_flows():
             result = flows.boot.return_level(10, **call)
         failed = 100 * float(result.estimate.isnull().mean())
         found.append({"dist": dist, "transform": transform, "rivers": len(flows), "failed": failed})
-    show("The 10-year low flow of MOPEX's perennial rivers", found, 1)
-
-
-def main(names=()):
-    studies = [own_distribution, other_records, wrong_family, ratios, dry_years, real_low_flows]
-    run_named(studies, names)
+    return show("The 10-year low flow of MOPEX's perennial rivers", found, 1)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    studies = [own_distribution, other_records, wrong_family, ratios, dry_years, real_low_flows]
+    run_named(studies, sys.argv[1:])

@@ -106,7 +106,7 @@ def curves():
         for names, (values, signal, _) in scenarios()
         for window, passes in windows[names["step"]]
     ]
-    show("smooth, over memories and gaps", ranges(rows, ["step", "kind", "window"]), 1)
+    return show("smooth, over memories and gaps", ranges(rows, ["step", "kind", "window"]), 1)
 
 
 def envelope_row(values, signal, wave, window):
@@ -131,13 +131,15 @@ def envelopes():
         for names, record in scenarios()
         for window in (None, "5year", "10year")
     ]
-    show("envelope, over memories and gaps", ranges(rows, ["step", "kind", "window"]), 1)
+    by = ["step", "kind", "window"]
+    with_cycle = show("envelope, over memories and gaps", ranges(rows, by), 1)
     rows = []
     for (names, record), window in itertools.product(scenarios(cycle=0), (None, "10year")):
         lower = record[0].boot.envelope("year", window, every="year").lower
         zero = 100 * float((lower.sel(parameter="amplitude") == 0).mean())
         rows.append({**names, "window": window or "default", "zero": zero})
-    show("Lower bounds of zero without a cycle", ranges(rows, ["step", "kind", "window"]), 1)
+    without = show("Lower bounds of zero without a cycle", ranges(rows, by), 1)
+    return {"envelopes": with_cycle, "no_cycle": without}
 
 
 def gaps_of(size, pattern, seed):
@@ -171,7 +173,7 @@ def spectra():
             "a trend and a wave": alarms(result, abs(result.frequency - 1 / 11.3) > 1 / size),
         }
         rows += [{"record": name, "size": size, "phi": phi, **each} for name, each in calls.items()]
-    show("spectrum, over memories and gaps", ranges(rows, ["record", "size"]), 1)
+    return show("spectrum, over memories and gaps", ranges(rows, ["record", "size"]), 1)
 
 
 def power():
@@ -184,7 +186,7 @@ def power():
             near = abs(marked.frequency - 1 / 11.3) < 1 / 480
             row[f"amplitude {amplitude}"] = 100 * float((marked & near).any("frequency").mean())
         rows.append(row)
-    show("Records in which `significant` finds the wave", rows, 1)
+    return show("Records in which `significant` finds the wave", rows, 1)
 
 
 def hohenpeissenberg():
@@ -202,7 +204,7 @@ def slow_swings():
         swings = noise(values.sizes["time"], RECORDS, [SEED, days], np.exp(-1 / max(days, 1)))
         row = curve_row(values + 0.5 * (days > 0) * swings, signal, window, 3)
         rows.append({"e-folding days": days, "window": window, **row})
-    show("smooth with slow swings", rows, 1)
+    return show("smooth with slow swings", rows, 1)
 
 
 def short_records():
@@ -210,7 +212,7 @@ def short_records():
     for years, phi in itertools.product((10, 16, 20, 30), (0, 0.8)):
         values, signal, _ = weather("temperature", "monthly", phi, years=years)
         rows.append({"years": years, "phi": phi, **curve_row(values, signal, "5year", 3)})
-    show("smooth('5year', 3) on monthly values", rows, 1)
+    return show("smooth('5year', 3) on monthly values", rows, 1)
 
 
 def yearly_noise(kind, size, seed):
@@ -267,6 +269,7 @@ def yearly():
     table = pd.DataFrame(rows)
     for by, other in (("size", "window"), ("window", "size")):
         show(f"Over {other}s and gaps", ranges(table.drop(columns=other), ["noise", by]), 1)
+    return {"yearly": table, "yearly_widths": pd.DataFrame(widths)}
 
 
 def other_weather():
@@ -291,7 +294,7 @@ def other_weather():
         models.items(), (91, "year", "5year")
     ):
         rows.append({"model": name, "window": window, **curve_row(values, signal, window, 3)})
-    show("smooth on other daily weather", rows, 1)
+    return show("smooth on other daily weather", rows, 1)
 
 
 def constants():
@@ -311,7 +314,7 @@ def constants():
     show("smooth on monthly values", ranges(rows, ["constant", "value"]), 2)
 
 
-def main(names=()):
+if __name__ == "__main__":
     run_named(
         [
             curves,
@@ -325,9 +328,5 @@ def main(names=()):
             power,
             hohenpeissenberg,
         ],
-        names,
+        sys.argv[1:],
     )
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

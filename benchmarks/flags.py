@@ -35,7 +35,7 @@ def short_records():
         }
         row["no flag"] = float(reach.where(~xboot.flagged(result)).max())
         rows.append(row | shares(result))
-    show("Canada: the greatest upper bound over the gauge's greatest depth", rows, 1)
+    return show("Canada: the greatest upper bound over the gauge's greatest depth", rows, 1)
 
 
 def long_records():
@@ -46,7 +46,7 @@ def long_records():
     for name, record in records.items():
         record = record.where(record.count("year") >= 30, drop=True)
         rows.append({"": name} | shares(record.boot.return_level(PERIODS, dim="year", seed=0)))
-    show("Records of 30 years or more, at 2 to 100 years", rows, 1)
+    return show("Records of 30 years or more, at 2 to 100 years", rows, 1)
 
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ def examples():
         row["ours"] = f"{ours.estimate:.0f} ({ours.lower:.0f} to {ours.upper:.0f})"
         row["theirs"] = f"{rare.level_cfs:.0f} ({rare.lower:.0f} to {rare.upper:.0f})"
         found.append(row | {"from": rare.source, "level": rare.confidence})
-    show("Gaps to the published moments, and the 100-year flood", found)
+    return show("Gaps to the published moments, and the 100-year flood", found)
 
 
 def rivers(estimator, gauged, historical, low_share, count, seed):
@@ -107,16 +107,7 @@ def coverage():
     cases = itertools.product(FITS, (30, 80), (0, 100, 400), (0, 0.1, 0.3))
     with ProcessPoolExecutor(2) as pool:
         table = pd.DataFrame(itertools.chain(*pool.map(_covered, enumerate(cases))))
-    show("1,000 rivers in each case; widths are over the truth", table, 2)
-    summary = table.groupby(["estimator", "historical"]).agg(
-        least=("covers", "min"),
-        most=("covers", "max"),
-        above=("truth_above", "max"),
-        below=("truth_below", "max"),
-        failed=("no_interval", "max"),
-        flagged=("flagged", "max"),
-    )
-    show("Over the other cases", summary.reset_index(), 1)
+    return show("1,000 rivers in each case; widths are over the truth", table, 2)
 
 
 def _flowfreq(river):
@@ -160,7 +151,9 @@ def beside_flowfreq(count=200):
         row["other outliers"] = int((ours.n_low_outliers != theirs.n_low_outliers).sum())
         for name, each in (("xboot", ours), ("flowfreq", theirs)):
             found += _scored(each.assign_coords(return_period=PERIODS), truth, **row, by=name)
-    show("Gauged years, historical ones and the low share; % of estimates within 0.5%", found, 2)
+    return show(
+        "Gauged years, historical ones and the low share; % of estimates within 0.5%", found, 2
+    )
 
 
 def speed():
@@ -174,7 +167,7 @@ def speed():
         _levels(estimator, record, history)
         ours = time.perf_counter() - start
         found.append({"": estimator, "seconds": ours, "flowfreq": theirs, "times": theirs / ours})
-    show("1,000 rivers with their intervals, on one core", found, 1)
+    return show("1,000 rivers with their intervals, on one core", found, 1)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ def default():
             crosses = {"cross": crossing(joint), "separate_cross": crossing(separate)}
             truth = true_depths(climate, PERIODS)
             rows += scored(joint, truth, separate, climate=climate, years=years, **crosses)
-    show("The default", rows, 2)
+    return show("The default", rows, 2)
 
 
 def raw():
@@ -72,7 +72,7 @@ def raw():
         for method in ("disjoint", "sliding"):
             joint = rain.boot.idf(method=method, **call)
             rows += scored(joint, truth, separate, climate=climate, method=method)
-    show("30 years of hours, over separate fits to sliding maxima", rows, 2)
+    return show("30 years of hours, over separate fits to sliding maxima", rows, 2)
 
 
 def by_formula(years, shape, offset, seed):
@@ -106,7 +106,7 @@ def formulas():
             )
             scenario = {"climate": f"formula, offset {offset}", "years": years, "scaling": scaling}
             rows += scored(joint, truth, separate, **scenario)
-    show("The formulas", rows, 2)
+    return show("The formulas", rows, 2)
 
 
 def shapes():
@@ -117,7 +117,7 @@ def shapes():
             depths, truth = by_formula(years, shape, 0, SEED + years)
             joint, separate = depths.boot.idf(**CALL), depths.boot.return_level(**CALL)
             rows += scored(joint, truth, separate, shape=shape, years=years)
-    show("One true shape for all durations", rows, 2)
+    return show("One true shape for all durations", rows, 2)
 
 
 def in_regions(climate, seed):
@@ -145,7 +145,7 @@ def neighbours_and_warming():
                 joint = data.boot.idf(neighbours=neighbours, **options, **CALL)
                 scenario = {"covariate": bool(options), "neighbours": neighbours is not None}
                 rows += scored(joint, truth * growth, separate, climate=climate, **scenario)
-    show(f"30 years, in regions of {REGION} cells", rows, 2)
+    return show(f"30 years, in regions of {REGION} cells", rows, 2)
 
 
 def constants():
@@ -162,12 +162,8 @@ def constants():
             with mock.patch(f"xboot._analyses.extremes.idf.{name}", value):
                 joint = depths.boot.idf(**CALL)
             rows += scored(joint, truth, separate, climate=climate, name=name, value=str(value))[1:]
-    show("The constants, on 30 years", rows, 2)
-
-
-def main(names=()):
-    run_named([default, raw, formulas, shapes, neighbours_and_warming, constants], names)
+    return show("The constants, on 30 years", rows, 2)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([default, raw, formulas, shapes, neighbours_and_warming, constants], sys.argv[1:])

@@ -35,7 +35,7 @@ def logistic():
         found += rows(scores, years=years, phi=phi)
     more = {"above": ("truth_above", "max"), "width": ("width", "mean")}
     table = extremes(found, ["phi", "years"], **more)
-    show("The logistic by likelihood; widths over those by L-moments", table, 2)
+    return show("The logistic by likelihood; widths over those by L-moments", table, 2)
 
 
 def following(dist, law, model, years, seed):
@@ -67,7 +67,9 @@ def with_a_covariate():
         for seed, (case, years) in enumerate(itertools.product(cases, (30, 60, 120)), SEED + 100)
         for row in following(*case, years, seed)
     ]
-    show("30 to 120 years", extremes(found, ["dist", "target"], above=("truth_above", "max")), 1)
+    return show(
+        "30 to 120 years", extremes(found, ["dist", "target"], above=("truth_above", "max")), 1
+    )
 
 
 def peak_rows(model, years, shape, covariate, follows, seed):
@@ -96,7 +98,7 @@ def peaks():
         for row in peak_rows(*case, *kind, seed)
     ]
     table = extremes(found, ["threshold", "target"], above=("truth_above", "max"))
-    show("Three peaks a year with a covariate, on 30 and 70 years", table, 1)
+    return show("Three peaks a year with a covariate, on 30 and 70 years", table, 1)
 
 
 if __name__ == "__main__":

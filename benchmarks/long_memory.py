@@ -4,7 +4,6 @@ import sys
 from unittest import mock
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import linalg
 
@@ -49,7 +48,7 @@ def long_tails():
                     widths = (float((r.upper - r.lower).median()) for r in (result, before))
                     row[f"{name}_wider"] = np.divide(*widths)
             rows.append(row)
-    show("Yearly values; a difference is of two independent records", rows, 2)
+    return show("Yearly values; a difference is of two independent records", rows, 2)
 
 
 def detrended():
@@ -67,7 +66,7 @@ def detrended():
                     width = float((result.upper - result.lower).mean()) / known
                     case = {"years": years, "model": model, "step": step, "detrend": detrend}
                     rows.append({**case, **held(result, 1).mean(), "width": width})
-    show("Differences between two warming periods", rows, 2)
+    return show("Differences between two warming periods", rows, 2)
 
 
 def events(months, steps, years, cells, seed, noise=0.0, peak=0.5):
@@ -113,11 +112,7 @@ def long_events(seed=SEED, cells=1000):
                         "years": years,
                     }
                     rows.append(case | {k: 100 * float(v) for k, v in shares.items()})
-    table = show("Percent of cells, for the worst of the 2-, 10- and 100-year levels", rows, 1)
-    summary = table.groupby(["peak", "months"], sort=False).agg(
-        {"miss": ["max"], "miss_unflagged": ["max"], "flagged": ["min", "max"]}
-    )
-    print(summary.sort_index().to_string())
+    return show("Percent of cells, for the worst of the 2-, 10- and 100-year levels", rows, 1)
 
 
 def ordinary_weather(seed=SEED):
@@ -136,11 +131,7 @@ def ordinary_weather(seed=SEED):
             rows.append(
                 {"years": years, "data": name, "flagged": 100 * np.mean(status[status != 1] == 18)}
             )
-    show(
-        "Percent with the status long_events",
-        pd.DataFrame(rows).pivot(index="years", columns="data", values="flagged").reset_index(),
-        1,
-    )
+    return show("Percent with the status long_events", rows, 1)
 
 
 if __name__ == "__main__":

@@ -38,8 +38,7 @@ def synthetic(cells=4000):
         for spread, truth in (("typical", truths[:, -1]), ("mean", 0)):
             row[spread] = covers(xboot.ensemble(runs, "run", spread=spread, groups=groups), truth)
         rows.append(row)
-    table = pd.DataFrame(rows).groupby(["between", "models"]).agg(["min", "max"])
-    show("Coverage, with one run and with several", table[["typical", "mean"]].reset_index(), 1)
+    return show("Coverage, with one run and with several", rows, 1)
 
 
 def since_preindustrial(gmst):
@@ -103,7 +102,7 @@ def left_out():
                 agrees = (abs(gap) <= np.hypot(mine, other)).where(np.isfinite(gap))
                 row[f"agree, {spread}"] = 100 * float(agrees.mean())
             rows.append(row | {"infinite": int(whole.n_infinite)})
-    show("The 50-year event of 1850-1900 at 2 K; each model against the others", rows)
+    return show("The 50-year event of 1850-1900 at 2 K; each model against the others", rows)
 
 
 def as_prior():
@@ -123,7 +122,7 @@ def as_prior():
         ):
             error = float(np.sqrt(((result.estimate - truth) ** 2).mean()))
             rows.append({"": name, "from": source, "error": error, "covers": covers(result, truth)})
-    show("The slope from 1950 to 2024", rows)
+    return show("The slope from 1950 to 2024", rows)
 
 
 def _ten_year_level(values):
@@ -169,10 +168,11 @@ def bends():
         "widest": ("width", "max"),
     }
     by_model = table.groupby(["fit", "model"]).agg(**columns, bent=("bent", "mean"))
-    show("The change of the 10-year heat at 1.5, 2 and 3 K", by_model.reset_index(), 1)
-    show("The mean over the models", by_model.groupby("fit").mean().reset_index(), 1)
-    missed = table[table.miss > 0.5].groupby("fit").bent.agg(["size", "mean"])
-    show("Fits that miss by over 0.5 K, and the % with bent_response", missed.reset_index(), 1)
+    missed = table[table.miss > 0.5].groupby("fit").bent.agg(["size", "mean"]).reset_index()
+    return {
+        "bends": show("The change of the 10-year heat at 1.5, 2 and 3 K", by_model.reset_index()),
+        "misses": show("Fits that miss by over 0.5 K, and the % with bent_response", missed, 1),
+    }
 
 
 def _straight_record(random, years, cells, model, persistence=0, members=1, shape=-0.2, jumps=0):
@@ -201,7 +201,7 @@ def straight(cells=3000):
             result = record.boot.fit(n_boot=0, **options)
             row[model] = 100 * float(xboot.flagged(result, "bent_response").mean())
         rows.append(row)
-    show("The % of straight responses with bent_response", rows, 1)
+    return show("The % of straight responses with bent_response", rows, 1)
 
 
 def surges(years, cells, random, persistence):
@@ -242,7 +242,7 @@ def rising_sea(cells=1500):
             for each, level in zip((10, 100), truth, strict=True):
                 row[f"covers {each}"] = covers(result.sel(at=0.6, return_period=each), level + 0.6)
             rows.append(row | {"rise less 0.5, at most": f"{float(abs(rise - 0.5).max()):.0e}"})
-    show("Half a metre more sea, with the slope fixed at 1", rows, 1)
+    return show("Half a metre more sea, with the slope fixed at 1", rows, 1)
 
 
 if __name__ == "__main__":

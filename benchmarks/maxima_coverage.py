@@ -59,7 +59,8 @@ def one_variable():
     show("ARMAX-GPD, shapes -0.3 to 0.4", summarise(table, ["target", "years"]), 1)
     show("The standard deviation by shape", summarise(table[table.target == "std"], "shape"), 1)
     rejected = pd.DataFrame(fits, columns=["years", "shape", "percent"]).groupby(["years", "shape"])
-    show("Percent of gof_pvalue below 0.05", rejected.percent.mean().unstack().reset_index(), 1)
+    misfits = show("Percent of gof_pvalue below 0.05", rejected.percent.mean().reset_index(), 1)
+    return {"one_variable": table, "misfits": misfits}
 
 
 def rounded_maxima():
@@ -75,7 +76,7 @@ def rounded_maxima():
             fitted = (data / step + offsets).round().boot.fit(method=method, n_boot=0)
             row[f"step {step}"] = 100 * float((fitted.gof_pvalue.dropna("cell") < 0.05).mean())
         table.append(row)
-    show("Percent of gof_pvalue below 0.05 for rounded values", table, 1)
+    return show("Percent of gof_pvalue below 0.05 for rounded values", table, 1)
 
 
 def contradicted():
@@ -89,7 +90,7 @@ def contradicted():
         found = xr.DataArray(floods, dims=("time", "cell")).boot.fit(block=1, n_boot=0)
         flagged = 100 * float((found.status == Status.FIT_CONTRADICTED).mean())
         table.append({"years": years, "shape": shape, "dry": dry, "flagged": flagged})
-    show("Percent with the status fit_contradicted", table, 2)
+    return show("Percent with the status fit_contradicted", table, 2)
 
 
 def frechet():
@@ -104,7 +105,7 @@ def frechet():
 
         result = armax_study(analyse, 3, 1 / alpha, beta, 2 * RECORDS, seed)
         table += rows(score(result, alpha), block=block, alpha=alpha, beta=beta)
-    show("Fréchet alpha", summarise(pd.DataFrame(table), ["block", "beta"]), 1)
+    return show("Fréchet alpha", summarise(pd.DataFrame(table), ["block", "beta"]), 1)
 
 
 def correlated_days(rng, shape, shared):
@@ -129,12 +130,8 @@ def spearman():
         truth = 3 * shared / (4 - shared)  # of the Cuadras-Augé copula, which maxima keep
         result = in_batches(make, analyse, RECORDS, seed, batch=250)
         table += rows(score(result, truth), years=years, rho=truth)
-    show("Spearman's rho", pd.DataFrame(table).drop(columns=["width", "score"]), 2)
-
-
-def main(names=()):
-    run_named([one_variable, rounded_maxima, contradicted, frechet, spearman], names)
+    return show("Spearman's rho", pd.DataFrame(table).drop(columns=["width", "score"]), 2)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([one_variable, rounded_maxima, contradicted, frechet, spearman], sys.argv[1:])

@@ -150,8 +150,7 @@ def statistics(records=2000):
         ranges(table, ["statistic", "model"]),
         1,
     )
-    widths = table.dropna().groupby(["statistic", "years"]).width.agg(["min", "max"])
-    show("Width over that of an interval that knows the spread", widths.reset_index(), 2)
+    return table
 
 
 def band_rows(model, years, step, records, seed, wander=0.0, days=365):
@@ -223,7 +222,7 @@ def bands(records=1000):
         for row in band_rows(model, *record, records, seed, *wander)
     ]
     table = sorted(table, key=lambda row: row["call"])
-    show(
+    return show(
         f"30 and 80 years of months and 40 of days; {records} records each",
         ranges(table, ["call", "model"]),
         1,
@@ -246,7 +245,7 @@ def curved_trends(records=1000):
             result = bent_record(years, power, noise, records, seed).boot.ci("trend", n_boot=2)
             row[f"noise {noise}"] = 100 * float(((result.lower <= 0) & (result.status == 0)).mean())
         table.append(row)
-    show("4 K of accelerating warming: percent read as no trend with status 0", table, 1)
+    return show("4 K of accelerating warming: percent read as no trend with status 0", table, 1)
 
 
 def maxima_rows(years, shape, phi, daily, records, seed, every_target=True):
@@ -298,7 +297,7 @@ def maxima(records=2000):
         for row in maxima_rows(years, shape, phi, daily, records, seed)
     ]
     table = sorted(table, key=lambda row: row["target"])
-    show(
+    return show(
         f"40 to 100 years, yearly and daily input; {records} records each",
         ranges(table, ["target", "phi"]),
         1,
@@ -316,12 +315,12 @@ def widening(records=2000):
             return result.upper - result.lower
 
         with mock.patch.object(
-            persistence.Persistence, "disturb_parameters", lambda _, draws, **__: draws
+            persistence.Persistence, "disturb_parameters", lambda _, draws, log_scale: draws
         ):
             plain = widths()
         ratios = (widths() / plain).mean("cell").to_series().add_suffix("-year level")
         table.append({"years": years, "shape": shape, **ratios})
-    show("Mean widening on independent years", table)
+    return show("Mean widening on independent years", table)
 
 
 def real_widths(daily):
@@ -355,13 +354,9 @@ def real_records():
         for name, daily in dataset.data_vars.items()
         for row in real_widths(daily)
     ]
-    show("Widths of the intervals (data: Deutscher Wetterdienst; ECCC)", table, 4)
-
-
-def main(names=()):
-    studies = [statistics, bands, curved_trends, maxima, widening]
-    run_named(studies + [real_records] * (SHARED / "data").is_dir(), names)
+    return show("Widths of the intervals (data: Deutscher Wetterdienst; ECCC)", table, 4)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    studies = [statistics, bands, curved_trends, maxima, widening]
+    run_named(studies + [real_records] * (SHARED / "data").is_dir(), sys.argv[1:])

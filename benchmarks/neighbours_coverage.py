@@ -101,6 +101,7 @@ def grids():
         below=("below", "max"),
     )
     show("Extremes over the years and the differences", extremes.reset_index())
+    return table
 
 
 def _step_field(seed):
@@ -118,7 +119,9 @@ def _step_field(seed):
 
 def step():
     title = "The two cells on either side of a step in the shape from 0.02 to 0.25"
-    over_fields(title, _step_field, SEED + np.arange(40), ["neighbours", "side", "return_period"])
+    return over_fields(
+        title, _step_field, SEED + np.arange(40), ["neighbours", "side", "return_period"]
+    )
 
 
 def _gain_field(seed):
@@ -146,7 +149,7 @@ def _gain_field(seed):
 
 def gains():
     title = "40 years, storms of 1.5 cells"
-    over_fields(title, _gain_field, SEED + np.arange(24), ["return_period", "call"])
+    return over_fields(title, _gain_field, SEED + np.arange(24), ["return_period", "call"])
 
 
 def _auto_field(job):
@@ -170,7 +173,7 @@ def auto():
     errors = table.groupby(["dependence", "unlike", "patch"], sort=False).mean() ** 0.5
     errors["over_best"] = errors.auto / errors.filter(like="km").min(axis=1)
     errors["over_alone"] = errors.auto / errors.alone
-    show("Root mean square log error of the 100-year level, 40 years", errors.reset_index())
+    return show("Root mean square log error of the 100-year level, 40 years", errors.reset_index())
 
 
 def _slope_field(job):
@@ -210,7 +213,7 @@ def slopes():
     jobs = [(years, name, SEED + 10 * i) for years, name, n in cases for i in range(n)]
     by = ["parameter", "years", "dependence", "model", "spread", "neighbours"]
     title = "Sharing shape and slope; a ratio's width is that of its logarithm"
-    over_fields(title, _slope_field, jobs, by)
+    return over_fields(title, _slope_field, jobs, by)
 
 
 def _options_field(seed):
@@ -249,7 +252,7 @@ def _options_field(seed):
 
 def options():
     title = "Other records and options: 40 years, storms of 1.5 cells"
-    over_fields(title, _options_field, SEED + np.arange(16), ["return_period", "call"])
+    return over_fields(title, _options_field, SEED + np.arange(16), ["return_period", "call"])
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """Neighbours on real gauges and a real grid, whose files lie in ../shared."""
 
+import sys
+
 import numpy as np
 import xarray as xr
 
 import xboot  # noqa: F401 (registers the accessor)
-from benchmarks._common import SHARED, show
+from benchmarks._common import SHARED, run_named, show
 
 BOTH = ["shape", "dispersion"]
 
@@ -48,7 +50,7 @@ def losses_of_left_out_years(yearly, options):
     return xr.concat(losses, "time")
 
 
-def main():
+def real_rain():
     rows = []
     for name, (yearly, distance) in records().items():
         calls = {
@@ -80,8 +82,8 @@ def main():
                     **extras,
                 }
             )
-    show("The 100-year level; losses are over those of each cell alone", rows)
+    return show("The 100-year level; losses are over those of each cell alone", rows)
 
 
 if __name__ == "__main__":
-    main()
+    run_named([real_rain], sys.argv[1:])

@@ -31,7 +31,7 @@ def compared(data, truth, cases, **scenario):
 
 def summary(title, found, by):
     more = {"above": ("truth_above", "max"), "error": ("error", "mean"), "width": ("width", "mean")}
-    show(title, extremes(found, by, **more), 2)
+    return show(title, extremes(found, by, **more), 2)
 
 
 def rates(*counts):
@@ -53,7 +53,7 @@ def armax():
             cases = rates(1, 3, 5) | {"threshold": {"threshold": given}}
             cases["no separation"] = {"threshold": given, "separation": 0}
             found += compared(data, truth, cases, years=years)
-    summary("ARMAX-GPD, 20 to 80 years", found, ["case", "return_period"])
+    return summary("ARMAX-GPD, 20 to 80 years", found, ["case", "return_period"])
 
 
 def persistent_years():
@@ -61,7 +61,7 @@ def persistent_years():
     for phi in (0.3, 0.6):
         data, truth = clustered(40, 0.1, 0.5, SEED, persistence=phi)
         found += compared(data, truth, rates(1, 3), phi=phi)
-    summary("Years that resemble their neighbours", found, ["phi", "case"])
+    return summary("Years that resemble their neighbours", found, ["phi", "case"])
 
 
 def seasonal():
@@ -77,12 +77,8 @@ def seasonal():
             if model is weather.temperature:
                 cases = {name: each | {"separation": 3} for name, each in rates(1, 3, 5).items()}
             found += compared(data, truth, cases, model=model.__name__, years=years)
-    summary("Seasonal weather, 20 to 80 years", found, ["model", "case", "return_period"])
-
-
-def main(names=()):
-    run_named([armax, persistent_years, seasonal], names)
+    return summary("Seasonal weather, 20 to 80 years", found, ["model", "case", "return_period"])
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([armax, persistent_years, seasonal], sys.argv[1:])

@@ -23,8 +23,9 @@ from threadpoolctl import threadpool_limits
 
 import xboot
 from benchmarks.__main__ import ONE_THREAD
+from benchmarks.tables import write_pages
+from benchmarks.tables._figures import save
 
-TABLE = Path(__file__).resolve().parents[1] / "docs" / "tables" / "peers.md"
 YEARS, PERIOD, LEVEL, BETA = 40, 100, 0.95, 0.5
 TAILS = {"Heavy": 0.2, "Bounded": -0.2}
 RECORDS, MANY = 100, 1000
@@ -201,43 +202,19 @@ def compare(records, many):
             yield row
 
 
-def markdown(rows, records, used):
-    lines = [rows[0].keys(), ["---"] * 2 + ["--:"] * (len(rows[0]) - 2)]
-    lines += [row.values() for row in rows]
-    truths = " and ".join(
-        f"{figure(xboot.simulate.armax_return_level(PERIOD, shape=shape, beta=BETA))} "
-        f"for the {tail.lower()} tail (shape {shape})"
-        for tail, shape in TAILS.items()
-    )
-    return "\n".join(
-        [
-            "<!-- Written by `python -m benchmarks.peers`. Do not edit. -->",
-            "",
-            f"Every method gets the same {records:,} synthetic records of each tail. "
-            f"The true level is {truths}.",
-            "",
-            *(f"| {' | '.join(line)} |" for line in lines),
-            "",
-            f"Versions: {', '.join(f'{name} {version}' for name, version in used.items())}.",
-            "",
-        ]
-    )
-
-
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.peers", description=__doc__)
     parser.add_argument("--records", type=int, default=RECORDS, help="for every method and tail")
     parser.add_argument("--many", type=int, default=MANY, help="records for the fast methods")
-    parser.add_argument("--output", type=Path, default=TABLE)
     options = parser.parse_args()
     if options.records < 2:
         parser.error("--records must be at least 2")
     used = versions()
     with threadpool_limits(1):
         rows = list(compare(options.records, options.many))
-    options.output.parent.mkdir(parents=True, exist_ok=True)
-    options.output.write_text(markdown(rows, options.records, used), encoding="utf-8")
-    print(f"Wrote {options.output}")
+    save("peers/peers", pd.DataFrame(rows))
+    save("peers/versions", pd.DataFrame([{"Records of each tail": options.records, **used}]))
+    write_pages()
 
 
 if __name__ == "__main__":

@@ -85,7 +85,9 @@ def control_runs():
         covers=("covers", "mean"), flagged=("flagged", "mean"), stretches=("covers", "size")
     )
     halves = table.pivot_table("covers", by, "runs")
-    show("Global mean temperature in CMIP6 control runs", summary.join(halves).reset_index(), 1)
+    return show(
+        "Global mean temperature in CMIP6 control runs", summary.join(halves).reset_index(), 1
+    )
 
 
 def ensembles():
@@ -119,7 +121,7 @@ def warming_periods():
                         )
                     )
     summary = pd.concat(tables).groupby(["variable", "detrend"]).mean()
-    show(
+    return show(
         "Two 30-year periods in CMIP6 ensembles; width over the members' own spread",
         summary.reset_index(),
         2,
@@ -149,7 +151,9 @@ def paris():
                 )
             )
     summary = pd.concat(tables).groupby(["fitted_from", "counterfactual"], sort=False).mean()
-    show("The change in Paris heat up to 2015-2034, from a slope on GMST", summary.reset_index(), 2)
+    return show(
+        "The change in Paris heat up to 2015-2034, from a slope on GMST", summary.reset_index(), 2
+    )
 
 
 def basins():
@@ -176,7 +180,7 @@ def basins():
                     result = records.boot.return_level(**call)
                 tables.append(held(result, truth).assign(variable=fit, interval=interval))
     summary = pd.concat(tables).groupby(["variable", "interval"], sort=False).mean()
-    show("The 100-year level in MOPEX basins", summary.reset_index(), 1)
+    return show("The 100-year level in MOPEX basins", summary.reset_index(), 1)
 
 
 def flagged_stations():
@@ -206,7 +210,7 @@ def flagged_stations():
                         "flagged": 100 * float((status == 18).mean()),
                     }
                 )
-    show("Percent of 40-year windows with the status long_events", rows, 1)
+    return show("Percent of 40-year windows with the status long_events", rows, 1)
 
 
 if __name__ == "__main__":

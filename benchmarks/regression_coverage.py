@@ -69,24 +69,15 @@ def judged(y, predictors, **case):
         yield row | {"flagged": 100 * float((own.status > 0).mean())}
 
 
-def summary(title, rows, by):
-    table = pd.DataFrame(rows).groupby(by, sort=False)
-    ranges = table[["covers", "least squares", "Newey-West"]].agg(
-        lambda x: f"{x.min():.1f}-{x.max():.1f}"
-    )
-    most = table[["width", "widest", "flagged"]].max()
-    show(f"{title}; widths over those of least squares", ranges.join(most).reset_index(), 2)
-
-
 def slopes(cells=4000):
     random, rows = np.random.default_rng(SEED), []
     for kind, years in itertools.product(NOISES, (30, 60, 100)):
         index = el_nino(random, years, cells)
         y = noise_of(kind, random, index)
         slow = filtered(random, [1, -0.8], years, cells)
-        rows += judged(y, {"El Niño": index, "trend": index.year - 1900.0}, noise=kind)
-        rows += judged(y, {"AR 0.8": slow}, noise=kind)
-    summary("30 to 100 years", rows, ["predictor", "noise"])
+        rows += judged(y, {"El Niño": index, "trend": index.year - 1900.0}, noise=kind, years=years)
+        rows += judged(y, {"AR 0.8": slow}, noise=kind, years=years)
+    return show("30 to 100 years; widths over those of least squares", rows, 2)
 
 
 def composites(cells=4000):
@@ -95,9 +86,13 @@ def composites(cells=4000):
         index = el_nino(random, years, cells)
         is_event = index.copy(data=stats.rankdata(-index, axis=0) <= events)
         rows += judged(
-            noise_of(kind, random, index), {"event": is_event}, events=events, noise=kind
+            noise_of(kind, random, index),
+            {"event": is_event},
+            events=events,
+            noise=kind,
+            years=years,
         )
-    summary("Composites of the strongest years in 40 and 100", rows, ["events", "noise"])
+    return show("Composites of the strongest years in 40 and 100", rows, 2)
 
 
 def control_runs():
@@ -118,7 +113,9 @@ def control_runs():
         rows.append(
             row | {name: 100 - row[name] for name in ("covers", "least squares", "Newey-West")}
         )
-    show("The % that are significant", pd.DataFrame(rows).rename(columns={"covers": "xboot"}), 1)
+    return show(
+        "The % that are significant", pd.DataFrame(rows).rename(columns={"covers": "xboot"}), 1
+    )
 
 
 def own_statistics(x, y, axis):
@@ -141,7 +138,7 @@ def functions(cells=2000):
         )
         holds = 100 * ((result.lower < truth) & (truth < result.upper)).mean("cell")
         rows.append({"AR": memory, "block_length": length} | holds.to_series().to_dict())
-    show("Functions of two records of 60 years", rows, 1)
+    return show("Functions of two records of 60 years", rows, 1)
 
 
 if __name__ == "__main__":

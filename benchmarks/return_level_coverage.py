@@ -61,6 +61,7 @@ def default_interval(records=5000):
         table += rows(scores, years=years, shape=shape, beta=beta)
     table = show(f"Default interval, {records:,} records a scenario", table, 2)
     show("Extremes over shape, beta and return period", summarise(table, ["level", "years"]), 2)
+    return table
 
 
 def against_the_paper(records=2000):
@@ -91,12 +92,12 @@ def against_the_paper(records=2000):
         scores["width_at_95_over_disjoint"] = equal / equal.sel(variant="disjoint", drop=True)
         table += rows(scores, years=years, shape=shape, beta=beta)
     table = pd.DataFrame(table)
-    show("Calibrated interval", table[table.variant == "calibrated"])
-    show("Extremes over the paper's range", summarise(table, "variant"), 1)
-    ratios = table.groupby("variant", sort=False)[
-        ["score_over_corrected", "width_at_95_over_disjoint"]
-    ]
-    show("Ratios over the paper's range", ratios.agg(["mean", "min", "max"]).reset_index())
+    ratios = table.groupby("variant").agg(
+        score=("score_over_corrected", "mean"),
+        narrowest=("width_at_95_over_disjoint", "min"),
+        widest=("width_at_95_over_disjoint", "max"),
+    )
+    return show("Over the paper's range", summarise(table, "variant").join(ratios, "variant"))
 
 
 def other_options(records=2000):
@@ -121,12 +122,8 @@ def other_options(records=2000):
 
         result = armax_study(analyse, years, shape, 0.5, records, seed)
         table += rows(score(result, true_levels(shape, 0.5)), years=years, shape=shape)
-    show("Other options at 95%", summarise(pd.DataFrame(table), "variant"), 1)
-
-
-def main(names=()):
-    run_named([default_interval, against_the_paper, other_options], names)
+    return show("Other options at 95%", summarise(pd.DataFrame(table), "variant"), 1)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([default_interval, against_the_paper, other_options], sys.argv[1:])

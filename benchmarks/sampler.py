@@ -7,8 +7,6 @@ are those of the table.
 import sys
 from unittest import mock
 
-import pandas as pd
-
 from benchmarks import memory_coverage, neighbours_coverage, real_climates, weather_coverage
 from benchmarks._common import run_named, show
 from benchmarks._scoring import labelled, rows, score
@@ -40,28 +38,27 @@ def widths():
         scores["table_covers"] = score(table, truth).covers
         ratio = (sampled.upper - sampled.lower) / (table.upper - table.lower)
         found += rows(scores.assign(width=ratio.median("cell")), years=years, shape=shape)
-    ranges = pd.DataFrame(found).drop(columns="shape").groupby(["years", "return_period"])
-    show("Sliding maxima, shapes from -0.4 to 0.4", ranges.agg(["min", "max"]).reset_index(), 2)
+    return show("Sliding maxima", found, 2)
 
 
 @with_the_sampler()
 def weather():
-    weather_coverage.main()
+    return weather_coverage.weather()
 
 
 @with_the_sampler()
 def persistence():
-    memory_coverage.maxima()
+    return memory_coverage.maxima()
 
 
 @with_the_sampler()
 def neighbours():
-    neighbours_coverage.gains()
+    return neighbours_coverage.gains()
 
 
 @with_the_sampler()
 def basins():
-    real_climates.basins()
+    return real_climates.basins()
 
 
 if __name__ == "__main__":

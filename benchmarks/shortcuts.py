@@ -60,7 +60,7 @@ def summarised(title, errors, limit):
         for design, parts in errors.items()
         for each in [np.concatenate(parts, axis=None)]
     ]
-    show(title, rows, 4)
+    return show(title, rows, 4)
 
 
 def replicates():
@@ -71,7 +71,7 @@ def replicates():
         )
         error = abs(ours.replicates - exact.replicates) / exact.std_error
         errors.setdefault(tuple(design.items()), []).append(error.max("parameter").values)
-    summarised("A replicate's worst parameter, in standard errors", errors, 0.02)
+    return summarised("A replicate's worst parameter, in standard errors", errors, 0.02)
 
 
 def bounds():
@@ -86,12 +86,10 @@ def bounds():
             error = np.maximum(abs(each.lower - best.lower), abs(each.upper - best.upper))
             key = (*design.items(), ("shortcuts", name))
             errors.setdefault(key, []).append(error / (best.upper - best.lower))
-    summarised("A 100-year level's worse bound, in widths, beside 8 times the draws", errors, 0.1)
-
-
-def main(names=()):
-    run_named([replicates, bounds], names)
+    return summarised(
+        "A 100-year level's worse bound, in widths, beside 8 times the draws", errors, 0.1
+    )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named([replicates, bounds], sys.argv[1:])

@@ -52,8 +52,7 @@ def return_levels():
         rows.append({"call": name, "ms_a_cell": ours})
     for row in rows[:2]:
         row["times_scipy"] = 1000 * one_fit * N_BOOT / row["ms_a_cell"]
-    show(f"return_level; one scipy.stats.genextreme.fit takes {1000 * one_fit:.1f} ms", rows)
-    print(f"Calibration adds {rows[0]['ms_a_cell'] / rows[1]['ms_a_cell'] - 1:.0%}.")
+    return show(f"return_level; one scipy.stats.genextreme.fit takes {1000 * one_fit:.1f} ms", rows)
 
 
 def families():
@@ -66,7 +65,7 @@ def families():
         level = milliseconds(lambda x, o=options: x.boot.return_level(seed=0, **o), data)
         period = milliseconds(lambda x, o=options: x.boot.return_period(15, seed=0, **o), data)
         rows.append({"call": name, "return_level": level, "return_period": period})
-    show("Milliseconds a cell", rows, 2)
+    return show("Milliseconds a cell", rows, 2)
 
 
 def kept_fits():
@@ -83,7 +82,7 @@ def kept_fits():
         row["level_ms"] = milliseconds(lambda _, kept=kept: kept.return_level(), data)
         row["period_ms"] = milliseconds(lambda _, kept=kept: kept.return_period(15), data)
         rows.append(row)
-    show("Milliseconds a cell", rows)
+    return show("Milliseconds a cell", rows)
 
 
 def attribution():
@@ -96,7 +95,7 @@ def attribution():
         one_fit = 1000 * scipy_fit_seconds(data)
         rows.append({"model": model, "ms_a_cell": ours, "scipy_ms": one_fit})
         rows[-1]["times_scipy"] = one_fit * N_BOOT / ours
-    show("attribution, 70 years", rows, 2)
+    return show("attribution, 70 years", rows, 2)
 
 
 def neighbours():
@@ -113,7 +112,7 @@ def neighbours():
     for name, options in calls.items():
         seconds = best_time(lambda o=options: field.pr.boot.return_level(seed=0, **o), 3)
         rows.append({"call": name, "ms_a_cell": 1000 * seconds / field.pr_shape.size})
-    show("return_level with neighbours", rows, 2)
+    return show("return_level with neighbours", rows, 2)
 
 
 def network(remote_share, count=50_000):
@@ -145,7 +144,7 @@ def remote_stations():
             for share in (0, 0.05)
         )
         rows.append({"layout": name, "even_s": even, "uneven_s": uneven, "ratio": uneven / even})
-    show("neighbours=30 on 50,000 stations, with none or 5% of them remote", rows, 2)
+    return show("neighbours=30 on 50,000 stations, with none or 5% of them remote", rows, 2)
 
 
 def thrice(function):
@@ -202,7 +201,7 @@ def filters():
                 | {"peer": peer, "times_peer": milliseconds(f, data) / time}
                 for peer, f in peers.items()
             ]
-    show(f"Filters on {CELLS:,} cells of float32", rows, 2)
+    return show(f"Filters on {CELLS:,} cells of float32", rows, 2)
 
 
 def bands():
@@ -224,12 +223,14 @@ def bands():
             ours, plain = (milliseconds(each, data) for each in pair)
             row = {"call": name, "window": window, "percent_gaps": gaps, "ms_a_cell": ours}
             rows.append(row | {"times_plain": ours / plain})
-    show("Filters with bands", rows, 2)
-    tested, plain = (
+    ours, plain = (
         milliseconds(lambda x, n=name: getattr(x.boot, n)(), whole[:, :100])
         for name in ("spectrum", "periodogram")
     )
-    print(f"spectrum takes {tested:.2f} ms a cell, and periodogram {plain:.2f}.")
+    rows.append(
+        {"call": "spectrum", "percent_gaps": 0, "ms_a_cell": ours, "times_plain": ours / plain}
+    )
+    return show("Filters with bands", rows, 2)
 
 
 def block_maxima():
@@ -248,7 +249,7 @@ def block_maxima():
                 lambda x: x.resample(time="YS").max(), data, 7
             )
         rows.append(row)
-    show("block_maxima, as a share of the time of xarray's resample", rows, 2)
+    return show("block_maxima, as a share of the time of xarray's resample", rows, 2)
 
 
 def numpy_vmbpbb(series, harmonics=3):
@@ -294,7 +295,7 @@ def cycles():
             {"call": f"{method}({first!r}) {options}", "ms_a_cell": ours, "peer": peer}
             | {"peer_ms": theirs, "times_peer": theirs / ours}
         )
-    show("Cycles", rows, 2)
+    return show("Cycles", rows, 2)
 
 
 def arch_difference(x, y):
@@ -341,12 +342,12 @@ def comparisons():
     rows.append(
         {"call": "quantile", "ms_a_cell": ours, "peer": "resampled medians", "peer_ms": theirs}
     )
-    show(
+    return show(
         "Comparisons", [row | {"times_peer": row["peer_ms"] / row["ms_a_cell"]} for row in rows], 2
     )
 
 
-def main(names=()):
+if __name__ == "__main__":
     run_named(
         [
             return_levels,
@@ -361,9 +362,5 @@ def main(names=()):
             cycles,
             comparisons,
         ],
-        names,
+        sys.argv[1:],
     )
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

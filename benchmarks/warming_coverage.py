@@ -106,8 +106,8 @@ def covariates(records=2000):
         for seed, each in enumerate(scenarios(), 1100)
         for row in covariate_rows(*each, records, seed)
     ]
-    show(f"The default interval; {records} records each", ranges(table, "target"), 1)
-    show("The same by length and shape", ranges(table, ["years", "shape"]), 1)
+    show("By length and shape", ranges(table, ["years", "shape"]), 1)
+    return show(f"The default interval; {records} records each", ranges(table, "target"), 1)
 
 
 def percentiles(records=1000):
@@ -119,7 +119,7 @@ def percentiles(records=1000):
         if each[1] < 150
         for row in covariate_rows(*each, records, seed, **recipe)
     ]
-    show(
+    return show(
         f"The percentile interval, 40 and 80 years; {records} records each",
         ranges(table, "target"),
         1,
@@ -129,7 +129,7 @@ def percentiles(records=1000):
 def persistent(records=2000):
     chosen = enumerate(list(scenarios())[::2], 1130)
     table = [row for seed, each in chosen for row in covariate_rows(*each, records, seed, phi=0.3)]
-    show(
+    return show(
         f"With a correlation of 0.3 between years; {records} records each",
         ranges(table, "target"),
         1,
@@ -166,7 +166,7 @@ def slope_row(model, years, shape, covariate, records, seed):
 def slopes(records=4000):
     cases = itertools.product(MODELS, [(50, -0.3), (90, 0), (60, 0.3)], ("smooth", "jumpy"))
     table = [slope_row(m, *size, c, records, seed) for seed, (m, size, c) in enumerate(cases, 1150)]
-    show(f"Slopes from sliding maxima; {records} records each", table)
+    return show(f"Slopes from sliding maxima; {records} records each", table)
 
 
 def pooled_rows(members, years, shape, correlation, daily, follows, records, seed):
@@ -208,7 +208,7 @@ def pooled(records=1000):
         for seed, (correlation, follows, (*size, daily)) in cases
         for row in pooled_rows(*size, correlation, daily, follows, records, seed)
     ]
-    show(
+    return show(
         f"Pooled 10- to 1000-year levels; {records} records each",
         ranges(table, ["correlation", "covariate", "members"]),
         1,
@@ -251,7 +251,7 @@ def differences(records=2000):
         for seed, each in enumerate(cases, 1190)
         for row in difference_rows(*each, records, seed)
     ]
-    show(
+    return show(
         f"return_level_difference; {records} records each",
         ranges(table, ["relative", "return_period"]),
         1,
@@ -280,12 +280,10 @@ def drift(records=3000):
         }
         for years in (20, 40, 70, 150)
     ]
-    show(f"Percent of trend_pvalue below 0.05; {records} records each", table, 1)
-
-
-def main(names=()):
-    run_named([covariates, percentiles, persistent, slopes, pooled, differences, drift], names)
+    return show(f"Percent of trend_pvalue below 0.05; {records} records each", table, 1)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_named(
+        [covariates, percentiles, persistent, slopes, pooled, differences, drift], sys.argv[1:]
+    )

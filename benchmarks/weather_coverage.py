@@ -4,12 +4,14 @@ The truth is the quantile of a long simulation. `gev_limit` is the level that a 
 whole simulation gives, so its distance from the truth is the error that no record length cures.
 """
 
+import sys
+
 import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
 
 import xboot  # noqa: F401 (registers the accessor)
-from benchmarks._common import show
+from benchmarks._common import run_named, show
 from benchmarks._scoring import in_batches, labelled, rows, score
 
 PERIODS = [10, 50, 100, 200]
@@ -65,7 +67,7 @@ def long_run(model, season):
     return truth, maxima.boot.return_level(PERIODS, block=1, n_boot=0).estimate
 
 
-def main():
+def weather():
     table = []
     for number, (name, (model, complete, options)) in enumerate(SCENARIOS.items()):
         truth, limit = long_run(complete, options.get("season"))
@@ -85,10 +87,8 @@ def main():
                 truth=truth, gev_limit=limit, covers_limit=score(result, limit).covers
             )
             table += rows(scores, data=name, years=years)
-    table = show(f"Default 95% interval, {RECORDS:,} records a scenario", table, 1)
-    ranges = table.groupby(["data", "years"], sort=False).covers.agg(["min", "max"])
-    show("Extremes over the return periods", ranges.unstack().reset_index(), 1)
+    return show(f"Default 95% interval, {RECORDS:,} records a scenario", table, 1)
 
 
 if __name__ == "__main__":
-    main()
+    run_named([weather], sys.argv[1:])

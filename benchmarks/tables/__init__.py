@@ -1,0 +1,33 @@
+"""Make the manual's tables from the rows that the studies keep in `benchmarks/results`.
+
+A page marks each place with ``<!-- table: NAME -->`` and ``<!-- end -->``. The function of that
+name yields the table's header, and then its rows.
+"""
+
+import re
+from pathlib import Path
+
+from benchmarks.tables import design, families, maxima, series, speed
+
+DOCS = Path(__file__).parents[2] / "docs"
+_PLACE = re.compile(r"^(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL | re.MULTILINE)
+TABLES = {
+    name: function
+    for module in (design, families, maxima, series, speed)
+    for name, function in vars(module).items()
+    if getattr(function, "__module__", "") == module.__name__ and not name.startswith("_")
+}
+
+
+def markdown(name):
+    header, *rows = (list(map(str, row)) for row in TABLES[name]())
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+
+def with_tables(text):
+    return _PLACE.sub(lambda place: f"{place[1]}\n{markdown(place[2])}\n{place[3]}", text)
+
+
+def write_pages():
+    for page in DOCS.glob("*.md"):
+        page.write_text(with_tables(page.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,3 @@
+from benchmarks.tables import write_pages
+
+write_pages()
