@@ -56,7 +56,6 @@ def test_every_method_can_be_compiled():
 
 def test_after_the_command_a_new_process_compiles_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setenv("NUMBA_OPT", "0")
     subprocess.run([sys.executable, "-m", "xboot", "compile", "circmax"], check=True)
     assert subprocess.check_output([sys.executable, "-c", ORDINARY_CALLS], text=True) == "0\n"
 
