@@ -17,6 +17,7 @@ from xboot._kernels.neighbours.reports import MOST_RINGS
 from xboot._kernels.neighbours.sharing import COUNT, RISK, WORTH, Sharing, width
 from xboot._kernels.solver.problems import Model
 from xboot._plumbing import checks
+from xboot._plumbing.chunks import whole_along
 from xboot._plumbing.graphs import Data
 from xboot._plumbing.neighbourhoods import Nearby, Regions, neighbourhoods
 from xboot._plumbing.units import holds_temperature
@@ -144,8 +145,7 @@ def check_rings(option: str, rings: int) -> None:
 
 def _least_in_total(risks: Sequence[xr.Variable], places: tuple[Hashable, ...]) -> xr.Variable:
     """Which risk has the least sum over all the places, for each cell."""
-    table = xr.Variable.concat(risks, NUMBERS)
-    table = table.chunk({NUMBERS: -1}) if table.chunks else table
+    table = whole_along(xr.Variable.concat(risks, NUMBERS), [NUMBERS])
     totals = Regions.whole(places).sums(table.data)
     return xr.Variable(table.dims[:-1], totals.argmin(axis=-1))
 

@@ -19,7 +19,7 @@ from xboot._kernels.summaries.contenders import Peaks
 from xboot._kernels.summaries.crests import Crests
 from xboot._kernels.summaries.runs import Look, by_duration
 from xboot._plumbing import checks
-from xboot._plumbing.chunks import inspected
+from xboot._plumbing.chunks import inspected, whole_along
 from xboot._plumbing.missing import masked
 from xboot._plumbing.results import coordinate
 from xboot._plumbing.series import Series
@@ -187,7 +187,7 @@ def _falling_cells(series: Series, plan: MaximaPlan, factors: Array, hours: Arra
         _refuse_other_units(depths.values, hours[order])
     falls = xr.apply_ufunc(
         _falls,
-        depths.chunk({DIM: -1}) if depths.chunks else depths,
+        whole_along(depths, [DIM]),
         input_core_dims=[[DIM]],
         output_core_dims=[[DIM]],
         dask="parallelized",

@@ -29,6 +29,7 @@ from xboot._kernels.inference.status import FLAGS, Variables, mask_of
 from xboot._kernels.maxima.estimates import Estimates
 from xboot._plumbing import missing
 from xboot._plumbing.checks import Bootstrap
+from xboot._plumbing.chunks import whole_along
 from xboot._plumbing.flags import flag_bits
 from xboot._plumbing.graphs import Data, Output, map_cells
 from xboot._plumbing.results import blank_results, coordinate
@@ -189,9 +190,7 @@ class Stored(Subject):
 
     def _columns(self, variable: xr.Variable, sizes: Mapping[str, int]) -> Data:
         """(n, *grid)."""
-        if variable.chunks:
-            variable = variable.chunk(dict.fromkeys(sizes, -1))
-        data = variable.transpose(*sizes, *self.grid.grid_dims).data
+        data = whole_along(variable, list(sizes)).transpose(*sizes, *self.grid.grid_dims).data
         return data.reshape(int(np.prod([*sizes.values()])), *self.grid.data.shape[1:])
 
 
