@@ -1,6 +1,6 @@
 """The 100-year level and its 95% interval by xboot, xclim, pyextremes and R's extRemes.
 
-Writes docs/tables/peers.md, which docs/peers.md includes. Takes about ten minutes of one core.
+Writes the tables of docs/peers.md. Takes about ten minutes of one core.
 """
 
 import argparse

@@ -30,4 +30,6 @@ def with_tables(text):
 
 def write_pages():
     for page in DOCS.glob("*.md"):
-        page.write_text(with_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
+        text = page.read_text(encoding="utf-8")
+        if (renewed := with_tables(text)) != text:
+            page.write_text(renewed, encoding="utf-8")
