@@ -15,16 +15,13 @@ def task_count(result):
     return len(result.__dask_graph__())
 
 
-@pytest.mark.parametrize(
-    ("method", "first", "plain"),
-    [("return_level", 100, "processes"), ("seasonal_mean", "year", "sync")],
-)
-def test_one_seed_under_every_scheduler(client, method, first, plain):
+@pytest.mark.parametrize(("method", "first"), [("return_level", 100), ("seasonal_mean", "year")])
+def test_one_seed_under_every_scheduler(client, method, first):
     data = daily_noise(12, cells=40)
     lazy = getattr(data.chunk(time=365).boot, method)(first, n_boot=50)
     expected = getattr(data.boot, method)(first, n_boot=50, seed=lazy.attrs["seed"])
     with dask.config.set(num_workers=1):
-        xr.testing.assert_identical(lazy.compute(scheduler=plain), expected)
+        xr.testing.assert_identical(lazy.compute(scheduler="processes"), expected)
     for scheduler in ("threads", client):
         xr.testing.assert_identical(lazy.compute(scheduler=scheduler), expected)
 

@@ -88,7 +88,7 @@ def dtypes(result):
 
 @pytest.mark.parametrize(
     "chunks",
-    [{}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 97}],
+    [{}, {"time": 365}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 97}],
 )
 def test_chunks_change_nothing(call, data, chunks, no_compute):
     with no_compute():
