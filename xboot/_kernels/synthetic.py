@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -115,9 +114,10 @@ def storms(
     weights = _footprint(size if is_stable else 0)
     # Each day a storm of Fréchet strength is centred on each cell, and the strongest there counts.
     reciprocal = random.standard_exponential((*np.add(shape.shape, len(weights) - 1), DAYS))
-    for length in shape.shape:
-        parts = (reciprocal[i : i + length] * (weights.sum() / w) for i, w in enumerate(weights))
-        reciprocal = np.ascontiguousarray(reduce(np.minimum, parts).swapaxes(0, 1))
+    factors = (weights.sum() / weights)[:, None, None]
+    for length in shape.shape:  # row by row, which stays in the cache
+        rows = [(reciprocal[i : i + len(weights)] * factors).min(axis=0) for i in range(length)]
+        reciprocal = np.stack(rows, axis=1)
     if not is_stable:
         _set_yearly_maxima(reciprocal, smooth_field([seed, year, 8], shape.shape, size).ravel())
     gumbel = -np.log(DAYS * np.moveaxis(reciprocal, 2, 0))
