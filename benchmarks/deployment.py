@@ -65,8 +65,11 @@ def command(line, folder, seconds=None):
 
 def killed_late():
     """At 70% of the time that the job takes without the flag."""
-    rows = []
-    with archive(84, (144, 180), (365, 144, 180)) as store:
+    return show("Killed at 70%", [row for each in (144, 288) for row in _resumed(each)])
+
+
+def _resumed(rows):
+    with archive(84, (rows, 180), (365, 144, 180)) as store:
         folder, job = store.parent, "return-level in.zarr --covariate time --seed 0"
         command(f"{job} -o whole.nc", folder)  # to compile, and to fill the disk's cache
         for suffix in ("zarr", "nc"):
@@ -77,17 +80,15 @@ def killed_late():
             kept = sum(each.stat().st_size for each in folder.glob(".out.*/[!.]*/*"))
             rest = command(line, folder)
             results = (xr.load_dataset(folder / f"{name}.{suffix}") for name in ("whole", "out"))
-            rows.append(
-                {
-                    "Output": f"`.{suffix}`",
-                    "Seconds": f"{whole:.0f}",
-                    "Unbroken with `--resume`": f"{saving / whole:.2f}",
-                    "Resumed": f"{rest / whole:.2f}",
-                    "Saved when killed, MB": f"{kept / 1e6:.0f}",
-                    "Equal numbers": "Yes" if xr.Dataset.equals(*results) else "No",
-                }
-            )
-    return show("Killed at 70%", rows)
+            yield {
+                "Cells": f"{rows * 180:,}",
+                "Output": f"`.{suffix}`",
+                "Seconds": f"{whole:.0f}",
+                "Unbroken with `--resume`": f"{saving / whole:.2f}",
+                "Resumed": f"{rest / whole:.2f}",
+                "Saved when killed, MB": f"{kept / 1e6:.0f}",
+                "Equal numbers": "Yes" if xr.Dataset.equals(*results) else "No",
+            }
 
 
 def killed_at_random():

@@ -3,9 +3,7 @@ import pytest
 from benchmarks import tables
 from benchmarks.tables._figures import coverage, span
 
-PAGES = [
-    page for page in sorted(tables.DOCS.glob("*.md")) if "\n<!-- table: " in page.read_text("utf-8")
-]
+PAGES = [page for page in tables.PAGES if "\n<!-- table: " in page.read_text("utf-8")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,13 +7,14 @@ name yields the table's header, and then its rows.
 import re
 from pathlib import Path
 
-from benchmarks.tables import design, families, maxima, series, speed
+from benchmarks.tables import design, families, headlines, maxima, series, speed
 
-DOCS = Path(__file__).parents[2] / "docs"
+_ROOT = Path(__file__).parents[2]
+PAGES = [_ROOT / "README.md", *sorted(_ROOT.glob("docs/*.md"))]
 _PLACE = re.compile(r"^(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL | re.MULTILINE)
 TABLES = {
     name: function
-    for module in (design, families, maxima, series, speed)
+    for module in (design, families, headlines, maxima, series, speed)
     for name, function in vars(module).items()
     if getattr(function, "__module__", "") == module.__name__ and not name.startswith("_")
 }
@@ -29,7 +30,7 @@ def with_tables(text):
 
 
 def write_pages():
-    for page in DOCS.glob("*.md"):
+    for page in PAGES:
         text = page.read_text(encoding="utf-8")
         if (renewed := with_tables(text)) != text:
             page.write_text(renewed, encoding="utf-8")

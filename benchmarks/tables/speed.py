@@ -93,6 +93,14 @@ def large_chunks():
             yield label, span(row.peak_gb, 2), span(row.spilled_gb), span(row.restarts, 0)
 
 
+def whole_series():
+    yield "Job", "Peak, GB", "Spilled, GB", "Restarts"
+    for label, row in _medians("whole_series"):
+        yield label, span(row.peak_gb, 2), span(row.spilled_gb), span(row.restarts, 0)
+    for label, row in _medians("threads"):
+        yield f"{label}, with two threads and no cluster", span(row.peak_gb, 2), "", ""
+
+
 def neighbours_in_memory():
     yield "Call", "Times the same without neighbours"
     times = results("speed/neighbours").set_index("call").ms_a_cell
@@ -116,34 +124,54 @@ def atlas_speed():
         yield span(row.gauges, 0), span(row.cells, 0), span(row.atlas), span(row.ratio, 2)
 
 
+def large_atlases():
+    yield "Job", "Gauges", "Cells", "Seconds", "A worker's peak so far, GB"
+    canada = results("atlas/canada").squeeze()
+    sizes = (span(canada[each], 0) for each in ("gauges", "cells", "seconds"))
+    yield f"`idf` for {canada.durations:.0f} durations over Canada", *sizes, ""
+    for _, row in results("atlas/large")[1:].iterrows():  # the first warms the workers up
+        sizes = (span(row[each], 0) for each in ("gauges", "cells"))
+        peak = span(row["most MB so far"] / 1024, 2) if row.cells > 1 else ""
+        yield "A level from synthetic gauges", *sizes, span(row.seconds, int(row.cells == 1)), peak
+
+
 def one_core():
     yield "Call", "ms a cell", "Peer", "Times the peer"
     fits = "One `scipy.stats.genextreme.fit` a replicate"
-    calls = [
-        ("`return_level()`", fits),
-        ('The same, `interval="basic"`', "The same"),
-        ("The same, `n_boot=0`", ""),
-        ("The same, masked cells", ""),
-        *(
-            (f'`attribution` on 70 years, `"{each}"`', fits)
+    calls = {
+        "default": ("`return_level()`", fits),
+        "interval='basic'": ('The same, `interval="basic"`', "The same"),
+        "n_boot=0": ("The same, `n_boot=0`", ""),
+        "masked cells": ("The same, masked cells", ""),
+        **{
+            each: (f'`attribution` on 70 years, `"{each}"`', fits)
             for each in ("shift", "scale", "shift_scale")
+        },
+        "ci('mean') {'scheme': 'circular', 'block_length': 30}": (
+            '`ci("mean", scheme="circular", block_length=30)`',
+            "arch's `conf_int` on a 2-D array",
         ),
-        ('`ci("mean", scheme="circular", block_length=30)`', "arch's `conf_int` on a 2-D array"),
-        ('`periodic_mean("year", n_harmonics=3)`', "A plain NumPy VMBPBB"),
-        ('The same, `method="vmbpbb"`', "The same"),
-        (_JOBS["trend"], ""),
-        (_JOBS["seasonal_mean"], ""),
-        ('The same, `by="month"`', ""),
-        ("`difference` of means", "arch's block bootstrap of each record"),
-        ("`correlation`", "arch's block bootstrap of the pairs"),
-        ('`ci("sen")`, 70 yearly values', "One `scipy.stats.theilslopes` a replicate"),
-        (_JOBS["quantile"], '`ci("median")` with a `block_length`, which resamples'),
-    ]
+        "periodic_mean('year') {'n_harmonics': 3}": (
+            '`periodic_mean("year", n_harmonics=3)`',
+            "A plain NumPy VMBPBB",
+        ),
+        "periodic_mean('year') {'n_harmonics': 3, 'method': 'vmbpbb'}": (
+            'The same, `method="vmbpbb"`',
+            "The same",
+        ),
+        "ci('trend') {'period': 'year'}": (_JOBS["trend"], ""),
+        "seasonal_mean('year') {}": (_JOBS["seasonal_mean"], ""),
+        "seasonal_mean('year') {'by': 'month'}": ('The same, `by="month"`', ""),
+        "difference": ("`difference` of means", "arch's block bootstrap of each record"),
+        "correlation": ("`correlation`", "arch's block bootstrap of the pairs"),
+        "sen": ('`ci("sen")`, 70 yearly values', "One `scipy.stats.theilslopes` a replicate"),
+        "quantile": (_JOBS["quantile"], '`ci("median")` with a `block_length`, which resamples'),
+    }
+    names = {"times_scipy": "times_peer", "model": "call"}
     studies = "return_levels", "attribution", "cycles", "comparisons"
-    table = pd.concat(
-        results(f"speed/{e}").rename(columns={"times_scipy": "times_peer"}) for e in studies
-    )
-    for (label, peer), row in zip(calls, table.itertuples(), strict=True):
+    table = pd.concat(results(f"speed/{e}").rename(columns=names) for e in studies)
+    for call, (label, peer) in calls.items():
+        row = only(table, call=call).squeeze()
         yield label, span(row.ms_a_cell, 2), peer, peer and f"{float(f'{row.times_peer:.2g}'):,.0f}"
 
 
