@@ -107,9 +107,8 @@ def _run_significant(arguments: Namespace, command: str) -> str:
     check_replaceable(target, arguments.overwrite)
     with inputs.open_file(source, None) as result:
         mask = significant(result, arguments.rate, ignore=arguments.ignore).load()
-        dataset = outputs.as_file(mask.chunk(), result, "", command)
-    with staged(target, arguments.overwrite) as staging, _cluster(arguments) as compute:
-        outputs.write(dataset, staging, compute, arguments.zarr_format)
+        dataset = outputs.as_file(mask, result, "", command)
+    _write(dataset, target, arguments)
     return f"{int(mask.sum()):,} of {mask.size:,} are significant"
 
 
