@@ -11,6 +11,7 @@ from scipy.special import exprel, gammaln
 
 from xboot._kernels.base.elementary import exp, expm1, log1p
 from xboot._kernels.base.jit import Array, fused_kernel, inline
+from xboot._kernels.base.lanes import use_widest_registers
 from xboot._kernels.distributions import calibration
 from xboot._kernels.distributions.family import FamilyFit
 from xboot._kernels.distributions.goodness import cramer_von_mises
@@ -147,6 +148,7 @@ def _to_periods(values: Array, parameters: Array) -> None:
 
 @fused_kernel
 def _levels(parameters: Array, periods: Array, out: Array) -> None:
+    use_widest_registers()
     for cell, point in np.ndindex(periods.shape):
         own = parameters[cell, point % parameters.shape[1]]
         gumbel = -np.log(-np.log1p(-1 / periods[cell, point]))

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from xboot._kernels.base import lanes
-from xboot._kernels.base.jit import Array, kernel
-from xboot._kernels.base.lanes import WIDTH, as_lanes, read, stream, where, write
+from xboot._kernels.base.jit import Array, inline, kernel
+from xboot._kernels.base.lanes import WIDTH, Lanes, as_lanes, read, stream, where, write
 from xboot._kernels.base.validity import Valid
 from xboot._kernels.summaries.contenders import BlockLayout, Peaks, ragged_ranges
 
 _STEPS_ABREAST = 8  # as many rows as the processor reads ahead in
 _CELLS_A_COPY = 256
+_Range = tuple[Lanes, Lanes, Lanes]  # the highest value, the lowest, and the count
 
 
 class Tops(NamedTuple):
@@ -102,15 +103,25 @@ def _ranges(values: Array, starts: Array, stops: Array) -> Array:
 @kernel
 def _widen_ranges(values: Array, pieces: Array, starts: Array, stops: Array, found: Array) -> None:
     highest, lowest, present = found[0], found[1], found[2]
-    one = as_lanes(1, found)
     for visit in range(lanes.count_visits(values, len(starts))):
         run, first = lanes.at_visit(values, len(starts), visit)
-        at = pieces[run], first
-        high, low, count = read(highest, at), read(lowest, at), read(present, at)
-        for step in range(starts[run], stops[run]):
-            loaded = stream(values, step, first)
-            high, low = max(loaded, high), min(loaded, low)
-            count = count - where(loaded != loaded, one, 0)
+        at, start, stop = (pieces[run], first), starts[run], stops[run]
+        seen = read(highest, at), read(lowest, at), read(present, at)
+        # A fixed count is unrolled, and the processor foresees a row that has a load of its own.
+        if stop - start == _STEPS_ABREAST:
+            for step in range(_STEPS_ABREAST):
+                seen = _widened(seen, stream(values, start + step, first), found)
+        else:
+            for step in range(start, stop):
+                seen = _widened(seen, stream(values, step, first), found)
+        high, low, count = seen
         write(highest, at, high)
         write(lowest, at, low)
         write(present, at, count)
+
+
+@inline
+def _widened(seen: _Range, loaded: Lanes, found: Array) -> _Range:
+    high, low, count = seen
+    missing = where(loaded != loaded, as_lanes(1, found), 0)
+    return max(loaded, high), min(loaded, low), count - missing
