@@ -1,5 +1,6 @@
 """Whatever form the input takes, every kind of graph gives the plain input's answer."""
 
+from functools import cache
 from types import SimpleNamespace
 
 import dask.array
@@ -74,6 +75,12 @@ def data():
     return daily_noise(12, cells=6)
 
 
+@pytest.fixture(scope="module")
+def plain(data):
+    """Gives a call's answer for `data` as it is."""
+    return cache(lambda call: call(data))
+
+
 def assert_same(actual, expected):
     """Only the mean that bandpass removes is summed in an order that depends on the chunks."""
     if expected.attrs["analysis"] == "bandpass":
@@ -90,11 +97,11 @@ def dtypes(result):
     "chunks",
     [{}, {"time": 365}, {"time": (1, 1, 1, 700, 12, 3665), "cell": (1, 3, 2)}, {"time": 97}],
 )
-def test_chunks_change_nothing(call, data, chunks, no_compute):
+def test_chunks_change_nothing(call, data, plain, chunks, no_compute):
     with no_compute():
         lazy = call(data.chunk(chunks))
     assert lazy.chunks
-    computed, expected = lazy.compute(), call(data)
+    computed, expected = lazy.compute(), plain(call)
     assert dtypes(lazy) == dtypes(computed) == dtypes(expected)
     assert_same(computed, expected)
 
@@ -124,7 +131,7 @@ def test_absent_and_shuffled_stamps(call, data, chunks):
         (("y", "x", "time"), False),
     ],
 )
-def test_coordinates_and_order_survive(call, data, dims, lazy):
+def test_coordinates_and_order_survive(call, data, plain, dims, lazy):
     coords = {
         "time": data.time,
         "lat": (("y", "x"), np.arange(6.0).reshape(2, 3)),
@@ -135,7 +142,7 @@ def test_coordinates_and_order_survive(call, data, dims, lazy):
     grid = grid.assign_attrs(data.attrs).transpose(*dims)
     grid = grid.copy(data=np.ascontiguousarray(grid))
     result = call(grid.chunk(time=2000, x=2) if lazy else grid)
-    values, expected = (getattr(each, "upper", each) for each in (result, call(data)))
+    values, expected = (getattr(each, "upper", each) for each in (result, plain(call)))
     assert [d for d in values.dims if d in dims] == [d for d in dims if d in values.dims]
     xr.testing.assert_identical(result.lat.variable, grid.lat.variable)
     assert list(result.x) == ["a", "b", "c"] and result.height == 2
@@ -143,10 +150,10 @@ def test_coordinates_and_order_survive(call, data, dims, lazy):
 
 
 @pytest.mark.parametrize("lazy", [False, True])
-def test_one_series_and_none(call, data, lazy):
+def test_one_series_and_none(call, data, plain, lazy):
     source = data.chunk(time=2000) if lazy else data
-    assert_same(call(source[:, 2]).compute(), call(data).isel(cell=2))
-    assert_same(call(source[:, :0]).compute(), call(data).isel(cell=slice(0)))
+    assert_same(call(source[:, 2]).compute(), plain(call).isel(cell=2))
+    assert_same(call(source[:, :0]).compute(), plain(call).isel(cell=slice(0)))
 
 
 @pytest.mark.parametrize(("dtype", "seen_as"), [("int16", float), (">f8", float), (">f4", "f4")])
@@ -189,9 +196,9 @@ def test_fill_values_and_those_out_of_range_are_missing(call, data, dtype, fill,
 
 
 @each_kind_once
-def test_empty_chunks_change_nothing(call, data):
+def test_empty_chunks_change_nothing(call, data, plain):
     lazy = data.chunk(time=(0, 2000, 0, 2380, 0), cell=(2, 0, 4))
-    assert_same(call(lazy).compute(), call(data))
+    assert_same(call(lazy).compute(), plain(call))
 
 
 @each_kind_once
@@ -210,8 +217,8 @@ def test_a_pint_quantity_is_its_numbers_with_their_units(call, data):
         assert_same(result.compute(), expected)
 
 
-def test_a_dataset_gives_what_its_variable_does(call, data):
-    expected = call(data)
+def test_a_dataset_gives_what_its_variable_does(call, data, plain):
+    expected = plain(call)
     assert_same(call(data.to_dataset().assign(area=data[0].drop_vars("time"))), expected)
     both = xr.Dataset({"x": data, "y": -data})
     named = SimpleNamespace(boot=both.boot["x"], holder=both)
