@@ -18,6 +18,7 @@ import xarray as xr
 
 from benchmarks._archives import JOBS, archive, placed
 from benchmarks._common import run_named, show
+from benchmarks.tables._figures import listed, most, span
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_RESULT = """
@@ -64,31 +65,37 @@ def command(line, folder, seconds=None):
 
 
 def killed_late():
-    """At 70% of the time that the job takes without the flag."""
-    return show("Killed at 70%", [row for each in (144, 288) for row in _resumed(each)])
+    """At 70% of the time that the job has just taken without the flag, since machines drift."""
+    rows, job = [], "return-level in.zarr --covariate time --seed 0"
+    for height in (144, 288):
+        with archive(84, (height, 180), (365, 144, 180)) as store:
+            folder = store.parent
+            command(f"{job} -o whole.nc", folder)  # to compile, and to fill the disk's cache
+            for suffix in ("zarr", "nc"):
+                runs = [_resumed(job, folder, suffix) for _ in range(3)]
+                wholes, rests, kept, are_equal = np.transpose(runs)
+                saving = command(f"{job} -o saving.{suffix} --resume", folder)
+                rows.append(
+                    {
+                        "Cells": f"{height * 180:,}",
+                        "Output": f"`.{suffix}`",
+                        "Seconds": span(wholes, 0),
+                        "Unbroken with `--resume`": span(saving / np.median(wholes), 2),
+                        "Resumed": listed(span(each, 2) for each in sorted(rests / wholes)),
+                        "Saved when killed, MB": most(kept / 1e6, 0),
+                        "Equal numbers": "Yes" if are_equal.all() else "No",
+                    }
+                )
+    return show("Killed at 70%", rows)
 
 
-def _resumed(rows):
-    with archive(84, (rows, 180), (365, 144, 180)) as store:
-        folder, job = store.parent, "return-level in.zarr --covariate time --seed 0"
-        command(f"{job} -o whole.nc", folder)  # to compile, and to fill the disk's cache
-        for suffix in ("zarr", "nc"):
-            whole = command(f"{job} -o whole.{suffix}", folder)
-            line = f"{job} -o out.{suffix} --resume"
-            saving = command(line.replace("out.", "saving."), folder)
-            command(line, folder, 0.7 * whole)
-            kept = sum(each.stat().st_size for each in folder.glob(".out.*/[!.]*/*"))
-            rest = command(line, folder)
-            results = (xr.load_dataset(folder / f"{name}.{suffix}") for name in ("whole", "out"))
-            yield {
-                "Cells": f"{rows * 180:,}",
-                "Output": f"`.{suffix}`",
-                "Seconds": f"{whole:.0f}",
-                "Unbroken with `--resume`": f"{saving / whole:.2f}",
-                "Resumed": f"{rest / whole:.2f}",
-                "Saved when killed, MB": f"{kept / 1e6:.0f}",
-                "Equal numbers": "Yes" if xr.Dataset.equals(*results) else "No",
-            }
+def _resumed(job, folder, suffix):
+    whole, line = command(f"{job} -o whole.{suffix}", folder), f"{job} -o out.{suffix} --resume"
+    command(line, folder, 0.7 * whole)
+    kept = sum(each.stat().st_size for each in folder.glob(".out.*/[!.]*/*"))
+    rest = command(line, folder)
+    results = (xr.load_dataset(folder / f"{name}.{suffix}") for name in ("whole", "out"))
+    return whole, rest, kept, xr.Dataset.equals(*results)
 
 
 def killed_at_random():
