@@ -108,7 +108,8 @@ def _run_significant(arguments: Namespace, command: str) -> str:
     with inputs.open_file(source, None) as result:
         mask = significant(result, arguments.rate, ignore=arguments.ignore).load()
         dataset = outputs.as_file(mask, result, "", command)
-    _write(dataset, target, arguments)
+    with staged(target, arguments.overwrite) as staging, _NO_CLUSTER as compute:
+        outputs.write(dataset, staging, compute, arguments.zarr_format)
     return f"{int(mask.sum()):,} of {mask.size:,} are significant"
 
 
