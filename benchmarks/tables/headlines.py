@@ -34,7 +34,7 @@ def headline_coverage():
 
 
 def headline_levels():
-    yield "100-year level", "Passed in years that the fit never saw"
+    yield "100-year level", "Passed by maxima that were left out"
     years, gauges = results("design_values/left_out", years=25), results("atlas/left_out")
     yield "A plain fit to 25 years", _percent(years["passed: plain"], 1)
     yield "The same with a `prior`, `predictive`", _percent(years["passed: predictive"], 1)
