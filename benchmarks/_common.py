@@ -8,8 +8,7 @@ from pathlib import Path
 import pandas as pd
 from distributed import Client
 
-from benchmarks.tables import write_pages
-from benchmarks.tables._figures import save
+from benchmarks.tables import publish
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -51,7 +50,4 @@ def run_named(studies, names, keep=True):
     for name in names or by_name:
         found = by_name[name]()
         if keep and found is not None:
-            tables = found if isinstance(found, dict) else {name: found}
-            for own_name, table in tables.items():
-                save(f"{Path(sys.argv[0]).stem}/{own_name}", table)
-            write_pages()
+            publish(Path(sys.argv[0]).stem, found if isinstance(found, dict) else {name: found})

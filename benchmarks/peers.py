@@ -23,8 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import xboot
 from benchmarks.__main__ import ONE_THREAD
-from benchmarks.tables import write_pages
-from benchmarks.tables._figures import save
+from benchmarks.tables import publish
 
 YEARS, PERIOD, LEVEL, BETA = 40, 100, 0.95, 0.5
 TAILS = {"Heavy": 0.2, "Bounded": -0.2}
@@ -212,9 +211,8 @@ def main():
     used = versions()
     with threadpool_limits(1):
         rows = list(compare(options.records, options.many))
-    save("peers/peers", pd.DataFrame(rows))
-    save("peers/versions", pd.DataFrame([{"Records of each tail": options.records, **used}]))
-    write_pages()
+    setting = {"Records of each tail": options.records, **used}
+    publish("peers", {"peers": pd.DataFrame(rows), "versions": pd.DataFrame([setting])})
 
 
 if __name__ == "__main__":

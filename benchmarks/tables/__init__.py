@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 from benchmarks.tables import design, families, headlines, maxima, series, speed
+from benchmarks.tables._figures import save
 
 _ROOT = Path(__file__).parents[2]
 PAGES = [_ROOT / "README.md", *sorted(_ROOT.glob("docs/*.md"))]
@@ -34,3 +35,10 @@ def write_pages():
         text = page.read_text(encoding="utf-8")
         if (renewed := with_tables(text)) != text:
             page.write_text(renewed, encoding="utf-8")
+
+
+def publish(module, tables):
+    """Keep a module's tables under their names, and bring the manual up to date."""
+    for name, table in tables.items():
+        save(f"{module}/{name}", table)
+    write_pages()

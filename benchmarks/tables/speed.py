@@ -86,17 +86,19 @@ def growth():
         yield _JOBS[job], *(span(ratio) for each in larger for ratio in each / base)
 
 
-def large_chunks():
+def _memory(*names):
     yield "Job", "Peak, GB", "Spilled, GB", "Restarts"
-    for name in ("whole_years", "ensemble"):
+    for name in names:
         for label, row in _medians(name):
             yield label, span(row.peak_gb, 2), span(row.spilled_gb), span(row.restarts, 0)
 
 
+def large_chunks():
+    return _memory("whole_years", "ensemble")
+
+
 def whole_series():
-    yield "Job", "Peak, GB", "Spilled, GB", "Restarts"
-    for label, row in _medians("whole_series"):
-        yield label, span(row.peak_gb, 2), span(row.spilled_gb), span(row.restarts, 0)
+    yield from _memory("whole_series")
     for label, row in _medians("threads"):
         yield f"{label}, with two threads and no cluster", span(row.peak_gb, 2), "", ""
 
